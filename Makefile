@@ -1,0 +1,35 @@
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+
+# $(call need,CHECK,WHAT,PACKAGES): installs Debian or Ubuntu packages unless CHECK succeeds.
+define need
+	@if ! ( $(1) ) >/dev/null 2>&1; then \
+	    echo "$(2) is missing. Installing it with: $(SUDO) apt-get install $(3)"; \
+	    $(SUDO) apt-get update -qq && \
+	    $(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(3); \
+	fi
+endef
+
+.PHONY: demo test install lint openblas
+
+demo: openblas
+	cargo build --release --locked
+	cargo run --release --quiet -- generate --seed 1 --out demo
+	cargo run --release --quiet -- fit demo/sites/*.csv --out demo/result
+
+test: openblas
+	cargo test --locked
+
+install: openblas
+	cargo install --locked --path .
+
+lint: openblas
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	for features in "" heat files; do \
+	    cargo clippy --locked --no-default-features --features "$$features" -- -D warnings && \
+	    cargo check --locked --no-default-features --features "$$features" || exit 1; \
+	done
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
+
+openblas:
+	$(call need,pkg-config --exists openblas && command -v cc,OpenBLAS,libopenblas-dev pkg-config build-essential)

@@ -1,0 +1,126 @@
+//! Results on standard output; progress and warnings on standard error.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::time::Duration;
+
+use fedheat::Fit;
+use fedheat::runtime::{Event, Events, Traffic};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+const MOST_SITES_SHOWN: usize = 12;
+
+/// Names come from users' files, and must not steer the terminal.
+fn printable(text: &str) -> String {
+    text.replace(|character: char| character.is_control() && character != '\n', "\u{fffd}")
+}
+
+/// A closed pipe is the reader's choice, and no failure of ours.
+pub(crate) fn say(text: impl Display) {
+    let _ = writeln!(std::io::stdout(), "{}", printable(&text.to_string()));
+}
+
+pub(crate) fn complain(label: &str, text: impl Display) {
+    let _ = writeln!(std::io::stderr(), "{label}: {}", printable(&text.to_string()));
+}
+
+pub(crate) fn warn_all(warnings: impl IntoIterator<Item = impl Display>) {
+    warnings.into_iter().for_each(|warning| complain("warning", warning));
+}
+
+/// A bar that shows on a terminal only, and clears itself when dropped.
+pub(crate) fn progress_bar(message: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {msg:16} {bar:30} {pos}/{len}  {elapsed}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::new(1)
+        .with_style(style)
+        .with_message(message)
+        .with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(120));
+    }
+    bar
+}
+
+/// Awaits a run while showing its events.
+pub(crate) async fn with_progress<T>(mut events: Events, run: impl Future<Output = T>) -> T {
+    let bar = progress_bar("starting");
+    let begin = |message: String, sites: usize| {
+        bar.set_message(message);
+        bar.set_length(sites as u64);
+        bar.set_position(0);
+    };
+    let mut run = std::pin::pin!(run);
+    loop {
+        tokio::select! {
+            result = &mut run => return result,
+            Some(event) = events.next() => match event {
+                Event::RoundOpened { round, sites, .. } => begin(format!("round {round}"), sites),
+                Event::Closing { sites, .. } => begin("closing".into(), sites),
+                Event::Answered { .. } => bar.inc(1),
+                _ => {}
+            },
+        }
+    }
+}
+
+pub(crate) fn describe_fit(fit: &Fit) {
+    let rows: usize = fit.sites().iter().map(|site| site.rows()).sum();
+    say(format!(
+        "Sites: {}   Rows: {rows}   Variables: {}",
+        fit.sites().len(),
+        fit.variables().len()
+    ));
+    say(format!(
+        "Returned round {} of {}: {}.",
+        fit.round_returned(),
+        fit.rounds_run(),
+        fit.stop_reason()
+    ));
+    let fdr = fit.settings().fdr();
+    let present = fit.edges().iter().filter(|edge| edge.q_edge <= fdr).count();
+    let differing = fit.edges().iter().filter(|edge| edge.q_heterogeneity <= fdr).count();
+    say(format!(
+        "At a false discovery rate of {fdr}: {present} edges are present, and {differing} differ between sites.\n"
+    ));
+
+    let shown = &fit.sites()[..fit.sites().len().min(MOST_SITES_SHOWN)];
+    let width = shown.iter().map(|site| site.name().chars().count()).max().unwrap_or(0).max(5);
+    say(format!("{:width$} {:>12} {:>15}", "site", "rows", "non-zero pairs"));
+    for site in shown {
+        let pairs =
+            site.precision().upper_entries().filter(|(row, column, _)| row != column).count();
+        say(format!("{:width$} {:>12} {pairs:>15}", site.name(), site.rows()));
+    }
+    if fit.sites().len() > shown.len() {
+        say(format!("and {} more", fit.sites().len() - shown.len()));
+    }
+    describe_traffic(fit.traffic());
+}
+
+pub(crate) fn describe_traffic(traffic: &Traffic) {
+    let has_network = traffic.rounds().iter().any(|round| !round.transfer_time.is_zero());
+    let line = |label: &dyn Display,
+                up: &dyn Display,
+                down: &dyn Display,
+                resent: &dyn Display,
+                time: &dyn Display| {
+        let network = if has_network { format!(" {resent:>15} {time:>12}") } else { String::new() };
+        say(format!("{label:<5} {up:>12} {down:>15}{network}"));
+    };
+    say("");
+    line(&"round", &"bytes up", &"bytes down", &"of them resent", &"seconds");
+    let (mut resent, mut seconds) = (0, 0.0);
+    for round in traffic.rounds() {
+        let time = round.transfer_time.as_secs_f64();
+        line(
+            &round.round,
+            &round.bytes_up,
+            &round.bytes_down,
+            &round.bytes_retransmitted,
+            &format!("{time:.3}"),
+        );
+        (resent, seconds) = (resent + round.bytes_retransmitted, seconds + time);
+    }
+    line(&"total", &traffic.bytes_up(), &traffic.bytes_down(), &resent, &format!("{seconds:.3}"));
+}

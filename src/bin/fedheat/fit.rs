@@ -1,0 +1,72 @@
+//! `fedheat fit`.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use fedheat::output::{Folder, Timing};
+use fedheat::runtime::{Network, RunOptions};
+
+use crate::console;
+use crate::failure::{Failure, writing};
+use crate::options::{MethodOptions, RoundOptions};
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// One table per site; a site's name is its file's stem
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The folder for the results
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    #[command(flatten)]
+    method: MethodOptions,
+    #[command(flatten)]
+    rounds: RoundOptions,
+    /// Simulated latency, bandwidth and faults, as TOML [default: perfect links]
+    #[arg(long, value_name = "FILE")]
+    network: Option<PathBuf>,
+}
+
+pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Failure> {
+    let settings = arguments.method.settings()?;
+    let network = arguments.network.as_deref().map(read_network).transpose()?.unwrap_or_default();
+    let mut run = arguments.rounds.apply(run).network(network.seed(arguments.method.seed));
+    let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
+
+    let started = Instant::now();
+    let sites = arguments
+        .files
+        .iter()
+        .map(|file| fedheat::input::read_site(file))
+        .collect::<Result<Vec<_>, _>>()?;
+    let notes = Vec::new();
+    folder.check_for_fit(sites.iter().map(|site| site.name()))?;
+    let reading = started.elapsed();
+
+    let fit =
+        console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run)).await?;
+    conclude(&fit, &folder, &notes, Timing::new(reading, started.elapsed() - reading))
+}
+
+/// Writes a fit and tells the user about it.
+pub(crate) fn conclude(
+    fit: &fedheat::Fit,
+    folder: &Folder,
+    notes: &[String],
+    timing: Timing,
+) -> Result<(), Failure> {
+    let bar = console::progress_bar("writing");
+    writing(|| folder.write_fit(fit, notes, timing))?;
+    drop(bar);
+    console::warn_all(fit.warnings());
+    console::describe_fit(fit);
+    console::say(format!("\nResults are in {}", folder.path().display()));
+    Ok(())
+}
+
+fn read_network(file: &Path) -> Result<Network, Failure> {
+    let fail =
+        |error: &dyn std::fmt::Display| Failure::usage(format!("{}: {error}", file.display()));
+    Network::from_toml(&std::fs::read_to_string(file).map_err(|error| fail(&error))?)
+        .map_err(|error| fail(&error))
+}

@@ -1,0 +1,56 @@
+//! `fedheat generate`.
+
+use std::path::PathBuf;
+
+use fedheat::output::Folder;
+use fedheat::runtime::RunOptions;
+use fedheat::study::{Design, Graph};
+
+use crate::console;
+use crate::failure::{Failure, writing};
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// Which pairs are edges
+    #[arg(long, value_enum, default_value_t)]
+    graph: Graph,
+    /// Number of variables
+    #[arg(long, value_name = "P", default_value_t = 100)]
+    variables: usize,
+    /// Number of sites
+    #[arg(long, value_name = "M", default_value_t = 5)]
+    sites: usize,
+    /// Typical number of rows at a site
+    #[arg(long, value_name = "N0", default_value_t = 400)]
+    rows: usize,
+    /// Probability that an edge has its own weight at each site
+    #[arg(long, value_name = "R", default_value_t = 0.5, allow_negative_numbers = true)]
+    hete_ratio: f64,
+    /// Seed of all draws
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
+    /// The folder for sites/*.csv and truth/*.csv
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+}
+
+pub(crate) fn run(arguments: &Arguments, run: &RunOptions) -> Result<(), Failure> {
+    let Arguments { graph, variables, sites, rows, hete_ratio, seed, ref out } = *arguments;
+    let bar = console::progress_bar("simulating");
+    let simulated = Design::new()
+        .graph(graph)
+        .variables(variables)
+        .sites(sites)
+        .rows(rows)
+        .hete_ratio(hete_ratio)
+        .generate(seed)?;
+    writing(|| Folder::new(out).cancelled_by(run.canceller()).write_simulated(&simulated))?;
+    drop(bar);
+    let (tables, truth) = (out.join("sites"), out.join("truth"));
+    console::say(format!(
+        "Wrote {sites} tables to {}, and their precision matrices to {}",
+        tables.display(),
+        truth.display()
+    ));
+    Ok(())
+}

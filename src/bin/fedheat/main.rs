@@ -1,0 +1,63 @@
+//! The `fedheat` command: it parses arguments, calls the library and prints.
+
+mod console;
+mod failure;
+mod fit;
+mod generate;
+mod options;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use fedheat::runtime::RunOptions;
+
+use crate::failure::Failure;
+
+/// Estimate each site's network of conditional dependencies, without sharing rows.
+#[derive(Parser)]
+#[command(version, arg_required_else_help = true)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads to compute on; the result never depends on it [default: all cores]
+    #[arg(long, global = true, value_name = "K", value_parser = clap::value_parser!(u16).range(1..))]
+    threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Fit sites whose tables are on this machine
+    Fit(Box<fit::Arguments>),
+    /// Simulate sites with known precision matrices
+    Generate(generate::Arguments),
+}
+
+fn main() -> ExitCode {
+    match start(Arguments::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
+}
+
+fn start(arguments: Arguments) -> Result<(), Failure> {
+    let mut run = RunOptions::new();
+    if let Some(threads) = arguments.threads.map(usize::from) {
+        run = run.threads(threads);
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads.min(256))
+            .build_global()
+            .map_err(Failure::other)?;
+    }
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .enable_all()
+        .build()
+        .map_err(Failure::other)?;
+    runtime.spawn(failure::stop_on_signal(run.canceller()));
+    runtime.block_on(async {
+        match arguments.command {
+            Command::Fit(arguments) => fit::run(*arguments, run).await,
+            Command::Generate(arguments) => generate::run(&arguments, &run),
+        }
+    })
+}

@@ -1,0 +1,126 @@
+//! Why a fit can fail.
+
+use serde::{Deserialize, Serialize};
+
+use crate::runtime::RunError;
+use crate::wording::list;
+
+/// Why there is no fit.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting is out of range, or two conflict.
+    #[error("{0}")]
+    Settings(String),
+    /// Some sites' tables cannot be used.
+    #[error("{}", .0.iter().map(Fault::to_string).collect::<Vec<_>>().join("\n"))]
+    Data(Vec<Fault>),
+    /// The problem is past a limit, or would not fit in memory.
+    #[error("{0}")]
+    TooLarge(String),
+    /// A site's message makes no sense.
+    #[error("site `{site}` sent an unusable message in round {round}: {problem}")]
+    #[non_exhaustive]
+    Message {
+        /// The sender.
+        site: String,
+        /// The message's round.
+        round: u32,
+        /// What is wrong with it.
+        problem: String,
+    },
+    /// The run itself failed.
+    #[error(transparent)]
+    Run(RunError),
+}
+
+impl From<RunError> for Error {
+    /// Unwraps what HEAT's aggregator reported through the runtime.
+    fn from(error: RunError) -> Self {
+        match error {
+            RunError::Aggregator { round, error } => error
+                .downcast()
+                .map_or_else(|error| Self::Run(RunError::Aggregator { round, error }), |own| *own),
+            other => Self::Run(other),
+        }
+    }
+}
+
+/// A problem with one site's table.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("site `{site}` {problem}")]
+#[non_exhaustive]
+pub struct Fault {
+    /// The site's name.
+    pub site: String,
+    /// What is wrong.
+    pub problem: Problem,
+}
+
+/// What can be wrong with a table. None of these carries a value from it.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Problem {
+    /// There are fewer rows than the site's minimum.
+    #[error("has {rows} rows, but its minimum is {least}; add rows or leave the site out")]
+    #[non_exhaustive]
+    TooFewRows {
+        /// The rows that it has.
+        rows: usize,
+        /// The rows that it needs.
+        least: usize,
+    },
+    /// A network needs two variables.
+    #[error("has {0} variables, but a network needs at least 2")]
+    TooFewVariables(usize),
+    /// The names do not match the columns in number.
+    #[error("has {names} variable names for {columns} columns; give one name per column")]
+    #[non_exhaustive]
+    NameCount {
+        /// The number of names.
+        names: usize,
+        /// The number of columns.
+        columns: usize,
+    },
+    /// These names are each on several columns.
+    #[error("has more than one column named {}; rename or drop the copies", list(.0))]
+    DuplicateNames(Vec<String>),
+    /// A value is NaN or infinite.
+    #[error(
+        "has a value that is not a finite number in row {row}, column `{column}`; correct it or drop the row"
+    )]
+    #[non_exhaustive]
+    NotFinite {
+        /// The row, from 1.
+        row: usize,
+        /// The column's name.
+        column: String,
+    },
+    /// These columns have one value throughout.
+    #[error("has the same value in every row of {}, so there is nothing to estimate; drop such columns at all sites (--drop)", list(.0))]
+    Constant(Vec<String>),
+    /// These columns' ranges are outside 1e-25 to 1e25.
+    #[error("has values that span less than 1e-25 or more than 1e25 in {}; change their units", list(.0))]
+    ExtremeScale(Vec<String>),
+    /// The variables are not those of another site.
+    #[error(
+        "has other variables than site `{other}`: {}; rename them, or keep only those that all sites have (--intersect)",
+        differences(missing, extra)
+    )]
+    #[non_exhaustive]
+    OtherVariables {
+        /// The site that it is compared with.
+        other: String,
+        /// Variables that only the other site has.
+        missing: Vec<String>,
+        /// Variables that only this site has.
+        extra: Vec<String>,
+    },
+}
+
+fn differences(missing: &[String], extra: &[String]) -> String {
+    let sides = [("it lacks", missing), ("it adds", extra)]
+        .into_iter()
+        .filter(|(_, names)| !names.is_empty());
+    sides.map(|(verb, names)| format!("{verb} {}", list(names))).collect::<Vec<_>>().join(" and ")
+}

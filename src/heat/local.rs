@@ -1,0 +1,117 @@
+//! What a site computes from its own rows.
+
+use ndarray::{Array2, Axis};
+use rand::seq::SliceRandom;
+
+use super::messages::Plan;
+use super::{SiteData, Split};
+use crate::stats::columns::{by_variable, rescale, standardize};
+use crate::stats::crossfit::{CrossFit, Divisor, FullFit};
+use crate::stats::debias::{debias, scales};
+use crate::stats::lasso::{Penalty, Regression};
+use crate::stats::nodewise::{default_penalty, nodewise};
+use crate::stats::packed::Numbers;
+use crate::stats::pooling::Summary;
+use crate::stats::products::gram;
+use crate::stats::sparse::SparseSymmetric;
+use crate::stats::triangle::Entry;
+use crate::stats::{Halt, Halted};
+
+/// Far below the statistical error of 1/√n for any n that fits in memory.
+const TOLERANCE: f64 = 1e-5;
+const PAPER_TOLERANCE: f64 = 1e-10;
+
+/// A site's node-wise fit under one plan.
+pub(crate) struct LocalFit {
+    pub(crate) plan: Plan,
+    /// Centred, with a row per variable of the fit.
+    pub(crate) data: Array2<f64>,
+    /// What each variable was divided by.
+    pub(crate) units: Vec<f64>,
+    pub(crate) regressions: Vec<Regression>,
+    /// Kept until the folds have been fitted.
+    gram: Option<Array2<f64>>,
+    cross_fit: Option<CrossFit>,
+}
+
+impl LocalFit {
+    pub(crate) fn new(site: &SiteData, plan: Plan, halt: Halt) -> Result<Self, Halted> {
+        let mut data = by_variable(site.rows.view());
+        if !plan.order.is_empty() {
+            data = data.select(Axis(0), &plan.order).as_standard_layout().into_owned();
+        }
+        let mut units = standardize(&mut data);
+        let mut penalty = default_penalty(data.nrows(), data.ncols());
+        if let Some(lambda) = plan.lasso_lambda {
+            rescale(&mut data, &units);
+            units.fill(1.0);
+            penalty = Penalty::Fixed(lambda);
+        }
+        let gram = gram(data.view(), halt)?;
+        let regressions = nodewise(&gram, penalty, tolerance(&plan), halt)?;
+        Ok(Self { gram: plan.folds.map(|_| gram), plan, data, units, regressions, cross_fit: None })
+    }
+
+    pub(crate) fn summary(&self, halt: Halt) -> Result<Summary, Halted> {
+        let debiased = debias(&self.data, &self.regressions, self.plan.with_variances, halt)?;
+        let encoding = self.plan.encoding;
+        let (values, variances) = rayon::join(
+            || Numbers::signed(&debiased.values, encoding),
+            || self.plan.with_variances.then(|| Numbers::variances(&debiased.variances, encoding)),
+        );
+        let scales =
+            debiased.scales.iter().zip(&self.units).map(|(scale, unit)| scale / unit).collect();
+        Ok(Summary { scales, values, variances })
+    }
+
+    /// One round of cross-fitted debiasing, with input and output relative to the summary's scales.
+    pub(crate) fn refine(
+        &mut self,
+        name: &str,
+        estimate: &SparseSymmetric,
+        wanted: &[Entry],
+        halt: Halt,
+    ) -> Result<Vec<f64>, Halted> {
+        let cross_fit = match self.cross_fit.take() {
+            Some(cross_fit) => cross_fit,
+            None => self.fit_folds(name, halt)?,
+        };
+        let scales = scales(&self.regressions);
+        let mut values =
+            self.cross_fit.insert(cross_fit).debias(&estimate.scaled(&scales), wanted, halt)?;
+        values.iter_mut().zip(wanted).for_each(|(value, entry)| *value /= entry.product(&scales));
+        Ok(values)
+    }
+
+    /// The folds asked for, or as many as have two rows each.
+    pub(crate) fn fold_count(&self) -> usize {
+        self.plan.folds.unwrap_or(2).min(self.data.ncols() / 2)
+    }
+
+    fn fit_folds(&mut self, name: &str, halt: Halt) -> Result<CrossFit, Halted> {
+        let gram = self.gram.take().map_or_else(|| gram(self.data.view(), halt), Ok)?;
+        let (rows, count) = (self.data.ncols(), self.fold_count());
+        let mut labels: Vec<usize> = (0..rows).map(|row| row * count / rows).collect();
+        if self.plan.split == Split::Random {
+            labels.shuffle(&mut crate::random::stream(self.plan.seed, "folds", name));
+        }
+        let mut folds = vec![Vec::new(); count];
+        labels.into_iter().enumerate().for_each(|(row, fold)| folds[fold].push(row));
+        let full = FullFit {
+            data: &self.data,
+            gram: &gram,
+            regressions: &self.regressions,
+            tolerance: tolerance(&self.plan),
+        };
+        CrossFit::new(
+            full,
+            &folds,
+            if self.plan.paper { Divisor::Size } else { Divisor::SizeMinusOne },
+            halt,
+        )
+    }
+}
+
+fn tolerance(plan: &Plan) -> f64 {
+    if plan.paper { PAPER_TOLERANCE } else { TOLERANCE }
+}

@@ -1,0 +1,30 @@
+//! HEAT and IteHEAT as a protocol on the runtime.
+
+mod aggregator;
+mod cautions;
+mod data;
+mod edges;
+mod error;
+mod fit;
+mod iteration;
+pub(crate) mod limits;
+pub(crate) mod local;
+pub(crate) mod messages;
+pub(crate) mod names;
+mod run;
+mod settings;
+mod site;
+pub(crate) mod stopping;
+mod warning;
+
+#[cfg(test)]
+mod tests;
+
+pub use data::SiteData;
+pub use edges::Edge;
+pub use error::{Error, Fault, Problem};
+pub use fit::{Fit, SiteFit};
+pub use run::{IntoSite, fit, fit_blocking, fit_blocking_with, fit_with};
+pub use settings::{Method, Settings, SettingsBuilder, Shrinkage, Split};
+pub use stopping::StopReason;
+pub use warning::{Concern, Warning};

@@ -1,0 +1,84 @@
+//! The steps inside a site against the reference answers, and the parts with no public face.
+
+use ndarray::Array2;
+use proptest::prelude::*;
+
+use super::local::LocalFit;
+use super::messages::{Entries, Plan};
+use super::stopping::{last_good_round, reason_to_stop};
+use super::{Settings, SiteData, StopReason};
+use crate::stats::Halt;
+use crate::stats::tests::seeded;
+use crate::stats::triangle::Triangle;
+
+fn reference(folder: &str, site: &str) -> Array2<f64> {
+    let text = std::fs::read_to_string(format!(
+        "{}/tests/data/small/{folder}/{site}.csv",
+        env!("CARGO_MANIFEST_DIR")
+    ))
+    .unwrap();
+    let values: Vec<f64> = text.split([',', '\n']).filter_map(|cell| cell.parse().ok()).collect();
+    Array2::from_shape_vec((values.len() / 12, 12), values).unwrap()
+}
+
+#[test]
+fn a_sites_steps_match_the_reference() {
+    let settings = Settings::builder().paper(true).lasso_lambda(0.05).build().unwrap();
+    let triangle = Triangle { size: 12 };
+    for name in ["a", "b", "c"] {
+        let fit = LocalFit::new(
+            &SiteData::new(name, reference("sites", name)),
+            Plan::new(&settings, &[]),
+            Halt::NEVER,
+        )
+        .unwrap();
+        let mut gaps = reference("nodewise", name);
+        for (node, regression) in fit.regressions.iter().enumerate() {
+            regression.column(node).for_each(|(row, value)| gaps[[row, node]] -= value);
+        }
+        assert!(gaps.iter().all(|gap| gap.abs() < 1e-6));
+
+        let (summary, debiased, variances) = (
+            fit.summary(Halt::NEVER).unwrap(),
+            reference("debiased", name),
+            reference("variance", name),
+        );
+        for (offset, entry) in triangle.entries().enumerate() {
+            let (value, variance) = summary.at(entry, offset);
+            for place in [[entry.row(), entry.column()], [entry.column(), entry.row()]] {
+                assert!(
+                    (value - debiased[place]).abs() < 1e-6
+                        && (variance - variances[place]).abs() < 1e-6
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_stopping_rule_returns_only_confirmed_rounds() {
+    let verdict = |changes: &[f64]| {
+        reason_to_stop(changes, None).map(|reason| (reason, last_good_round(changes)))
+    };
+    assert_eq!(verdict(&[0.2]), None);
+    assert_eq!(verdict(&[0.07, 0.02]), Some((StopReason::Converged, 3)));
+    assert_eq!(verdict(&[0.24, 0.33]), Some((StopReason::NotContracting, 1)));
+    assert_eq!(verdict(&[0.4, 0.2, 0.3]), Some((StopReason::NotContracting, 2)));
+    assert_eq!(verdict(&[0.4, 0.2, f64::INFINITY]), Some((StopReason::NotContracting, 2)));
+    assert_eq!(
+        verdict(&[9.0, 7.0, 5.0, 4.0, 3.0, 2.0, 1.0, 0.5, 0.2]),
+        Some((StopReason::RoundLimit, 9))
+    );
+}
+
+proptest! {
+    #![proptest_config(seeded(64))]
+
+    #[test]
+    fn entries_survive_the_wire(size in 2..40_usize, every in 1..90_usize, first in 0..20_usize) {
+        let triangle = Triangle { size };
+        let entries: Vec<_> = triangle.entries().skip(first).step_by(every).collect();
+        prop_assert_eq!(Entries::new(triangle, entries.iter().copied()).list(triangle), Ok(entries));
+        prop_assert!(Entries::Gaps(vec![triangle.len() as u32]).list(triangle).is_err());
+    }
+}

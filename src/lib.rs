@@ -1,0 +1,58 @@
+//! Federated estimation of sparse precision matrices, on an actor runtime that counts every byte.
+//!
+//! Sites hold tables of the same variables and may not share rows. `fit` estimates each site's
+//! network of conditional dependencies, what the sites share and where they differ, from summaries
+//! alone, by HEAT and IteHEAT (Sun and Xia).
+//!
+//! ```
+//! # #[cfg(feature = "heat")]
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), fedheat::Error> {
+//! # let simulated = fedheat::study::Design::new().variables(20).sites(2).generate(1)?;
+//! # let [leeds, york] = [0, 1].map(|site| simulated.sites[site].rows().clone());
+//! // One ndarray per site: a row per observation, a column per variable.
+//! let sites = [("leeds", leeds), ("york", york)];
+//! let fit = fedheat::fit(sites, &fedheat::Settings::default()).await?;
+//!
+//! let shared = fit.common().to_array();
+//! for site in fit.sites() {
+//!     let (precision, deviation) = (site.precision().to_array(), site.deviation().to_array());
+//! }
+//! println!("{} bytes in {} rounds", fit.traffic().bytes(), fit.rounds_run());
+//! # Ok(())
+//! # }
+//! # #[cfg(not(feature = "heat"))] fn main() {}
+//! ```
+//!
+//! The [`runtime`] runs any round-based protocol, on a simulated network with virtual time.
+//!
+//! | feature | adds |
+//! | --- | --- |
+//! | none | [`runtime`], with no BLAS in the build |
+//! | `heat` | the estimator and `study`; needs OpenBLAS |
+//! | `files` | `input` and `output`: tables in, result folders out |
+//! | `cli` (default) | the `fedheat` command, with all of the above |
+
+#[cfg(feature = "heat")]
+mod heat;
+#[cfg(feature = "files")]
+pub mod input;
+#[cfg(feature = "files")]
+pub mod output;
+mod random;
+pub mod runtime;
+#[cfg(feature = "heat")]
+mod stats;
+#[cfg(feature = "heat")]
+pub mod study;
+mod wording;
+
+#[cfg(feature = "heat")]
+pub use {
+    heat::*,
+    ndarray,
+    stats::{
+        blas::leave_blas_threads_alone, packed::Encoding, sparse::SparseSymmetric,
+        threshold::Threshold,
+    },
+};

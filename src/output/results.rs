@@ -1,0 +1,91 @@
+//! Which files make up each kind of result.
+
+use std::time::{Duration, Instant};
+
+use super::folder::{Planned, planned};
+use super::text::stems;
+use super::{Folder, OutputError, summary, tables};
+use crate::Fit;
+use crate::study::Simulated;
+
+const FIT_FILES: [&str; 5] =
+    ["common.csv", "edges.csv", "traffic.csv", "messages.csv", "summary.json"];
+
+/// How long the steps before writing took, for `summary.json`.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Timing {
+    pub(super) read: Duration,
+    pub(super) fit: Duration,
+}
+
+impl Timing {
+    /// The time spent reading, and fitting.
+    pub fn new(read: Duration, fit: Duration) -> Self {
+        Self { read, fit }
+    }
+}
+
+/// A CSV file in `folder` for each name.
+pub(super) fn csv_paths<'a>(folder: &str, names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    stems(names).into_iter().map(|stem| format!("{folder}{stem}.csv")).collect()
+}
+
+impl Folder {
+    /// Fails early if [`Folder::write_fit`] would find something in its way for these sites.
+    pub fn check_for_fit<'a>(
+        &self,
+        sites: impl IntoIterator<Item = &'a str>,
+    ) -> Result<(), OutputError> {
+        let mut names = csv_paths("precision/", sites);
+        names.extend(FIT_FILES.map(String::from));
+        self.check("fit", &names)
+    }
+
+    /// Writes a fit in place of any earlier one. `notes` come before the fit's own warnings.
+    pub fn write_fit(
+        &self,
+        fit: &Fit,
+        notes: &[String],
+        timing: Timing,
+    ) -> Result<(), OutputError> {
+        let started = Instant::now();
+        let warnings: Vec<String> =
+            notes.iter().cloned().chain(fit.warnings().iter().map(ToString::to_string)).collect();
+        // Listed here, because a pool thread that waits on the list could deadlock with its maker.
+        fit.edges();
+        let [common, edges, traffic, messages, summary] = FIT_FILES;
+        let mut files: Vec<Planned> = vec![
+            planned(edges, |out| tables::write_edges(out, fit)),
+            planned(common, |out| tables::write_matrix(out, fit.variables(), fit.common())),
+            planned(traffic, |out| tables::write_traffic(out, fit.traffic())),
+            planned(messages, |out| tables::write_messages(out, fit.traffic())),
+        ];
+        for (path, site) in csv_paths("precision/", fit.sites().iter().map(|site| site.name()))
+            .into_iter()
+            .zip(fit.sites())
+        {
+            files.push(planned(path, |out| {
+                tables::write_matrix(out, fit.variables(), site.precision())
+            }));
+        }
+        if !fit.trace().events().is_empty() {
+            files.push(planned("trace.jsonl", |out| fit.trace().write_json_lines(out)));
+        }
+        let summary =
+            planned(summary, |out| summary::write(out, fit, &warnings, timing, started.elapsed()));
+        self.publish("fit", files, Some(summary))
+    }
+
+    /// Writes `sites/<site>.csv` and `truth/<site>.csv`.
+    pub fn write_simulated(&self, simulated: &Simulated) -> Result<(), OutputError> {
+        let mut files = Vec::new();
+        let paths = csv_paths("", simulated.sites.iter().map(|site| site.name()));
+        for ((path, site), truth) in paths.iter().zip(&simulated.sites).zip(&simulated.truth) {
+            files.push(planned(format!("sites/{path}"), |out| tables::write_rows(out, site, &[])));
+            files.push(planned(format!("truth/{path}"), |out| {
+                tables::write_matrix(out, site.variables(), truth)
+            }));
+        }
+        self.publish("generate", files, None)
+    }
+}

@@ -1,0 +1,63 @@
+//! `summary.json`.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::Timing;
+use crate::Fit;
+
+const FORMAT_VERSION: u32 = 1;
+
+pub(super) fn write(
+    out: &mut dyn Write,
+    fit: &Fit,
+    warnings: &[String],
+    timing: Timing,
+    writing: Duration,
+) -> io::Result<()> {
+    let traffic = fit.traffic();
+    let sites: Vec<Value> = fit
+        .sites()
+        .iter()
+        .map(|site| json!({ "name": site.name(), "rows": site.rows() }))
+        .collect();
+    let rounds = traffic.rounds().iter().map(|round| {
+        json!({
+            "round": round.round,
+            "bytes_up": round.bytes_up,
+            "bytes_down": round.bytes_down,
+            "bytes_retransmitted": round.bytes_retransmitted,
+            "transfer_seconds": round.transfer_time.as_secs_f64(),
+            "absent": round.absent,
+        })
+    });
+    let compute: Vec<f64> =
+        traffic.rounds().iter().map(|round| round.compute_time.as_secs_f64()).collect();
+    let summary = json!({
+        "format_version": FORMAT_VERSION,
+        "fedheat_version": env!("CARGO_PKG_VERSION"),
+        "settings": fit.settings(),
+        "variables": fit.variables(),
+        "sites": sites,
+        "absent": fit.absent(),
+        "multipliers": { "c1": fit.multipliers().0, "c2": fit.multipliers().1 },
+        "rounds_run": fit.rounds_run(),
+        "round_returned": fit.round_returned(),
+        "stop_reason": fit.stop_reason(),
+        "changes": fit.changes(),
+        "bytes_up": traffic.bytes_up(),
+        "bytes_down": traffic.bytes_down(),
+        "rounds": rounds.collect::<Vec<_>>(),
+        "warnings": warnings,
+        "seconds": {
+            "read": timing.read.as_secs_f64(),
+            "fit": timing.fit.as_secs_f64(),
+            "write": writing.as_secs_f64(),
+            "compute_by_round": compute,
+        },
+    });
+    serde_json::to_writer_pretty(&mut *out, &summary)?;
+    writeln!(out)
+}

@@ -1,0 +1,109 @@
+//! The CSV files.
+
+use std::io::{self, Write};
+
+use super::text::{Number, cell};
+use crate::runtime::Traffic;
+use crate::{Fit, SiteData, SparseSymmetric};
+
+fn write_header<'a>(
+    out: &mut dyn Write,
+    start: &str,
+    names: impl IntoIterator<Item = &'a str>,
+) -> io::Result<()> {
+    writeln!(out, "{start}{}", names.into_iter().map(cell).collect::<Vec<_>>().join(","))
+}
+
+pub(super) fn write_matrix(
+    out: &mut dyn Write,
+    variables: &[String],
+    matrix: &SparseSymmetric,
+) -> io::Result<()> {
+    write_header(out, ",", variables.iter().map(String::as_str))?;
+    let zeros = b",0".repeat(matrix.size());
+    for (name, terms) in variables.iter().zip(matrix.rows()) {
+        out.write_all(cell(name).as_bytes())?;
+        let mut next = 0;
+        for (column, value) in terms {
+            out.write_all(&zeros[2 * next..2 * column])?;
+            write!(out, ",{}", Number(value))?;
+            next = column + 1;
+        }
+        out.write_all(&zeros[2 * next..])?;
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+/// A site's table, with an id before each row if `ids` has any.
+pub(super) fn write_rows(out: &mut dyn Write, site: &SiteData, ids: &[String]) -> io::Result<()> {
+    write_header(
+        out,
+        if ids.is_empty() { "" } else { "sample," },
+        site.variables().iter().map(String::as_str),
+    )?;
+    for (index, row) in site.rows().rows().into_iter().enumerate() {
+        if let Some(id) = ids.get(index) {
+            write!(out, "{},", cell(id))?;
+        }
+        for (column, value) in row.iter().enumerate() {
+            write!(out, "{}{}", if column == 0 { "" } else { "," }, Number(*value))?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+pub(super) fn write_edges(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
+    write_header(
+        out,
+        "from,to,common,q_edge,q_heterogeneity,",
+        fit.sites().iter().map(|site| site.name()),
+    )?;
+    let names: Vec<_> = fit.variables().iter().map(|name| cell(name)).collect();
+    for edge in fit.edges() {
+        let [common, q_edge, q_heterogeneity] =
+            [fit.common().get(edge.from, edge.to), edge.q_edge, edge.q_heterogeneity].map(Number);
+        write!(out, "{},{},{common},{q_edge},{q_heterogeneity}", names[edge.from], names[edge.to])?;
+        for site in fit.sites() {
+            match site.partial_correlation(edge.from, edge.to) {
+                Some(value) => write!(out, ",{}", Number(value))?,
+                None => write!(out, ",")?,
+            }
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+pub(super) fn write_traffic(out: &mut dyn Write, traffic: &Traffic) -> io::Result<()> {
+    writeln!(out, "round,site,direction,messages,bytes")?;
+    for rows in traffic
+        .rows()
+        .chunk_by(|a, b| (a.round, a.site, a.direction) == (b.round, b.site, b.direction))
+    {
+        let (messages, bytes) = rows
+            .iter()
+            .fold((0, 0), |(messages, bytes), row| (messages + row.messages, bytes + row.bytes));
+        writeln!(
+            out,
+            "{},{},{},{messages},{bytes}",
+            rows[0].round,
+            cell(rows[0].site),
+            rows[0].direction
+        )?;
+    }
+    Ok(())
+}
+
+pub(super) fn write_messages(out: &mut dyn Write, traffic: &Traffic) -> io::Result<()> {
+    writeln!(out, "round,site,direction,kind,retransmission,messages,bytes")?;
+    traffic.rows().iter().try_for_each(|row| {
+        let (site, kind) = (cell(row.site), cell(row.kind));
+        writeln!(
+            out,
+            "{},{site},{},{kind},{},{},{}",
+            row.round, row.direction, row.retransmission, row.messages, row.bytes
+        )
+    })
+}

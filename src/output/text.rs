@@ -1,0 +1,69 @@
+//! Users' names, kept as text in spreadsheets and paths.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::fmt::Write;
+
+/// A spreadsheet evaluates a cell that starts with one of these.
+const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+const LONGEST_STEM: usize = 200;
+
+fn looks_like_formula(name: &str) -> bool {
+    name.trim_start_matches('\'').trim_start().starts_with(FORMULA_STARTS)
+}
+
+/// A CSV cell: an apostrophe disarms a formula, and quotes protect separators.
+pub(crate) fn cell(name: &str) -> Cow<'_, str> {
+    let text =
+        if looks_like_formula(name) { Cow::Owned(format!("'{name}")) } else { Cow::Borrowed(name) };
+    if text.contains([',', ';', '\t', '"', '\n', '\r']) {
+        format!("\"{}\"", text.replace('"', "\"\"")).into()
+    } else {
+        text
+    }
+}
+
+/// A number that reads back exactly.
+pub(crate) struct Number(pub(crate) f64);
+
+impl std::fmt::Display for Number {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if self.0 == 0.0 {
+            f.write_char('0')
+        } else {
+            f.write_str(zmij::Buffer::new().format(self.0))
+        }
+    }
+}
+
+/// File stems for these names that are safe on any system, and differ even where case does not count.
+pub(crate) fn stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    let mut taken = HashSet::new();
+    let unique = |name: &str| {
+        let plain = stem(name);
+        let numbered = (2..).map(|copy| format!("{plain}~{copy}"));
+        std::iter::once(plain.clone())
+            .chain(numbered)
+            .find(|stem| taken.insert(stem.to_lowercase()))
+            .unwrap_or_default()
+    };
+    names.into_iter().map(unique).collect()
+}
+
+fn stem(name: &str) -> String {
+    let mut stem = String::new();
+    for (place, character) in name.char_indices() {
+        if character.is_control()
+            || r#"/\:*?"<>|%"#.contains(character)
+            || (place == 0 && character == '.')
+        {
+            stem.extend(
+                character.encode_utf8(&mut [0; 4]).bytes().map(|byte| format!("%{byte:02X}")),
+            );
+        } else {
+            stem.push(character);
+        }
+    }
+    stem.truncate(stem.floor_char_boundary(LONGEST_STEM));
+    if stem.is_empty() { "unnamed".into() } else { stem }
+}

@@ -1,0 +1,145 @@
+//! The ractor actor that owns a role and lends it to a worker thread for each message.
+
+use std::marker::PhantomData;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use ractor::{Actor, ActorProcessingErr, ActorRef};
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinHandle;
+use tracing::Span;
+
+use super::RunError;
+use super::workers::Workers;
+
+/// A role together with the framing around it.
+pub(crate) trait Endpoint: Send + 'static {
+    type Input: Send + 'static;
+    type Output: Send + 'static;
+
+    fn handle(&mut self, input: Self::Input) -> Self::Output;
+}
+
+/// An endpoint's output and how long it took, or the message of its panic outside the role's code.
+pub(crate) type Done<E> = Result<(<E as Endpoint>::Output, Duration), String>;
+
+enum Mail<E: Endpoint> {
+    Handle(E::Input, Span),
+    Surrender(oneshot::Sender<E>),
+}
+
+struct Host<E: Endpoint> {
+    workers: Arc<Workers>,
+    outbox: mpsc::UnboundedSender<Done<E>>,
+    endpoint: PhantomData<fn() -> E>,
+}
+
+impl<E: Endpoint> Actor for Host<E> {
+    type Msg = Mail<E>;
+    /// The endpoint, once the worker that has it gives it back.
+    type State = oneshot::Receiver<E>;
+    type Arguments = E;
+
+    async fn pre_start(
+        &self,
+        _: ActorRef<Mail<E>>,
+        endpoint: E,
+    ) -> Result<Self::State, ActorProcessingErr> {
+        let (give_back, state) = oneshot::channel();
+        let _ = give_back.send(endpoint);
+        Ok(state)
+    }
+
+    async fn handle(
+        &self,
+        myself: ActorRef<Mail<E>>,
+        mail: Mail<E>,
+        state: &mut Self::State,
+    ) -> Result<(), ActorProcessingErr> {
+        let (give_back, returning) = oneshot::channel();
+        let mut endpoint = std::mem::replace(state, returning).await?;
+        // A failed send means that the run is over and no one is listening.
+        match mail {
+            Mail::Handle(input, span) => {
+                let outbox = self.outbox.clone();
+                self.workers.submit(move || {
+                    if give_back.is_closed() {
+                        return;
+                    }
+                    let started = Instant::now();
+                    let output = span.in_scope(|| catch_panic(|| endpoint.handle(input)));
+                    let _ = give_back.send(endpoint);
+                    let _ = outbox.send(output.map(|output| (output, started.elapsed())));
+                });
+            }
+            Mail::Surrender(to) => {
+                let _ = to.send(endpoint);
+                myself.stop(None);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A running actor, killed when this is dropped.
+pub(crate) struct Hosted<E: Endpoint> {
+    actor: ActorRef<Mail<E>>,
+    task: JoinHandle<()>,
+}
+
+impl<E: Endpoint> Hosted<E> {
+    pub(crate) async fn spawn(
+        endpoint: E,
+        workers: Arc<Workers>,
+        outbox: mpsc::UnboundedSender<Done<E>>,
+    ) -> Result<Self, RunError> {
+        // Unnamed and unsupervised: ractor's names are process-wide, and federations are not.
+        let host = Host { workers, outbox, endpoint: PhantomData };
+        let (actor, task) = Actor::spawn(None, host, endpoint).await.map_err(|_| stopped())?;
+        Ok(Self { actor, task })
+    }
+
+    pub(crate) fn send(&self, input: E::Input, span: Span) -> Result<(), RunError> {
+        self.actor.cast(Mail::Handle(input, span)).map_err(|_| stopped())
+    }
+
+    /// Stops the actor and takes its endpoint back.
+    pub(crate) async fn surrender(mut self) -> Result<E, RunError> {
+        let (to, endpoint) = oneshot::channel();
+        self.actor.cast(Mail::Surrender(to)).map_err(|_| stopped())?;
+        let _ = (&mut self.task).await;
+        endpoint.await.map_err(|_| stopped())
+    }
+
+    /// Stops the actor without waiting for a worker that has its endpoint.
+    pub(crate) async fn kill(mut self) {
+        self.actor.kill();
+        let _ = (&mut self.task).await;
+    }
+}
+
+impl<E: Endpoint> Drop for Hosted<E> {
+    fn drop(&mut self) {
+        self.actor.kill();
+    }
+}
+
+/// The next output of the actors that share this channel.
+pub(crate) async fn next_output<E: Endpoint>(
+    inbox: &mut mpsc::UnboundedReceiver<Done<E>>,
+) -> Result<(E::Output, Duration), RunError> {
+    inbox.recv().await.ok_or_else(stopped)?.map_err(RunError::System)
+}
+
+fn stopped() -> RunError {
+    RunError::System("an actor stopped early; is the tokio runtime shutting down?".into())
+}
+
+/// Runs `work`, and turns a panic into its message.
+pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| match panic.downcast::<String>() {
+        Ok(message) => *message,
+        Err(panic) => panic.downcast_ref::<&str>().copied().unwrap_or("no message").to_owned(),
+    })
+}

@@ -1,0 +1,81 @@
+//! How a run can fail.
+
+use super::{BoxError, FrameError};
+
+/// Why a run ended without a result.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum RunError {
+    /// The options, the network or the roster cannot be used.
+    #[error("{0}")]
+    Setup(String),
+    /// Too few sites answered in time.
+    #[error(
+        "round {round} got no answer in time from {}; allow a longer deadline or set a lower quorum",
+        list_sites(sites)
+    )]
+    #[non_exhaustive]
+    Unanswered {
+        /// The round that could not close.
+        round: u32,
+        /// The sites that did not answer.
+        sites: Vec<String>,
+    },
+    /// A site returned an error or panicked.
+    #[error("site `{site}` {} in round {round}: {message}", if *panicked { "panicked" } else { "failed" })]
+    #[non_exhaustive]
+    Site {
+        /// The site's name.
+        site: String,
+        /// The round of its request.
+        round: u32,
+        /// Whether it panicked.
+        panicked: bool,
+        /// What it reported.
+        message: String,
+    },
+    /// The aggregator returned an error or panicked.
+    #[error("the aggregator failed in round {round}: {error}")]
+    #[non_exhaustive]
+    Aggregator {
+        /// The round that it was working on.
+        round: u32,
+        /// What it reported.
+        error: BoxError,
+    },
+    /// A message to or from a site could not be written or read.
+    #[error("a message of site `{site}` in round {round} is unusable: {error}")]
+    #[non_exhaustive]
+    Frame {
+        /// The site's name.
+        site: String,
+        /// The message's round.
+        round: u32,
+        /// What is wrong with it.
+        error: FrameError,
+    },
+    /// The byte budget ran out before there was any result.
+    #[error(
+        "the budget of {budget} bytes cannot pay for round {round}, and there is no result yet; allow at least {needed}"
+    )]
+    #[non_exhaustive]
+    Budget {
+        /// The round that could not be opened.
+        round: u32,
+        /// The budget.
+        budget: u64,
+        /// The budget that would have paid for the round.
+        needed: u64,
+    },
+    /// The run was cancelled.
+    #[error("the run was cancelled")]
+    Cancelled,
+    /// The machine could not provide a thread, a socket or a file.
+    #[error("{0}")]
+    System(String),
+}
+
+fn list_sites(sites: &[String]) -> String {
+    let noun = if sites.len() == 1 { "site" } else { "sites" };
+    format!("{noun} {}", crate::wording::list(sites))
+}

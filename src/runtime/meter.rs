@@ -1,0 +1,185 @@
+//! The count of every message and byte.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Frame, SiteId};
+
+/// Which way a frame travels.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Direction {
+    /// From the aggregator to a site.
+    Down,
+    /// From a site to the aggregator.
+    Up,
+}
+
+impl std::fmt::Display for Direction {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(if *self == Self::Up { "up" } else { "down" })
+    }
+}
+
+/// The frames of one kind that one link carried one way in one round.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct TrafficRow<'a> {
+    /// The round that the frames belong to.
+    pub round: u32,
+    /// The site at the link's far end.
+    pub site: &'a str,
+    /// The way they went.
+    pub direction: Direction,
+    /// See [`Frame::kind`].
+    pub kind: &'a str,
+    /// Whether these repeat a frame sent before.
+    pub retransmission: bool,
+    /// How many were sent.
+    pub messages: u64,
+    /// Their lengths in all.
+    pub bytes: u64,
+}
+
+/// The totals of one round, closing messages included in the last.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RoundTraffic {
+    /// The round, from 0.
+    pub round: u32,
+    /// Bytes that sites sent, retransmissions included.
+    pub bytes_up: u64,
+    /// Bytes that the aggregator sent, retransmissions included.
+    pub bytes_down: u64,
+    /// The part of both that was retransmitted.
+    pub bytes_retransmitted: u64,
+    /// Time from the first request to the round's close: virtual in one process, real across hosts.
+    pub transfer_time: Duration,
+    /// Real time that roles in this process spent computing, summed over them.
+    pub compute_time: Duration,
+    /// The sites that were asked and did not answer.
+    pub absent: Vec<String>,
+}
+
+/// One frame in each of a range of rounds, so that steady protocols meter in constant memory.
+#[derive(Debug, Clone)]
+struct Streak {
+    rounds: Range<u32>,
+    direction: Direction,
+    retransmission: bool,
+    kind: Arc<str>,
+    bytes: u64,
+}
+
+/// What a run sent. A frame counts once, when its sender puts it on the link: a lost frame counts,
+/// and a copy that the network makes does not.
+#[derive(Debug, Clone, Default)]
+pub struct Traffic {
+    roster: Arc<[String]>,
+    streaks: Vec<Vec<Streak>>,
+    rounds: Vec<RoundTraffic>,
+    bytes_up: u64,
+    bytes_down: u64,
+}
+
+impl Traffic {
+    pub(crate) fn new(roster: Arc<[String]>) -> Self {
+        Self { streaks: vec![Vec::new(); roster.len()], roster, ..Self::default() }
+    }
+
+    pub(crate) fn record(
+        &mut self,
+        site: SiteId,
+        direction: Direction,
+        frame: &Frame,
+        retransmission: bool,
+    ) {
+        const RECENT_STREAKS: usize = 4;
+        let (round, bytes, kind) = (frame.round(), frame.size(), frame.kind());
+        let totals = self.round_mut(round);
+        totals.bytes_retransmitted += if retransmission { bytes } else { 0 };
+        let (up, down) = if direction == Direction::Up { (bytes, 0) } else { (0, bytes) };
+        totals.bytes_up += up;
+        totals.bytes_down += down;
+        self.bytes_up += up;
+        self.bytes_down += down;
+        let streaks = &mut self.streaks[site.0];
+        let continued = streaks.iter_mut().rev().take(RECENT_STREAKS).find(|streak| {
+            (
+                streak.rounds.end,
+                streak.direction,
+                streak.retransmission,
+                streak.bytes,
+                &*streak.kind,
+            ) == (round, direction, retransmission, bytes, kind)
+        });
+        let end = round.saturating_add(1);
+        match continued {
+            Some(streak) => streak.rounds.end = end,
+            None => streaks.push(Streak {
+                rounds: round..end,
+                direction,
+                retransmission,
+                kind: kind.into(),
+                bytes,
+            }),
+        }
+    }
+
+    pub(crate) fn round_mut(&mut self, round: u32) -> &mut RoundTraffic {
+        for round in self.rounds.len() as u32..=round {
+            self.rounds.push(RoundTraffic { round, ..RoundTraffic::default() });
+        }
+        &mut self.rounds[round as usize]
+    }
+
+    /// All bytes that sites sent.
+    pub fn bytes_up(&self) -> u64 {
+        self.bytes_up
+    }
+
+    /// All bytes that the aggregator sent.
+    pub fn bytes_down(&self) -> u64 {
+        self.bytes_down
+    }
+
+    /// All bytes, both ways.
+    pub fn bytes(&self) -> u64 {
+        self.bytes_up + self.bytes_down
+    }
+
+    /// The totals of each round.
+    pub fn rounds(&self) -> &[RoundTraffic] {
+        &self.rounds
+    }
+
+    /// The full count, sorted by round, site, direction and kind.
+    pub fn rows(&self) -> Vec<TrafficRow<'_>> {
+        let mut rows = BTreeMap::new();
+        for (index, (site, streaks)) in self.roster.iter().zip(&self.streaks).enumerate() {
+            for &Streak { ref rounds, direction, retransmission, ref kind, bytes } in streaks {
+                for round in rounds.clone() {
+                    let empty = TrafficRow {
+                        round,
+                        site,
+                        direction,
+                        kind,
+                        retransmission,
+                        messages: 0,
+                        bytes: 0,
+                    };
+                    let row = rows
+                        .entry((round, index, direction, kind, retransmission))
+                        .or_insert(empty);
+                    row.messages += 1;
+                    row.bytes += bytes;
+                }
+            }
+        }
+        rows.into_values().collect()
+    }
+}

@@ -1,0 +1,102 @@
+//! How to run a federation, whatever its protocol.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
+
+use super::{Canceller, Event, Events, Network, Recording, RunError};
+
+/// The runtime's options. The default is perfect links, all cores, and waiting for every site.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct RunOptions {
+    pub(crate) threads: Option<usize>,
+    pub(crate) network: Network,
+    pub(crate) deadline: Option<Duration>,
+    pub(crate) quorum: Option<usize>,
+    pub(crate) byte_budget: Option<u64>,
+    pub(crate) recording: Recording,
+    pub(crate) cancellation: CancellationToken,
+    listener: Option<mpsc::UnboundedSender<Event>>,
+}
+
+impl RunOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Computes on this many threads, 48 at most. Runs that ask for the same number share them.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Sends frames through this simulated network.
+    pub fn network(self, network: Network) -> Self {
+        Self { network, ..self }
+    }
+
+    /// Closes each round this long after it opens. Without a deadline, a simulated link is given up
+    /// after 100 unanswered sends.
+    pub fn deadline(self, deadline: Duration) -> Self {
+        Self { deadline: Some(deadline), ..self }
+    }
+
+    /// Goes on when at least this many sites have answered by the deadline, or all that were asked
+    /// if those are fewer.
+    pub fn quorum(self, sites: usize) -> Self {
+        Self { quorum: Some(sites), ..self }
+    }
+
+    /// Opens no round whose forecast would take the total past this many bytes, and ends with
+    /// [`Aggregator::wrap_up`](super::Aggregator::wrap_up) instead.
+    pub fn byte_budget(self, bytes: u64) -> Self {
+        Self { byte_budget: Some(bytes), ..self }
+    }
+
+    /// Keeps a [`Trace`](super::Trace).
+    pub fn record(self, recording: Recording) -> Self {
+        Self { recording, ..self }
+    }
+
+    /// Subscribes to the run's progress, in place of any earlier subscriber.
+    pub fn events(&mut self) -> Events {
+        let (listener, events) = mpsc::unbounded_channel();
+        self.listener = Some(listener);
+        Events(events)
+    }
+
+    /// A handle that cancels every run with these options or a clone of them.
+    pub fn canceller(&self) -> Canceller {
+        Canceller(self.cancellation.clone())
+    }
+
+    pub(crate) fn announce(&self, event: impl FnOnce() -> Event) {
+        if let Some(listener) = &self.listener {
+            // A listener that has left does not concern the run.
+            let _ = listener.send(event());
+        }
+    }
+
+    pub(crate) fn validate(&self, roster: &[String]) -> Result<(), RunError> {
+        let mut seen = HashSet::new();
+        let problem = if roster.is_empty() {
+            "a federation needs at least one site".into()
+        } else if let Some(name) = roster.iter().find(|name| !seen.insert(*name)) {
+            format!("two sites are named `{name}`; give each a name of its own")
+        } else if self.threads == Some(0) {
+            "the number of threads must be at least 1".into()
+        } else if self.deadline == Some(Duration::ZERO) {
+            "the deadline must be longer than zero".into()
+        } else if let Some(quorum) =
+            self.quorum.filter(|quorum| !(1..=roster.len()).contains(quorum))
+        {
+            format!("the quorum is {quorum}, but must be between 1 and the {} sites", roster.len())
+        } else {
+            return self.network.validate(roster);
+        };
+        Err(RunError::Setup(problem))
+    }
+}

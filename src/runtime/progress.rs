@@ -1,0 +1,75 @@
+//! Watching and cancelling a run from outside.
+
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
+
+use super::RoundTraffic;
+
+/// A step in a run's progress. Within a round, sites answer in no fixed order.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// Requests went out.
+    #[non_exhaustive]
+    RoundOpened {
+        /// The round, from 0.
+        round: u32,
+        /// How many sites were asked.
+        sites: usize,
+    },
+    /// The closing messages went out.
+    #[non_exhaustive]
+    Closing {
+        /// How many sites were told.
+        sites: usize,
+    },
+    /// A site's answer arrived.
+    #[non_exhaustive]
+    Answered {
+        /// The round, from 0.
+        round: u32,
+        /// The site's name.
+        site: String,
+    },
+    /// The replies are in; here are the round's totals so far.
+    RoundClosed(RoundTraffic),
+}
+
+/// The stream of a run's [`Event`]s. It ends when the run and every copy of its options are gone.
+/// Unread events are kept, so drop it when you stop reading.
+#[derive(Debug)]
+pub struct Events(pub(crate) mpsc::UnboundedReceiver<Event>);
+
+impl Events {
+    /// The next event, or `None` at the end.
+    pub async fn next(&mut self) -> Option<Event> {
+        self.0.recv().await
+    }
+}
+
+impl futures_core::Stream for Events {
+    type Item = Event;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Event>> {
+        self.0.poll_recv(context)
+    }
+}
+
+/// Cancels the runs whose options it came from.
+#[derive(Debug, Clone)]
+pub struct Canceller(pub(crate) CancellationToken);
+
+impl Canceller {
+    /// Makes the runs end with [`RunError::Cancelled`](super::RunError::Cancelled).
+    pub fn cancel(&self) {
+        self.0.cancel();
+    }
+
+    /// Whether [`Canceller::cancel`] has been called on it or on a twin.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.is_cancelled()
+    }
+}

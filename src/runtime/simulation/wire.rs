@@ -1,0 +1,77 @@
+//! One direction of a link: when frames arrive, and in what state.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+use super::Conditions;
+use crate::runtime::Frame;
+
+/// A held frame waits this long beyond the link's usual delays, which outlasts a retransmission.
+const LONGEST_HOLD: Duration = Duration::from_secs(5);
+
+pub(super) struct Wire {
+    conditions: Conditions,
+    random: ChaCha8Rng,
+    /// When the last byte handed over so far will have left.
+    pub(super) busy_until: Duration,
+}
+
+impl Wire {
+    pub(super) fn new(conditions: Conditions, random: ChaCha8Rng) -> Self {
+        Self { conditions, random, busy_until: Duration::ZERO }
+    }
+
+    /// The longest that a frame is under way once it has left, unless it is held back.
+    pub(super) fn longest_flight(&self) -> Duration {
+        self.conditions.latency.saturating_add(self.conditions.jitter)
+    }
+
+    /// Queues a frame, and returns how many copies of it will arrive.
+    pub(super) fn transmit(&mut self, frame: &Frame, now: Duration) -> usize {
+        let seconds =
+            self.conditions.bytes_per_second.map_or(0.0, |rate| frame.size() as f64 / rate);
+        self.busy_until = self.busy_until.max(now).saturating_add(duration(seconds));
+        if self.happens(self.conditions.loss) {
+            0
+        } else {
+            1 + usize::from(self.happens(self.conditions.duplicate))
+        }
+    }
+
+    /// When a copy of the frame last transmitted arrives, and as what bytes.
+    pub(super) fn carry(&mut self, frame: &Frame) -> (Duration, Bytes) {
+        let mut flight = self.conditions.latency.saturating_add(self.up_to(self.conditions.jitter));
+        if self.happens(self.conditions.reorder) {
+            flight = flight.saturating_add(
+                self.up_to(self.longest_flight().saturating_mul(4).saturating_add(LONGEST_HOLD)),
+            );
+        }
+        let mut bytes = frame.shared_bytes();
+        if self.happens(self.conditions.corrupt) {
+            let mut damaged = bytes.to_vec();
+            let bit = self.random.random_range(0..frame.size() * 8);
+            damaged[(bit / 8) as usize] ^= 1 << (bit % 8);
+            bytes = damaged.into();
+        }
+        (self.busy_until.saturating_add(flight), bytes)
+    }
+
+    fn happens(&mut self, chance: f64) -> bool {
+        chance > 0.0 && self.random.random::<f64>() < chance
+    }
+
+    fn up_to(&mut self, longest: Duration) -> Duration {
+        if longest.is_zero() {
+            longest
+        } else {
+            duration(longest.as_secs_f64() * self.random.random::<f64>())
+        }
+    }
+}
+
+fn duration(seconds: f64) -> Duration {
+    Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)
+}

@@ -1,0 +1,89 @@
+//! A site's end of a link: frames in, frames out, and each request answered once.
+
+use bytes::Bytes;
+use serde::Serialize;
+
+use super::actor::{Endpoint, catch_panic};
+use super::frame::{Failure, Purpose};
+use super::{BoxError, Context, Frame, FrameError, Site, SiteId};
+
+#[derive(Serialize)]
+struct Receipt;
+
+pub(crate) struct Delivery {
+    pub(crate) bytes: Bytes,
+    pub(crate) after_restart: bool,
+}
+
+/// What became of a delivery.
+pub(crate) enum Reception {
+    Answered(Frame),
+    /// The request was the latest one again, so here is the same answer.
+    Repeated(Frame),
+    Stale,
+    Unreadable(FrameError),
+}
+
+pub(crate) struct SiteEnd<S> {
+    id: SiteId,
+    site: S,
+    context: Context,
+    latest_answer: Option<Frame>,
+}
+
+impl<S: Site> SiteEnd<S> {
+    pub(crate) fn new(id: SiteId, site: S, context: Context) -> Self {
+        Self { id, site, context, latest_answer: None }
+    }
+
+    pub(crate) fn into_site(self) -> S {
+        self.site
+    }
+
+    fn receive(&mut self, delivery: Delivery) -> Result<Reception, FrameError> {
+        if delivery.after_restart {
+            self.latest_answer = None;
+            self.site.restart();
+        }
+        let request = Frame::verify(delivery.bytes)?;
+        match &self.latest_answer {
+            Some(answer) if answer.exchange() == request.exchange() => {
+                return Ok(Reception::Repeated(answer.clone()));
+            }
+            Some(answer) if answer.exchange() > request.exchange() => return Ok(Reception::Stale),
+            _ => self.latest_answer = None,
+        }
+        let purpose = if request.exchange().closing { Purpose::Receipt } else { Purpose::Reply };
+        let fail = |panicked, message| {
+            Frame::failure(purpose, request.round(), &Failure { panicked, message })
+        };
+        let answer = match catch_panic(|| self.answer(&request)) {
+            Ok(Ok(answer)) => answer,
+            Ok(Err(error)) => fail(false, error.to_string())?,
+            Err(panic) => fail(true, panic)?,
+        };
+        self.latest_answer = Some(answer.clone());
+        Ok(Reception::Answered(answer))
+    }
+
+    fn answer(&mut self, request: &Frame) -> Result<Frame, BoxError> {
+        self.context.round = request.round();
+        let message = request.decode()?;
+        if request.exchange().closing {
+            self.site.conclude(message, &self.context)?;
+            Ok(Frame::encode(Purpose::Receipt, request.round(), &Receipt)?)
+        } else {
+            let reply = self.site.respond(message, &self.context)?;
+            Ok(Frame::encode(Purpose::Reply, request.round(), &reply)?)
+        }
+    }
+}
+
+impl<S: Site> Endpoint for SiteEnd<S> {
+    type Input = Delivery;
+    type Output = (SiteId, Reception);
+
+    fn handle(&mut self, delivery: Delivery) -> Self::Output {
+        (self.id, self.receive(delivery).unwrap_or_else(Reception::Unreadable))
+    }
+}

@@ -1,0 +1,101 @@
+//! The threads on which roles compute, so that async threads never do.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
+
+use super::RunError;
+
+/// OpenBLAS has working memory for 64 callers.
+const MOST_THREADS: usize = 48;
+
+type Job = Box<dyn FnOnce() + Send>;
+
+/// A thread pool that starts at most one job per thread. Jobs may use rayon inside, and idle
+/// threads then help them; starting all jobs at once would instead hold all their memory at once.
+pub(crate) struct Workers {
+    pool: rayon::ThreadPool,
+    queue: Mutex<Queue>,
+}
+
+#[derive(Default)]
+struct Queue {
+    waiting: VecDeque<Job>,
+    running: usize,
+}
+
+impl Workers {
+    /// The pool of this size, shared by all federations that are running on one.
+    pub(crate) fn shared(threads: Option<usize>) -> Result<Arc<Self>, RunError> {
+        static POOLS: Mutex<Vec<Weak<Workers>>> = Mutex::new(Vec::new());
+        let threads = thread_count(threads);
+        let mut pools = lock(&POOLS);
+        pools.retain(|pool| pool.strong_count() > 0);
+        if let Some(workers) =
+            pools.iter().filter_map(Weak::upgrade).find(|w| w.threads() == threads)
+        {
+            return Ok(workers);
+        }
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .thread_name(|index| format!("fedheat-{index}"))
+            // Roles' panics are caught where they run; this keeps a panicking `Drop` from aborting.
+            .panic_handler(drop)
+            .build()
+            .map_err(|error| {
+                RunError::System(format!("could not start {threads} threads: {error}"))
+            })?;
+        let workers = Arc::new(Self { pool, queue: Mutex::default() });
+        pools.push(Arc::downgrade(&workers));
+        Ok(workers)
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
+    pub(crate) fn submit(self: &Arc<Self>, job: impl FnOnce() + Send + 'static) {
+        let mut queue = lock(&self.queue);
+        if queue.running < self.threads() {
+            queue.running += 1;
+            drop(queue);
+            self.launch(Box::new(job));
+        } else {
+            queue.waiting.push_back(Box::new(job));
+        }
+    }
+
+    fn launch(self: &Arc<Self>, job: Job) {
+        let slot = Slot(Arc::clone(self));
+        self.pool.spawn(move || {
+            job();
+            drop(slot);
+        });
+    }
+}
+
+/// Passes a running job's place to the next job, even on a panic.
+struct Slot(Arc<Workers>);
+
+impl Drop for Slot {
+    fn drop(&mut self) {
+        let mut queue = lock(&self.0.queue);
+        match queue.waiting.pop_front() {
+            Some(job) => {
+                drop(queue);
+                self.0.launch(job);
+            }
+            None => queue.running -= 1,
+        }
+    }
+}
+
+/// The threads that a run gets when it asks for this many, or for all cores.
+pub(crate) fn thread_count(asked: Option<usize>) -> usize {
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    asked.unwrap_or_else(|| *CORES).min(MOST_THREADS)
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

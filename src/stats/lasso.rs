@@ -1,0 +1,222 @@
+//! The lasso of one variable on all others, from their Gram matrix G:
+//! minimise ½ (G_jj − 2 γᵀG_j + γᵀGγ) + λ‖γ‖₁.
+//!
+//! Coordinate descent runs on a small working set, and a pass over all variables then checks the
+//! optimality conditions and finds the next set.
+
+use ndarray::ArrayRef2;
+
+use super::kernels::{Term, find_above, row, subtract_rows};
+
+/// Variables this close to the penalty join the working set, which usually saves a pass.
+const NEARLY_ACTIVE: f64 = 0.85;
+const FEWEST_ENTRANTS: usize = 24;
+const MOST_SWEEPS: usize = 20_000;
+/// Duplicate columns would otherwise drive the scaled lasso's penalty to zero.
+pub(crate) const LEAST_RESIDUAL_SPREAD: f64 = 0.01;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Penalty {
+    /// λ itself.
+    Fixed(f64),
+    /// λ over the residual standard deviation, iterated to a fixed point (the scaled lasso).
+    Scaled(f64),
+}
+
+impl Penalty {
+    fn at(self, residual_spread: f64) -> f64 {
+        match self {
+            Self::Fixed(penalty) => penalty,
+            Self::Scaled(rate) => rate * residual_spread,
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Regression {
+    /// The non-zero coefficients (γ̂_j).
+    pub(crate) terms: Vec<Term>,
+    /// The λ that they solve.
+    pub(crate) penalty: f64,
+    /// The diagonal entry Ω̂_jj.
+    pub(crate) precision: f64,
+    pub(crate) residual_variance: f64,
+    /// The worst breach of the optimality conditions, as a correlation with the residual.
+    pub(crate) violation: f64,
+}
+
+/// A solver with its working memory, for one Gram matrix.
+pub(crate) struct Lasso<'a> {
+    gram: &'a ArrayRef2<f64>,
+    diagonal: &'a [f64],
+    tolerance: f64,
+    /// Each variable's covariance with the residual.
+    gradient: Vec<f64>,
+    entrants: Vec<usize>,
+    set: WorkingSet,
+}
+
+impl<'a> Lasso<'a> {
+    pub(crate) fn new(gram: &'a ArrayRef2<f64>, diagonal: &'a [f64], tolerance: f64) -> Self {
+        let gradient = vec![0.0; diagonal.len()];
+        Self {
+            gram,
+            diagonal,
+            tolerance,
+            gradient,
+            entrants: Vec::new(),
+            set: WorkingSet::default(),
+        }
+    }
+
+    pub(crate) fn solve(&mut self, target: usize, penalty: Penalty, start: &[Term]) -> Regression {
+        let mut terms = start.to_vec();
+        let mut sweeps_left = MOST_SWEEPS;
+        let least_variance = LEAST_RESIDUAL_SPREAD.powi(2) * self.diagonal[target];
+        loop {
+            self.gradient.copy_from_slice(row(self.gram, target));
+            subtract_rows(&mut self.gradient, self.gram, &terms);
+            let unexplained = std::mem::take(&mut self.gradient[target]);
+            let residual_variance =
+                unexplained - terms.iter().map(|&(k, value)| value * self.gradient[k]).sum::<f64>();
+            let spread = residual_variance.max(least_variance).sqrt();
+            let level = penalty.at(spread);
+
+            self.set.clear();
+            for &(index, value) in &terms {
+                // Zeroing the gradient keeps the search below from finding the variable again.
+                self.set.push(
+                    index,
+                    value,
+                    std::mem::take(&mut self.gradient[index]),
+                    self.diagonal[index],
+                );
+            }
+            self.admit_entrants(level, terms.len().max(FEWEST_ENTRANTS));
+            let violation = self.set.worst_violation(level) / spread;
+            if violation <= self.tolerance || sweeps_left == 0 {
+                let precision = unexplained.max(1e-12 * self.diagonal[target]).recip();
+                return Regression {
+                    terms,
+                    penalty: level,
+                    precision,
+                    residual_variance,
+                    violation,
+                };
+            }
+
+            let mut variance = residual_variance;
+            while sweeps_left > 0 {
+                sweeps_left -= 1;
+                let spread = variance.max(least_variance).sqrt();
+                let largest_move = self.set.sweep(self.gram, penalty.at(spread), &mut variance);
+                if largest_move <= 0.5 * self.tolerance * spread {
+                    break;
+                }
+            }
+            terms.clear();
+            terms.extend(
+                self.set
+                    .members
+                    .iter()
+                    .filter(|member| member.value != 0.0)
+                    .map(|member| (member.index, member.value)),
+            );
+        }
+    }
+
+    /// Adds the inactive variables that most want to enter.
+    fn admit_entrants(&mut self, level: f64, most: usize) {
+        self.entrants.clear();
+        find_above(&self.gradient, NEARLY_ACTIVE * level, &mut self.entrants);
+        if self.entrants.len() > most {
+            let urge = |index: &usize| {
+                (self.gradient[*index].abs() - level) / self.diagonal[*index].sqrt()
+            };
+            self.entrants.select_nth_unstable_by(most, |a, b| urge(b).total_cmp(&urge(a)));
+            self.entrants.truncate(most);
+            self.entrants.sort_unstable();
+        }
+        for &index in &self.entrants {
+            self.set.push(index, 0.0, self.gradient[index], self.diagonal[index]);
+        }
+    }
+}
+
+struct Member {
+    index: usize,
+    value: f64,
+    variance: f64,
+    inverse_variance: f64,
+    /// Where its Gram entries with the other members start in the cache, once it has moved.
+    cached_at: Option<usize>,
+}
+
+#[derive(Default)]
+struct WorkingSet {
+    members: Vec<Member>,
+    gradient: Vec<f64>,
+    cache: Vec<f64>,
+}
+
+impl WorkingSet {
+    fn clear(&mut self) {
+        self.members.clear();
+        self.gradient.clear();
+        self.cache.clear();
+    }
+
+    fn push(&mut self, index: usize, value: f64, gradient: f64, variance: f64) {
+        self.members.push(Member {
+            index,
+            value,
+            variance,
+            inverse_variance: variance.recip(),
+            cached_at: None,
+        });
+        self.gradient.push(gradient);
+    }
+
+    fn worst_violation(&self, level: f64) -> f64 {
+        let squared = |(member, gradient): (&Member, &f64)| {
+            let breach = match member.value {
+                0.0 => (gradient.abs() - level).max(0.0),
+                value => gradient - level.copysign(value),
+            };
+            breach * breach * member.inverse_variance
+        };
+        self.members.iter().zip(&self.gradient).map(squared).fold(0.0, f64::max).sqrt()
+    }
+
+    /// Updates each member once, and returns the largest move of the fitted values.
+    fn sweep(&mut self, gram: &ArrayRef2<f64>, level: f64, residual_variance: &mut f64) -> f64 {
+        let mut largest_move = 0.0_f64;
+        for place in 0..self.members.len() {
+            let Member { index, value, variance, inverse_variance, cached_at } =
+                self.members[place];
+            let gradient = self.gradient[place];
+            let pull = gradient + variance * value;
+            let updated = if pull.abs() > level {
+                (pull - level.copysign(pull)) * inverse_variance
+            } else {
+                0.0
+            };
+            if updated == value {
+                continue;
+            }
+            let step = updated - value;
+            let start = cached_at.unwrap_or_else(|| {
+                let (start, entries) = (self.cache.len(), row(gram, index));
+                self.cache.extend(self.members.iter().map(|member| entries[member.index]));
+                start
+            });
+            (self.members[place].value, self.members[place].cached_at) = (updated, Some(start));
+            for (gradient, entry) in self.gradient.iter_mut().zip(&self.cache[start..]) {
+                *gradient -= step * entry;
+            }
+            *residual_variance += step * (step * variance - 2.0 * gradient);
+            largest_move = largest_move.max(step * step * variance);
+        }
+        largest_move.sqrt()
+    }
+}

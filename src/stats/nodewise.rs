@@ -1,0 +1,66 @@
+//! The lasso of every variable on the others, which gives a site's own estimate Ω̂.
+
+use ndarray::{Array2, ArrayRef2};
+use rayon::prelude::*;
+
+use super::kernels::{Term, row, subtract_rows};
+use super::lasso::{Lasso, Penalty, Regression};
+use super::products::par_rows;
+use super::{Halt, Halted};
+
+/// Calls `solve` with a solver for each variable in turn.
+pub(crate) fn for_each_node(
+    gram: &ArrayRef2<f64>,
+    tolerance: f64,
+    halt: Halt,
+    solve: impl Fn(&mut Lasso, usize) -> Regression + Sync,
+) -> Result<Vec<Regression>, Halted> {
+    let diagonal = gram.diag().to_vec();
+    (0..diagonal.len())
+        .into_par_iter()
+        .with_min_len(8)
+        .map_init(
+            || Lasso::new(gram, &diagonal, tolerance),
+            |lasso, node| halt.check().map(|()| solve(lasso, node)),
+        )
+        .collect()
+}
+
+pub(crate) fn nodewise(
+    gram: &ArrayRef2<f64>,
+    penalty: Penalty,
+    tolerance: f64,
+    halt: Halt,
+) -> Result<Vec<Regression>, Halted> {
+    for_each_node(gram, tolerance, halt, |lasso, node| lasso.solve(node, penalty, &[]))
+}
+
+/// The scaled lasso at the rate √(log p / n).
+pub(crate) fn default_penalty(variables: usize, rows: usize) -> Penalty {
+    Penalty::Scaled(((variables as f64).ln() / rows as f64).sqrt())
+}
+
+impl Regression {
+    /// The non-zero entries of this node's column of Ω̂.
+    pub(crate) fn column(&self, node: usize) -> impl Iterator<Item = Term> {
+        self.terms
+            .iter()
+            .map(|&(index, value)| (index, -value * self.precision))
+            .chain([(node, self.precision)])
+    }
+
+    /// Writes this node's residuals on `data`, which has a row per variable.
+    pub(crate) fn write_residuals(&self, node: usize, data: &ArrayRef2<f64>, out: &mut [f64]) {
+        out.copy_from_slice(row(data, node));
+        subtract_rows(out, data, &self.terms);
+    }
+}
+
+/// Every node's residuals, a row per variable.
+pub(crate) fn residuals(data: &ArrayRef2<f64>, regressions: &[Regression]) -> Array2<f64> {
+    let mut residuals = Array2::zeros(data.dim());
+    par_rows(&mut residuals)
+        .enumerate()
+        .for_each(|(node, out)| regressions[node].write_residuals(node, data, out));
+    residuals
+}

@@ -1,0 +1,190 @@
+//! Simulated sites with known precision matrices.
+
+use ndarray::{Array2, ShapeBuilder};
+use ndarray_linalg::{CholeskyInto, Diag, SolveTriangularInplace, UPLO};
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::heat::limits;
+use crate::random::stream;
+use crate::stats::blas;
+use crate::stats::spectrum::least_eigenvalue;
+use crate::stats::triangle::{Entry, Triangle};
+use crate::{Error, SiteData, SparseSymmetric};
+
+const MEAN_DEGREE: f64 = 4.0;
+const BAND_WIDTH: usize = 2;
+const WEIGHTS: std::ops::Range<f64> = 0.4..0.8;
+const LEAST_EIGENVALUE: f64 = 0.5;
+const LANCZOS_STEPS: usize = 200;
+
+/// Which pairs of variables are edges.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Graph {
+    /// Erdős–Rényi, with mean degree 4
+    #[default]
+    #[serde(rename = "er")]
+    #[cfg_attr(feature = "cli", value(name = "er"))]
+    ErdosRenyi,
+    /// Each variable with the two before it and the two after it
+    Band,
+}
+
+/// A way to simulate sites. The default is 5 sites of about 400 rows and 100 variables on an
+/// Erdős–Rényi graph, half of whose edges differ between sites.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[must_use]
+pub struct Design {
+    pub(super) graph: Graph,
+    pub(super) variables: usize,
+    pub(super) sites: usize,
+    pub(super) rows: usize,
+    pub(super) hete_ratio: f64,
+}
+
+impl Default for Design {
+    fn default() -> Self {
+        Self { graph: Graph::ErdosRenyi, variables: 100, sites: 5, rows: 400, hete_ratio: 0.5 }
+    }
+}
+
+/// Simulated sites and the truth behind them.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Simulated {
+    /// The tables.
+    pub sites: Vec<SiteData>,
+    /// Each site's precision matrix.
+    pub truth: Vec<SparseSymmetric>,
+}
+
+impl Design {
+    /// The default design.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The graph.
+    pub fn graph(self, graph: Graph) -> Self {
+        Self { graph, ..self }
+    }
+
+    /// The number of variables (p).
+    pub fn variables(self, variables: usize) -> Self {
+        Self { variables, ..self }
+    }
+
+    /// The number of sites (M).
+    pub fn sites(self, sites: usize) -> Self {
+        Self { sites, ..self }
+    }
+
+    /// The typical number of rows at a site (n₀); sites vary about it by 4%.
+    pub fn rows(self, rows: usize) -> Self {
+        Self { rows, ..self }
+    }
+
+    /// The probability that an edge draws its own weight at each site.
+    pub fn hete_ratio(self, hete_ratio: f64) -> Self {
+        Self { hete_ratio, ..self }
+    }
+
+    /// Draws the matrices and then the rows.
+    pub fn generate(&self, seed: u64) -> Result<Simulated, Error> {
+        self.check()?;
+        let truth = self.draw_truth(&mut stream(seed, "truth", ""));
+        // Padded numbers keep the files in order when a shell lists them.
+        let digits = self.sites.to_string().len();
+        let site = |(place, precision): (usize, &SparseSymmetric)| {
+            let name = format!("site{:0digits$}", place + 1);
+            let rows = self.draw_rows(precision, &mut stream(seed, "rows", &place.to_string()))?;
+            Ok(SiteData::new(name, rows))
+        };
+        let sites = truth.par_iter().enumerate().map(site).collect::<Result<_, Error>>()?;
+        Ok(Simulated { sites, truth })
+    }
+
+    pub(super) fn check(&self) -> Result<(), Error> {
+        let Self { variables, sites, rows, hete_ratio, .. } = *self;
+        let least = [("variables", variables, 2), ("sites", sites, 1), ("rows", rows, 1)];
+        if let Some((name, value, least)) =
+            least.into_iter().find(|(_, value, least)| value < least)
+        {
+            return Err(Error::Settings(format!(
+                "`{name}` is {value}, but must be at least {least}"
+            )));
+        } else if !(0.0..=1.0).contains(&hete_ratio) {
+            return Err(Error::Settings(format!(
+                "`hete-ratio` is {hete_ratio}, but must be from 0 to 1"
+            )));
+        }
+        limits::check_variables(variables)?;
+        let working = rayon::current_num_threads().min(sites) * variables;
+        let needed =
+            8.0 * variables as f64 * (sites as f64 * (rows as f64 + 16.0) + working as f64);
+        limits::check_memory(needed, || {
+            format!("simulating {sites} sites of {rows} rows and {variables} variables")
+        })
+    }
+
+    fn draw_truth(&self, random: &mut ChaCha8Rng) -> Vec<SparseSymmetric> {
+        let size = self.variables;
+        let weight = |random: &mut ChaCha8Rng| {
+            random.random_range(WEIGHTS) * if random.random() { 1.0 } else { -1.0 }
+        };
+        let mut edges = vec![Vec::new(); self.sites];
+        for entry in (Triangle { size }).entries().filter(|entry| !entry.is_diagonal()) {
+            let is_edge = match self.graph {
+                Graph::ErdosRenyi => random.random::<f64>() < MEAN_DEGREE / (size - 1) as f64,
+                Graph::Band => entry.column() - entry.row() <= BAND_WIDTH,
+            };
+            if is_edge {
+                let shared = (random.random::<f64>() >= self.hete_ratio).then(|| weight(random));
+                edges
+                    .iter_mut()
+                    .for_each(|site| site.push((entry, shared.unwrap_or_else(|| weight(random)))));
+            }
+        }
+        let least = |edges: &Vec<_>| {
+            least_eigenvalue(
+                &SparseSymmetric::new(size, edges.iter().copied()).rows(),
+                LANCZOS_STEPS,
+            )
+        };
+        let diagonal = LEAST_EIGENVALUE - edges.par_iter().map(least).reduce(|| 0.0, f64::min);
+        let with_diagonal = |mut entries: Vec<(Entry, f64)>| {
+            entries.extend((0..size).map(|index| (Entry::new(index, index), diagonal)));
+            entries.sort_by_key(|(entry, _)| *entry);
+            SparseSymmetric::new(size, entries)
+        };
+        edges.into_iter().map(with_diagonal).collect()
+    }
+
+    fn draw_rows(
+        &self,
+        precision: &SparseSymmetric,
+        random: &mut ChaCha8Rng,
+    ) -> Result<Array2<f64>, Error> {
+        let typical = self.rows as f64;
+        let rows = (typical + (typical / 25.0 * random.sample::<f64, _>(StandardNormal)).ceil())
+            .max(1.0) as usize;
+        let mut draws = Array2::from_shape_simple_fn((self.variables, rows).f(), || {
+            random.sample::<f64, _>(StandardNormal)
+        });
+        // With Ω = UᵀU, U⁻¹z has covariance Ω⁻¹.
+        blas::call(|| {
+            let factor = precision.to_array().reversed_axes().cholesky_into(UPLO::Upper)?;
+            factor.solve_triangular_inplace(UPLO::Upper, Diag::NonUnit, &mut draws).map(drop)
+        })
+        .map_err(|error| {
+            Error::Settings(format!("the design gives no valid precision matrix: {error}"))
+        })?;
+        Ok(draws.reversed_axes())
+    }
+}

@@ -1,0 +1,127 @@
+//! The paper's integrative losses, and support recovery.
+
+use ndarray::{Array2, Axis};
+use ndarray_linalg::{EigValsh, UPLO};
+
+use crate::stats::blas;
+use crate::{Error, Fit, SparseSymmetric};
+
+/// How an entry's errors are combined over sites.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AcrossSites {
+    /// The weighted mean of their sizes (L₁,r).
+    L1,
+    /// Their weighted root mean square (L₂,r).
+    L2,
+}
+
+/// How a loss matrix becomes one number.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Norm {
+    /// The largest column sum.
+    One,
+    /// The largest singular value.
+    Two,
+    /// The largest row sum.
+    Infinity,
+    /// The sum of squares over p, as the paper reports it.
+    Frobenius,
+}
+
+/// The errors of all sites' estimates, entry by entry, with sites weighted by their rows.
+#[derive(Debug, Clone)]
+pub struct Losses {
+    sizes: Array2<f64>,
+    squares: Array2<f64>,
+    /// Off-diagonal entries over all sites: estimated, true, and both.
+    support: [u64; 3],
+}
+
+impl Losses {
+    /// Compares each site's `(rows, estimate)` with its true matrix.
+    pub fn new(
+        estimates: impl IntoIterator<Item = (usize, Array2<f64>)>,
+        truth: &[SparseSymmetric],
+    ) -> Result<Self, Error> {
+        let size = truth.first().map_or(0, SparseSymmetric::size);
+        let mut losses = Self {
+            sizes: Array2::zeros((size, size)),
+            squares: Array2::zeros((size, size)),
+            support: [0; 3],
+        };
+        let mismatch = || {
+            Error::Settings(
+                "the estimates and the truth must have the same sites and size, and some rows"
+                    .into(),
+            )
+        };
+        let (mut truths, mut total) = (truth.iter(), 0.0);
+        for (rows, estimate) in estimates {
+            let truth = truths
+                .next()
+                .filter(|truth| truth.size() == size && estimate.dim() == (size, size))
+                .ok_or_else(mismatch)?;
+            total += rows as f64;
+            for ((place, true_value), value) in truth.to_array().indexed_iter().zip(&estimate) {
+                losses.sizes[place] += rows as f64 * (value - true_value).abs();
+                losses.squares[place] += rows as f64 * (value - true_value).powi(2);
+                let (found, real) = (*value != 0.0, *true_value != 0.0);
+                for (count, holds) in losses.support.iter_mut().zip([found, real, found && real]) {
+                    *count += u64::from(holds && place.0 != place.1);
+                }
+            }
+        }
+        if truths.next().is_some() || total == 0.0 {
+            return Err(mismatch());
+        }
+        losses.sizes /= total;
+        losses.squares /= total;
+        Ok(losses)
+    }
+
+    /// Compares a fit with the truth.
+    pub fn of_fit(fit: &Fit, truth: &[SparseSymmetric]) -> Result<Self, Error> {
+        Self::new(fit.sites().iter().map(|site| (site.rows(), site.precision().to_array())), truth)
+    }
+
+    /// The norm of the loss matrix L₁,r or L₂,r, where r is `power`.
+    pub fn loss(&self, across_sites: AcrossSites, power: f64, norm: Norm) -> f64 {
+        let (matrix, power) = match across_sites {
+            AcrossSites::L1 => (&self.sizes, power),
+            AcrossSites::L2 => (&self.squares, 0.5 * power),
+        };
+        let matrix =
+            if power == 1.0 { matrix.clone() } else { matrix.mapv(|value| value.powf(power)) };
+        let largest = |values: ndarray::Array1<f64>| {
+            values.fold(0.0, |largest: f64, value| largest.max(*value))
+        };
+        match norm {
+            Norm::One => largest(matrix.sum_axis(Axis(0))),
+            Norm::Infinity => largest(matrix.sum_axis(Axis(1))),
+            Norm::Frobenius => matrix.pow2().sum() / matrix.nrows() as f64,
+            Norm::Two => blas::call(|| matrix.t().dot(&matrix).eigvalsh(UPLO::Upper))
+                .map_or(f64::NAN, |values| largest(values).sqrt()),
+        }
+    }
+
+    /// The paper's headline loss: L₁,₁ under [`Norm::Frobenius`].
+    pub fn frobenius(&self) -> f64 {
+        self.loss(AcrossSites::L1, 1.0, Norm::Frobenius)
+    }
+
+    /// The share of true edges that are non-zero in the estimates; 1 if there are none.
+    pub fn recall(&self) -> f64 {
+        share(self.support[2], self.support[1])
+    }
+
+    /// The share of estimated edges that are true; 1 if there are none.
+    pub fn precision(&self) -> f64 {
+        share(self.support[2], self.support[0])
+    }
+}
+
+fn share(part: u64, whole: u64) -> f64 {
+    if whole == 0 { 1.0 } else { part as f64 / whole as f64 }
+}

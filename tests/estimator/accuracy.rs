@@ -1,0 +1,67 @@
+//! Loss against the truth, beside the figures of an independent NumPy implementation.
+
+use fedheat::study::{Design, Graph, Losses};
+use fedheat::{Concern, Method, Settings, Shrinkage, StopReason, fit_blocking};
+
+fn mean_loss(design: Design, settings: &Settings) -> f64 {
+    let loss = |seed| {
+        let simulated = design.generate(seed).unwrap();
+        Losses::of_fit(&fit_blocking(simulated.sites, settings).unwrap(), &simulated.truth)
+            .unwrap()
+            .frobenius()
+    };
+    (0..8).map(loss).sum::<f64>() / 8.0
+}
+
+#[test]
+fn the_defaults_are_as_accurate_as_the_prototype() {
+    let cases = [
+        (5, 0.0, Graph::ErdosRenyi, 0.038),
+        (5, 0.5, Graph::Band, 0.067),
+        (5, 1.0, Graph::ErdosRenyi, 0.131),
+        (20, 0.0, Graph::ErdosRenyi, 0.0072),
+        (20, 1.0, Graph::Band, 0.060),
+    ];
+    for (sites, ratio, graph, prototype) in cases {
+        let loss = mean_loss(
+            Design::new().sites(sites).hete_ratio(ratio).graph(graph),
+            &Settings::default(),
+        );
+        assert!(loss <= 1.1 * prototype, "{sites} sites, {ratio}: {loss}");
+    }
+}
+
+#[test]
+fn iterating_does_no_harm_on_small_samples() {
+    let heat = Settings::builder().method(Method::Heat).build().unwrap();
+    for design in [Design::new().sites(20).rows(60), Design::new().rows(40)] {
+        assert!(mean_loss(design, &Settings::default()) <= 1.1 * mean_loss(design, &heat));
+    }
+}
+
+#[test]
+fn universal_shrinkage_is_nearly_as_good_here() {
+    let universal = Settings::builder().shrinkage(Shrinkage::Universal).build().unwrap();
+    assert!(
+        mean_loss(Design::new(), &universal)
+            <= 1.4 * mean_loss(Design::new(), &Settings::default())
+    );
+}
+
+#[test]
+fn a_diverging_iteration_is_not_returned_and_a_forced_one_is_flagged() {
+    let sites = Design::new().sites(20).rows(60).generate(0).unwrap().sites;
+    let stopped =
+        fit_blocking(sites.clone(), &Settings::builder().paper(true).build().unwrap()).unwrap();
+    assert_eq!((stopped.stop_reason(), stopped.round_returned()), (StopReason::NotContracting, 1));
+    let forced =
+        fit_blocking(sites.clone(), &Settings::builder().paper(true).rounds(6).build().unwrap())
+            .unwrap();
+    assert_eq!(forced.round_returned(), 6);
+    assert!(forced.warnings().iter().any(|warning| warning.concern() == Concern::Diverged));
+    let overflowed =
+        fit_blocking(sites, &Settings::builder().paper(true).rounds(300).build().unwrap()).unwrap();
+    assert!(
+        overflowed.stop_reason() == StopReason::NotContracting && crate::is_finite(&overflowed)
+    );
+}

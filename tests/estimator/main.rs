@@ -1,0 +1,39 @@
+//! The estimator through its public API.
+
+mod accuracy;
+mod bad_input;
+mod properties;
+mod reference;
+#[path = "../support/mod.rs"]
+mod support;
+
+use fedheat::study::Design;
+use fedheat::{Fit, Settings, SiteData, SparseSymmetric};
+
+fn small_sites(seed: u64) -> Vec<SiteData> {
+    Design::new().variables(10).sites(3).rows(60).generate(seed).unwrap().sites
+}
+
+fn default_fit(sites: Vec<SiteData>) -> Fit {
+    fedheat::fit_blocking(sites, &Settings::default()).unwrap()
+}
+
+/// The site with its table changed.
+fn edited(site: &SiteData, edit: impl FnOnce(&mut fedheat::ndarray::Array2<f64>)) -> SiteData {
+    let mut rows = site.rows().clone();
+    edit(&mut rows);
+    SiteData::new(site.name(), rows)
+}
+
+fn estimates(fit: &Fit) -> Vec<&SparseSymmetric> {
+    fit.sites().iter().map(|site| site.precision()).chain([fit.common()]).collect()
+}
+
+fn is_finite(fit: &Fit) -> bool {
+    estimates(fit)
+        .iter()
+        .all(|matrix| matrix.upper_entries().all(|(_, _, value)| value.is_finite()))
+        && fit.edges().iter().all(|edge| {
+            (0.0..=1.0).contains(&edge.q_edge) && (0.0..=1.0).contains(&edge.q_heterogeneity)
+        })
+}
