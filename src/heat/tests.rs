@@ -4,10 +4,13 @@ use ndarray::Array2;
 use proptest::prelude::*;
 
 use super::local::LocalFit;
-use super::messages::{Entries, Plan};
+use super::messages::{Entries, Plan, Reply, Request};
 use super::stopping::{last_good_round, reason_to_stop};
+use super::{Error, aggregator::HeatAggregator, site::HeatSite};
 use super::{Settings, SiteData, StopReason};
+use crate::runtime::{BoxError, Context, RunOptions, Site};
 use crate::stats::Halt;
+use crate::stats::packed::{Encoding, Numbers};
 use crate::stats::tests::seeded;
 use crate::stats::triangle::Triangle;
 
@@ -80,5 +83,48 @@ proptest! {
         let entries: Vec<_> = triangle.entries().skip(first).step_by(every).collect();
         prop_assert_eq!(Entries::new(triangle, entries.iter().copied()).list(triangle), Ok(entries));
         prop_assert!(Entries::Gaps(vec![triangle.len() as u32]).list(triangle).is_err());
+    }
+}
+
+/// A site whose replies are changed on their way out.
+struct Tampered<F>(HeatSite, F);
+
+impl<F: Fn(&mut Reply) + Send + 'static> Site for Tampered<F> {
+    type Request = Request;
+    type Reply = Reply;
+
+    fn respond(&mut self, request: Request, context: &Context) -> Result<Reply, BoxError> {
+        let mut reply = self.0.respond(request, context)?;
+        (self.1)(&mut reply);
+        Ok(reply)
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(64))]
+
+    #[test]
+    fn unusable_summaries_are_refused_by_site_and_round(
+        part in 0..6, place in 0..12_usize, bad in prop::sample::select(vec![f64::NAN, f64::INFINITY, -1e300]),
+    ) {
+        let spoiled = move |length| {
+            let values: Vec<f64> = (0..length).map(|index| if index == place { bad } else { 1.0 }).collect();
+            Numbers::signed(&values, Encoding::Exact)
+        };
+        let tamper = move |reply: &mut Reply| match (reply, part) {
+            (Reply::Summary { summary, .. }, 0) => summary.scales[place] = bad,
+            (Reply::Summary { summary, .. }, 1) => summary.values = spoiled(78),
+            (Reply::Summary { summary, .. }, 2) => summary.variances = Some(spoiled(78)),
+            (Reply::Summary { summary, .. }, 3) => summary.values = Numbers::signed(&vec![0.0; place], Encoding::Compact),
+            (reply @ Reply::Summary { .. }, 4) => *reply = Reply::Refined(None),
+            (Reply::Refined(values), 5) => *values = Some(spoiled(78)),
+            _ => {}
+        };
+        let site = Tampered(HeatSite::new(SiteData::new("a", reference("sites", "a"))), tamper);
+        let aggregator = HeatAggregator::new(Settings::builder().all_entries(true).build().unwrap());
+        let run = crate::runtime::run(aggregator, [("a", site)], RunOptions::new());
+        let error = Error::from(tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(run).err().unwrap());
+        let expected = if part == 5 { 2 } else { 1 };
+        prop_assert!(matches!(&error, Error::Message { site, round, .. } if site == "a" && *round == expected), "{}", error);
     }
 }

@@ -17,6 +17,7 @@ use super::workers::Workers;
 pub(crate) trait Endpoint: Send + 'static {
     type Input: Send + 'static;
     type Output: Send + 'static;
+    const LIGHT: bool;
 
     fn handle(&mut self, input: Self::Input) -> Self::Output;
 }
@@ -63,7 +64,7 @@ impl<E: Endpoint> Actor for Host<E> {
         match mail {
             Mail::Handle(input, span) => {
                 let outbox = self.outbox.clone();
-                self.workers.submit(move || {
+                let job = move || {
                     if give_back.is_closed() {
                         return;
                     }
@@ -71,7 +72,8 @@ impl<E: Endpoint> Actor for Host<E> {
                     let output = span.in_scope(|| catch_panic(|| endpoint.handle(input)));
                     let _ = give_back.send(endpoint);
                     let _ = outbox.send(output.map(|output| (output, started.elapsed())));
-                });
+                };
+                if E::LIGHT { job() } else { self.workers.submit(job) }
             }
             Mail::Surrender(to) => {
                 let _ = to.send(endpoint);

@@ -104,6 +104,7 @@ impl<A: Aggregator> AggregatorEnd<A> {
 
 impl<A: Aggregator> Endpoint for AggregatorEnd<A> {
     type Input = Turn;
+    const LIGHT: bool = A::LIGHT;
     type Output = Result<Option<FramedStep<A::Output>>, RunError>;
 
     fn handle(&mut self, turn: Turn) -> Self::Output {

@@ -32,6 +32,9 @@ pub trait Site: Send + 'static {
     type Request: Message;
     /// What the site sends back.
     type Reply: Message;
+    /// Promises that every call takes microseconds, so that it may run on the async thread and save
+    /// the trip to a worker.
+    const LIGHT: bool = false;
 
     /// Answers a round's request. Unless the site restarts, it is called at most once a round.
     fn respond(
@@ -58,6 +61,8 @@ pub trait Aggregator: Sized + Send + 'static {
     type Reply: Message;
     /// The run's result.
     type Output: Send + 'static;
+    /// As [`Site::LIGHT`].
+    const LIGHT: bool = false;
 
     /// Opens round 0.
     fn start(&mut self, context: &Context) -> Result<Step<Self>, BoxError>;

@@ -82,6 +82,7 @@ impl<S: Site> SiteEnd<S> {
 impl<S: Site> Endpoint for SiteEnd<S> {
     type Input = Delivery;
     type Output = (SiteId, Reception);
+    const LIGHT: bool = S::LIGHT;
 
     fn handle(&mut self, delivery: Delivery) -> Self::Output {
         (self.id, self.receive(delivery).unwrap_or_else(Reception::Unreadable))

@@ -86,3 +86,24 @@ fn a_link_never_leads_a_write_out_of_the_folder() {
         .unwrap();
     assert!(desk.fails(2, "fit SITES --out out").contains("precision is in the way"));
 }
+
+#[test]
+fn a_network_file_slows_the_run_and_changes_no_result() {
+    let desk = Desk::with_sites();
+    desk.write(
+        "rough.toml",
+        "latency_ms = 3600000\njitter_ms = 50\nloss = 0.3\nduplicate = 0.2\ncorrupt = 0.2",
+    );
+    desk.succeeds("fit SITES --out clean");
+    desk.succeeds("fit SITES --network rough.toml --trace --out rough");
+    assert_eq!(desk.read("rough/edges.csv"), desk.read("clean/edges.csv"));
+    assert!(
+        desk.read("rough/messages.csv").contains(",true,")
+            && desk.read("rough/trace.jsonl").contains("\"lost\"")
+    );
+    desk.write("dead.toml", "loss = 1");
+    assert!(
+        desk.fails(1, "fit SITES --network dead.toml --out dead")
+            .contains("round 0 got no answer in time from sites `site1`")
+    );
+}

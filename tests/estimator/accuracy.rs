@@ -50,17 +50,17 @@ fn universal_shrinkage_is_nearly_as_good_here() {
 
 #[test]
 fn a_diverging_iteration_is_not_returned_and_a_forced_one_is_flagged() {
-    let sites = Design::new().sites(20).rows(60).generate(0).unwrap().sites;
-    let stopped =
-        fit_blocking(sites.clone(), &Settings::builder().paper(true).build().unwrap()).unwrap();
+    // Heavy tails make the folds disagree wildly.
+    let skewed = |site| crate::edited(site, |rows| rows.mapv_inplace(|value| (3.0 * value).exp()));
+    let sites: Vec<_> = crate::small_sites(0).iter().map(skewed).collect();
+    let stopped = fit_blocking(sites.clone(), &Settings::builder().build().unwrap()).unwrap();
     assert_eq!((stopped.stop_reason(), stopped.round_returned()), (StopReason::NotContracting, 1));
     let forced =
-        fit_blocking(sites.clone(), &Settings::builder().paper(true).rounds(6).build().unwrap())
-            .unwrap();
+        fit_blocking(sites.clone(), &Settings::builder().rounds(6).build().unwrap()).unwrap();
     assert_eq!(forced.round_returned(), 6);
     assert!(forced.warnings().iter().any(|warning| warning.concern() == Concern::Diverged));
     let overflowed =
-        fit_blocking(sites, &Settings::builder().paper(true).rounds(300).build().unwrap()).unwrap();
+        fit_blocking(sites, &Settings::builder().rounds(300).build().unwrap()).unwrap();
     assert!(
         overflowed.stop_reason() == StopReason::NotContracting && crate::is_finite(&overflowed)
     );

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod bad_input;
+mod faults;
 mod properties;
 mod reference;
 #[path = "../support/mod.rs"]

@@ -179,7 +179,7 @@ impl Link {
                 .max(Duration::from_micros(1)),
             None => FIRST_PATIENCE * (1 << awaited.sends.min(MOST_DOUBLINGS)),
         };
-        let mut answer_due = self.down.busy_until.saturating_add(round_trip);
+        let mut answer_due = self.down.busy_until.max(self.now).saturating_add(round_trip);
         if awaited.allowance.is_none() {
             // Without a deadline, slowness alone must not use up the sends.
             answer_due = answer_due.saturating_add(self.slowness);
