@@ -9,7 +9,7 @@ define need
 	fi
 endef
 
-.PHONY: demo test install lint openblas
+.PHONY: demo test install bench bench-peers lint openblas
 
 demo: openblas
 	cargo build --release --locked
@@ -22,9 +22,19 @@ test: openblas
 install: openblas
 	cargo install --locked --path .
 
+bench: openblas
+	cargo bench --locked --all-features --bench '*'
+
+bench-peers: openblas
+	$(call need,Rscript -e 'library(glasso); library(huge); library(glmnet)',An R peer,r-base-core r-cran-glasso r-cran-huge r-cran-glmnet)
+	$(call need,python3 -c 'import ensurepip',Python,python3-venv)
+	python3 -m venv target/peers && target/peers/bin/pip install --quiet gglasso==0.3.1 threadpoolctl
+	cargo build --release --locked
+	target/peers/bin/python benches/peers/compare.py
+
 lint: openblas
 	cargo fmt --check
-	cargo clippy --locked --all-targets -- -D warnings
+	cargo clippy --locked --all-targets --all-features -- -D warnings
 	for features in "" heat files; do \
 	    cargo clippy --locked --no-default-features --features "$$features" -- -D warnings && \
 	    cargo check --locked --no-default-features --features "$$features" || exit 1; \

@@ -41,6 +41,9 @@ pub mod input;
 pub mod output;
 mod random;
 pub mod runtime;
+#[cfg(feature = "unstable-stages")]
+#[doc(hidden)]
+pub mod stages;
 #[cfg(feature = "heat")]
 mod stats;
 #[cfg(feature = "heat")]

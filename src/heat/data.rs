@@ -1,12 +1,14 @@
 //! One site's table, and the checks that it must pass.
 
-use ndarray::{Array2, Zip};
+use ndarray::{Array1, Array2, ArrayView2, Axis, Zip};
+use rayon::prelude::*;
 
 use super::Problem;
 use super::names::duplicates;
 
 /// Two folds of two rows.
 const FEWEST_ROWS: usize = 4;
+const ROWS_PER_BLOCK: usize = 1024;
 const SPANS: std::ops::RangeInclusive<f64> = 1e-25..=1e25;
 
 /// A site's name and table: a row per observation and a column per variable.
@@ -56,6 +58,12 @@ impl SiteData {
         &self.variables
     }
 
+    /// The row, from 1, and the column of the first such value.
+    fn first_where(&self, holds: impl Fn(f64) -> bool) -> Option<(usize, String)> {
+        let ((row, column), _) = self.rows.indexed_iter().find(|(_, value)| holds(**value))?;
+        Some((row + 1, self.variables[column].clone()))
+    }
+
     pub(crate) fn check(&self) -> Result<(), Problem> {
         let (rows, columns) = self.rows.dim();
         if self.variables.len() != columns {
@@ -66,23 +74,13 @@ impl SiteData {
             return Err(Problem::TooFewVariables(columns));
         }
         refuse_any(duplicates(&self.variables), Problem::DuplicateNames)?;
-        let (mut lowest, mut highest) = (self.rows.row(0).to_owned(), self.rows.row(0).to_owned());
-        for (index, values) in self.rows.rows().into_iter().enumerate() {
-            let mut finite = true;
-            Zip::from(&mut lowest).and(&mut highest).and(values).for_each(
-                |lowest, highest, &value| {
-                    finite &= value.is_finite();
-                    *lowest = if value < *lowest { value } else { *lowest };
-                    *highest = if value > *highest { value } else { *highest };
-                },
-            );
-            if !finite && let Some(column) = values.iter().position(|value| !value.is_finite()) {
-                return Err(Problem::NotFinite {
-                    row: index + 1,
-                    column: self.variables[column].clone(),
-                });
-            }
-        }
+        let blocks: Vec<_> = self.rows.axis_chunks_iter(Axis(0), ROWS_PER_BLOCK).collect();
+        let Some((lowest, highest)) =
+            blocks.into_par_iter().map(extremes).reduce_with(widest).flatten()
+        else {
+            let (row, column) = self.first_where(|value| !value.is_finite()).unwrap_or_default();
+            return Err(Problem::NotFinite { row, column });
+        };
         let named = |is_wrong: &dyn Fn(f64, f64) -> bool| -> Vec<String> {
             let wrong = (0..columns).filter(|column| is_wrong(lowest[*column], highest[*column]));
             wrong.map(|column| self.variables[column].clone()).collect()
@@ -94,6 +92,29 @@ impl SiteData {
         )?;
         refuse_any(named(&|low, high| !SPANS.contains(&(high - low))), Problem::ExtremeScale)
     }
+}
+
+/// Each column's least and greatest value, or `None` if some value is not finite.
+type Extremes = Option<(Array1<f64>, Array1<f64>)>;
+
+fn extremes(rows: ArrayView2<f64>) -> Extremes {
+    let (mut lowest, mut highest, mut finite) =
+        (rows.row(0).to_owned(), rows.row(0).to_owned(), true);
+    for values in rows.rows() {
+        Zip::from(&mut lowest).and(&mut highest).and(values).for_each(|lowest, highest, &value| {
+            finite &= value.is_finite();
+            *lowest = if value < *lowest { value } else { *lowest };
+            *highest = if value > *highest { value } else { *highest };
+        });
+    }
+    finite.then_some((lowest, highest))
+}
+
+fn widest(first: Extremes, second: Extremes) -> Extremes {
+    let ((mut lowest, mut highest), (low, high)) = first.zip(second)?;
+    lowest.zip_mut_with(&low, |a, b| *a = a.min(*b));
+    highest.zip_mut_with(&high, |a, b| *a = a.max(*b));
+    Some((lowest, highest))
 }
 
 fn refuse_any(columns: Vec<String>, problem: fn(Vec<String>) -> Problem) -> Result<(), Problem> {

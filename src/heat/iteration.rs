@@ -33,11 +33,7 @@ impl Iteration {
         let shrinker = Shrinker::new(&pool, settings.recipe(), halt)?;
         let debiased: Vec<Vec<f64>> = (pool.members.par_iter())
             .map(|member| {
-                shrinker
-                    .entries()
-                    .iter()
-                    .map(|entry| member.summary.at(*entry, pool.triangle.offset(*entry)).0)
-                    .collect()
+                shrinker.entries().iter().map(|entry| member.summary.value(*entry)).collect()
             })
             .collect();
         let estimates = vec![(1, shrinker.shrink(&debiased))];

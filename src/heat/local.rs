@@ -10,7 +10,7 @@ use crate::stats::crossfit::{CrossFit, Divisor, FullFit};
 use crate::stats::debias::{debias, scales};
 use crate::stats::lasso::{Penalty, Regression};
 use crate::stats::nodewise::{default_penalty, nodewise};
-use crate::stats::packed::Numbers;
+use crate::stats::packed::{Encoding, Numbers};
 use crate::stats::pooling::Summary;
 use crate::stats::products::gram;
 use crate::stats::sparse::SparseSymmetric;
@@ -18,8 +18,17 @@ use crate::stats::triangle::Entry;
 use crate::stats::{Halt, Halted};
 
 /// Far below the statistical error of 1/√n for any n that fits in memory.
-const TOLERANCE: f64 = 1e-5;
+pub(crate) const TOLERANCE: f64 = 1e-5;
 const PAPER_TOLERANCE: f64 = 1e-10;
+/// In standard errors. A fold's fit only steers the correction, so its error enters at second order.
+const FOLD_TOLERANCE: f64 = 0.05;
+/// What single precision can resolve.
+const LEAST_FOLD_TOLERANCE: f64 = 3e-4;
+
+pub(crate) enum Folds {
+    Single(CrossFit<f32>),
+    Double(CrossFit<f64>),
+}
 
 /// A site's node-wise fit under one plan.
 pub(crate) struct LocalFit {
@@ -31,7 +40,7 @@ pub(crate) struct LocalFit {
     pub(crate) regressions: Vec<Regression>,
     /// Kept until the folds have been fitted.
     gram: Option<Array2<f64>>,
-    cross_fit: Option<CrossFit>,
+    cross_fit: Option<Folds>,
 }
 
 impl LocalFit {
@@ -48,11 +57,13 @@ impl LocalFit {
             penalty = Penalty::Fixed(lambda);
         }
         let gram = gram(data.view(), halt)?;
-        let regressions = nodewise(&gram, penalty, tolerance(&plan), halt)?;
+        let regressions =
+            nodewise(&gram, penalty, if plan.paper { PAPER_TOLERANCE } else { TOLERANCE }, halt)?;
         Ok(Self { gram: plan.folds.map(|_| gram), plan, data, units, regressions, cross_fit: None })
     }
 
     pub(crate) fn summary(&self, halt: Halt) -> Result<Summary, Halted> {
+        let debias = if self.is_single_precision() { debias::<f32> } else { debias::<f64> };
         let debiased = debias(&self.data, &self.regressions, self.plan.with_variances, halt)?;
         let encoding = self.plan.encoding;
         let (values, variances) = rayon::join(
@@ -77,8 +88,10 @@ impl LocalFit {
             None => self.fit_folds(name, halt)?,
         };
         let scales = scales(&self.regressions);
-        let mut values =
-            self.cross_fit.insert(cross_fit).debias(&estimate.scaled(&scales), wanted, halt)?;
+        let mut values = match self.cross_fit.insert(cross_fit) {
+            Folds::Single(folds) => folds.debias(&estimate.scaled(&scales), wanted, halt)?,
+            Folds::Double(folds) => folds.debias(&estimate.scaled(&scales), wanted, halt)?,
+        };
         values.iter_mut().zip(wanted).for_each(|(value, entry)| *value /= entry.product(&scales));
         Ok(values)
     }
@@ -88,7 +101,7 @@ impl LocalFit {
         self.plan.folds.unwrap_or(2).min(self.data.ncols() / 2)
     }
 
-    fn fit_folds(&mut self, name: &str, halt: Halt) -> Result<CrossFit, Halted> {
+    pub(crate) fn fit_folds(&mut self, name: &str, halt: Halt) -> Result<Folds, Halted> {
         let gram = self.gram.take().map_or_else(|| gram(self.data.view(), halt), Ok)?;
         let (rows, count) = (self.data.ncols(), self.fold_count());
         let mut labels: Vec<usize> = (0..rows).map(|row| row * count / rows).collect();
@@ -97,21 +110,23 @@ impl LocalFit {
         }
         let mut folds = vec![Vec::new(); count];
         labels.into_iter().enumerate().for_each(|(row, fold)| folds[fold].push(row));
-        let full = FullFit {
-            data: &self.data,
-            gram: &gram,
-            regressions: &self.regressions,
-            tolerance: tolerance(&self.plan),
+        let (tolerance, divisor) = match self.plan.paper {
+            true => (PAPER_TOLERANCE, Divisor::Size),
+            false => (
+                (FOLD_TOLERANCE / (rows as f64).sqrt()).max(LEAST_FOLD_TOLERANCE),
+                Divisor::SizeMinusOne,
+            ),
         };
-        CrossFit::new(
-            full,
-            &folds,
-            if self.plan.paper { Divisor::Size } else { Divisor::SizeMinusOne },
-            halt,
-        )
+        let full =
+            FullFit { data: &self.data, gram: &gram, regressions: &self.regressions, tolerance };
+        match self.is_single_precision() {
+            true => CrossFit::new(full, &folds, divisor, halt).map(Folds::Single),
+            false => CrossFit::new(full, &folds, divisor, halt).map(Folds::Double),
+        }
     }
-}
 
-fn tolerance(plan: &Plan) -> f64 {
-    if plan.paper { PAPER_TOLERANCE } else { TOLERANCE }
+    /// Unscaled data, which a fixed penalty works on, may be out of single precision's range.
+    fn is_single_precision(&self) -> bool {
+        self.plan.encoding == Encoding::Compact && self.plan.lasso_lambda.is_none()
+    }
 }

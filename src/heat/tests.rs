@@ -46,8 +46,11 @@ fn a_sites_steps_match_the_reference() {
             reference("debiased", name),
             reference("variance", name),
         );
-        for (offset, entry) in triangle.entries().enumerate() {
-            let (value, variance) = summary.at(entry, offset);
+        for entry in triangle.entries() {
+            let (mut values, mut spreads) =
+                (vec![0.0; 12 - entry.row()], vec![0.0; 12 - entry.row()]);
+            summary.read_row(entry.row(), &mut values, &mut spreads);
+            let (value, variance) = (summary.value(entry), spreads[entry.column() - entry.row()]);
             for place in [[entry.row(), entry.column()], [entry.column(), entry.row()]] {
                 assert!(
                     (value - debiased[place]).abs() < 1e-6

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use ractor::{Actor, ActorProcessingErr, ActorRef};
@@ -11,7 +11,7 @@ use tokio::task::JoinHandle;
 use tracing::Span;
 
 use super::RunError;
-use super::workers::Workers;
+use super::workers::{Workers, lock};
 
 /// A role together with the framing around it.
 pub(crate) trait Endpoint: Send + 'static {
@@ -38,8 +38,8 @@ struct Host<E: Endpoint> {
 
 impl<E: Endpoint> Actor for Host<E> {
     type Msg = Mail<E>;
-    /// The endpoint, once the worker that has it gives it back.
-    type State = oneshot::Receiver<E>;
+    /// Workers hold it weakly, so a queued job neither runs nor keeps the role once the actor is gone.
+    type State = Arc<Mutex<Option<E>>>;
     type Arguments = E;
 
     async fn pre_start(
@@ -47,41 +47,47 @@ impl<E: Endpoint> Actor for Host<E> {
         _: ActorRef<Mail<E>>,
         endpoint: E,
     ) -> Result<Self::State, ActorProcessingErr> {
-        let (give_back, state) = oneshot::channel();
-        let _ = give_back.send(endpoint);
-        Ok(state)
+        Ok(Arc::new(Mutex::new(Some(endpoint))))
     }
 
+    // The rounds send an actor nothing until its last output is in, so the lock is never contended.
     async fn handle(
         &self,
         myself: ActorRef<Mail<E>>,
         mail: Mail<E>,
         state: &mut Self::State,
     ) -> Result<(), ActorProcessingErr> {
-        let (give_back, returning) = oneshot::channel();
-        let mut endpoint = std::mem::replace(state, returning).await?;
-        // A failed send means that the run is over and no one is listening.
         match mail {
+            Mail::Handle(input, span) if E::LIGHT => work(state, input, &span, &self.outbox),
             Mail::Handle(input, span) => {
-                let outbox = self.outbox.clone();
-                let job = move || {
-                    if give_back.is_closed() {
-                        return;
+                let (state, outbox) = (Arc::downgrade(state), self.outbox.clone());
+                self.workers.submit(move || {
+                    if let Some(state) = state.upgrade() {
+                        work(&state, input, &span, &outbox);
                     }
-                    let started = Instant::now();
-                    let output = span.in_scope(|| catch_panic(|| endpoint.handle(input)));
-                    let _ = give_back.send(endpoint);
-                    let _ = outbox.send(output.map(|output| (output, started.elapsed())));
-                };
-                if E::LIGHT { job() } else { self.workers.submit(job) }
+                });
             }
             Mail::Surrender(to) => {
-                let _ = to.send(endpoint);
+                let _ = lock(state).take().map(|endpoint| to.send(endpoint));
                 myself.stop(None);
             }
         }
         Ok(())
     }
+}
+
+fn work<E: Endpoint>(
+    state: &Mutex<Option<E>>,
+    input: E::Input,
+    span: &Span,
+    outbox: &mpsc::UnboundedSender<Done<E>>,
+) {
+    let started = Instant::now();
+    let output = lock(state)
+        .as_mut()
+        .map(|endpoint| span.in_scope(|| catch_panic(|| endpoint.handle(input))));
+    // A failed send means that the run is over and no one is listening.
+    let _ = output.map(|output| outbox.send(output.map(|output| (output, started.elapsed()))));
 }
 
 /// A running actor, killed when this is dropped.

@@ -2,11 +2,15 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::{Duration, Instant};
 
 use super::RunError;
+use super::actor::catch_panic;
 
 /// OpenBLAS has working memory for 64 callers.
 const MOST_THREADS: usize = 48;
+
+const LONGEST_BATCH: Duration = Duration::from_millis(1);
 
 type Job = Box<dyn FnOnce() + Send>;
 
@@ -38,8 +42,6 @@ impl Workers {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .thread_name(|index| format!("fedheat-{index}"))
-            // Roles' panics are caught where they run; this keeps a panicking `Drop` from aborting.
-            .panic_handler(drop)
             .build()
             .map_err(|error| {
                 RunError::System(format!("could not start {threads} threads: {error}"))
@@ -58,34 +60,29 @@ impl Workers {
         if queue.running < self.threads() {
             queue.running += 1;
             drop(queue);
-            self.launch(Box::new(job));
+            Arc::clone(self).launch(Box::new(job));
         } else {
             queue.waiting.push_back(Box::new(job));
         }
     }
 
-    fn launch(self: &Arc<Self>, job: Job) {
-        let slot = Slot(Arc::clone(self));
-        self.pool.spawn(move || {
-            job();
-            drop(slot);
-        });
-    }
-}
-
-/// Passes a running job's place to the next job, even on a panic.
-struct Slot(Arc<Workers>);
-
-impl Drop for Slot {
-    fn drop(&mut self) {
-        let mut queue = lock(&self.0.queue);
-        match queue.waiting.pop_front() {
-            Some(job) => {
+    /// Runs a job and then waiting ones. After a moment it queues behind the pool's other work, in
+    /// case this thread took it up while waiting inside another job.
+    fn launch(self: Arc<Self>, mut job: Job) {
+        Arc::clone(&self).pool.spawn(move || {
+            let started = Instant::now();
+            loop {
+                // Roles' panics are caught where they run; one from a `Drop` must not cost the place.
+                let _ = catch_panic(job);
+                let mut queue = lock(&self.queue);
+                let Some(next) = queue.waiting.pop_front() else { return queue.running -= 1 };
                 drop(queue);
-                self.0.launch(job);
+                if started.elapsed() > LONGEST_BATCH {
+                    return self.launch(next);
+                }
+                job = next;
             }
-            None => queue.running -= 1,
-        }
+        });
     }
 }
 

@@ -5,9 +5,11 @@ use std::ffi::c_int;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Condvar, Mutex, Once, PoisonError};
 
-use cblas_sys::{CblasNoTrans, CblasRowMajor, CblasTrans, CblasUpper, cblas_dgemm, cblas_dsyrk};
+use cblas_sys::{CblasNoTrans, CblasRowMajor, CblasTrans, CblasUpper};
 use ndarray::{ArrayRef2, ArrayView2, ArrayViewMut2};
 use openblas_src as _;
+
+use super::real::Real;
 
 /// OpenBLAS has working memory for 64 callers; the rest is left to the host.
 const MOST_CALLERS: usize = 48;
@@ -53,7 +55,7 @@ pub(crate) fn call<T>(routine: impl FnOnce() -> T) -> T {
 }
 
 /// The rows, columns and row stride of a matrix whose rows are contiguous.
-fn shape(matrix: &ArrayRef2<f64>) -> [c_int; 3] {
+fn shape<T>(matrix: &ArrayRef2<T>) -> [c_int; 3] {
     let (rows, columns) = matrix.dim();
     let stride = if rows > 1 { matrix.strides()[0] } else { columns as isize };
     assert!(
@@ -64,13 +66,12 @@ fn shape(matrix: &ArrayRef2<f64>) -> [c_int; 3] {
         .map(|size| c_int::try_from(size).expect("sizes are limited on input"))
 }
 
-/// `out = scale · left · rightᵀ + keep · out`
-pub(crate) fn gemm(
+/// `out = scale · left · rightᵀ`
+pub(crate) fn gemm<T: Real>(
     scale: f64,
-    left: ArrayView2<f64>,
-    right: ArrayView2<f64>,
-    keep: f64,
-    mut out: ArrayViewMut2<f64>,
+    left: ArrayView2<T>,
+    right: ArrayView2<T>,
+    mut out: ArrayViewMut2<T>,
 ) {
     if left.is_empty() || right.is_empty() {
         return;
@@ -78,10 +79,10 @@ pub(crate) fn gemm(
     let ([m, k, lda], [n, depth, ldb], [rows, columns, ldc]) =
         (shape(&left), shape(&right), shape(&out));
     assert_eq!((k, m, n), (depth, rows, columns));
-    let (a, b, c) = (left.as_ptr(), right.as_ptr(), out.as_mut_ptr());
+    let (a, b, c, scale) = (left.as_ptr(), right.as_ptr(), out.as_mut_ptr(), T::of(scale));
     // SAFETY: the sizes and strides are those of the views, checked above, and `out` is exclusive.
     call(|| unsafe {
-        cblas_dgemm(
+        T::GEMM(
             CblasRowMajor,
             CblasNoTrans,
             CblasTrans,
@@ -93,20 +94,20 @@ pub(crate) fn gemm(
             lda,
             b,
             ldb,
-            keep,
+            T::zero(),
             c,
             ldc,
         )
     });
 }
 
-/// The upper triangle of `out = scale · rows · rowsᵀ + keep · out`
-pub(crate) fn syrk(scale: f64, rows: ArrayView2<f64>, keep: f64, mut out: ArrayViewMut2<f64>) {
+/// The upper triangle of `out = scale · rows · rowsᵀ`
+pub(crate) fn syrk<T: Real>(scale: f64, rows: ArrayView2<T>, mut out: ArrayViewMut2<T>) {
     let ([n, k, lda], [height, width, ldc]) = (shape(&rows), shape(&out));
     assert_eq!((n, n), (height, width));
-    let (a, c) = (rows.as_ptr(), out.as_mut_ptr());
+    let (a, c, scale) = (rows.as_ptr(), out.as_mut_ptr(), T::of(scale));
     // SAFETY: the sizes and strides are those of the views, checked above, and `out` is exclusive.
     call(|| unsafe {
-        cblas_dsyrk(CblasRowMajor, CblasUpper, CblasNoTrans, n, k, scale, a, lda, keep, c, ldc)
+        T::SYRK(CblasRowMajor, CblasUpper, CblasNoTrans, n, k, scale, a, lda, T::zero(), c, ldc)
     });
 }

@@ -10,13 +10,14 @@ use super::columns::centre;
 use super::kernels::{Term, row, subtract_rows};
 use super::lasso::{Penalty, Regression};
 use super::nodewise::for_each_node;
-use super::products::{for_each_panel, par_rows, product};
+use super::products::{for_each_panel, par_rows, product, product_panel};
+use super::real::Real;
 use super::sparse::{SparseSymmetric, both_ways};
 use super::triangle::Entry;
-use super::{Halt, Halted, blas};
+use super::{Halt, Halted};
 
 /// A variable with less than this share of its variance outside a fold is constant there.
-const CONSTANT_OUTSIDE_FOLD: f64 = 1e-10;
+const CONSTANT_OUTSIDE_FOLD: f64 = 1e-5;
 
 /// A site's fit on all its rows, which each fold's fit starts from.
 #[derive(Clone, Copy)]
@@ -35,14 +36,14 @@ pub(crate) enum Divisor {
     SizeMinusOne,
 }
 
-pub(crate) struct CrossFit {
+pub(crate) struct CrossFit<T> {
     /// The rows of A, with an index repeated for each fold that uses it.
     mean_estimate: Vec<Vec<Term>>,
     /// Bᵀ.
-    correction: Array2<f64>,
+    correction: Array2<T>,
 }
 
-impl CrossFit {
+impl<T: Real> CrossFit<T> {
     /// `folds` lists the observations of each fold, at least two apiece.
     pub(crate) fn new(
         full: FullFit,
@@ -54,7 +55,7 @@ impl CrossFit {
         let mut mean_estimate = vec![Vec::new(); variables];
         let (mut centred, mut scores) =
             (Array2::zeros((variables, rows)), Array2::zeros((variables, rows)));
-        let mut training_gram = Array2::zeros((variables, variables));
+        let mut training_gram = Array2::<T>::zeros((variables, variables));
         let mut start = 0;
         for fold in folds {
             let held_out = held_out(full.data, fold);
@@ -65,12 +66,12 @@ impl CrossFit {
             let held_out = held_out.slice(s![.., ..fold.len()]);
             let nodes =
                 (par_rows(&mut centred), par_rows(&mut scores), &mut mean_estimate, &regressions);
-            nodes.into_par_iter().enumerate().for_each(
-                |(node, (centred, scores, estimate, fit))| {
-                    centred[columns.clone()].copy_from_slice(row(&held_out, node));
-                    let scores = &mut scores[columns.clone()];
-                    fit.write_residuals(node, &held_out, scores);
-                    scores.iter_mut().for_each(|score| *score *= score_weight * fit.precision);
+            nodes.into_par_iter().enumerate().for_each_init(
+                || vec![0.0; fold.len()],
+                |residuals, (node, (centred, scores, estimate, fit))| {
+                    narrow(row(&held_out, node), 1.0, &mut centred[columns.clone()]);
+                    fit.write_residuals(node, &held_out, residuals);
+                    narrow(residuals, score_weight * fit.precision, &mut scores[columns.clone()]);
                     estimate.extend(fit.column(node).map(|(index, value)| (index, weight * value)));
                 },
             );
@@ -90,15 +91,15 @@ impl CrossFit {
         let size = self.mean_estimate.len();
         let mut halves = both_ways(size, wanted.iter().map(|entry| (*entry, 0.0)));
         (&mut halves, estimate.rows(), &self.mean_estimate).into_par_iter().try_for_each_init(
-            || vec![0.0; size],
+            || vec![T::zero(); size],
             |line, (halves, current, mean_estimate)| {
-                line.fill(0.0);
+                line.fill(T::zero());
                 current
                     .iter()
                     .chain(mean_estimate)
-                    .for_each(|&(index, value)| line[index] += value);
+                    .for_each(|&(index, value)| line[index] += T::of(value));
                 subtract_rows(line, &self.correction, &current);
-                halves.iter_mut().for_each(|(index, half)| *half = line[*index]);
+                halves.iter_mut().for_each(|(index, half)| *half = line[*index].wide());
                 halt.check()
             },
         )?;
@@ -114,6 +115,10 @@ impl CrossFit {
     }
 }
 
+fn narrow<T: Real>(values: &[f64], factor: f64, out: &mut [T]) {
+    out.iter_mut().zip(values).for_each(|(out, value)| *out = T::of(value * factor));
+}
+
 /// A fold's observations about their own mean, and one more column that accounts for that mean:
 /// its products are what removing the fold takes from the site's sums of squares.
 fn held_out(data: &ArrayRef2<f64>, fold: &[usize]) -> Array2<f64> {
@@ -127,22 +132,32 @@ fn held_out(data: &ArrayRef2<f64>, fold: &[usize]) -> Array2<f64> {
     held_out
 }
 
-fn fit_without(
+fn fit_without<T: Real>(
     full: FullFit,
     held_out: &Array2<f64>,
-    gram: &mut Array2<f64>,
+    gram: &mut Array2<T>,
     halt: Halt,
 ) -> Result<Vec<Regression>, Halted> {
     let rows = full.data.ncols() as f64;
     let kept = rows - (held_out.ncols() - 1) as f64;
+    let mut removed = Array2::zeros(held_out.dim());
+    par_rows(&mut removed)
+        .enumerate()
+        .for_each(|(node, out)| narrow(row(held_out, node), kept.sqrt().recip(), out));
     for_each_panel(gram, |lines, mut panel| {
-        panel.zip_mut_with(&full.gram.slice(s![lines.clone(), ..]), |out, entry| {
-            *out = entry * (rows / kept)
+        product_panel(
+            removed.slice(s![lines.clone(), ..]),
+            removed.view(),
+            panel.view_mut(),
+            halt,
+        )?;
+        let growth = rows / kept;
+        panel.zip_mut_with(&full.gram.slice(s![lines, ..]), |out, entry| {
+            *out = T::of(entry * growth) - *out
         });
-        blas::gemm(-kept.recip(), held_out.slice(s![lines, ..]), held_out.view(), 1.0, panel);
-        halt.check()
+        Ok(())
     })?;
-    let least_variance = |node: usize| CONSTANT_OUTSIDE_FOLD * full.gram[[node, node]];
+    let least_variance = |node: usize| T::of(CONSTANT_OUTSIDE_FOLD * full.gram[[node, node]]);
     for (node, variance) in gram.diag_mut().iter_mut().enumerate() {
         *variance = variance.max(least_variance(node));
     }

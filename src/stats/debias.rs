@@ -3,11 +3,10 @@
 use ndarray::{Array2, ArrayRef2, s};
 use rayon::prelude::*;
 
-use super::columns::rescale;
 use super::kernels::row;
 use super::lasso::Regression;
-use super::nodewise::residuals;
-use super::products::{panels, upper_panel};
+use super::products::{panels, par_rows, upper_panel};
+use super::real::Real;
 use super::triangle::{Entry, Triangle};
 use super::{Halt, Halted};
 
@@ -32,7 +31,7 @@ pub(crate) fn scales(regressions: &[Regression]) -> Vec<f64> {
 
 /// With residuals e_j scaled by d_j, c the mean of e_j e_k and q the mean of its square, the value
 /// is z = (Ω̂_jk + Ω̂_kj)/(d_j d_k) − c Ω̂_jj Ω̂_kk/(d_j d_k)², and the variance z² − 2zc + q.
-pub(crate) fn debias(
+pub(crate) fn debias<T: Real>(
     data: &ArrayRef2<f64>,
     regressions: &[Regression],
     with_variances: bool,
@@ -41,9 +40,19 @@ pub(crate) fn debias(
     let triangle = Triangle { size: regressions.len() };
     let shares: Vec<f64> = regressions.iter().map(|fit| growth(fit).recip()).collect();
     let scales = scales(regressions);
-    let mut residuals = residuals(data, regressions);
-    rescale(&mut residuals, &scales);
-    let squares = with_variances.then(|| residuals.mapv(|value| value * value));
+    let (mut residuals, mut squares) =
+        (Array2::<T>::zeros(data.dim()), Array2::<T>::zeros(data.dim()));
+    (par_rows(&mut residuals), par_rows(&mut squares)).into_par_iter().enumerate().for_each_init(
+        || vec![0.0; data.ncols()],
+        |exact, (node, (residuals, squares))| {
+            regressions[node].write_residuals(node, data, exact);
+            for ((residual, square), exact) in residuals.iter_mut().zip(squares).zip(&*exact) {
+                *residual = T::of(exact * scales[node]);
+                *square = *residual * *residual;
+            }
+        },
+    );
+    let squares = with_variances.then_some(squares);
 
     let mut values = vec![0.0; triangle.len()];
     for (node, fit) in regressions.iter().enumerate() {
@@ -57,7 +66,7 @@ pub(crate) fn debias(
     let pieces =
         (triangle.split(&mut values, &panels), triangle.split(&mut variances, &panels), panels);
     pieces.into_par_iter().with_max_len(1).try_for_each(|(values, variances, rows)| {
-        let mean_products = |of: &Array2<f64>| {
+        let mean_products = |of: &Array2<T>| {
             let mut panel = Array2::zeros((rows.len(), triangle.size - rows.start));
             upper_panel(of.slice(s![rows.start.., ..]), panel.view_mut(), halt).map(|()| panel)
         };
@@ -68,14 +77,14 @@ pub(crate) fn debias(
             let second = &row(&second, line)[line..];
             let values = &mut values[start..start + second.len()];
             for ((value, c), share) in values.iter_mut().zip(second).zip(&shares[node..]) {
-                *value -= shares[node] * share * c;
+                *value -= shares[node] * share * c.wide();
             }
             if let Some(fourth) = &fourth {
                 let moments = second.iter().zip(&row(fourth, line)[line..]);
                 for ((variance, z), (c, q)) in
                     variances[start..].iter_mut().zip(&*values).zip(moments)
                 {
-                    *variance = z * (z - 2.0 * c) + q;
+                    *variance = z * (z - 2.0 * c.wide()) + q.wide();
                 }
             }
             start += second.len();

@@ -5,7 +5,6 @@ use statrs::function::erf::erfc;
 use statrs::function::gamma::checked_gamma_ur;
 
 use super::pooling::Pool;
-use super::triangle::Entry;
 
 /// For each entry of the triangle, a q-value; those of the diagonal mean nothing.
 pub(crate) struct QValues {
@@ -15,9 +14,8 @@ pub(crate) struct QValues {
 
 pub(crate) fn q_values(pool: &Pool) -> QValues {
     let bands = pool.triangle.bands().into_par_iter();
-    let (edge, heterogeneity) = bands
-        .flat_map_iter(|rows| pool.triangle.entries_of(rows).map(|entry| p_values(pool, entry)))
-        .unzip();
+    let (edge, heterogeneity) =
+        bands.flat_map_iter(|rows| rows.flat_map(|row| p_values(pool, row))).unzip();
     let pairs = pool.triangle.len() - pool.triangle.size;
     let (edge, heterogeneity) = rayon::join(
         || benjamini_hochberg(edge, pairs),
@@ -26,27 +24,33 @@ pub(crate) fn q_values(pool: &Pool) -> QValues {
     QValues { edge, heterogeneity }
 }
 
-fn p_values(pool: &Pool, entry: Entry) -> (f64, f64) {
-    if entry.is_diagonal() {
-        return (1.0, 1.0);
-    }
-    let offset = pool.triangle.offset(entry);
-    let (mut weights, mut sum, mut squares) = (0.0, 0.0, 0.0);
+/// For each entry of a row, the p-values of presence and of heterogeneity.
+fn p_values(pool: &Pool, row: usize) -> Vec<(f64, f64)> {
+    let length = pool.triangle.size - row;
+    let (mut values, mut variances, mut sums) =
+        (vec![0.0; length], vec![0.0; length], vec![[0.0; 3]; length]);
     for member in &pool.members {
-        let (value, variance) = member.summary.at(entry, offset);
-        let weight = member.rows as f64 / variance;
-        (weights, sum, squares) =
-            (weights + weight, sum + weight * value, squares + weight * value * value);
+        member.summary.read_row(row, &mut values, &mut variances);
+        for (([weights, sum, squares], value), variance) in
+            sums.iter_mut().zip(&values).zip(&variances)
+        {
+            let weight = member.rows as f64 / variance;
+            (*weights, *sum, *squares) =
+                (*weights + weight, *sum + weight * value, *squares + weight * value * value);
+        }
     }
-    let of_mean = sum * sum / weights;
-    let p_mean = chi_square_tail(of_mean, 1);
-    if pool.members.len() == 1 {
-        return (p_mean, 1.0);
-    }
-    // An edge whose sign varies has a mean near zero, so either test may show that it is there.
-    let p_spread = chi_square_tail(squares - of_mean, pool.members.len() - 1);
-    let least = p_mean.min(p_spread);
-    (least * (2.0 - least), p_spread)
+    let test = |&[weights, sum, squares]: &[f64; 3]| {
+        let of_mean = sum * sum / weights;
+        let p_mean = chi_square_tail(of_mean, 1);
+        if pool.members.len() == 1 {
+            return (p_mean, 1.0);
+        }
+        // An edge whose sign varies has a mean near zero, so either test may show that it is there.
+        let p_spread = chi_square_tail(squares - of_mean, pool.members.len() - 1);
+        let least = p_mean.min(p_spread);
+        (least * (2.0 - least), p_spread)
+    };
+    [(1.0, 1.0)].into_iter().chain(sums[1..].iter().map(test)).collect()
 }
 
 pub(crate) fn chi_square_tail(statistic: f64, freedom: usize) -> f64 {

@@ -4,18 +4,20 @@
 
 use ndarray::ArrayRef2;
 
-/// Defines a function that is compiled for AVX2 as well, and chooses at run time.
+use super::real::Real;
+
+/// Defines a function over a [`Real`] `T` that is compiled for AVX2 as well, and chooses at run time.
 macro_rules! vectorised {
     ($(#[$doc:meta])* fn $name:ident($($argument:ident: $kind:ty),*) $(-> $output:ty)? $body:block) => {
         $(#[$doc])*
-        pub(crate) fn $name($($argument: $kind),*) $(-> $output)? {
+        pub(crate) fn $name<T: Real>($($argument: $kind),*) $(-> $output)? {
             #[inline(always)]
-            fn portable($($argument: $kind),*) $(-> $output)? $body
+            fn portable<T: Real>($($argument: $kind),*) $(-> $output)? $body
 
             #[cfg(target_arch = "x86_64")]
             if is_x86_feature_detected!("avx2") {
                 #[target_feature(enable = "avx2")]
-                fn wide($($argument: $kind),*) $(-> $output)? {
+                fn wide<T: Real>($($argument: $kind),*) $(-> $output)? {
                     portable($($argument),*)
                 }
                 // SAFETY: the processor has AVX2, as just checked.
@@ -31,23 +33,24 @@ pub(crate) type Term = (usize, f64);
 
 /// One row of a matrix whose rows are contiguous.
 #[inline]
-pub(crate) fn row(matrix: &ArrayRef2<f64>, index: usize) -> &[f64] {
+pub(crate) fn row<T>(matrix: &ArrayRef2<T>, index: usize) -> &[T] {
     matrix.row(index).to_slice().expect("rows are contiguous")
 }
 
 vectorised! {
     /// `out -= Σ coefficient · matrix[index]`, four rows to a pass.
-    fn subtract_rows(out: &mut [f64], matrix: &ArrayRef2<f64>, terms: &[Term]) {
+    fn subtract_rows(out: &mut [T], matrix: &ArrayRef2<T>, terms: &[Term]) {
         let (fours, rest) = terms.as_chunks::<4>();
         for four in fours {
             let [a, b, c, d] = four.map(|(index, _)| &row(matrix, index)[..out.len()]);
+            let [w, x, y, z] = four.map(|(_, coefficient)| T::of(coefficient));
             for (i, out) in out.iter_mut().enumerate() {
-                *out -= (four[0].1 * a[i] + four[1].1 * b[i]) + (four[2].1 * c[i] + four[3].1 * d[i]);
+                *out -= (w * a[i] + x * b[i]) + (y * c[i] + z * d[i]);
             }
         }
         for &(index, coefficient) in rest {
             for (out, value) in out.iter_mut().zip(row(matrix, index)) {
-                *out -= coefficient * value;
+                *out -= T::of(coefficient) * *value;
             }
         }
     }
@@ -55,7 +58,7 @@ vectorised! {
 
 vectorised! {
     /// Appends the indices of the values whose size is above `level`, expected to be few.
-    fn find_above(values: &[f64], level: f64, found: &mut Vec<usize>) {
+    fn find_above(values: &[T], level: T, found: &mut Vec<usize>) {
         let (blocks, rest) = values.as_chunks::<32>();
         for (block, values) in blocks.iter().enumerate() {
             let mut hits = 0_u32;
@@ -73,14 +76,14 @@ vectorised! {
 
 vectorised! {
     /// The inner product.
-    fn dot(left: &[f64], right: &[f64]) -> f64 {
+    fn dot(left: &[T], right: &[T]) -> f64 {
         let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<16>(), right.as_chunks::<16>());
         let mut sums = [0.0; 16];
         for (left, right) in left.iter().zip(right) {
             for lane in 0..16 {
-                sums[lane] += left[lane] * right[lane];
+                sums[lane] += left[lane].wide() * right[lane].wide();
             }
         }
-        sums.iter().sum::<f64>() + left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum::<f64>()
+        sums.iter().sum::<f64>() + left_rest.iter().zip(right_rest).map(|(a, b)| a.wide() * b.wide()).sum::<f64>()
     }
 }

@@ -7,6 +7,7 @@
 use ndarray::ArrayRef2;
 
 use super::kernels::{Term, find_above, row, subtract_rows};
+use super::real::Real;
 
 /// Variables this close to the penalty join the working set, which usually saves a pass.
 const NEARLY_ACTIVE: f64 = 0.85;
@@ -46,19 +47,19 @@ pub(crate) struct Regression {
 }
 
 /// A solver with its working memory, for one Gram matrix.
-pub(crate) struct Lasso<'a> {
-    gram: &'a ArrayRef2<f64>,
+pub(crate) struct Lasso<'a, T> {
+    gram: &'a ArrayRef2<T>,
     diagonal: &'a [f64],
     tolerance: f64,
     /// Each variable's covariance with the residual.
-    gradient: Vec<f64>,
+    gradient: Vec<T>,
     entrants: Vec<usize>,
     set: WorkingSet,
 }
 
-impl<'a> Lasso<'a> {
-    pub(crate) fn new(gram: &'a ArrayRef2<f64>, diagonal: &'a [f64], tolerance: f64) -> Self {
-        let gradient = vec![0.0; diagonal.len()];
+impl<'a, T: Real> Lasso<'a, T> {
+    pub(crate) fn new(gram: &'a ArrayRef2<T>, diagonal: &'a [f64], tolerance: f64) -> Self {
+        let gradient = vec![T::zero(); diagonal.len()];
         Self {
             gram,
             diagonal,
@@ -76,21 +77,16 @@ impl<'a> Lasso<'a> {
         loop {
             self.gradient.copy_from_slice(row(self.gram, target));
             subtract_rows(&mut self.gradient, self.gram, &terms);
-            let unexplained = std::mem::take(&mut self.gradient[target]);
-            let residual_variance =
-                unexplained - terms.iter().map(|&(k, value)| value * self.gradient[k]).sum::<f64>();
+            let unexplained = self.take_gradient(target);
+            let residual_variance = unexplained
+                - terms.iter().map(|&(k, value)| value * self.gradient[k].wide()).sum::<f64>();
             let spread = residual_variance.max(least_variance).sqrt();
             let level = penalty.at(spread);
 
             self.set.clear();
             for &(index, value) in &terms {
-                // Zeroing the gradient keeps the search below from finding the variable again.
-                self.set.push(
-                    index,
-                    value,
-                    std::mem::take(&mut self.gradient[index]),
-                    self.diagonal[index],
-                );
+                let gradient = self.take_gradient(index);
+                self.set.push(index, value, gradient, self.diagonal[index]);
             }
             self.admit_entrants(level, terms.len().max(FEWEST_ENTRANTS));
             let violation = self.set.worst_violation(level) / spread;
@@ -125,20 +121,25 @@ impl<'a> Lasso<'a> {
         }
     }
 
+    /// Leaves a zero, which keeps the variable out of the search for entrants.
+    fn take_gradient(&mut self, index: usize) -> f64 {
+        std::mem::replace(&mut self.gradient[index], T::zero()).wide()
+    }
+
     /// Adds the inactive variables that most want to enter.
     fn admit_entrants(&mut self, level: f64, most: usize) {
         self.entrants.clear();
-        find_above(&self.gradient, NEARLY_ACTIVE * level, &mut self.entrants);
+        find_above(&self.gradient, T::of(NEARLY_ACTIVE * level), &mut self.entrants);
         if self.entrants.len() > most {
             let urge = |index: &usize| {
-                (self.gradient[*index].abs() - level) / self.diagonal[*index].sqrt()
+                (self.gradient[*index].wide().abs() - level) / self.diagonal[*index].sqrt()
             };
             self.entrants.select_nth_unstable_by(most, |a, b| urge(b).total_cmp(&urge(a)));
             self.entrants.truncate(most);
             self.entrants.sort_unstable();
         }
         for &index in &self.entrants {
-            self.set.push(index, 0.0, self.gradient[index], self.diagonal[index]);
+            self.set.push(index, 0.0, self.gradient[index].wide(), self.diagonal[index]);
         }
     }
 }
@@ -189,7 +190,12 @@ impl WorkingSet {
     }
 
     /// Updates each member once, and returns the largest move of the fitted values.
-    fn sweep(&mut self, gram: &ArrayRef2<f64>, level: f64, residual_variance: &mut f64) -> f64 {
+    fn sweep<T: Real>(
+        &mut self,
+        gram: &ArrayRef2<T>,
+        level: f64,
+        residual_variance: &mut f64,
+    ) -> f64 {
         let mut largest_move = 0.0_f64;
         for place in 0..self.members.len() {
             let Member { index, value, variance, inverse_variance, cached_at } =
@@ -207,7 +213,7 @@ impl WorkingSet {
             let step = updated - value;
             let start = cached_at.unwrap_or_else(|| {
                 let (start, entries) = (self.cache.len(), row(gram, index));
-                self.cache.extend(self.members.iter().map(|member| entries[member.index]));
+                self.cache.extend(self.members.iter().map(|member| entries[member.index].wide()));
                 start
             });
             (self.members[place].value, self.members[place].cached_at) = (updated, Some(start));

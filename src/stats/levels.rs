@@ -1,8 +1,10 @@
 //! The two thresholds' levels for each entry, and which entries are candidates.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
-use super::pooling::{Pool, Pooled, VarianceNorms};
+use super::pooling::{Pool, PooledRow, VarianceNorms};
 use super::threshold::Threshold;
 use super::triangle::Entry;
 use super::tuning::RiskProfile;
@@ -11,7 +13,7 @@ use super::{Halt, Halted};
 /// An entry is a candidate when its first statistics pass one of these shares of their levels.
 const CANDIDATE_SHARES: Both = Both { common: 0.8, deviation: 0.9 };
 /// One of an entry's statistics backs the other when it passes this multiple of its base level.
-const BACKING: f32 = 0.7;
+const BACKING: f64 = 0.7;
 /// The risk estimate of a smaller group is mostly noise.
 const SMALLEST_GROUP: f64 = 10.0;
 
@@ -55,15 +57,6 @@ enum Group {
 
 type ByGroup<T> = [T; 3];
 
-fn groups(entry: Entry, size: Both<f32>) -> Both<Group> {
-    let group = |other: f32| match entry.is_diagonal() {
-        true => Group::Diagonal,
-        false if other > BACKING => Group::Backed,
-        false => Group::Plain,
-    };
-    Both { common: group(size.deviation), deviation: group(size.common) }
-}
-
 /// The entries that may be non-zero, with their levels for every round.
 pub(crate) struct Levels {
     pub(crate) entries: Vec<Entry>,
@@ -78,10 +71,9 @@ impl Levels {
     pub(crate) fn new(pool: &Pool, recipe: Recipe, halt: Halt) -> Result<Self, Halted> {
         let base = BaseLevels::new(pool, recipe.basis);
         let bands = pool.triangle.bands();
-        let surveys = bands.par_iter().map(|rows| {
-            halt.check().map(|()| survey(pool, &base, pool.triangle.entries_of(rows.clone())))
-        });
-        let (sizes, profiles): (Vec<_>, Vec<_>) = surveys.collect::<Result<_, Halted>>()?;
+        let profiles =
+            bands.par_iter().map(|rows| halt.check().map(|()| profiles(pool, &base, rows.clone())));
+        let profiles: Vec<_> = profiles.collect::<Result<_, Halted>>()?;
         let (mut common, deviation) = rayon::join(
             || {
                 multipliers(
@@ -103,30 +95,28 @@ impl Levels {
         if !recipe.shrinks_diagonal {
             common[Group::Diagonal as usize] = 0.0;
         }
-        let if_candidate = |(entry, size): (Entry, Both<f32>)| {
-            let group = groups(entry, size);
-            let multiplier = Both {
-                common: common[group.common as usize],
-                deviation: deviation[group.deviation as usize],
+        let candidates_in = |index: usize| {
+            let row = SurveyedRow::new(pool, &base, index);
+            let if_candidate = |(place, size, group): (usize, Both, Both<Group>)| {
+                let (common, deviation) =
+                    (common[group.common as usize], deviation[group.deviation as usize]);
+                let is_candidate = !recipe.candidates_only
+                    || place == 0
+                    || size.common > CANDIDATE_SHARES.common * common
+                    || size.deviation > CANDIDATE_SHARES.deviation * deviation;
+                is_candidate.then(|| {
+                    let level = Both {
+                        common: common * row.levels.common[place],
+                        deviation: deviation * row.levels.deviation[place],
+                    };
+                    (Entry::new(index, index + place), (level, row.variances.weighted[place]))
+                })
             };
-            let is_candidate = !recipe.candidates_only
-                || entry.is_diagonal()
-                || f64::from(size.common) > CANDIDATE_SHARES.common * multiplier.common
-                || f64::from(size.deviation) > CANDIDATE_SHARES.deviation * multiplier.deviation;
-            is_candidate.then(|| {
-                let variances = pool.at(entry).variances;
-                let level = base.at(entry, variances);
-                let level = Both {
-                    common: multiplier.common * level.common,
-                    deviation: multiplier.deviation * level.deviation,
-                };
-                (entry, (level, variances.weighted))
-            })
+            row.entries().filter_map(if_candidate).collect::<Vec<_>>()
         };
-        let candidates = (bands, sizes).into_par_iter().flat_map_iter(|(rows, sizes)| {
-            pool.triangle.entries_of(rows).zip(sizes).filter_map(if_candidate)
-        });
-        let (entries, (levels, variances)) = candidates.unzip();
+        halt.check()?;
+        let (entries, (levels, variances)) =
+            bands.into_par_iter().flat_map_iter(|rows| rows.flat_map(candidates_in)).unzip();
         let multipliers = Both {
             common: common[Group::Plain as usize],
             deviation: deviation[Group::Plain as usize],
@@ -188,50 +178,99 @@ impl BaseLevels {
         }
     }
 
-    #[inline]
-    fn at(&self, entry: Entry, own: VarianceNorms) -> Both {
-        let norms = self.assumed.as_ref().map_or(own, |factors| {
-            let variance = entry.product(factors);
+    fn of_row(&self, row: usize, own: &VarianceNorms) -> Both<Vec<f64>> {
+        let assumed = self.assumed.as_ref().map(|factors| {
+            let each = |norm: &dyn Fn(f64) -> f64| {
+                factors[row..].iter().map(|other| norm(factors[row] * other)).collect()
+            };
             VarianceNorms {
-                weighted: variance,
-                sum: self.sites * variance,
-                squares: self.sites * variance * variance,
-                largest: variance,
+                weighted: each(&|variance| variance),
+                sum: each(&|variance| self.sites * variance),
+                squares: each(&|variance| self.sites * variance * variance),
+                largest: each(&|variance| variance),
             }
         });
-        let tail = (8.0 * norms.squares * self.log_variables).sqrt()
-            + 4.0 * norms.largest * self.log_variables;
+        let (norms, log, per_row) =
+            (assumed.as_ref().unwrap_or(own), self.log_variables, self.per_row);
+        let deviation = |((sum, squares), largest): ((&f64, &f64), &f64)| {
+            ((sum + (8.0 * squares * log).sqrt() + 4.0 * largest * log) * per_row).sqrt()
+        };
         Both {
-            common: 2.0 * (norms.weighted * self.log_variables * self.per_row).sqrt(),
-            deviation: ((norms.sum + tail) * self.per_row).sqrt(),
+            common: norms
+                .weighted
+                .iter()
+                .map(|variance| 2.0 * (variance * log * per_row).sqrt())
+                .collect(),
+            deviation: norms
+                .sum
+                .iter()
+                .zip(&norms.squares)
+                .zip(&norms.largest)
+                .map(deviation)
+                .collect(),
         }
     }
 }
 
-/// Each entry's sizes relative to its base levels, and their profiles.
-fn survey(
-    pool: &Pool,
-    base: &BaseLevels,
-    entries: impl Iterator<Item = Entry>,
-) -> (Vec<Both<f32>>, Both<ByGroup<RiskProfile>>) {
-    let mut profiles = Both::<ByGroup<RiskProfile>>::default();
-    let mut sizes = Vec::new();
-    entries.for_each(|entry| {
-        let Pooled { mean, spread, variances } = pool.at(entry);
-        let level = base.at(entry, variances);
-        let size = Both {
-            common: (mean.abs() / level.common) as f32,
-            deviation: (spread / level.deviation) as f32,
+/// One row's base levels, and its entries' sizes relative to them.
+struct SurveyedRow {
+    levels: Both<Vec<f64>>,
+    sizes: Both<Vec<f64>>,
+    variances: VarianceNorms,
+}
+
+impl SurveyedRow {
+    fn new(pool: &Pool, base: &BaseLevels, row: usize) -> Self {
+        let PooledRow { mean, mean_square, variances } = pool.row(row);
+        let levels = base.of_row(row, &variances);
+        let spreads =
+            mean.iter().zip(&mean_square).map(|(mean, square)| (square - mean * mean).abs().sqrt());
+        let sizes = Both {
+            common: mean
+                .iter()
+                .zip(&levels.common)
+                .map(|(mean, level)| mean.abs() / level)
+                .collect(),
+            deviation: spreads
+                .zip(&levels.deviation)
+                .map(|(spread, level)| spread / level)
+                .collect(),
         };
-        let group = groups(entry, size);
-        profiles.common[group.common as usize]
-            .add(size.common.into(), level.common.powi(2) * pool.rows / variances.weighted);
-        if base.sites > 1.0 {
-            let noise = (variances.sum - variances.weighted) / (base.sites - 1.0);
-            profiles.deviation[group.deviation as usize]
-                .add(size.deviation.into(), level.deviation.powi(2) * pool.rows / noise);
+        Self { levels, sizes, variances }
+    }
+
+    /// Each entry's place in the row, sizes and groups.
+    fn entries(&self) -> impl Iterator<Item = (usize, Both, Both<Group>)> {
+        self.sizes.common.iter().zip(&self.sizes.deviation).enumerate().map(
+            |(place, (&common, &deviation))| {
+                let group = |other: f64| match place {
+                    0 => Group::Diagonal,
+                    _ if other > BACKING => Group::Backed,
+                    _ => Group::Plain,
+                };
+                (
+                    place,
+                    Both { common, deviation },
+                    Both { common: group(deviation), deviation: group(common) },
+                )
+            },
+        )
+    }
+}
+
+fn profiles(pool: &Pool, base: &BaseLevels, rows: Range<usize>) -> Both<ByGroup<RiskProfile>> {
+    let mut profiles = Both::<ByGroup<RiskProfile>>::default();
+    for row in rows.map(|row| SurveyedRow::new(pool, base, row)) {
+        for (place, size, group) in row.entries() {
+            let variance = row.variances.weighted[place];
+            profiles.common[group.common as usize]
+                .add(size.common, row.levels.common[place].powi(2) * pool.rows / variance);
+            if base.sites > 1.0 {
+                let weight = row.levels.deviation[place].powi(2) * pool.rows * (base.sites - 1.0)
+                    / (row.variances.sum[place] - variance);
+                profiles.deviation[group.deviation as usize].add(size.deviation, weight);
+            }
         }
-        sizes.push(size);
-    });
-    (sizes, profiles)
+    }
+    profiles
 }

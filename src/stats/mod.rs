@@ -13,6 +13,7 @@ pub(crate) mod nodewise;
 pub(crate) mod packed;
 pub(crate) mod pooling;
 pub(crate) mod products;
+pub(crate) mod real;
 pub(crate) mod shrinkage;
 pub(crate) mod sparse;
 pub(crate) mod spectrum;
@@ -33,7 +34,7 @@ pub(crate) struct Halted;
 pub(crate) struct Halt<'a>(pub(crate) &'a (dyn Fn() -> bool + Sync));
 
 impl Halt<'_> {
-    #[cfg(test)]
+    #[cfg(any(test, feature = "unstable-stages"))]
     pub(crate) const NEVER: Halt<'static> = Halt(&|| false);
 
     pub(crate) fn check(self) -> Result<(), Halted> {

@@ -1,21 +1,21 @@
 //! The lasso of every variable on the others, which gives a site's own estimate Ω̂.
 
-use ndarray::{Array2, ArrayRef2};
+use ndarray::ArrayRef2;
 use rayon::prelude::*;
 
 use super::kernels::{Term, row, subtract_rows};
 use super::lasso::{Lasso, Penalty, Regression};
-use super::products::par_rows;
+use super::real::Real;
 use super::{Halt, Halted};
 
 /// Calls `solve` with a solver for each variable in turn.
-pub(crate) fn for_each_node(
-    gram: &ArrayRef2<f64>,
+pub(crate) fn for_each_node<T: Real>(
+    gram: &ArrayRef2<T>,
     tolerance: f64,
     halt: Halt,
-    solve: impl Fn(&mut Lasso, usize) -> Regression + Sync,
+    solve: impl Fn(&mut Lasso<T>, usize) -> Regression + Sync,
 ) -> Result<Vec<Regression>, Halted> {
-    let diagonal = gram.diag().to_vec();
+    let diagonal: Vec<f64> = gram.diag().iter().map(|variance| variance.wide()).collect();
     (0..diagonal.len())
         .into_par_iter()
         .with_min_len(8)
@@ -54,13 +54,4 @@ impl Regression {
         out.copy_from_slice(row(data, node));
         subtract_rows(out, data, &self.terms);
     }
-}
-
-/// Every node's residuals, a row per variable.
-pub(crate) fn residuals(data: &ArrayRef2<f64>, regressions: &[Regression]) -> Array2<f64> {
-    let mut residuals = Array2::zeros(data.dim());
-    par_rows(&mut residuals)
-        .enumerate()
-        .for_each(|(node, out)| regressions[node].write_residuals(node, data, out));
-    residuals
 }

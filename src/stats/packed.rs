@@ -77,15 +77,33 @@ impl Numbers {
 
     #[inline]
     pub(crate) fn get(&self, index: usize) -> f64 {
+        let mut one = [0.0];
+        self.read(index, &mut one);
+        one[0]
+    }
+
+    /// Fills `out` with the numbers from `start` on.
+    #[inline]
+    pub(crate) fn read(&self, start: usize, out: &mut [f64]) {
+        fn unpack<const WIDTH: usize>(
+            bytes: &[u8],
+            start: usize,
+            out: &mut [f64],
+            value: impl Fn([u8; WIDTH]) -> f64,
+        ) {
+            out.iter_mut()
+                .zip(&bytes.as_chunks().0[start..])
+                .for_each(|(out, code)| *out = value(*code));
+        }
         match self {
-            Self::Exact(bytes) => f64::from_le_bytes(bytes.as_chunks().0[index]),
+            Self::Exact(bytes) => unpack(bytes, start, out, f64::from_le_bytes),
             Self::Stepped { step, multiples } => {
-                step * f64::from(i16::from_le_bytes(multiples.as_chunks().0[index]))
+                unpack(multiples, start, out, |code| step * f64::from(i16::from_le_bytes(code)))
             }
-            Self::Short(bytes) => {
-                let short = u16::from_le_bytes(bytes.as_chunks().0[index]);
-                f32::from_bits((u32::from(short) << SHORT_SHIFT) + SHORT_ORIGIN).into()
-            }
+            Self::Short(bytes) => unpack(bytes, start, out, |code| {
+                f32::from_bits((u32::from(u16::from_le_bytes(code)) << SHORT_SHIFT) + SHORT_ORIGIN)
+                    .into()
+            }),
         }
     }
 

@@ -35,13 +35,30 @@ impl Summary {
         }
     }
 
-    /// Ω̄_jk and v̂_jk in the data's units. Without variances, v̂ is that of Gaussian data.
-    #[inline]
-    pub(crate) fn at(&self, entry: Entry, offset: usize) -> (f64, f64) {
-        let (scale, value) = (entry.product(&self.scales), self.values.get(offset));
-        let variance =
-            self.variances.as_ref().map_or(1.0 + value * value, |variances| variances.get(offset));
-        (value * scale, variance * scale * scale)
+    /// Ω̄_jk in the data's units.
+    pub(crate) fn value(&self, entry: Entry) -> f64 {
+        self.values.get(Triangle { size: self.scales.len() }.offset(entry))
+            * entry.product(&self.scales)
+    }
+
+    /// Ω̄ and v̂ from the diagonal to the row's end, in the data's units. If no variances were sent,
+    /// v̂ is that of Gaussian data.
+    pub(crate) fn read_row(&self, row: usize, values: &mut [f64], variances: &mut [f64]) {
+        let start = Triangle { size: self.scales.len() }.row_start(row);
+        self.values.read(start, values);
+        match &self.variances {
+            Some(sent) => sent.read(start, variances),
+            None => variances
+                .iter_mut()
+                .zip(&*values)
+                .for_each(|(variance, value)| *variance = 1.0 + value * value),
+        }
+        let own = self.scales[row];
+        for ((value, variance), other) in values.iter_mut().zip(variances).zip(&self.scales[row..])
+        {
+            *value *= own * other;
+            *variance *= (own * other) * (own * other);
+        }
     }
 }
 
@@ -61,21 +78,19 @@ pub(crate) struct Pool {
     pub(crate) rows: f64,
 }
 
-/// The norms of an entry's variances across sites.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct VarianceNorms {
-    pub(crate) weighted: f64,
-    pub(crate) sum: f64,
-    pub(crate) squares: f64,
-    pub(crate) largest: f64,
+/// One row of the triangle across sites. Each field has a number per entry, so that loops vectorise.
+pub(crate) struct PooledRow {
+    pub(crate) mean: Vec<f64>,
+    pub(crate) mean_square: Vec<f64>,
+    pub(crate) variances: VarianceNorms,
 }
 
-/// One entry across sites.
-pub(crate) struct Pooled {
-    pub(crate) mean: f64,
-    /// The weighted root mean square of the sites' differences from the mean.
-    pub(crate) spread: f64,
-    pub(crate) variances: VarianceNorms,
+/// The norms across sites of each entry's variances.
+pub(crate) struct VarianceNorms {
+    pub(crate) weighted: Vec<f64>,
+    pub(crate) sum: Vec<f64>,
+    pub(crate) squares: Vec<f64>,
+    pub(crate) largest: Vec<f64>,
 }
 
 impl Pool {
@@ -89,20 +104,37 @@ impl Pool {
         Self { triangle, members: members.collect(), rows: total }
     }
 
-    #[inline]
-    pub(crate) fn at(&self, entry: Entry) -> Pooled {
-        let offset = self.triangle.offset(entry);
-        let (mut mean, mut mean_square, mut norms) = (0.0, 0.0, VarianceNorms::default());
-        for member in &self.members {
-            let (value, variance) = member.summary.at(entry, offset);
-            mean += member.weight * value;
-            mean_square += member.weight * value * value;
-            norms.weighted += member.weight * variance;
-            norms.sum += variance;
-            norms.squares += variance * variance;
-            norms.largest = if variance > norms.largest { variance } else { norms.largest };
+    pub(crate) fn row(&self, row: usize) -> PooledRow {
+        let length = self.triangle.size - row;
+        let [
+            mut values,
+            mut variances,
+            mut mean,
+            mut mean_square,
+            mut weighted,
+            mut sum,
+            mut squares,
+            mut largest,
+        ] = std::array::from_fn(|_| vec![0.0; length]);
+        for &Member { weight, ref summary, .. } in &self.members {
+            summary.read_row(row, &mut values, &mut variances);
+            for ((mean, mean_square), value) in mean.iter_mut().zip(&mut mean_square).zip(&values) {
+                *mean += weight * value;
+                *mean_square += weight * value * value;
+            }
+            let norms = weighted.iter_mut().zip(&mut sum).zip(squares.iter_mut().zip(&mut largest));
+            for (((weighted, sum), (squares, largest)), &variance) in norms.zip(&variances) {
+                *weighted += weight * variance;
+                *sum += variance;
+                *squares += variance * variance;
+                *largest = if variance > *largest { variance } else { *largest };
+            }
         }
-        Pooled { mean, spread: (mean_square - mean * mean).max(0.0).sqrt(), variances: norms }
+        PooledRow {
+            mean,
+            mean_square,
+            variances: VarianceNorms { weighted, sum, squares, largest },
+        }
     }
 
     /// The weighted mean of the sites' diagonals.

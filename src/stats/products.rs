@@ -5,6 +5,7 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
 
+use super::real::Real;
 use super::{Halt, Halted, blas};
 
 const PANEL_ROWS: usize = 128;
@@ -17,9 +18,9 @@ pub(crate) fn panels(rows: usize) -> Vec<Range<usize>> {
 }
 
 /// Runs `work` on each panel of `out` with the panel's row range.
-pub(crate) fn for_each_panel(
-    out: &mut Array2<f64>,
-    work: impl Fn(Range<usize>, ArrayViewMut2<f64>) -> Result<(), Halted> + Sync,
+pub(crate) fn for_each_panel<T: Real>(
+    out: &mut Array2<T>,
+    work: impl Fn(Range<usize>, ArrayViewMut2<T>) -> Result<(), Halted> + Sync,
 ) -> Result<(), Halted> {
     let ranges = panels(out.nrows());
     let pieces: Vec<_> =
@@ -28,11 +29,11 @@ pub(crate) fn for_each_panel(
 }
 
 /// Fills `out` with a sum over `range`, given how to fill a matrix with the sum over a short range.
-fn long_sum(
+fn long_sum<T: Real>(
     range: Range<usize>,
-    mut out: ArrayViewMut2<f64>,
+    mut out: ArrayViewMut2<T>,
     halt: Halt,
-    short_sum: &(impl Fn(Range<usize>, ArrayViewMut2<f64>) + Sync),
+    short_sum: &(impl Fn(Range<usize>, ArrayViewMut2<T>) + Sync),
 ) -> Result<(), Halted> {
     halt.check()?;
     if range.len() <= LONGEST_SUM {
@@ -49,17 +50,17 @@ fn long_sum(
 }
 
 /// Fills the upper triangle of `out` with the mean products of the first rows of `data` and all its rows.
-pub(crate) fn upper_panel(
-    data: ArrayView2<f64>,
-    out: ArrayViewMut2<f64>,
+pub(crate) fn upper_panel<T: Real>(
+    data: ArrayView2<T>,
+    out: ArrayViewMut2<T>,
     halt: Halt,
 ) -> Result<(), Halted> {
     let (height, scale) = (out.nrows(), 1.0 / data.ncols() as f64);
     long_sum(0..data.ncols(), out, halt, &|range, out| {
         let (own, later) = data.slice(s![.., range]).split_at(Axis(0), height);
         let (square, beside) = out.split_at(Axis(1), height);
-        blas::syrk(scale, own, 0.0, square);
-        blas::gemm(scale, own, later, 0.0, beside);
+        blas::syrk(scale, own, square);
+        blas::gemm(scale, own, later, beside);
     })
 }
 
@@ -73,23 +74,27 @@ pub(crate) fn gram(data: ArrayView2<f64>, halt: Halt) -> Result<Array2<f64>, Hal
     Ok(gram)
 }
 
-/// `left · rightᵀ`
-pub(crate) fn product(
-    left: ArrayView2<f64>,
-    right: ArrayView2<f64>,
+/// `out = left · rightᵀ`
+pub(crate) fn product_panel<T: Real>(
+    left: ArrayView2<T>,
+    right: ArrayView2<T>,
+    out: ArrayViewMut2<T>,
     halt: Halt,
-) -> Result<Array2<f64>, Halted> {
+) -> Result<(), Halted> {
+    long_sum(0..left.ncols(), out, halt, &|range, out| {
+        blas::gemm(1.0, left.slice(s![.., range.clone()]), right.slice(s![.., range]), out)
+    })
+}
+
+/// `left · rightᵀ`
+pub(crate) fn product<T: Real>(
+    left: ArrayView2<T>,
+    right: ArrayView2<T>,
+    halt: Halt,
+) -> Result<Array2<T>, Halted> {
     let mut product = Array2::zeros((left.nrows(), right.nrows()));
     for_each_panel(&mut product, |rows, panel| {
-        long_sum(0..left.ncols(), panel, halt, &|range, out| {
-            blas::gemm(
-                1.0,
-                left.slice(s![rows.clone(), range.clone()]),
-                right.slice(s![.., range]),
-                0.0,
-                out,
-            );
-        })
+        product_panel(left.slice(s![rows, ..]), right, panel, halt)
     })?;
     Ok(product)
 }
@@ -127,7 +132,7 @@ pub(crate) fn transpose(from: ArrayView2<f64>, mut to: ArrayViewMut2<f64>) {
 }
 
 /// The rows of a matrix in standard layout, for the thread pool.
-pub(crate) fn par_rows(matrix: &mut Array2<f64>) -> rayon::slice::ChunksMut<'_, f64> {
+pub(crate) fn par_rows<T: Send>(matrix: &mut Array2<T>) -> rayon::slice::ChunksMut<'_, T> {
     let width = matrix.ncols().max(1);
     matrix.as_slice_mut().expect("our matrices have standard layout").par_chunks_mut(width)
 }

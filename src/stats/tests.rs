@@ -8,7 +8,7 @@ use super::Halt;
 use super::columns::standardize;
 use super::inference::{benjamini_hochberg, chi_square_tail};
 use super::lasso::{LEAST_RESIDUAL_SPREAD, Penalty};
-use super::nodewise::{default_penalty, nodewise, residuals};
+use super::nodewise::{default_penalty, nodewise};
 use super::packed::{Encoding, Numbers};
 use super::products::{gram, product};
 use super::spectrum::least_eigenvalue;
@@ -44,7 +44,10 @@ proptest! {
         let data = chained(variables, rows, lean, seed);
         let penalty = fixed.map_or(default_penalty(variables, rows), Penalty::Fixed);
         let fits = nodewise(&gram(data.view(), Halt::NEVER).unwrap(), penalty, 1e-9, Halt::NEVER).unwrap();
-        let residuals = residuals(&data, &fits);
+        let mut residuals = data.clone();
+        for (node, fit) in fits.iter().enumerate() {
+            fit.terms.iter().for_each(|(other, value)| residuals.row_mut(node).scaled_add(-value, &data.row(*other)));
+        }
         let gradients = residuals.dot(&data.t()) / rows as f64;
         for (node, fit) in fits.iter().enumerate() {
             let spread = residuals.row(node).pow2().mean().unwrap().sqrt().max(LEAST_RESIDUAL_SPREAD);

@@ -52,11 +52,8 @@ impl Triangle {
     }
 
     pub(crate) fn entries(self) -> impl Iterator<Item = Entry> {
-        self.entries_of(0..self.size)
-    }
-
-    pub(crate) fn entries_of(self, rows: Range<usize>) -> impl Iterator<Item = Entry> {
-        rows.flat_map(move |row| (row..self.size).map(move |column| Entry::new(row, column)))
+        (0..self.size)
+            .flat_map(move |row| (row..self.size).map(move |column| Entry::new(row, column)))
     }
 
     /// Ranges of rows with about equally many entries, for the thread pool.

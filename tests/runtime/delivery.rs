@@ -198,3 +198,9 @@ async fn a_network_file_means_what_the_builder_does() {
             .contains("a site `z`")
     );
 }
+
+#[tokio::test]
+async fn a_perfect_link_leaves_the_trace_of_a_simulated_one() {
+    let simulated = play(on(Network::new().slow("b", Duration::ZERO))).await.unwrap();
+    assert_eq!(simulated.trace, play(RunOptions::new()).await.unwrap().trace);
+}

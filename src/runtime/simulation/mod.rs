@@ -6,6 +6,7 @@
 mod link;
 mod network;
 mod network_file;
+mod perfect;
 mod script;
 mod wire;
 
@@ -66,7 +67,8 @@ struct Simulation<'a, S: Site> {
     run: &'a Run,
     actors: Vec<Hosted<SiteEnd<S>>>,
     inbox: mpsc::UnboundedReceiver<Done<SiteEnd<S>>>,
-    links: Vec<Link>,
+    /// `None` where the link is perfect.
+    links: Vec<Option<Box<Link>>>,
     /// The virtual time at which each round opened.
     openings: Vec<Duration>,
     now: Duration,
@@ -79,21 +81,25 @@ impl<'a, S: Site> Simulation<'a, S> {
         for (index, (site, name)) in sites.into_iter().zip(run.roster.iter()).enumerate() {
             let end = SiteEnd::new(SiteId(index), site, run.site_context());
             actors.push(Hosted::spawn(end, Arc::clone(&run.workers), outbox.clone()).await?);
-            links.push(Link::new(SiteId(index), name, &run.options.network));
+            let network = &run.options.network;
+            links.push(
+                (!network.is_perfect(name))
+                    .then(|| Box::new(Link::new(SiteId(index), name, network))),
+            );
             tokio::task::coop::consume_budget().await;
         }
         Ok(Self { run, actors, inbox, links, openings: Vec::new(), now: Duration::ZERO })
     }
 
-    /// Plays a link's events until its site has to compute (`false`) or its part of the round is over.
+    /// Acts on what a link needs, and tells whether its part of the round is over.
     fn settle(
         &mut self,
         site: SiteId,
-        ledger: &mut Ledger,
+        need: Need,
         answers: &mut Vec<(SiteId, Frame)>,
     ) -> Result<bool, RunError> {
-        let (link, name) = (&mut self.links[site.0], &self.run.roster[site.0]);
-        match link.play(&self.openings, ledger) {
+        let name = &self.run.roster[site.0];
+        match need {
             Need::Site(delivery) => {
                 self.actors[site.0].send(delivery, tracing::info_span!("site", site = name))?;
                 return Ok(false);
@@ -106,7 +112,7 @@ impl<'a, S: Site> Simulation<'a, S> {
             }
             Need::Nothing(None) => tracing::warn!(site = name, "no answer by the deadline"),
         }
-        self.now = self.now.max(link.now());
+        self.now = self.links[site.0].as_ref().map_or(self.now, |link| link.now().max(self.now));
         Ok(true)
     }
 }
@@ -125,15 +131,27 @@ impl<S: Site> Transport for Simulation<'_, S> {
         let mut answers = Vec::with_capacity(requests.len());
         let (mut computing, mut compute_time) = (0_usize, Duration::ZERO);
         for (site, request) in requests {
-            self.links[site.0].open(request.clone(), opened, self.run.options.deadline);
-            computing += usize::from(!self.settle(*site, ledger, &mut answers)?);
+            let need = match &mut self.links[site.0] {
+                Some(link) => {
+                    link.open(request.clone(), opened, self.run.options.deadline);
+                    link.play(&self.openings, ledger)
+                }
+                None => perfect::send(*site, request, opened, ledger),
+            };
+            computing += usize::from(!self.settle(*site, need, &mut answers)?);
             tokio::task::coop::consume_budget().await;
         }
         while computing > 0 {
             let ((site, reception), time) = next_output::<SiteEnd<S>>(&mut self.inbox).await?;
             compute_time += time;
-            self.links[site.0].site_received(reception, ledger);
-            computing -= usize::from(self.settle(site, ledger, &mut answers)?);
+            let need = match &mut self.links[site.0] {
+                Some(link) => {
+                    link.site_received(reception, ledger);
+                    link.play(&self.openings, ledger)
+                }
+                None => perfect::answer(site, reception, opened, ledger),
+            };
+            computing -= usize::from(self.settle(site, need, &mut answers)?);
         }
         Ok(Exchanged { answers, transfer_time: self.now - opened, compute_time })
     }

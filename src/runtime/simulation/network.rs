@@ -177,6 +177,10 @@ impl Network {
         own.unwrap_or(self.everywhere)
     }
 
+    pub(super) fn is_perfect(&self, site: &str) -> bool {
+        self.everywhere == Conditions::new() && !self.sites.contains_key(site)
+    }
+
     pub(super) fn validate_conditions(&self) -> Result<(), RunError> {
         let own = self.sites.values().flat_map(|site| [site.up, site.down]).flatten();
         own.chain([self.everywhere])
