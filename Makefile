@@ -9,7 +9,7 @@ define need
 	fi
 endef
 
-.PHONY: demo test install bench bench-peers lint openblas
+.PHONY: demo test test-browser install bench bench-peers lint openblas
 
 demo: openblas
 	cargo build --release --locked
@@ -18,6 +18,10 @@ demo: openblas
 
 test: openblas
 	cargo test --locked
+
+test-browser: openblas
+	$(call need,command -v chromium,Chromium,chromium)
+	cargo test --locked --test command -- --ignored
 
 install: openblas
 	cargo install --locked --path .

@@ -8,7 +8,7 @@ async fn main() -> Result<(), fedheat::Error> {
     let sites = Design::new().variables(30).sites(3).generate(1)?.sites;
     let fit = fedheat::fit(sites, &Settings::default()).await?;
 
-    for edge in fit.edges().iter().filter(|edge| edge.q_heterogeneity <= 0.1) {
+    for edge in fit.edges().iter().filter(|edge| edge.differs) {
         println!(
             "{} and {} are linked differently across sites",
             fit.variables()[edge.from],

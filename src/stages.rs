@@ -16,7 +16,7 @@ use crate::stats::pooling::Pool;
 use crate::stats::products::gram;
 use crate::stats::shrinkage::Shrinker;
 use crate::stats::triangle::Triangle;
-use crate::stats::{Halt, blas, inference};
+use crate::stats::{Halt, blas, inference::Evidence};
 use crate::{Settings, SiteData};
 
 const TOLERANCE: f64 = crate::heat::local::TOLERANCE;
@@ -41,6 +41,8 @@ pub fn each(
         crate::fit_blocking(sites.to_vec(), &settings)?.sites()[0].precision().scaled(&inverse);
     let reply = Reply::Summary { summary: fit.summary(halt)?, cautions: Vec::new() };
 
+    let evidence = Evidence { pool: pool.clone(), refined: None };
+
     measure("gram", &mut || drop(black_box(gram(fit.data.view(), halt))));
     measure("lasso", &mut || {
         drop(black_box(nodewise(&products, default_penalty(size, rows), TOLERANCE, halt)))
@@ -51,7 +53,7 @@ pub fn each(
         drop(black_box(fit.refine("site", &estimate, shrinker.entries(), halt)))
     });
     measure("tuning", &mut || drop(black_box(Shrinker::new(&pool, settings.recipe(), halt))));
-    measure("tests", &mut || drop(black_box(inference::q_values(&pool))));
+    measure("tests", &mut || drop(black_box(evidence.q_values())));
     measure("codec", &mut || {
         let frame = Frame::encode(Purpose::Reply, 1, &reply)
             .and_then(|frame| Frame::verify(frame.shared_bytes()));

@@ -7,17 +7,23 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::fit::Participant;
 use super::iteration::Iteration;
 use super::messages::{Entries, Matrix, PROTOCOL_VERSION, Plan, Reply, Request};
 use super::{Concern, Error, Fault, Fit, Settings, StopReason, Warning, limits, names};
-use crate::runtime::{Aggregator, BoxError, Context, Replies, SiteId, Step};
+use crate::runtime::{Aggregator, BoxError, Context, Replies, RunError, SiteId, Step};
 use crate::stats::Halt;
+use crate::stats::inference::FEWEST_ROWS_TESTED;
 use crate::stats::packed::{Encoding, LARGEST};
 use crate::stats::pooling::{Pool, Summary};
 use crate::stats::triangle::Triangle;
 
 /// A generous allowance for a reply's header and small fields, for the byte budget.
 const REPLY_OVERHEAD: usize = 256;
+
+/// A site too small to test, beside one this many times its size, only borrows the common part: its
+/// statistics can be wrong by orders of magnitude, which no small weight makes harmless.
+const DWARFED: usize = 4;
 
 struct Peer {
     rows: usize,
@@ -132,6 +138,11 @@ impl HeatAggregator {
                     .iter_mut()
                     .for_each(|peer| peer.missed_rounds.push(context.round()));
             }
+        } else if !has_newcomer
+            && self.iteration.as_ref().is_none_or(|iteration| iteration.stop_reason().is_none())
+        {
+            let sites = absent.iter().map(|site| context.name(*site).to_owned()).collect();
+            return Err(Error::Run(RunError::Unanswered { round: context.round(), sites }).into());
         }
         Ok(has_newcomer)
     }
@@ -142,7 +153,12 @@ impl HeatAggregator {
             peer.missed_rounds.clear();
             Some((site, (peer.rows, peer.summary.clone()?)))
         });
-        let (members, summaries) = summarised.unzip();
+        let mut summarised: Vec<_> = summarised.collect();
+        let most_rows = summarised.iter().map(|(_, (rows, _))| *rows).max().unwrap_or(0);
+        summarised.retain(|(_, (rows, _))| {
+            self.settings.paper || *rows >= FEWEST_ROWS_TESTED || DWARFED * rows > most_rows
+        });
+        let (members, summaries) = summarised.into_iter().unzip();
         let pool = Pool::new(self.triangle(), summaries);
         self.members = members;
         self.iteration =
@@ -175,8 +191,10 @@ impl HeatAggregator {
                 Ok(member),
             ) => {
                 let inverse: Vec<f64> = summary.scales.iter().map(|scale| scale.recip()).collect();
-                let estimate =
-                    iteration.shrinker.precision(iteration.latest(), member).scaled(&inverse);
+                let estimate = iteration
+                    .shrinker
+                    .precision(&iteration.latest().estimate, member)
+                    .scaled(&inverse);
                 let estimate = Matrix::new(&estimate, plan.encoding, plan.paper);
                 (
                     Request::Refine { plan: plan.clone(), estimate, wanted: wanted.clone() },
@@ -195,28 +213,34 @@ impl HeatAggregator {
 
     fn finish(&mut self, reason: StopReason, context: &Context) -> Option<Step<Self>> {
         let (iteration, (_, variables)) = (self.iteration.take()?, self.reference.take()?);
-        let mut warnings = Vec::new();
-        let (members, absent): (Vec<SiteId>, Vec<SiteId>) =
-            context.sites().partition(|site| self.members.binary_search(site).is_ok());
-        let mut plans = Vec::new();
-        for site in &members {
-            let peer = self.peers[site.index()].take()?;
+        let (mut participants, mut absent, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut sites, mut plans) = (Vec::new(), Vec::new());
+        for (site, peer) in context.sites().zip(self.peers.drain(..)) {
+            let name = context.name(site).to_owned();
+            let Some(peer) = peer.filter(|peer| peer.summary.is_some()) else {
+                absent.push(name);
+                continue;
+            };
             warnings.extend(peer.warnings);
             if !peer.missed_rounds.is_empty() {
                 let rounds = crate::wording::join(peer.missed_rounds.iter().map(u32::to_string));
                 let text =
                     format!("absent from round {rounds}; the latest statistics received stood in");
-                warnings.push(Warning::at(Concern::Absent, [context.name(*site)], text));
+                warnings.push(Warning::at(Concern::Absent, [&name], text));
             }
+            participants.push(Participant {
+                name,
+                rows: peer.rows,
+                member: self.members.binary_search(&site).ok(),
+            });
+            sites.push(site);
             plans.push(peer.plan);
         }
-        let named =
-            |sites: &[SiteId]| sites.iter().map(|site| context.name(*site).to_owned()).collect();
         let fit = Fit::new(
             self.settings.clone(),
             variables,
-            named(&members),
-            named(&absent),
+            participants,
+            absent,
             iteration,
             reason,
             warnings,
@@ -228,7 +252,7 @@ impl HeatAggregator {
                 plan,
             })
             .collect();
-        Some(Step::finish_with(fit, members.into_iter().zip(closing)))
+        Some(Step::finish_with(fit, sites.into_iter().zip(closing)))
     }
 }
 

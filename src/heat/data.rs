@@ -3,8 +3,8 @@
 use ndarray::{Array1, Array2, ArrayView2, Axis, Zip};
 use rayon::prelude::*;
 
-use super::Problem;
 use super::names::duplicates;
+use super::{Problem, Transform};
 
 /// Two folds of two rows.
 const FEWEST_ROWS: usize = 4;
@@ -64,7 +64,7 @@ impl SiteData {
         Some((row + 1, self.variables[column].clone()))
     }
 
-    pub(crate) fn check(&self) -> Result<(), Problem> {
+    pub(crate) fn check(&self, transform: Transform) -> Result<(), Problem> {
         let (rows, columns) = self.rows.dim();
         if self.variables.len() != columns {
             return Err(Problem::NameCount { names: self.variables.len(), columns });
@@ -81,6 +81,11 @@ impl SiteData {
             let (row, column) = self.first_where(|value| !value.is_finite()).unwrap_or_default();
             return Err(Problem::NotFinite { row, column });
         };
+        if transform == Transform::Log
+            && let Some((row, column)) = self.first_where(|value| value <= 0.0)
+        {
+            return Err(Problem::NotPositive { row, column });
+        }
         let named = |is_wrong: &dyn Fn(f64, f64) -> bool| -> Vec<String> {
             let wrong = (0..columns).filter(|column| is_wrong(lowest[*column], highest[*column]));
             wrong.map(|column| self.variables[column].clone()).collect()

@@ -62,7 +62,9 @@ pub struct Fault {
 #[non_exhaustive]
 pub enum Problem {
     /// There are fewer rows than the site's minimum.
-    #[error("has {rows} rows, but its minimum is {least}; add rows or leave the site out")]
+    #[error(
+        "has {rows} rows, and sends no summaries of fewer than {least} (--min-rows); add rows or leave the site out"
+    )]
     #[non_exhaustive]
     TooFewRows {
         /// The rows that it has.
@@ -91,6 +93,17 @@ pub enum Problem {
     )]
     #[non_exhaustive]
     NotFinite {
+        /// The row, from 1.
+        row: usize,
+        /// The column's name.
+        column: String,
+    },
+    /// A value has no logarithm.
+    #[error(
+        "has a value of zero or less in row {row}, column `{column}`, which has no logarithm; add a constant first, or use --transform rank"
+    )]
+    #[non_exhaustive]
+    NotPositive {
         /// The row, from 1.
         row: usize,
         /// The column's name.

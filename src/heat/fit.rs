@@ -2,22 +2,30 @@
 
 use std::sync::OnceLock;
 
-use super::iteration::Iteration;
-use super::stopping::last_good_round;
+use super::iteration::{Iteration, Round};
 use super::warning::merged;
-use super::{Concern, Edge, Settings, StopReason, Warning, edges};
+use super::{Concern, Edge, Interval, Settings, StopReason, Warning, caveats, edges};
 use crate::runtime::{Trace, Traffic};
+use crate::stats::inference::Evidence;
 use crate::stats::levels::Both;
-use crate::stats::pooling::Pool;
 use crate::stats::sparse::SparseSymmetric;
+
+pub(crate) struct Participant {
+    pub(crate) name: String,
+    pub(crate) rows: usize,
+    /// Its place in the pool, or `None` if it only borrows the common part.
+    pub(crate) member: Option<usize>,
+}
 
 /// One site's part of a [`Fit`].
 #[derive(Debug, Clone)]
 pub struct SiteFit {
     name: String,
     rows: usize,
+    pub(crate) member: Option<usize>,
     pub(crate) precision: SparseSymmetric,
     deviation: SparseSymmetric,
+    pub(crate) is_polished: bool,
 }
 
 impl SiteFit {
@@ -31,7 +39,7 @@ impl SiteFit {
         self.rows
     }
 
-    /// Its precision matrix (Ω̃): the common part plus its deviation.
+    /// Its precision matrix (Ω̃): the common part plus its deviation, unless it was polished.
     pub fn precision(&self) -> &SparseSymmetric {
         &self.precision
     }
@@ -39,6 +47,16 @@ impl SiteFit {
     /// How it differs from the common part (Λ̃). Weighted by rows, the deviations sum to zero.
     pub fn deviation(&self) -> &SparseSymmetric {
         &self.deviation
+    }
+
+    /// Whether the site refitted the estimate to its own rows; the warnings say why.
+    pub fn is_polished(&self) -> bool {
+        self.is_polished
+    }
+
+    /// How many pairs of variables its estimate links. Many are too weak to be discoveries.
+    pub fn non_zero_pairs(&self) -> usize {
+        self.precision.upper_entries().filter(|(row, column, _)| row != column).count()
     }
 
     /// The correlation of two variables given all others, −Ω_jk / √(Ω_jj Ω_kk). `None` if a diagonal
@@ -63,10 +81,10 @@ pub struct Fit {
     round_returned: u32,
     stop_reason: StopReason,
     history: Vec<Vec<SparseSymmetric>>,
-    warnings: Vec<Warning>,
+    pub(crate) warnings: Vec<Warning>,
     pub(crate) traffic: Traffic,
     pub(crate) trace: Trace,
-    pub(crate) pool: Pool,
+    pub(crate) evidence: Evidence,
     edges: OnceLock<Vec<Edge>>,
 }
 
@@ -74,25 +92,41 @@ impl Fit {
     pub(crate) fn new(
         settings: Settings,
         variables: Vec<String>,
-        members: Vec<String>,
+        participants: Vec<Participant>,
         absent: Vec<String>,
         iteration: Iteration,
         stop_reason: StopReason,
         mut warnings: Vec<Warning>,
     ) -> Self {
-        let (shrinker, (round_returned, estimate)) = (&iteration.shrinker, iteration.result());
-        let site = |(index, name): (usize, String)| SiteFit {
-            name,
-            rows: iteration.pool.members[index].rows,
-            precision: shrinker.precision(estimate, index),
-            deviation: shrinker.deviation(estimate, index),
+        let (shrinker, Round { number, estimate, .. }) = (&iteration.shrinker, iteration.result());
+        let precision = |estimate, member: Option<usize>| {
+            member.map_or_else(
+                || shrinker.common(estimate),
+                |member| shrinker.precision(estimate, member),
+            )
         };
-        let kept = iteration.estimates.iter().filter(|_| settings.keep_rounds);
+        let site = |Participant { name, rows, member }| SiteFit {
+            name,
+            rows,
+            member,
+            precision: precision(estimate, member),
+            deviation: member.map_or_else(
+                || SparseSymmetric::new(variables.len(), []),
+                |member| shrinker.deviation(estimate, member),
+            ),
+            is_polished: false,
+        };
+        let kept = iteration.rounds.iter().filter(|_| settings.keep_rounds);
         let history = kept
-            .map(|(_, estimate)| {
-                (0..members.len()).map(|site| shrinker.precision(estimate, site)).collect()
+            .map(|round| {
+                participants.iter().map(|site| precision(&round.estimate, site.member)).collect()
             })
             .collect();
+        let (sites, common) =
+            (participants.into_iter().map(site).collect(), shrinker.common(estimate));
+        let (round_returned, multipliers, changes) =
+            (*number, shrinker.levels.multipliers, iteration.changes.clone());
+        let evidence = iteration.into_evidence();
         if !absent.is_empty() {
             warnings.push(Warning::at(
                 Concern::Absent,
@@ -100,14 +134,19 @@ impl Fit {
                 "absent, so the fit is that of the other sites",
             ));
         }
-        warnings.extend(warning_about_rounds(stop_reason, &iteration.changes, round_returned));
+        warnings.extend(caveats::about_rounds(stop_reason, &changes, round_returned));
+        warnings.extend(
+            caveats::about_scales(&evidence, &variables)
+                .filter(|_| !settings.standardize && settings.transform != super::Transform::Rank),
+        );
+        warnings.extend(caveats::about_tests(&evidence, &settings));
         Self {
-            sites: members.into_iter().enumerate().map(site).collect(),
-            common: shrinker.common(estimate),
-            multipliers: shrinker.levels.multipliers,
+            sites,
+            common,
+            multipliers,
             warnings: merged(warnings),
-            changes: iteration.changes,
-            pool: iteration.pool,
+            changes,
+            evidence,
             traffic: Traffic::default(),
             trace: Trace::default(),
             edges: OnceLock::new(),
@@ -149,6 +188,12 @@ impl Fit {
     /// call tests all pairs, so in async code make it from a blocking task.
     pub fn edges(&self) -> &[Edge] {
         self.edges.get_or_init(|| edges::list(self))
+    }
+
+    /// A 95% confidence interval for an entry of a site's precision matrix, with all three given by
+    /// their places. `None` if one is out of range, or the site has fewer than 20 rows.
+    pub fn interval(&self, site: usize, row: usize, column: usize) -> Option<Interval> {
+        edges::interval(self, site, row, column)
     }
 
     /// The multipliers c₁ and c₂ of the levels, as tuned or fixed.
@@ -207,27 +252,5 @@ impl std::fmt::Debug for Fit {
             .field("stop_reason", &self.stop_reason)
             .field("warnings", &self.warnings)
             .finish_non_exhaustive()
-    }
-}
-
-fn warning_about_rounds(reason: StopReason, changes: &[f64], returned: u32) -> Option<Warning> {
-    let good = last_good_round(changes);
-    if reason == StopReason::ByteBudget {
-        Some(Warning::new(
-            Concern::OutOfBudget,
-            format!("the byte budget ended the run, and round {returned} was returned"),
-        ))
-    } else if returned > good + 1 || (returned > good && reason == StopReason::NotContracting) {
-        let text = format!(
-            "the rounds after round {good} did not contract, so round {returned} may be far off; leave out --rounds to let the stopping rule choose"
-        );
-        Some(Warning::new(Concern::Diverged, text))
-    } else if reason == StopReason::NotContracting {
-        let text = format!(
-            "later rounds did not contract, as is common with few rows or strong correlations, so round {returned} was returned"
-        );
-        Some(Warning::new(Concern::Diverged, text))
-    } else {
-        None
     }
 }

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::Settings;
 use super::stopping::{StopReason, last_good_round, reason_to_stop};
+use crate::stats::inference::Evidence;
 use crate::stats::packed::Numbers;
 use crate::stats::pooling::Pool;
 use crate::stats::shrinkage::{Estimate, Shrinker};
@@ -14,13 +15,18 @@ const ROUNDS_KEPT: usize = 3;
 /// Full steps overshoot and, with few rows, oscillate ever wider. Half steps have the same fixed point.
 const DAMPED_STEP: f64 = 0.5;
 
+pub(crate) struct Round {
+    pub(crate) number: u32,
+    /// Each site's values at the shrinker's entries.
+    debiased: Vec<Vec<f64>>,
+    pub(crate) estimate: Estimate,
+}
+
 pub(crate) struct Iteration {
     pub(crate) pool: Pool,
     pub(crate) shrinker: Shrinker,
-    /// Each site's latest debiased values at the shrinker's entries.
-    debiased: Vec<Vec<f64>>,
-    /// The latest rounds' estimates with their numbers, or all if the settings ask for them.
-    pub(crate) estimates: Vec<(u32, Estimate)>,
+    /// The latest rounds, or all if the settings ask for them.
+    pub(crate) rounds: Vec<Round>,
     pub(crate) changes: Vec<f64>,
     fixed_rounds: Option<u32>,
     step: f64,
@@ -36,38 +42,30 @@ impl Iteration {
                 shrinker.entries().iter().map(|entry| member.summary.value(*entry)).collect()
             })
             .collect();
-        let estimates = vec![(1, shrinker.shrink(&debiased))];
+        let rounds = vec![Round { number: 1, estimate: shrinker.shrink(&debiased), debiased }];
         let (fixed_rounds, keeps_all) = (settings.fixed_rounds(), settings.keep_rounds);
         let step = if settings.paper { 1.0 } else { DAMPED_STEP };
-        Ok(Self {
-            pool,
-            shrinker,
-            debiased,
-            estimates,
-            changes: Vec::new(),
-            fixed_rounds,
-            step,
-            keeps_all,
-        })
+        Ok(Self { pool, shrinker, rounds, changes: Vec::new(), fixed_rounds, step, keeps_all })
     }
 
     /// The next round, from members' new values; `None` is an overflow. A member that sent nothing
     /// counts with its latest values, which are still a debiased estimate.
     pub(crate) fn advance(&mut self, refined: Vec<(usize, Option<Numbers>)>) {
+        let mut debiased = self.latest().debiased.clone();
         for (member, values) in refined {
             let Some(values) = values else { return self.changes.push(f64::INFINITY) };
             let scales = &self.pool.members[member].summary.scales;
             for (place, (value, entry)) in
-                self.debiased[member].iter_mut().zip(self.shrinker.entries()).enumerate()
+                debiased[member].iter_mut().zip(self.shrinker.entries()).enumerate()
             {
                 *value += self.step * (values.get(place) * entry.product(scales) - *value);
             }
         }
-        let estimate = self.shrinker.shrink(&self.debiased);
-        self.changes.push(self.shrinker.distance(self.latest(), &estimate));
-        self.estimates.push((self.rounds_run(), estimate));
-        if !self.keeps_all && self.estimates.len() > ROUNDS_KEPT {
-            self.estimates.remove(0);
+        let estimate = self.shrinker.shrink(&debiased);
+        self.changes.push(self.shrinker.distance(&self.latest().estimate, &estimate));
+        self.rounds.push(Round { number: self.rounds_run(), debiased, estimate });
+        if !self.keeps_all && self.rounds.len() > ROUNDS_KEPT {
+            self.rounds.remove(0);
         }
     }
 
@@ -75,20 +73,28 @@ impl Iteration {
         self.changes.len() as u32 + 1
     }
 
-    pub(crate) fn latest(&self) -> &Estimate {
-        &self.estimates[self.estimates.len() - 1].1
+    pub(crate) fn latest(&self) -> &Round {
+        &self.rounds[self.rounds.len() - 1]
     }
 
     pub(crate) fn stop_reason(&self) -> Option<StopReason> {
         reason_to_stop(&self.changes, self.fixed_rounds)
     }
 
-    /// The round to return, with its number.
-    pub(crate) fn result(&self) -> (u32, &Estimate) {
-        let round =
+    /// The round to return.
+    pub(crate) fn result(&self) -> &Round {
+        let last =
             if self.fixed_rounds.is_some() { u32::MAX } else { last_good_round(&self.changes) };
-        let (round, estimate) =
-            self.estimates.iter().rfind(|(kept, _)| *kept <= round).unwrap_or(&self.estimates[0]);
-        (*round, estimate)
+        self.rounds.iter().rfind(|round| round.number <= last).unwrap_or(&self.rounds[0])
+    }
+
+    /// Round 1's statistics, with the last good round's if they are still at hand.
+    pub(crate) fn into_evidence(self) -> Evidence {
+        let good = last_good_round(&self.changes);
+        let later = self.rounds.into_iter().find(|round| round.number == good && good > 1);
+        Evidence {
+            pool: self.pool,
+            refined: later.map(|round| (self.shrinker.levels.entries, round.debiased)),
+        }
     }
 }

@@ -2,9 +2,10 @@
 
 use ndarray::{Array2, Axis};
 use rand::seq::SliceRandom;
+use rayon::prelude::*;
 
 use super::messages::Plan;
-use super::{SiteData, Split};
+use super::{SiteData, Split, Transform};
 use crate::stats::columns::{by_variable, rescale, standardize};
 use crate::stats::crossfit::{CrossFit, Divisor, FullFit};
 use crate::stats::debias::{debias, scales};
@@ -12,8 +13,9 @@ use crate::stats::lasso::{Penalty, Regression};
 use crate::stats::nodewise::{default_penalty, nodewise};
 use crate::stats::packed::{Encoding, Numbers};
 use crate::stats::pooling::Summary;
-use crate::stats::products::gram;
+use crate::stats::products::{gram, par_rows};
 use crate::stats::sparse::SparseSymmetric;
+use crate::stats::transform::normal_scores;
 use crate::stats::triangle::Entry;
 use crate::stats::{Halt, Halted};
 
@@ -49,7 +51,17 @@ impl LocalFit {
         if !plan.order.is_empty() {
             data = data.select(Axis(0), &plan.order).as_standard_layout().into_owned();
         }
+        match plan.transform {
+            Transform::None => {}
+            Transform::Log => {
+                par_rows(&mut data).flatten_iter().for_each(|value| *value = value.ln())
+            }
+            Transform::Rank => par_rows(&mut data).for_each(normal_scores),
+        }
         let mut units = standardize(&mut data);
+        if plan.standardize {
+            units.fill(1.0);
+        }
         let mut penalty = default_penalty(data.nrows(), data.ncols());
         if let Some(lambda) = plan.lasso_lambda {
             rescale(&mut data, &units);
@@ -94,6 +106,11 @@ impl LocalFit {
         };
         values.iter_mut().zip(wanted).for_each(|(value, entry)| *value /= entry.product(&scales));
         Ok(values)
+    }
+
+    /// The table and its units, with all else freed.
+    pub(crate) fn into_table(self) -> (Array2<f64>, Vec<f64>) {
+        (self.data, self.units)
     }
 
     /// The folds asked for, or as many as have two rows each.

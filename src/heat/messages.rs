@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Concern, Problem, Settings, Shrinkage, Split};
+use super::{Concern, Polish, Problem, Settings, Shrinkage, Split, Transform};
 use crate::stats::packed::{Encoding, Numbers};
 use crate::stats::pooling::Summary;
 use crate::stats::sparse::SparseSymmetric;
@@ -56,6 +56,9 @@ pub(crate) struct Plan {
     pub(crate) order: Vec<usize>,
     pub(crate) lasso_lambda: Option<f64>,
     pub(crate) paper: bool,
+    pub(crate) standardize: bool,
+    pub(crate) transform: Transform,
+    pub(crate) polish: Polish,
     pub(crate) with_variances: bool,
     pub(crate) encoding: Encoding,
     /// `None` if no round needs folds.
@@ -70,6 +73,9 @@ impl Plan {
             order: if order.is_sorted() { Vec::new() } else { order.to_vec() },
             lasso_lambda: settings.lasso_lambda,
             paper: settings.paper,
+            standardize: settings.standardize,
+            transform: settings.transform,
+            polish: settings.polish,
             with_variances: settings.shrinkage == Shrinkage::Adaptive,
             encoding: settings.encoding,
             folds: settings.iterates().then_some(settings.folds),

@@ -2,9 +2,11 @@
 
 mod aggregator;
 mod cautions;
+mod caveats;
 mod data;
 mod edges;
 mod error;
+mod finishing;
 mod fit;
 mod iteration;
 pub(crate) mod limits;
@@ -21,10 +23,10 @@ mod warning;
 mod tests;
 
 pub use data::SiteData;
-pub use edges::Edge;
+pub use edges::{Edge, Interval};
 pub use error::{Error, Fault, Problem};
 pub use fit::{Fit, SiteFit};
 pub use run::{IntoSite, fit, fit_blocking, fit_blocking_with, fit_with};
-pub use settings::{Method, Settings, SettingsBuilder, Shrinkage, Split};
+pub use settings::{Method, Polish, Settings, SettingsBuilder, Shrinkage, Split, Transform};
 pub use stopping::StopReason;
 pub use warning::{Concern, Warning};

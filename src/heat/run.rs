@@ -1,10 +1,13 @@
 //! Fitting sites that are all in this process.
 
+use std::collections::HashMap;
+
 use ndarray::Array2;
 
 use super::aggregator::HeatAggregator;
 use super::site::HeatSite;
-use super::{Error, Fit, Settings, SiteData, limits};
+use super::warning::merged;
+use super::{Concern, Error, Fit, Settings, SiteData, SiteFit, Warning, limits};
 use crate::runtime::workers::thread_count;
 use crate::runtime::{self, RunError, RunOptions};
 
@@ -55,6 +58,18 @@ pub async fn fit_with(
     let outcome = runtime::run(HeatAggregator::new(settings.clone()), sites, options).await?;
     let mut fit = outcome.output;
     (fit.traffic, fit.trace) = (outcome.traffic, outcome.trace);
+    let mut finished: HashMap<_, _> =
+        outcome.sites.into_iter().filter_map(HeatSite::into_finished).collect();
+    let finish = |site: &mut SiteFit| match finished.remove(site.name()) {
+        Some(finished) => finished.apply_to(site),
+        None => Some(Warning::at(
+            Concern::NotPositiveDefinite,
+            [site.name()],
+            "absent at the close, so its estimate was not checked for positive definiteness",
+        )),
+    };
+    let warnings: Vec<_> = fit.sites.iter_mut().filter_map(finish).collect();
+    fit.warnings = merged(fit.warnings.drain(..).chain(warnings));
     Ok(fit)
 }
 

@@ -54,6 +54,32 @@ choice! {
     }
 }
 
+choice! {
+    /// What each site does to its values first.
+    Transform {
+        /// Nothing
+        #[default]
+        None,
+        /// Natural logarithms, for positive data
+        Log,
+        /// Normal quantiles of the ranks (nonparanormal), for any monotone distortion
+        Rank
+    }
+}
+
+choice! {
+    /// When a site refits its estimate to its own rows, which makes it positive definite.
+    Polish {
+        /// If it is not positive definite, or the site's data clearly contradict it
+        #[default]
+        Auto,
+        /// At every site
+        Always,
+        /// At none
+        Never
+    }
+}
+
 /// Checked settings. The default needs no tuning; [`Settings::builder`] changes it.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Settings {
@@ -67,6 +93,9 @@ pub struct Settings {
     pub(crate) folds: usize,
     pub(crate) split: Split,
     pub(crate) paper: bool,
+    pub(crate) standardize: bool,
+    pub(crate) transform: Transform,
+    pub(crate) polish: Polish,
     pub(crate) encoding: Encoding,
     pub(crate) all_entries: bool,
     pub(crate) fdr: f64,
@@ -88,6 +117,9 @@ impl Default for Settings {
             folds: 10,
             split: Split::default(),
             paper: false,
+            standardize: false,
+            transform: Transform::default(),
+            polish: Polish::default(),
             encoding: Encoding::default(),
             all_entries: false,
             fdr: 0.1,
@@ -171,6 +203,13 @@ impl SettingsBuilder {
         split: Split;
         /// Follows the paper's algorithms to the letter, which implies exact numbers and all entries.
         paper: bool;
+        /// Has each site scale its columns to unit variance, for sites whose units differ. The
+        /// estimates are then in those units.
+        standardize: bool;
+        /// What each site does to its values first. The estimates are for the transformed values.
+        transform: Transform;
+        /// When sites polish their estimates. Under `paper`, `Auto` means never.
+        polish: Polish;
         /// How exactly numbers travel.
         encoding: Encoding;
         /// Exchanges every entry in every round, in place of the candidates from round 1.
@@ -212,6 +251,9 @@ impl SettingsBuilder {
         } else {
             if settings.paper {
                 (settings.encoding, settings.all_entries) = (Encoding::Exact, true);
+                if settings.polish == Polish::Auto {
+                    settings.polish = Polish::Never;
+                }
             }
             return Ok(settings);
         };

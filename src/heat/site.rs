@@ -2,36 +2,42 @@
 
 use super::SiteData;
 use super::cautions::cautions;
+use super::finishing::Finished;
 use super::local::LocalFit;
 use super::messages::{PROTOCOL_VERSION, Plan, Reply, Request};
 use crate::runtime::{BoxError, Context, Site};
 use crate::stats::Halt;
 use crate::stats::packed::{LARGEST, Numbers};
-use crate::stats::sparse::SparseSymmetric;
 use crate::stats::triangle::Triangle;
 
 pub(crate) struct HeatSite {
     data: SiteData,
     fit: Option<LocalFit>,
-    /// The site's own final estimate, once the closing message has come.
-    pub(crate) precision: Option<SparseSymmetric>,
+    finished: Option<Finished>,
 }
 
 impl HeatSite {
     pub(crate) fn new(data: SiteData) -> Self {
-        Self { data, fit: None, precision: None }
+        Self { data, fit: None, finished: None }
+    }
+
+    /// The site's name and final estimate, if the closing message came.
+    pub(crate) fn into_finished(self) -> Option<(String, Finished)> {
+        Some((self.data.name, self.finished?))
     }
 
     /// Every summary comes from here, so no order of requests gets around the table's checks.
+    fn take_fit(&mut self, plan: Plan, halt: Halt) -> Result<LocalFit, BoxError> {
+        if let Some(fit) = self.fit.take().filter(|fit| fit.plan == plan) {
+            return Ok(fit);
+        }
+        plan.check(self.data.variables.len())?;
+        self.data.check(plan.transform)?;
+        Ok(LocalFit::new(&self.data, plan, halt)?)
+    }
+
     fn fit(&mut self, plan: Plan, halt: Halt) -> Result<(&mut LocalFit, &SiteData), BoxError> {
-        let fit = match self.fit.take().filter(|fit| fit.plan == plan) {
-            Some(fit) => fit,
-            None => {
-                plan.check(self.data.variables.len())?;
-                self.data.check()?;
-                LocalFit::new(&self.data, plan, halt)?
-            }
-        };
+        let fit = self.take_fit(plan, halt)?;
         Ok((self.fit.insert(fit), &self.data))
     }
 }
@@ -50,7 +56,7 @@ impl Site for HeatSite {
     fn respond(&mut self, request: Request, context: &Context) -> Result<Reply, BoxError> {
         let halt = Halt(&|| context.is_cancelled());
         match request {
-            Request::Describe { version: PROTOCOL_VERSION, .. } => Ok(match self.data.check() {
+            Request::Describe { version: PROTOCOL_VERSION, plan } => Ok(match self.data.check(plan.transform) {
                 Ok(()) => Reply::Description { rows: self.data.rows.nrows(), variables: self.data.variables.clone() },
                 Err(problem) => Reply::Refusal(problem),
             }),
@@ -72,12 +78,13 @@ impl Site for HeatSite {
         }
     }
 
-    fn conclude(&mut self, closing: Request, _: &Context) -> Result<(), BoxError> {
-        let Request::Estimate { estimate, .. } = closing else {
+    fn conclude(&mut self, closing: Request, context: &Context) -> Result<(), BoxError> {
+        let Request::Estimate { plan, estimate } = closing else {
             return Err("the run ended without an estimate".into());
         };
-        self.precision = Some(estimate.read(self.data.variables.len())?);
-        self.fit = None;
+        let (estimate, halt) =
+            (estimate.read(self.data.variables.len())?, Halt(&|| context.is_cancelled()));
+        self.finished = Some(Finished::new(self.take_fit(plan, halt)?, estimate, halt)?);
         Ok(())
     }
 

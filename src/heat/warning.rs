@@ -8,8 +8,26 @@ use serde::{Deserialize, Serialize};
 pub enum Concern {
     /// A site missed a round, or the whole run.
     Absent,
+    /// A site has too few rows to say much.
+    FewRows,
+    /// A site's rows are not independent.
+    Autocorrelated,
+    /// Columns duplicate others.
+    Collinear,
+    /// Columns hardly vary.
+    RareValues,
+    /// Columns are strongly skewed or have outliers.
+    HeavyTails,
+    /// A variable's scale differs grossly between sites.
+    UnequalScales,
+    /// The tests' assumptions may not hold.
+    TestsInDoubt,
     /// Later rounds moved away from a solution.
     Diverged,
+    /// A site polished its estimate.
+    Polished,
+    /// A site's estimate is not positive definite, or was never checked.
+    NotPositiveDefinite,
     /// The byte budget ended the run.
     OutOfBudget,
     /// A site had too few rows for the folds asked for.

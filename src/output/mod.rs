@@ -1,6 +1,8 @@
 //! Writing results to a folder: all of them or none, and never over someone else's files.
 
 mod folder;
+mod graphml;
+mod report;
 mod results;
 mod summary;
 mod tables;

@@ -4,12 +4,20 @@ use std::time::{Duration, Instant};
 
 use super::folder::{Planned, planned};
 use super::text::stems;
-use super::{Folder, OutputError, summary, tables};
+use super::{Folder, OutputError, graphml, report, summary, tables};
 use crate::Fit;
 use crate::study::Simulated;
 
-const FIT_FILES: [&str; 5] =
-    ["common.csv", "edges.csv", "traffic.csv", "messages.csv", "summary.json"];
+const FIT_FILES: [&str; 8] = [
+    "common.csv",
+    "edges.csv",
+    "intervals.csv",
+    "network.graphml",
+    "report.html",
+    "traffic.csv",
+    "messages.csv",
+    "summary.json",
+];
 
 /// How long the steps before writing took, for `summary.json`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -53,9 +61,23 @@ impl Folder {
             notes.iter().cloned().chain(fit.warnings().iter().map(ToString::to_string)).collect();
         // Listed here, because a pool thread that waits on the list could deadlock with its maker.
         fit.edges();
-        let [common, edges, traffic, messages, summary] = FIT_FILES;
+        let [common, edges, intervals, network, page, traffic, messages, summary] = FIT_FILES;
         let mut files: Vec<Planned> = vec![
             planned(edges, |out| tables::write_edges(out, fit)),
+            planned(intervals, |out| tables::write_intervals(out, fit)),
+            planned(network, |out| graphml::write(out, fit)),
+            planned(page, |out| {
+                report::write(
+                    out,
+                    report::Subject {
+                        variables: fit.variables(),
+                        sites: fit.sites(),
+                        traffic: fit.traffic(),
+                        warnings: &warnings,
+                        fit: Some(fit),
+                    },
+                )
+            }),
             planned(common, |out| tables::write_matrix(out, fit.variables(), fit.common())),
             planned(traffic, |out| tables::write_traffic(out, fit.traffic())),
             planned(messages, |out| tables::write_messages(out, fit.traffic())),

@@ -21,7 +21,7 @@ pub(super) fn write(
     let sites: Vec<Value> = fit
         .sites()
         .iter()
-        .map(|site| json!({ "name": site.name(), "rows": site.rows() }))
+        .map(|site| json!({ "name": site.name(), "rows": site.rows(), "polished": site.is_polished() }))
         .collect();
     let rounds = traffic.rounds().iter().map(|round| {
         json!({

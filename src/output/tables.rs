@@ -76,6 +76,22 @@ pub(super) fn write_edges(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
     Ok(())
 }
 
+pub(super) fn write_intervals(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
+    writeln!(out, "from,to,site,estimate,lower,upper")?;
+    let sites: Vec<_> = fit.sites().iter().map(|site| cell(site.name())).collect();
+    for edge in fit.edges() {
+        let [from, to] = [edge.from, edge.to].map(|variable| cell(&fit.variables()[variable]));
+        for (index, site) in sites.iter().enumerate() {
+            if let Some(interval) = fit.interval(index, edge.from, edge.to) {
+                let [estimate, lower, upper] =
+                    [interval.estimate, interval.lower, interval.upper].map(Number);
+                writeln!(out, "{from},{to},{site},{estimate},{lower},{upper}")?;
+            }
+        }
+    }
+    Ok(())
+}
+
 pub(super) fn write_traffic(out: &mut dyn Write, traffic: &Traffic) -> io::Result<()> {
     writeln!(out, "round,site,direction,messages,bytes")?;
     for rows in traffic

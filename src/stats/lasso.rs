@@ -8,6 +8,7 @@ use ndarray::ArrayRef2;
 
 use super::kernels::{Term, find_above, row, subtract_rows};
 use super::real::Real;
+use super::working_set::WorkingSet;
 
 /// Variables this close to the penalty join the working set, which usually saves a pass.
 const NEARLY_ACTIVE: f64 = 0.85;
@@ -111,13 +112,7 @@ impl<'a, T: Real> Lasso<'a, T> {
                 }
             }
             terms.clear();
-            terms.extend(
-                self.set
-                    .members
-                    .iter()
-                    .filter(|member| member.value != 0.0)
-                    .map(|member| (member.index, member.value)),
-            );
+            terms.extend(self.set.terms());
         }
     }
 
@@ -141,88 +136,5 @@ impl<'a, T: Real> Lasso<'a, T> {
         for &index in &self.entrants {
             self.set.push(index, 0.0, self.gradient[index].wide(), self.diagonal[index]);
         }
-    }
-}
-
-struct Member {
-    index: usize,
-    value: f64,
-    variance: f64,
-    inverse_variance: f64,
-    /// Where its Gram entries with the other members start in the cache, once it has moved.
-    cached_at: Option<usize>,
-}
-
-#[derive(Default)]
-struct WorkingSet {
-    members: Vec<Member>,
-    gradient: Vec<f64>,
-    cache: Vec<f64>,
-}
-
-impl WorkingSet {
-    fn clear(&mut self) {
-        self.members.clear();
-        self.gradient.clear();
-        self.cache.clear();
-    }
-
-    fn push(&mut self, index: usize, value: f64, gradient: f64, variance: f64) {
-        self.members.push(Member {
-            index,
-            value,
-            variance,
-            inverse_variance: variance.recip(),
-            cached_at: None,
-        });
-        self.gradient.push(gradient);
-    }
-
-    fn worst_violation(&self, level: f64) -> f64 {
-        let squared = |(member, gradient): (&Member, &f64)| {
-            let breach = match member.value {
-                0.0 => (gradient.abs() - level).max(0.0),
-                value => gradient - level.copysign(value),
-            };
-            breach * breach * member.inverse_variance
-        };
-        self.members.iter().zip(&self.gradient).map(squared).fold(0.0, f64::max).sqrt()
-    }
-
-    /// Updates each member once, and returns the largest move of the fitted values.
-    fn sweep<T: Real>(
-        &mut self,
-        gram: &ArrayRef2<T>,
-        level: f64,
-        residual_variance: &mut f64,
-    ) -> f64 {
-        let mut largest_move = 0.0_f64;
-        for place in 0..self.members.len() {
-            let Member { index, value, variance, inverse_variance, cached_at } =
-                self.members[place];
-            let gradient = self.gradient[place];
-            let pull = gradient + variance * value;
-            let updated = if pull.abs() > level {
-                (pull - level.copysign(pull)) * inverse_variance
-            } else {
-                0.0
-            };
-            if updated == value {
-                continue;
-            }
-            let step = updated - value;
-            let start = cached_at.unwrap_or_else(|| {
-                let (start, entries) = (self.cache.len(), row(gram, index));
-                self.cache.extend(self.members.iter().map(|member| entries[member.index].wide()));
-                start
-            });
-            (self.members[place].value, self.members[place].cached_at) = (updated, Some(start));
-            for (gradient, entry) in self.gradient.iter_mut().zip(&self.cache[start..]) {
-                *gradient -= step * entry;
-            }
-            *residual_variance += step * (step * variance - 2.0 * gradient);
-            largest_move = largest_move.max(step * step * variance);
-        }
-        largest_move.sqrt()
     }
 }

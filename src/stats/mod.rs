@@ -5,21 +5,27 @@ pub(crate) mod blas;
 pub(crate) mod columns;
 pub(crate) mod crossfit;
 pub(crate) mod debias;
+pub(crate) mod definite;
 pub(crate) mod inference;
 pub(crate) mod kernels;
 pub(crate) mod lasso;
 pub(crate) mod levels;
 pub(crate) mod nodewise;
 pub(crate) mod packed;
+pub(crate) mod polish;
 pub(crate) mod pooling;
 pub(crate) mod products;
 pub(crate) mod real;
+pub(crate) mod shape;
 pub(crate) mod shrinkage;
 pub(crate) mod sparse;
 pub(crate) mod spectrum;
+pub(crate) mod tails;
 pub(crate) mod threshold;
+pub(crate) mod transform;
 pub(crate) mod triangle;
 pub(crate) mod tuning;
+mod working_set;
 
 #[cfg(test)]
 pub(crate) mod tests;

@@ -41,6 +41,16 @@ impl Summary {
             * entry.product(&self.scales)
     }
 
+    /// v̂_jk in the data's units.
+    pub(crate) fn variance(&self, entry: Entry) -> f64 {
+        let offset = Triangle { size: self.scales.len() }.offset(entry);
+        let unitless = self
+            .variances
+            .as_ref()
+            .map_or_else(|| gaussian_variance(self.values.get(offset)), |sent| sent.get(offset));
+        unitless * entry.product(&self.scales).powi(2)
+    }
+
     /// Ω̄ and v̂ from the diagonal to the row's end, in the data's units. If no variances were sent,
     /// v̂ is that of Gaussian data.
     pub(crate) fn read_row(&self, row: usize, values: &mut [f64], variances: &mut [f64]) {
@@ -51,7 +61,7 @@ impl Summary {
             None => variances
                 .iter_mut()
                 .zip(&*values)
-                .for_each(|(variance, value)| *variance = 1.0 + value * value),
+                .for_each(|(variance, value)| *variance = gaussian_variance(*value)),
         }
         let own = self.scales[row];
         for ((value, variance), other) in values.iter_mut().zip(variances).zip(&self.scales[row..])
@@ -60,6 +70,10 @@ impl Summary {
             *variance *= (own * other) * (own * other);
         }
     }
+}
+
+fn gaussian_variance(unitless: f64) -> f64 {
+    1.0 + unitless * unitless
 }
 
 #[derive(Debug, Clone)]

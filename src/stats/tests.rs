@@ -6,12 +6,12 @@ use rand_distr::StandardNormal;
 
 use super::Halt;
 use super::columns::standardize;
-use super::inference::{benjamini_hochberg, chi_square_tail};
 use super::lasso::{LEAST_RESIDUAL_SPREAD, Penalty};
 use super::nodewise::{default_penalty, nodewise};
 use super::packed::{Encoding, Numbers};
 use super::products::{gram, product};
 use super::spectrum::least_eigenvalue;
+use super::tails::{benjamini_hochberg, chi_square_tail};
 use super::threshold::Threshold;
 use super::tuning::RiskProfile;
 use crate::random::stream;
@@ -157,4 +157,57 @@ fn q_values_match_a_worked_example() {
     for (q, expected) in q.iter().zip([0.16 / 3.0, 0.004, 1.0, 0.16 / 3.0, 0.5]) {
         assert!((q - expected).abs() < 1e-12);
     }
+}
+
+#[test]
+fn the_polish_meets_its_optimality_conditions() {
+    use ndarray_linalg::InverseC;
+    for (size, rows, lean, strength) in
+        [(8, 200, 0.3, 1.0), (30, 20, 0.9, 1.0), (15, 60, 0.6, 40.0)]
+    {
+        let sample = gram(chained(size, rows, lean, 4).view(), Halt::NEVER).unwrap();
+        let target = Design::new().variables(size).sites(1).generate(1).unwrap().truth[0]
+            .scaled(&vec![strength; size]);
+        let polished = super::polish::polish(&sample, &target, 0.2, 1e-9, Halt::NEVER).unwrap();
+        let gradient = super::blas::call(|| polished.to_array().invc()).unwrap() - &sample;
+        for ((row, column), gradient) in gradient.indexed_iter() {
+            let moved = polished.get(row, column) - target.get(row, column);
+            let allowed = match moved {
+                _ if row == column => 0.0..=0.0,
+                _ if moved.abs() < 1e-9 => -0.2..=0.2,
+                _ => 0.2_f64.copysign(moved)..=0.2_f64.copysign(moved),
+            };
+            assert!(
+                (gradient - gradient.clamp(*allowed.start(), *allowed.end())).abs() < 1e-5,
+                "{size}: {gradient}"
+            );
+        }
+    }
+}
+
+#[test]
+fn definiteness_is_told_on_both_sides_of_the_boundary() {
+    use super::{definite::is_positive_definite, sparse::SparseSymmetric};
+    for size in [40, 1100] {
+        // Its least eigenvalue is 0.5.
+        let truth = &Design::new().variables(size).sites(1).rows(5).generate(3).unwrap().truth[0];
+        for (shift, expected) in [(0.0, true), (0.499, true), (0.501, false), (9.0, false)] {
+            let entries = truth.stored().iter().map(|&(entry, value)| {
+                (entry, value - if entry.is_diagonal() { shift } else { 0.0 })
+            });
+            assert_eq!(is_positive_definite(&SparseSymmetric::new(size, entries)), expected);
+        }
+    }
+}
+
+#[test]
+fn normal_scores_match_the_tables() {
+    let mut values = [10.0, -3.0, 10.0, 0.5];
+    super::transform::normal_scores(&mut values);
+    assert!(
+        values
+            .iter()
+            .zip([0.524401, -0.841621, 0.524401, -0.253347])
+            .all(|(a, b)| (a - b).abs() < 1e-6)
+    );
 }

@@ -1,6 +1,7 @@
 //! The `fedheat` command, run as users run it.
 
 mod fit;
+mod report;
 
 use std::path::Path;
 use std::process::{Command, Output};

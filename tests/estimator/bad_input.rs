@@ -45,7 +45,7 @@ fn bad_tables_are_named_with_their_columns() {
 #[test]
 fn too_few_rows_for_the_folds_gets_fewer_folds_and_a_warning() {
     let mut sites = small_sites(0);
-    sites[2] = edited(&sites[2], |rows| rows.slice_collapse(s![..7, ..]));
+    sites[2] = edited(&sites[2], |rows| rows.slice_collapse(s![..17, ..]));
     let fit = default_fit(sites);
     assert!(is_finite(&fit));
     assert!(fit.warnings().iter().any(|warning| warning.concern() == Concern::FewerFolds && warning.sites() == ["site3"]));

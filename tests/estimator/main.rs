@@ -3,6 +3,8 @@
 mod accuracy;
 mod bad_input;
 mod faults;
+mod hard_data;
+mod inference;
 mod properties;
 mod reference;
 #[path = "../support/mod.rs"]

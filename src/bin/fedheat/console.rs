@@ -78,8 +78,8 @@ pub(crate) fn describe_fit(fit: &Fit) {
         fit.stop_reason()
     ));
     let fdr = fit.settings().fdr();
-    let present = fit.edges().iter().filter(|edge| edge.q_edge <= fdr).count();
-    let differing = fit.edges().iter().filter(|edge| edge.q_heterogeneity <= fdr).count();
+    let present = fit.edges().iter().filter(|edge| edge.is_present).count();
+    let differing = fit.edges().iter().filter(|edge| edge.differs).count();
     say(format!(
         "At a false discovery rate of {fdr}: {present} edges are present, and {differing} differ between sites.\n"
     ));
@@ -88,8 +88,7 @@ pub(crate) fn describe_fit(fit: &Fit) {
     let width = shown.iter().map(|site| site.name().chars().count()).max().unwrap_or(0).max(5);
     say(format!("{:width$} {:>12} {:>15}", "site", "rows", "non-zero pairs"));
     for site in shown {
-        let pairs =
-            site.precision().upper_entries().filter(|(row, column, _)| row != column).count();
+        let pairs = site.non_zero_pairs();
         say(format!("{:width$} {:>12} {pairs:>15}", site.name(), site.rows()));
     }
     if fit.sites().len() > shown.len() {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use clap::Args;
 use fedheat::runtime::{Recording, RunOptions};
-use fedheat::{Encoding, Method, Settings, Shrinkage, Split, Threshold};
+use fedheat::{Encoding, Method, Polish, Settings, Shrinkage, Split, Threshold, Transform};
 
 /// Applies each optional argument that was given to the builder's method of the same name.
 macro_rules! apply_given {
@@ -50,6 +50,15 @@ pub(crate) struct MethodOptions {
     /// Follow the paper's algorithms to the letter
     #[arg(long)]
     paper: bool,
+    /// Each site scales its columns to unit variance, for sites whose units differ
+    #[arg(long)]
+    standardize: bool,
+    /// What each site does to its values first
+    #[arg(long, value_enum, default_value_t)]
+    transform: Transform,
+    /// When a site refits its estimate to its own rows; with --paper, auto means never
+    #[arg(long, value_enum, default_value_t)]
+    polish: Polish,
     /// How exactly numbers travel; --paper is always exact
     #[arg(long, value_enum, default_value_t)]
     encoding: Encoding,
@@ -72,6 +81,9 @@ impl MethodOptions {
             .shrinkage(self.shrinkage)
             .split(self.split)
             .paper(self.paper)
+            .standardize(self.standardize)
+            .transform(self.transform)
+            .polish(self.polish)
             .encoding(self.encoding)
             .all_entries(self.all_entries)
             .seed(self.seed)

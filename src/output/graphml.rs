@@ -1,0 +1,52 @@
+//! `network.graphml`.
+
+use std::io::{self, Write};
+
+use super::text::{Markup, Number};
+use crate::Fit;
+
+pub(super) fn write(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
+    writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
+    writeln!(out, r#"<graphml xmlns="http://graphml.graphdrawing.org/xmlns">"#)?;
+    writeln!(out, r#"<key id="name" for="node" attr.name="name" attr.type="string"/>"#)?;
+    let keys = [
+        ("common", "double"),
+        ("q_edge", "double"),
+        ("q_heterogeneity", "double"),
+        ("present", "boolean"),
+        ("differs", "boolean"),
+    ];
+    for (key, kind) in keys {
+        writeln!(out, r#"<key id="{key}" for="edge" attr.name="{key}" attr.type="{kind}"/>"#)?;
+    }
+    for (index, site) in fit.sites().iter().enumerate() {
+        writeln!(
+            out,
+            r#"<key id="s{index}" for="edge" attr.name="partial_correlation_{}" attr.type="double"/>"#,
+            Markup(site.name())
+        )?;
+    }
+    writeln!(out, r#"<graph id="fedheat" edgedefault="undirected">"#)?;
+    for name in fit.variables().iter().map(|name| Markup(name)) {
+        writeln!(out, r#"<node id="{name}"><data key="name">{name}</data></node>"#)?;
+    }
+    for edge in fit.edges() {
+        let [source, target] =
+            [edge.from, edge.to].map(|variable| Markup(&fit.variables()[variable]));
+        write!(out, r#"<edge source="{source}" target="{target}">"#)?;
+        let [common, q_edge, q_heterogeneity] =
+            [fit.common().get(edge.from, edge.to), edge.q_edge, edge.q_heterogeneity].map(Number);
+        let values: [&dyn std::fmt::Display; 5] =
+            [&common, &q_edge, &q_heterogeneity, &edge.is_present, &edge.differs];
+        for ((key, _), value) in keys.iter().zip(values) {
+            write!(out, r#"<data key="{key}">{value}</data>"#)?;
+        }
+        for (index, site) in fit.sites().iter().enumerate() {
+            if let Some(value) = site.partial_correlation(edge.from, edge.to) {
+                write!(out, r#"<data key="s{index}">{}</data>"#, Number(value))?;
+            }
+        }
+        writeln!(out, "</edge>")?;
+    }
+    writeln!(out, "</graph>\n</graphml>")
+}

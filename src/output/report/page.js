@@ -1,0 +1,163 @@
+"use strict";
+// Names reach the page through textContent only, so they stay text.
+const data = JSON.parse(document.getElementById("data").textContent);
+const find = (selector) => document.querySelector(selector);
+const short = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+const rounded = (value) => String(Number(value.toPrecision(3)));
+const RULE = "#c3cad4";
+
+function add(parent, tag, text) {
+  const element = parent.appendChild(document.createElement(tag));
+  if (text !== undefined) element.textContent = text;
+  return element;
+}
+
+function draw(parent, tag, attributes, text) {
+  const element = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  if (text !== undefined) element.textContent = text;
+  return element;
+}
+
+const tip = (element, text) => draw(element, "title", {}, text);
+const label = (svg, x, y, text, anchor = "start") => draw(svg, "text", { x, y, "text-anchor": anchor }, text);
+
+function chart(parent, caption, width, height) {
+  const figure = add(parent, "figure");
+  if (caption) add(figure, "figcaption", caption);
+  return draw(figure, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": caption || "Chart" });
+}
+
+/** Places nodes by springs and repulsion from a spiral, the same way every time. */
+function layOut(width, height) {
+  const points = data.nodes.map((_, index) => [Math.cos, Math.sin].map((wave) => Math.sqrt(index + 1) * wave(2.4 * index)));
+  for (let step = 300; step > 0; step--) {
+    const forces = points.map(([x, y]) => [-0.5 * x, -0.9 * y]);
+    const pull = (a, b, strength) => {
+      const gap = [points[b][0] - points[a][0], points[b][1] - points[a][1]];
+      const factor = strength(Math.hypot(...gap) + 1e-3);
+      gap.forEach((part, axis) => { forces[a][axis] += factor * part; forces[b][axis] -= factor * part; });
+    };
+    points.forEach((_, a) => { for (let b = 0; b < a; b++) pull(a, b, (distance) => -1 / distance ** 2 - 1.5 / distance ** 4); });
+    data.links.forEach((link) => pull(link.from, link.to, (distance) => 0.12 * distance));
+    forces.forEach((force, index) => {
+      const scale = Math.min(0.1, step / 200 / (Math.hypot(...force) + 1e-9));
+      force.forEach((part, axis) => { points[index][axis] += scale * part; });
+    });
+  }
+  const stretch = (axis, size, margin) => {
+    const along = points.map((point) => point[axis]);
+    const low = Math.min(...along), span = Math.max(...along) - low || 1;
+    return along.map((value) => margin + ((value - low) / span) * (size - 2 * margin));
+  };
+  return [stretch(0, width, 55), stretch(1, height, 24)];
+}
+
+const NETWORK = [940, Math.min(620, 160 + 14 * data.nodes.length)];
+const [xs, ys] = layOut(...NETWORK);
+
+function drawNetwork(site) {
+  find("#network").replaceChildren();
+  if (!data.links.length) return add(find("#network"), "p", "The network is empty.");
+  const svg = chart(find("#network"), "", ...NETWORK);
+  for (const { from, to, kind, values } of [...data.links].reverse()) {
+    const value = (site < 0 ? mean(values) : values[site]) / 1000;
+    const size = site < 0 ? mean(values.map(Math.abs)) / 1000 : Math.abs(value);
+    const line = draw(svg, "line", {
+      x1: xs[from], y1: ys[from], x2: xs[to], y2: ys[to], class: kind, stroke: "currentColor",
+      "stroke-width": 0.5 + 8 * size, "stroke-opacity": size ? 0.75 : 0.15, "stroke-dasharray": value < 0 ? "6 3" : "none",
+    });
+    tip(line, `${data.nodes[from]} and ${data.nodes[to]}: ${rounded(value)}`);
+  }
+  data.nodes.forEach((name, node) => {
+    tip(draw(svg, "circle", { cx: xs[node], cy: ys[node], r: 4, fill: "#1d2430" }), name);
+    label(svg, xs[node], ys[node] - 7, short(name, 14), "middle");
+  });
+}
+
+function drawHeatMap(caption, valueOf) {
+  const names = data.heat_nodes.map((node) => data.nodes[node]);
+  const margin = 64, side = 400, cell = side / names.length;
+  const cells = data.cells.map(([a, b, values]) => [a, b, valueOf(values) / 1000]);
+  const largest = Math.max(0.1, ...data.cells.map(([, , values]) => Math.max(...values.map(Math.abs)) / 1000));
+  const svg = chart(find("#heat"), `${caption} (full colour: ${rounded(largest)})`, margin + side + 1, margin + side + 1);
+  draw(svg, "rect", { x: margin, y: margin, width: side, height: side, fill: "none", stroke: RULE });
+  for (const [a, b, value] of cells) {
+    for (const [row, column] of [[a, b], [b, a]]) {
+      const colour = { fill: value > 0 ? "#b2182b" : "#2166ac", "fill-opacity": Math.min(1, Math.abs(value) / largest) };
+      const square = draw(svg, "rect", { x: margin + column * cell, y: margin + row * cell, width: cell, height: cell, ...colour });
+      tip(square, `${names[row]} and ${names[column]}: ${rounded(value)}`);
+    }
+  }
+  const fontSize = Math.min(11, cell + 0.5);
+  names.forEach((name, place) => {
+    const middle = margin + (place + 0.5) * cell + fontSize / 3, text = short(name, Math.floor(95 / fontSize));
+    const upright = label(svg, 0, 0, text);
+    upright.setAttribute("transform", `translate(${middle} ${margin - 3}) rotate(-90)`);
+    for (const element of [label(svg, margin - 3, middle, text, "end"), upright]) element.style.fontSize = `${fontSize}px`;
+  });
+}
+
+function show(site) {
+  drawNetwork(site);
+  find("#heat").replaceChildren();
+  if (!data.heat_nodes.length) return;
+  drawHeatMap(site < 0 ? "Mean over sites" : data.sites[site], (values) => (site < 0 ? mean(values) : values[site]));
+  if (data.sites.length < 2) return;
+  if (site < 0) drawHeatMap("Range over sites", (values) => Math.max(...values) - Math.min(...values));
+  else drawHeatMap("Its difference from the mean", (values) => values[site] - mean(values));
+}
+
+/** Horizontal bars from [name, value, class] rows. */
+function drawBars(parent, caption, rows) {
+  const svg = chart(parent, caption, 460, 20 * rows.length + 6);
+  const largest = Math.max(...rows.map(([, value]) => value)) || 1;
+  rows.forEach(([name, value, kind], row) => {
+    const width = (260 * value) / largest;
+    tip(label(svg, 124, 20 * row + 16, short(name, 18), "end"), name);
+    draw(svg, "rect", { x: 130, y: 20 * row + 5, width, height: 14, class: kind, fill: "currentColor" });
+    label(svg, 134 + width, 20 * row + 16, Number.isInteger(value) ? value.toLocaleString("en") : rounded(value));
+  });
+}
+
+function drawDifference({ from, to, q, intervals }) {
+  const step = Math.min(16, Math.max(2, 200 / intervals.length)), height = step * intervals.length;
+  const svg = chart(find("#differences .pair"), `${from} and ${to} (q ${q < 1e-15 ? "< 1e-15" : "= " + q.toPrecision(2)})`, 460, height + 24);
+  const ends = [0, ...intervals.filter(Boolean).flat()], low = Math.min(...ends), high = Math.max(...ends);
+  const x = (value) => 130 + (310 * (value - low)) / (high - low);
+  draw(svg, "line", { x1: x(0), x2: x(0), y1: 0, y2: height + 6, stroke: RULE });
+  label(svg, x(low), height + 18, rounded(low));
+  label(svg, x(high), height + 18, rounded(high), "end");
+  intervals.forEach((interval, site) => {
+    const y = 4 + (site + 0.5) * step;
+    if (step >= 10) label(svg, 122, y + 4, short(data.sites[site], 18), "end");
+    if (!interval) return;
+    const mark = draw(svg, "g", { class: "differs", fill: "currentColor", stroke: "currentColor" });
+    draw(mark, "line", { x1: x(interval[0]), x2: x(interval[2]), y1: y, y2: y });
+    draw(mark, "circle", { cx: x(interval[1]), cy: y, r: Math.min(3, step / 2) });
+    tip(mark, `${data.sites[site]}: ${rounded(interval[1])}, from ${rounded(interval[0])} to ${rounded(interval[2])}`);
+  });
+}
+
+const menu = find("#site");
+if (data.sites.length > 1) add(menu, "option", "all sites").value = -1;
+data.sites.forEach((name, site) => { add(menu, "option", name).value = site; });
+menu.addEventListener("change", () => show(Number(menu.value)));
+show(Number(menu.value));
+
+if (data.site_count > data.sites.length) find("#site-note").textContent = `The charts use the first ${data.sites.length} of ${data.site_count} sites.`;
+if (data.link_count > data.links.length) find("#network-note").textContent = `Shown: ${data.links.length} of the strongest among ${data.link_count} links.`;
+if (data.variable_count > data.heat_nodes.length) find("#heat-note").textContent = `Shown: the ${data.heat_nodes.length} most strongly linked of ${data.variable_count} variables.`;
+const KINDS = { shared: "present, no difference found", differs: "differs between sites", estimated: "estimated, not a discovery" };
+for (const [kind, meaning] of Object.entries(KINDS)) {
+  if (data.links.some((link) => link.kind === kind)) add(find("#legend"), "span", `━ ${meaning}`).className = kind;
+}
+find("#hubs").hidden = find("#differences").hidden = !data.hubs.length;
+drawBars(find("#hubs"), "", data.hubs.map(([name, count]) => [name, count, "differs"]));
+data.differences.forEach(drawDifference);
+drawBars(find("#rounds"), "Bytes sent, both ways", data.bytes.slice(0, 30).map(([up, down], round) => [`round ${round}`, up + down, "shared"]));
+if (data.changes.length) {
+  const rows = data.changes.slice(0, 30).map((change, index) => [`round ${index + 2}`, change ?? 0, index + 2 > data.round_returned ? "estimated" : "shared"]);
+  drawBars(find("#rounds"), "How far each round moved the estimate, in standard errors (grey: not used)", rows);
+}

@@ -1,0 +1,175 @@
+//! The part of a result that the page draws. Its size is bounded whatever the result's.
+
+use std::collections::{BTreeMap, HashMap};
+
+use serde::Serialize;
+
+use super::Subject;
+use crate::{Edge, Fit, SiteFit};
+
+const MOST_NODES: usize = 120;
+const MOST_LINKS: usize = 400;
+const MOST_SITES: usize = 120;
+const HEAT_MAP_SIZE: usize = 60;
+const MOST_HUBS: usize = 10;
+const MOST_DIFFERENCES: usize = 8;
+
+#[derive(Serialize, Clone, Copy, PartialEq, Eq)]
+#[serde(rename_all = "lowercase")]
+enum Kind {
+    Differs,
+    Shared,
+    /// Non-zero in an estimate, but no discovery.
+    Estimated,
+}
+
+/// Partial correlations are in thousandths, one for each site.
+#[derive(Serialize)]
+struct Link {
+    from: usize,
+    to: usize,
+    kind: Kind,
+    values: Vec<i32>,
+}
+
+#[derive(Serialize)]
+struct Difference<'a> {
+    from: &'a str,
+    to: &'a str,
+    q: f64,
+    /// Each site's lower end, estimate and upper end.
+    intervals: Vec<Option<[f32; 3]>>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Selection<'a> {
+    sites: Vec<&'a str>,
+    site_count: usize,
+    variable_count: usize,
+    /// The network's nodes, the most telling first; links and cells refer to places in it.
+    nodes: Vec<&'a str>,
+    links: Vec<Link>,
+    link_count: usize,
+    /// The heat map's nodes, in the data's order.
+    heat_nodes: Vec<usize>,
+    cells: Vec<(usize, usize, Vec<i32>)>,
+    pub(super) hubs: Vec<(&'a str, usize)>,
+    differences: Vec<Difference<'a>>,
+    changes: &'a [f64],
+    round_returned: Option<u32>,
+    bytes: Vec<[u64; 2]>,
+}
+
+impl<'a> Selection<'a> {
+    pub(super) fn new(subject: Subject<'a>) -> Self {
+        let sites = &subject.sites[..subject.sites.len().min(MOST_SITES)];
+        let ranked = ranked_pairs(subject, sites);
+        let (mut nodes, mut links) = (Vec::new(), Vec::new());
+        let mut places = HashMap::new();
+        for &(from, to, kind) in &ranked {
+            let new = [from, to].iter().filter(|variable| !places.contains_key(*variable)).count();
+            if links.len() < MOST_LINKS && nodes.len() + new <= MOST_NODES {
+                let values = thousandths(sites, from, to);
+                let [from, to] = [from, to].map(|variable| {
+                    *places.entry(variable).or_insert_with(|| {
+                        nodes.push(variable);
+                        nodes.len() - 1
+                    })
+                });
+                links.push(Link { from, to, kind, values });
+            }
+        }
+        let mut heat_nodes: Vec<usize> = (0..nodes.len().min(HEAT_MAP_SIZE)).collect();
+        heat_nodes.sort_by_key(|node| nodes[*node]);
+        let pairs = (0..heat_nodes.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
+        let cells = pairs
+            .map(|(a, b)| (a, b, thousandths(sites, nodes[heat_nodes[a]], nodes[heat_nodes[b]])));
+        Self {
+            sites: sites.iter().map(SiteFit::name).collect(),
+            site_count: subject.sites.len(),
+            variable_count: subject.variables.len(),
+            cells: cells.filter(|(_, _, values)| values.iter().any(|value| *value != 0)).collect(),
+            nodes: nodes.iter().map(|variable| subject.variables[*variable].as_str()).collect(),
+            links,
+            link_count: ranked.len(),
+            heat_nodes,
+            hubs: subject.fit.map(hubs).unwrap_or_default(),
+            differences: subject.fit.map(|fit| differences(fit, sites.len())).unwrap_or_default(),
+            changes: subject.fit.map(Fit::changes).unwrap_or_default(),
+            round_returned: subject.fit.map(Fit::round_returned),
+            bytes: subject
+                .traffic
+                .rounds()
+                .iter()
+                .map(|round| [round.bytes_up, round.bytes_down])
+                .collect(),
+        }
+    }
+}
+
+fn thousandths(sites: &[SiteFit], from: usize, to: usize) -> Vec<i32> {
+    sites
+        .iter()
+        .map(|site| {
+            (1000.0 * site.partial_correlation(from, to).unwrap_or(0.0).clamp(-1.0, 1.0)).round()
+                as i32
+        })
+        .collect()
+}
+
+/// The discoveries, or the estimates' pairs if there are none, strongest first.
+fn ranked_pairs(subject: Subject, sites: &[SiteFit]) -> Vec<(usize, usize, Kind)> {
+    let discoveries = subject
+        .fit
+        .iter()
+        .flat_map(|fit| fit.edges())
+        .filter(|edge| edge.is_present || edge.differs);
+    let mut pairs: Vec<_> = discoveries
+        .map(|edge| (edge.from, edge.to, if edge.differs { Kind::Differs } else { Kind::Shared }))
+        .collect();
+    if pairs.is_empty() {
+        let entries = sites.iter().take(1).flat_map(|site| site.precision().upper_entries());
+        pairs.extend(
+            entries
+                .filter(|(from, to, _)| from != to)
+                .map(|(from, to, _)| (from, to, Kind::Estimated)),
+        );
+    }
+    pairs.sort_by_cached_key(|&(from, to, _)| {
+        -thousandths(sites, from, to).into_iter().map(i32::abs).max().unwrap_or(0)
+    });
+    pairs
+}
+
+fn hubs(fit: &Fit) -> Vec<(&str, usize)> {
+    let mut counts = BTreeMap::new();
+    for variable in
+        fit.edges().iter().filter(|edge| edge.differs).flat_map(|edge| [edge.from, edge.to])
+    {
+        *counts.entry(variable).or_insert(0) += 1;
+    }
+    let mut hubs: Vec<_> = counts
+        .into_iter()
+        .map(|(variable, count)| (fit.variables()[variable].as_str(), count))
+        .collect();
+    hubs.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+    hubs.truncate(MOST_HUBS);
+    hubs
+}
+
+fn differences(fit: &Fit, sites: usize) -> Vec<Difference<'_>> {
+    let mut edges: Vec<&Edge> = fit.edges().iter().filter(|edge| edge.differs).collect();
+    edges.sort_by(|a, b| a.q_heterogeneity.total_cmp(&b.q_heterogeneity));
+    let difference = |edge: &&Edge| Difference {
+        from: &fit.variables()[edge.from],
+        to: &fit.variables()[edge.to],
+        q: edge.q_heterogeneity,
+        intervals: (0..sites)
+            .map(|site| {
+                fit.interval(site, edge.from, edge.to)
+                    .map(|it| [it.lower, it.estimate, it.upper].map(|value| value as f32))
+            })
+            .collect(),
+    };
+    edges.iter().take(MOST_DIFFERENCES).map(difference).collect()
+}

@@ -1,0 +1,104 @@
+//! Coordinate descent on the few coefficients of a lasso that matter.
+
+use ndarray::ArrayRef2;
+
+use super::kernels::{Term, row};
+use super::real::Real;
+
+struct Member {
+    index: usize,
+    value: f64,
+    variance: f64,
+    inverse_variance: f64,
+    /// Where its Gram entries with the other members start in the cache, once it has moved.
+    cached_at: Option<usize>,
+}
+
+#[derive(Default)]
+pub(super) struct WorkingSet {
+    members: Vec<Member>,
+    gradient: Vec<f64>,
+    cache: Vec<f64>,
+}
+
+impl WorkingSet {
+    pub(super) fn clear(&mut self) {
+        self.members.clear();
+        self.gradient.clear();
+        self.cache.clear();
+    }
+
+    pub(super) fn push(&mut self, index: usize, value: f64, gradient: f64, variance: f64) {
+        self.members.push(Member {
+            index,
+            value,
+            variance,
+            inverse_variance: variance.recip(),
+            cached_at: None,
+        });
+        self.gradient.push(gradient);
+    }
+
+    /// The non-zero coefficients.
+    pub(super) fn terms(&self) -> impl Iterator<Item = Term> {
+        self.members
+            .iter()
+            .filter(|member| member.value != 0.0)
+            .map(|member| (member.index, member.value))
+    }
+
+    pub(super) fn shift_gradient(&mut self, by: impl Fn(usize) -> f64) {
+        self.gradient
+            .iter_mut()
+            .zip(&self.members)
+            .for_each(|(gradient, member)| *gradient += by(member.index));
+    }
+
+    pub(super) fn worst_violation(&self, level: f64) -> f64 {
+        let squared = |(member, gradient): (&Member, &f64)| {
+            let breach = match member.value {
+                0.0 => (gradient.abs() - level).max(0.0),
+                value => gradient - level.copysign(value),
+            };
+            breach * breach * member.inverse_variance
+        };
+        self.members.iter().zip(&self.gradient).map(squared).fold(0.0, f64::max).sqrt()
+    }
+
+    /// Updates each member once, and returns the largest move of the fitted values.
+    pub(super) fn sweep<T: Real>(
+        &mut self,
+        gram: &ArrayRef2<T>,
+        level: f64,
+        residual_variance: &mut f64,
+    ) -> f64 {
+        let mut largest_move = 0.0_f64;
+        for place in 0..self.members.len() {
+            let Member { index, value, variance, inverse_variance, cached_at } =
+                self.members[place];
+            let gradient = self.gradient[place];
+            let pull = gradient + variance * value;
+            let updated = if pull.abs() > level {
+                (pull - level.copysign(pull)) * inverse_variance
+            } else {
+                0.0
+            };
+            if updated == value {
+                continue;
+            }
+            let step = updated - value;
+            let start = cached_at.unwrap_or_else(|| {
+                let (start, entries) = (self.cache.len(), row(gram, index));
+                self.cache.extend(self.members.iter().map(|member| entries[member.index].wide()));
+                start
+            });
+            (self.members[place].value, self.members[place].cached_at) = (updated, Some(start));
+            for (gradient, entry) in self.gradient.iter_mut().zip(&self.cache[start..]) {
+                *gradient -= step * entry;
+            }
+            *residual_variance += step * (step * variance - 2.0 * gradient);
+            largest_move = largest_move.max(step * step * variance);
+        }
+        largest_move.sqrt()
+    }
+}

@@ -1,0 +1,88 @@
+//! Users' names in every output, and the report in a browser.
+
+use crate::Desk;
+
+const NAMES: &str =
+    r#"<script>alert(1)</script>,=1+1,a/../b,"a,""b""",</script><img src=x>,@@data@@"#;
+
+fn fit_with_awkward_names() -> Desk {
+    let desk = Desk::new();
+    desk.succeeds("generate --variables 6 --sites 2 --rows 900 --hete-ratio 1 --out data");
+    for (site, file) in [("site1", "=2+2.csv"), ("site2", "<b>&.csv")] {
+        desk.write(
+            file,
+            format!(
+                "{NAMES}\n{}",
+                desk.read(&format!("data/sites/{site}.csv")).split_once('\n').unwrap().1
+            ),
+        );
+    }
+    desk.succeeds("fit =2+2.csv <b>&.csv --out out");
+    desk
+}
+
+#[test]
+fn names_stay_text_in_every_file() {
+    let desk = fit_with_awkward_names();
+    for file in [
+        "common",
+        "edges",
+        "intervals",
+        "traffic",
+        "messages",
+        "precision/=2+2",
+        "precision/%3Cb%3E&",
+    ] {
+        let text = desk.read(&format!("out/{file}.csv"));
+        let records: Vec<_> = csv::ReaderBuilder::new()
+            .has_headers(false)
+            .from_reader(text.as_bytes())
+            .into_records()
+            .map(Result::unwrap)
+            .collect();
+        assert!(records.iter().flatten().all(|cell| !cell.starts_with(['=', '@'])), "{file}");
+    }
+    assert!(
+        desk.read("out/common.csv")
+            .starts_with(r#",<script>alert(1)</script>,'=1+1,a/../b,"a,""b""""#)
+    );
+    assert_eq!(desk.json("out/summary.json")["variables"][3], "a,\"b\"");
+    let (page, network) = (desk.read("out/report.html"), desk.read("out/network.graphml"));
+    assert!(!page.contains("<script>alert") && !page.contains("<img") && !page.contains("<b>"));
+    assert!(network.contains(r#"<node id="a,&#34;b&#34;">"#) && !network.contains("<script"));
+}
+
+#[cfg(unix)]
+#[test]
+#[ignore = "needs Chromium: make test-browser"]
+fn the_report_draws_its_charts_and_switches_sites() {
+    use std::os::unix::fs::MetadataExt;
+    let desk = fit_with_awkward_names();
+    let switch = r##"<script>const all = find("#network").innerHTML; menu.value = 1; menu.dispatchEvent(new Event("change"));
+        document.title = all === find("#network").innerHTML ? "same" : "switched";</script>"##;
+    desk.write("page.html", desk.read("out/report.html") + switch);
+    let mut browser = std::process::Command::new("chromium");
+    browser.args("--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom".split(' '));
+    if desk.path().metadata().unwrap().uid() == 0 {
+        browser.arg("--no-sandbox");
+    }
+    let folder = desk.path().display();
+    let page = String::from_utf8(
+        browser
+            .arg(format!("--user-data-dir={folder}/profile"))
+            .arg(format!("file://{folder}/page.html"))
+            .output()
+            .unwrap()
+            .stdout,
+    )
+    .unwrap();
+    assert!(
+        page.contains("<title>switched</title>") && page.contains("&lt;b&gt;&amp; (full colour")
+    );
+    assert!(
+        page.matches("<svg").count() >= 7
+            && page.contains("class=\"differs\"")
+            && !page.contains("NaN")
+            && !page.contains("<img")
+    );
+}

@@ -1,0 +1,52 @@
+//! Error rates against the simulated truth. `examples/calibration.rs` runs the full grid.
+
+use fedheat::study::{Design, Graph};
+use fedheat::{Concern, Method, Settings, fit_blocking};
+
+#[test]
+fn false_discoveries_power_and_coverage_are_as_promised() {
+    // Each is a count of successes and of trials.
+    let [mut right, mut right_differences, mut found, mut found_differences, mut covered] =
+        [[0.0; 2]; 5];
+    let count = |tally: &mut [f64; 2], success: bool| {
+        *tally = [tally[0] + f64::from(success), tally[1] + 1.0]
+    };
+    for seed in 0..10 {
+        let simulated = Design::new().graph(Graph::Band).generate(seed).unwrap();
+        let (fit, truth) = (crate::default_fit(simulated.sites), simulated.truth);
+        for (from, to) in (0..100).flat_map(|to| (0..to).map(move |from| (from, to))) {
+            let edge = fit.edges().iter().find(|edge| (edge.from, edge.to) == (from, to));
+            let (value, interval) = (truth[0].get(from, to), fit.interval(0, from, to).unwrap());
+            count(&mut covered, (interval.lower..=interval.upper).contains(&value));
+            let tests = [
+                (edge.is_some_and(|edge| edge.is_present), value != 0.0, &mut right, &mut found),
+                (
+                    edge.is_some_and(|edge| edge.differs),
+                    value != truth[1].get(from, to),
+                    &mut right_differences,
+                    &mut found_differences,
+                ),
+            ];
+            for (is_called, is_true, right, found) in tests {
+                if is_called {
+                    count(right, is_true);
+                }
+                if is_true {
+                    count(found, is_called);
+                }
+            }
+        }
+    }
+    let rate = |tally: [f64; 2]| tally[0] / tally[1];
+    assert!(rate(right) >= 0.88 && rate(right_differences) >= 0.88);
+    assert!(rate(found) >= 0.9 && rate(found_differences) >= 0.9);
+    assert!((0.93..=0.98).contains(&rate(covered)));
+}
+
+#[test]
+fn one_round_over_many_small_sites_is_put_in_doubt() {
+    let sites = Design::new().sites(50).rows(100).generate(0).unwrap().sites;
+    let fit =
+        fit_blocking(sites, &Settings::builder().method(Method::Heat).build().unwrap()).unwrap();
+    assert!(fit.warnings().iter().any(|warning| warning.concern() == Concern::TestsInDoubt));
+}
