@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::Concern;
 use super::local::LocalFit;
+use super::{Concern, Transform};
 use crate::stats::inference::FEWEST_ROWS_TESTED;
 use crate::stats::kernels::{dot, row};
 use crate::stats::shape::Shape;
@@ -109,11 +109,16 @@ impl Inspection<'_> {
         // Gaussian data pass neither level, however many values there are.
         let skew = STRONG_SKEW.max(6.0 * (6.0 / self.rows as f64).sqrt());
         let far = 2.0 + (2.0 * (self.fit.data.len() as f64).ln()).sqrt().max(4.0);
+        let remedy = if self.fit.plan.transform == Transform::None {
+            "--transform log or --transform rank"
+        } else {
+            "--transform rank"
+        };
         let is_heavy = |shape: &Shape| shape.skewness.abs() > skew || shape.farthest > far;
         let columns =
             self.columns(|variable| is_heavy(&self.shapes[variable]) && !self.is_rare(variable))?;
         Some(format!(
-            "strong skew or outliers in {columns} let a few rows decide their edges; check those rows, or use --transform log or --transform rank"
+            "strong skew or outliers in {columns} let a few rows decide their edges; check those rows, or use {remedy}"
         ))
     }
 

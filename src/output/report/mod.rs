@@ -54,11 +54,23 @@ fn write_warnings(out: &mut dyn Write, warnings: &[String]) -> io::Result<()> {
     warnings
         .iter()
         .take(MOST_WARNINGS)
-        .try_for_each(|warning| writeln!(out, "<li>{}</li>", Markup(warning)))?;
+        .try_for_each(|warning| writeln!(out, "<li>{}</li>", with_code(warning)))?;
     if warnings.len() > MOST_WARNINGS {
         writeln!(out, "<li>{} more are in summary.json.</li>", warnings.len() - MOST_WARNINGS)?;
     }
     writeln!(out, "</ul></section>")
+}
+
+/// Warnings set names between backticks.
+fn with_code(text: &str) -> String {
+    let piece = |(index, piece): (usize, &str)| {
+        if index % 2 == 0 {
+            Markup(piece).to_string()
+        } else {
+            format!("<code>{}</code>", Markup(piece))
+        }
+    };
+    text.split('`').enumerate().map(piece).collect()
 }
 
 fn findings(subject: Subject, selection: &Selection) -> Vec<String> {
