@@ -30,9 +30,11 @@
 //! | --- | --- |
 //! | none | [`runtime`], with no BLAS in the build |
 //! | `heat` | the estimator and `study`; needs OpenBLAS |
-//! | `files` | `input` and `output`: tables in, result folders out |
+//! | `files` | `input`, `counts` and `output`: tables in, result folders out |
 //! | `cli` (default) | the `fedheat` command, with all of the above |
 
+#[cfg(feature = "files")]
+pub mod counts;
 #[cfg(feature = "heat")]
 mod heat;
 #[cfg(feature = "files")]

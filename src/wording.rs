@@ -16,3 +16,14 @@ pub(crate) fn join(phrases: impl IntoIterator<Item = String>) -> String {
         more => format!("{shown} and {more} more"),
     }
 }
+
+/// The start of a cell that may be huge.
+#[cfg(feature = "files")]
+pub(crate) fn shortened(text: &str) -> String {
+    const LONGEST: usize = 120;
+    if text.len() <= LONGEST {
+        text.into()
+    } else {
+        format!("{}…", &text[..text.floor_char_boundary(LONGEST)])
+    }
+}

@@ -11,6 +11,8 @@ use crate::stats::{Halt, Halted};
 
 /// Sampling error gives a misfit of 1, give or take about 2/p.
 const CONTRADICTION: f64 = 1.3;
+/// Lighter than the lasso's penalty, because the estimate that it holds on to is known to be off.
+const POLISH_RATE: f64 = 0.7;
 /// As a share of the penalty.
 const POLISH_TOLERANCE: f64 = 0.01;
 
@@ -49,7 +51,7 @@ impl Finished {
                 return Ok(Self { precision: estimate, is_polished: false, caution });
             }
         };
-        let penalty = ((size as f64).ln() / rows as f64).sqrt();
+        let penalty = POLISH_RATE * ((size as f64).ln() / rows as f64).sqrt();
         let polished = polish(
             &gram(data.view(), halt)?,
             &standard,

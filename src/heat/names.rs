@@ -6,7 +6,12 @@ use super::Problem;
 
 /// The form in which names are compared when they are not equal as written.
 pub(crate) fn folded(name: &str) -> String {
-    name.trim().to_lowercase()
+    name.trim()
+        .trim_start_matches('#')
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
 }
 
 /// The names that occur more than once.

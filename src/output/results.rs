@@ -6,6 +6,7 @@ use super::folder::{Planned, planned};
 use super::text::stems;
 use super::{Folder, OutputError, graphml, report, summary, tables};
 use crate::Fit;
+use crate::counts::Expression;
 use crate::study::Simulated;
 
 const FIT_FILES: [&str; 8] = [
@@ -96,6 +97,15 @@ impl Folder {
         let summary =
             planned(summary, |out| summary::write(out, fit, &warnings, timing, started.elapsed()));
         self.publish("fit", files, Some(summary))
+    }
+
+    /// Writes `<group>.csv` for each group, ready for a fit.
+    pub fn write_expression(&self, expression: &Expression) -> Result<(), OutputError> {
+        let paths = csv_paths("", expression.groups.iter().map(|group| group.site.name()));
+        let files = paths.into_iter().zip(&expression.groups).map(|(path, group)| {
+            planned(path, |out| tables::write_rows(out, &group.site, &group.samples))
+        });
+        self.publish("counts", files.collect(), None)
     }
 
     /// Writes `sites/<site>.csv` and `truth/<site>.csv`.

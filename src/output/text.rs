@@ -23,6 +23,11 @@ pub(crate) fn cell(name: &str) -> Cow<'_, str> {
     }
 }
 
+/// Undoes [`cell`]'s apostrophe, so that our own files read back with their names.
+pub(crate) fn rearmed(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(text)
+}
+
 /// Text for HTML or XML, in an element or a quoted attribute.
 pub(crate) struct Markup<'a>(pub(crate) &'a str);
 

@@ -107,3 +107,26 @@ fn a_network_file_slows_the_run_and_changes_no_result() {
             .contains("round 0 got no answer in time from sites `site1`")
     );
 }
+
+#[test]
+fn the_advice_on_missing_values_gives_a_fit() {
+    let desk = Desk::with_sites();
+    let spoil = |(row, line): (usize, &str)| match (row, line.splitn(3, ',').nth(2)) {
+        (1.., Some(rest)) => format!("{},0,{rest}\n", ["1.5", "0.5", "?"][row.min(3) - 1]),
+        _ => format!("{line}\n"),
+    };
+    desk.write(
+        "data/sites/site2.csv",
+        desk.read("data/sites/site2.csv").lines().enumerate().map(spoil).collect::<String>(),
+    );
+    let message = desk.fails(2, "fit SITES --out out");
+    assert!(
+        message.contains("site `site2` keeps 2 of") && message.contains("in `v1`"),
+        "{message}"
+    );
+    desk.succeeds(&format!("fit SITES --out out {}", message.split_once("rows, use ").unwrap().1));
+    assert!(desk.succeeds("fit SITES --out out --drop v2 --impute mean").contains("too confident"));
+    assert!(
+        desk.fails(2, "fit SITES --out out --drop v1,v2 --min-rows 500").contains("fewer than 500")
+    );
+}

@@ -1,5 +1,6 @@
 //! The `fedheat` command, run as users run it.
 
+mod counts;
 mod fit;
 mod report;
 

@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use fedheat::input::{Loaded, Reader};
 use fedheat::output::{Folder, Timing};
 use fedheat::runtime::{Network, RunOptions};
 
 use crate::console;
 use crate::failure::{Failure, writing};
-use crate::options::{MethodOptions, RoundOptions};
+use crate::options::{MethodOptions, RoundOptions, apply_given};
+use crate::tables::TableOptions;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -18,6 +20,14 @@ pub(crate) struct Arguments {
     /// The folder for the results
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Split a single file into a site for each value of this column
+    #[arg(long, value_name = "COLUMN")]
+    group_by: Option<String>,
+    /// Use the variables that all sites have
+    #[arg(long)]
+    intersect: bool,
+    #[command(flatten)]
+    tables: TableOptions,
     #[command(flatten)]
     method: MethodOptions,
     #[command(flatten)]
@@ -34,12 +44,8 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
 
     let started = Instant::now();
-    let sites = arguments
-        .files
-        .iter()
-        .map(|file| fedheat::input::read_site(file))
-        .collect::<Result<Vec<_>, _>>()?;
-    let notes = Vec::new();
+    let reader = apply_given!(Reader::new(), arguments, group_by).intersect(arguments.intersect);
+    let Loaded { sites, notes, .. } = arguments.tables.read(reader, &arguments.files)?;
     folder.check_for_fit(sites.iter().map(|site| site.name()))?;
     let reading = started.elapsed();
 

@@ -1,10 +1,12 @@
 //! The `fedheat` command: it parses arguments, calls the library and prints.
 
 mod console;
+mod counts;
 mod failure;
 mod fit;
 mod generate;
 mod options;
+mod tables;
 
 use std::process::ExitCode;
 
@@ -30,6 +32,8 @@ enum Command {
     Fit(Box<fit::Arguments>),
     /// Simulate sites with known precision matrices
     Generate(generate::Arguments),
+    /// Turn RNA-seq counts into one table of log-CPM per group, ready for fit
+    Counts(counts::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -57,6 +61,7 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
     runtime.block_on(async {
         match arguments.command {
             Command::Fit(arguments) => fit::run(*arguments, run).await,
+            Command::Counts(arguments) => counts::run(&arguments, &run),
             Command::Generate(arguments) => generate::run(&arguments, &run),
         }
     })

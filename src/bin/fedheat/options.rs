@@ -17,6 +17,8 @@ macro_rules! apply_given {
     }};
 }
 
+pub(crate) use apply_given;
+
 #[derive(Args)]
 #[command(next_help_heading = "Method")]
 pub(crate) struct MethodOptions {

@@ -1,0 +1,83 @@
+//! The options for reading sites' tables.
+
+use std::path::PathBuf;
+
+use fedheat::SiteData;
+use fedheat::input::{Decimal, Impute, InputError, Loaded, Reader};
+
+use crate::console;
+use crate::options::apply_given;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Tables")]
+pub(crate) struct TableOptions {
+    /// The variables are in rows
+    #[arg(long)]
+    transpose: bool,
+    /// Use these columns only
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    columns: Vec<String>,
+    /// Leave these columns out
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    drop: Vec<String>,
+    /// Take these columns as variables even if they look like ids
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    keep: Vec<String>,
+    /// What to do about missing values
+    #[arg(long, value_enum, default_value_t, num_args = 0..=1, default_missing_value = "mean")]
+    impute: Impute,
+    /// Further spellings of a missing value, such as -999
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
+    missing: Vec<String>,
+    /// The line that holds the names [default: detected]
+    #[arg(long, value_name = "N")]
+    header_line: Option<u64>,
+    /// No line holds names
+    #[arg(long, conflicts_with = "header_line")]
+    no_header: bool,
+    /// A character, `tab` or `space` [default: detected]
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// The decimal mark [default: detected]
+    #[arg(long, value_enum)]
+    decimal: Option<Decimal>,
+    /// The text encoding, such as windows-1250 [default: detected]
+    #[arg(long, value_name = "NAME")]
+    charset: Option<String>,
+    /// The sheet of a workbook that has several
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// A site refuses to send summaries of fewer rows
+    #[arg(long, value_name = "N", default_value_t = SiteData::DEFAULT_MIN_ROWS)]
+    min_rows: usize,
+}
+
+impl TableOptions {
+    /// Reads with these options on top of `reader`'s, and prints the notes.
+    pub(crate) fn read(&self, reader: Reader, files: &[PathBuf]) -> Result<Loaded, InputError> {
+        let reader = if self.no_header { reader.header_line(0) } else { reader };
+        let reader = apply_given!(reader, self, header_line, delimiter, decimal, charset, sheet)
+            .transpose(self.transpose)
+            .columns(&self.columns)
+            .drop(&self.drop)
+            .keep(&self.keep)
+            .impute(self.impute)
+            .missing(&self.missing);
+        let bar = console::progress_bar("reading");
+        let mut loaded = reader.read(files)?;
+        drop(bar);
+        loaded.sites =
+            loaded.sites.into_iter().map(|site| site.with_min_rows(self.min_rows)).collect();
+        console::warn_all(&loaded.notes);
+        Ok(loaded)
+    }
+}
+
+fn delimiter(text: &str) -> Result<u8, String> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        [byte] => Ok(*byte),
+        _ => Err("expected one ASCII character, `tab` or `space`".into()),
+    }
+}

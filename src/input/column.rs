@@ -1,0 +1,182 @@
+//! One column as it is read, and the verdict on what it is.
+
+use std::collections::HashMap;
+
+use super::cell::{Cell, DecimalMark, Reading};
+use super::{Decimal, InputError, identifiers};
+use crate::wording::shortened;
+
+const MOST_GROUPS: usize = 100_000;
+
+/// What the options make of a column.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Skipped,
+    Group,
+    /// A variable, unless it turns out to hold labels.
+    Candidate,
+    /// A variable, whatever it looks like.
+    Chosen,
+}
+
+pub(super) struct Column {
+    pub(super) name: String,
+    pub(super) role: Role,
+    /// NaN where there is no number. For the group column, places in `groups`.
+    pub(super) values: Vec<f64>,
+    pub(super) groups: HashMap<String, usize>,
+    /// The rows read before the decimal mark was known, with their values if it is a comma.
+    if_comma: Vec<(usize, f64)>,
+    texts: usize,
+    first_text: Option<(u64, String)>,
+    first_misfit: Option<(u64, String)>,
+}
+
+pub(super) enum Verdict {
+    Variable,
+    /// A variable that might be an id.
+    Doubtful,
+    Labels,
+    Identifier,
+    Empty,
+}
+
+impl Column {
+    pub(super) fn new(name: String, role: Role) -> Self {
+        Self {
+            name,
+            role,
+            values: Vec::new(),
+            groups: HashMap::new(),
+            if_comma: Vec::new(),
+            texts: 0,
+            first_text: None,
+            first_misfit: None,
+        }
+    }
+
+    pub(super) fn push(
+        &mut self,
+        line: u64,
+        cell: &Cell,
+        missing: &[String],
+        mark: &mut DecimalMark,
+    ) -> Result<(), InputError> {
+        if self.role == Role::Skipped {
+            return Ok(());
+        }
+        let is_listed = |spelling: &String| {
+            *spelling == cell.label()
+                || cell.number().is_some_and(|number| spelling.parse() == Ok(number))
+        };
+        let remember = |first: &mut Option<_>| {
+            first.get_or_insert_with(|| (line, shortened(&cell.label())));
+        };
+        let value = match cell.read() {
+            _ if missing.iter().any(is_listed) => f64::NAN,
+            // `None` and `-` may well name a group.
+            _ if self.role == Role::Group
+                && !["", "NA", "NaN", "#N/A", "?"].contains(&&*cell.label()) =>
+            {
+                self.group_of(line, cell)?
+            }
+            Reading::Missing => f64::NAN,
+            Reading::Text => {
+                self.texts += 1;
+                remember(&mut self.first_text);
+                f64::NAN
+            }
+            Reading::Number(number) | Reading::Marked(number, _) if number.is_infinite() => {
+                let problem = format!(
+                    "column `{}` holds `{}`; correct it, or list it under --missing",
+                    self.name,
+                    shortened(&cell.label())
+                );
+                return Err(InputError::on_line(line, problem));
+            }
+            Reading::Number(number) => number,
+            Reading::Marked(number, decimal) => {
+                if !mark.admits(decimal) {
+                    remember(&mut self.first_misfit);
+                }
+                number
+            }
+            Reading::Either { point, comma } => match mark.for_either(line, cell) {
+                Some(Decimal::Comma) => comma,
+                Some(_) => point,
+                None => {
+                    self.if_comma.push((self.values.len(), comma));
+                    point
+                }
+            },
+        };
+        self.values.push(value);
+        Ok(())
+    }
+
+    fn group_of(&mut self, line: u64, cell: &Cell) -> Result<f64, InputError> {
+        let (label, next) = (cell.label(), self.groups.len());
+        if let Some(place) = self.groups.get(&*label) {
+            return Ok(*place as f64);
+        } else if next >= MOST_GROUPS || label.len() > super::limits::LONGEST_NAME {
+            return Err(InputError::on_line(
+                line,
+                format!(
+                    "column `{}` has too many or too long values to name sites; choose another for --group-by",
+                    self.name
+                ),
+            ));
+        }
+        self.groups.insert(label.into_owned(), next);
+        Ok(next as f64)
+    }
+
+    pub(super) fn judge(
+        &mut self,
+        decimal: Decimal,
+        is_first: bool,
+    ) -> Result<Verdict, InputError> {
+        if decimal == Decimal::Comma {
+            self.if_comma.iter().for_each(|&(row, value)| self.values[row] = value);
+        }
+        let numbers = self.values.iter().filter(|value| !value.is_nan()).count();
+        let (name, is_open) = (&self.name, self.role == Role::Candidate);
+        if is_open && identifiers::is_unnamed(name) && numbers + self.texts == 0 {
+            return Ok(Verdict::Empty);
+        } else if is_open
+            && (identifiers::is_index_name(name) || (is_first && identifiers::is_unnamed(name)))
+        {
+            return Ok(Verdict::Identifier);
+        }
+        if let Some((line, text)) = &self.first_text {
+            let bare = text.trim_matches(|c: char| "<>≤≥=~()%$€£¥* ".contains(c));
+            if is_open
+                && (identifiers::is_id_name(name)
+                    || (self.texts > numbers && Cell::text(bare).number().is_none()))
+            {
+                return Ok(Verdict::Labels);
+            }
+            let problem = format!(
+                "column `{name}` holds `{text}`, which is not a number; correct it, list it under --missing, or --drop the column"
+            );
+            return Err(InputError::on_line(*line, problem));
+        } else if let Some((line, text)) = &self.first_misfit {
+            let problem = format!(
+                "column `{name}` holds `{text}`, whose decimal mark is not that of the rest; use one mark throughout, and check --decimal"
+            );
+            return Err(InputError::on_line(*line, problem));
+        }
+        Ok(match is_open {
+            true if identifiers::is_identifier(name, &self.values) => Verdict::Identifier,
+            _ if name.is_empty() => {
+                return Err(InputError::new(
+                    "a column of numbers has no name; give it one in the header, or delete it",
+                ));
+            }
+            true if is_first && identifiers::are_distinct_integers(&self.values) => {
+                Verdict::Doubtful
+            }
+            _ => Verdict::Variable,
+        })
+    }
+}

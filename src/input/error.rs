@@ -1,0 +1,55 @@
+//! Why input could not be used.
+
+use std::path::{Path, PathBuf};
+
+/// A problem with the input, with its place and its remedy.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct InputError {
+    file: Option<PathBuf>,
+    line: Option<u64>,
+    problem: String,
+}
+
+impl InputError {
+    pub(crate) fn new(problem: impl ToString) -> Self {
+        Self { file: None, line: None, problem: problem.to_string() }
+    }
+
+    pub(crate) fn on_line(line: u64, problem: impl ToString) -> Self {
+        Self { line: Some(line), ..Self::new(problem) }
+    }
+
+    pub(crate) fn in_file(self, file: &Path) -> Self {
+        Self { file: Some(file.into()), ..self }
+    }
+
+    /// The file at fault, if it is one file.
+    pub fn file(&self) -> Option<&Path> {
+        self.file.as_deref()
+    }
+
+    /// The line or spreadsheet row at fault, from 1, if it is one line.
+    pub fn line(&self) -> Option<u64> {
+        self.line
+    }
+}
+
+impl std::fmt::Display for InputError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match (&self.file, self.line) {
+            (Some(file), Some(line)) => {
+                write!(f, "{}, line {line}: {}", file.display(), self.problem)
+            }
+            (Some(file), None) => write!(f, "{}: {}", file.display(), self.problem),
+            (None, _) => f.write_str(&self.problem),
+        }
+    }
+}
+
+impl std::error::Error for InputError {}
+
+impl From<std::io::Error> for InputError {
+    fn from(error: std::io::Error) -> Self {
+        Self::new(error)
+    }
+}

@@ -1,0 +1,109 @@
+//! Telling ids, row numbers and dates from measurements.
+
+/// Alone, these never name a measurement.
+const INDEX_NAMES: [&str; 7] = ["id", "index", "level_0", "rownames", "row.names", "...1", "#"];
+/// These name an id if the column holds whole numbers or text.
+const ID_WORDS: [&str; 22] = [
+    "id",
+    "ids",
+    "idx",
+    "no",
+    "nr",
+    "row",
+    "obs",
+    "observation",
+    "sample",
+    "subject",
+    "patient",
+    "participant",
+    "case",
+    "record",
+    "donor",
+    "mrn",
+    "eid",
+    "key",
+    "barcode",
+    "date",
+    "timestamp",
+    "datetime",
+];
+const FEWEST_IN_A_RUN: usize = 5;
+/// Fewer measurements could rise by chance.
+const FEWEST_RISING: usize = 10;
+const FEWEST_DISTINCT: usize = 30;
+
+pub(super) fn is_unnamed(name: &str) -> bool {
+    name.is_empty() || name.starts_with("Unnamed: ")
+}
+
+pub(super) fn is_index_name(name: &str) -> bool {
+    INDEX_NAMES.iter().any(|index| index.eq_ignore_ascii_case(name))
+}
+
+pub(super) fn is_id_name(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    let last = lower
+        .rsplit(|c: char| !c.is_alphanumeric())
+        .find(|word| !word.is_empty())
+        .unwrap_or_default();
+    let is_listed = |word: &str| ID_WORDS.contains(&word);
+    let ends_in_id = name
+        .strip_suffix("ID")
+        .or(name.strip_suffix("Id"))
+        .is_some_and(|start| start.ends_with(char::is_lowercase));
+    is_listed(&lower)
+        || ["id", "date", "timestamp"].contains(&last)
+        || ends_in_id
+        || ["id", "_no", "_number", " number"]
+            .iter()
+            .any(|end| lower.strip_suffix(end).is_some_and(is_listed))
+}
+
+pub(super) fn is_identifier(name: &str, values: &[f64]) -> bool {
+    if !values.iter().all(|value| value.fract() == 0.0) {
+        return name.eq_ignore_ascii_case("timestamp") || name.eq_ignore_ascii_case("date");
+    }
+    let is_date = |value: &f64| {
+        (19e6..21e6).contains(value)
+            && (1.0..=12.0).contains(&((value / 100.0).floor() % 100.0))
+            && (1.0..=31.0).contains(&(value % 100.0))
+    };
+    let steps = || values.windows(2).map(|pair| pair[1] - pair[0]);
+    // Row numbers that start again for each group.
+    let restarts =
+        values.windows(2).filter(|pair| pair[1] != pair[0] + 1.0 && pair[1] == values[0]).count();
+    let counts_up = steps().filter(|step| *step == 1.0).count() + restarts + 1 == values.len()
+        && FEWEST_IN_A_RUN * (restarts + 1) <= values.len();
+    let is_monotone = steps().all(|step| step > 0.0) || steps().all(|step| step < 0.0);
+    let span = values.iter().fold(f64::MIN, |a, b| a.max(*b))
+        - values.iter().fold(f64::MAX, |a, b| a.min(*b));
+    let is_shuffled_run = || span + 1.0 == values.len() as f64 && sorted_are_distinct(values);
+    is_id_name(name)
+        || counts_up
+        || (values.len() >= FEWEST_RISING
+            && (is_monotone || values.iter().all(is_date) || is_shuffled_run()))
+}
+
+pub(super) fn are_distinct_integers(values: &[f64]) -> bool {
+    values.len() >= FEWEST_DISTINCT
+        && values.iter().all(|value| value.fract() == 0.0)
+        && sorted_are_distinct(values)
+}
+
+fn sorted_are_distinct(values: &[f64]) -> bool {
+    let mut sorted = values.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    sorted.windows(2).all(|pair| pair[0] != pair[1])
+}
+
+/// Whether this, in a table's corner, says that the first column names its rows.
+pub(super) fn heads_labels(name: &str) -> bool {
+    is_unnamed(name) || is_id_name(name) || names_variables(name)
+}
+
+pub(super) fn names_variables(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    ["gene", "variable", "feature", "probe", "protein", "symbol", "metabolite", "marker"]
+        .iter()
+        .any(|word| lower.starts_with(word))
+}

@@ -1,0 +1,236 @@
+//! Finding the header and the first row of data among a file's first rows.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::InputError;
+use super::cell::{Cell, Reading};
+
+pub(super) type Row = (u64, Vec<Cell<'static>>);
+
+pub(super) struct Layout {
+    /// A name for each column, empty where there is none; `None` without a header.
+    pub(super) names: Option<Vec<String>>,
+    /// The place of the first row of data among the rows given.
+    pub(super) data_start: usize,
+    /// Which columns hold mostly numbers.
+    pub(super) is_numeric: Vec<bool>,
+}
+
+/// The commonest value and its count; of equals, the greatest.
+pub(crate) fn commonest(values: impl IntoIterator<Item = usize>) -> (usize, usize) {
+    let mut counts = BTreeMap::new();
+    values.into_iter().for_each(|value| *counts.entry(value).or_insert(0) += 1);
+    counts.into_iter().max_by_key(|(_, count)| *count).unwrap_or_default()
+}
+
+pub(crate) fn is_comment(cells: &[Cell]) -> bool {
+    cells.first().is_some_and(|cell| {
+        matches!(cell, Cell::Text(text) if text.starts_with(['#', '%']) || text.starts_with("//"))
+            && cell.read() == Reading::Text
+    })
+}
+
+/// The width without empty cells at the end.
+pub(crate) fn filled_width(cells: &[Cell]) -> usize {
+    cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+}
+
+impl Layout {
+    pub(super) fn detect(rows: &[Row], header_line: Option<u64>) -> Result<Self, InputError> {
+        let has_number = |(line, cells): &&Row| {
+            *line > header_line.unwrap_or(0) && cells.iter().any(|cell| cell.number().is_some())
+        };
+        let mut body: Vec<&Row> = rows.iter().filter(has_number).collect();
+        if body.iter().any(|(_, cells)| !is_comment(cells)) {
+            body.retain(|(_, cells)| !is_comment(cells));
+        }
+        let body = &body[body.len() / 3..];
+        let (width, _) = commonest(body.iter().map(|(_, cells)| cells.len()));
+        if body.is_empty() {
+            return Err(InputError::new(
+                "it has no rows of numbers; check that it is the right file, or give its --delimiter",
+            ));
+        }
+        let is_numeric: Vec<bool> = (0..width)
+            .map(|column| balance(body.iter().filter_map(|(_, cells)| cells.get(column))) > 0)
+            .collect();
+        let filled =
+            body.iter().map(|(_, cells)| filled_width(cells).min(width)).max().unwrap_or(0);
+        let table = Shape { is_numeric: &is_numeric, filled };
+
+        let (header, data_start) = match header_line {
+            Some(0) => (None, 0),
+            Some(wanted) => {
+                let missing = || {
+                    InputError::new(format!(
+                        "line {wanted}, given as --header-line, is blank or too far down"
+                    ))
+                };
+                let place =
+                    rows.iter().position(|(line, _)| *line == wanted).ok_or_else(missing)?;
+                // A row of units may lie between the names and the data.
+                let is_units = |(_, cells): &&Row| {
+                    !cells.iter().any(|cell| cell.number().is_some())
+                        && balance(table.measured(cells)) < 0
+                };
+                (Some(place), place + 1 + rows[place + 1..].iter().take_while(is_units).count())
+            }
+            None => table.find_header(rows)?,
+        };
+        let names = header.map(|place| table.names(&rows[place].1));
+        Ok(Self { names, data_start, is_numeric })
+    }
+}
+
+/// Numbers less texts.
+fn balance<'a>(cells: impl Iterator<Item = &'a Cell<'a>>) -> i64 {
+    let score = |cell: &Cell| match cell.read() {
+        Reading::Missing => 0,
+        Reading::Text => -1,
+        _ => 1,
+    };
+    cells.map(score).sum()
+}
+
+struct Shape<'a> {
+    is_numeric: &'a [bool],
+    /// The width that the data fill.
+    filled: usize,
+}
+
+impl Shape<'_> {
+    fn measured<'c>(&self, cells: &'c [Cell<'c>]) -> impl Iterator<Item = &'c Cell<'c>> {
+        cells
+            .iter()
+            .zip(self.is_numeric)
+            .filter(|(_, is_numeric)| **is_numeric)
+            .map(|(cell, _)| cell)
+    }
+
+    fn is_data(&self, cells: &[Cell]) -> bool {
+        !(is_comment(cells) && self.is_numeric[0])
+            && cells.len() >= self.filled
+            && balance(self.measured(cells)) > 0
+    }
+
+    fn may_be_header(&self, cells: &[Cell]) -> bool {
+        let names = self.names(cells);
+        let named = names
+            .iter()
+            .zip(self.is_numeric)
+            .filter(|(name, is_numeric)| **is_numeric && !name.is_empty())
+            .count();
+        let numeric = self.is_numeric.iter().filter(|is_numeric| **is_numeric).count();
+        let has_text = cells.iter().any(|cell| cell.read() == Reading::Text);
+        // A comment must fit exactly, or any sentence would do.
+        let fits =
+            if is_comment(cells) { names.len() == self.filled } else { names.len() >= self.filled };
+        fits && 2 * named > numeric && has_text && !self.is_data(cells)
+    }
+
+    /// The header's place, if there is one, and that of the first row of data.
+    fn find_header(&self, rows: &[Row]) -> Result<(Option<usize>, usize), InputError> {
+        let is_full =
+            |cells: &[Cell]| 2 * cells.iter().filter(|cell| !cell.is_empty()).count() > self.filled;
+        // A line such as `year,2024,,,` above the header is not yet data.
+        let first_full = rows
+            .iter()
+            .position(|(_, cells)| self.is_data(cells) && is_full(cells))
+            .unwrap_or(rows.len());
+        let mut candidates: Vec<usize> =
+            (0..first_full).filter(|place| self.may_be_header(&rows[*place].1)).collect();
+        let prefer = |candidates: &mut Vec<usize>, is_better: &dyn Fn(&[Cell]) -> bool| {
+            if candidates.iter().any(|place| is_better(&rows[*place].1)) {
+                candidates.retain(|place| is_better(&rows[*place].1));
+            }
+        };
+        prefer(&mut candidates, &|cells| !is_comment(cells));
+        prefer(&mut candidates, &|cells| cells.iter().all(|cell| cell.number().is_none()));
+        prefer(&mut candidates, &|cells| filled_width(cells) == self.filled);
+        prefer(&mut candidates, &|cells| {
+            cells.iter().map(Cell::label).collect::<HashSet<_>>().len() >= self.filled
+        });
+        match candidates[..] {
+            [first, .., last] if !is_comment(&rows[last].1) => {
+                let (first, last) = (rows[first].0, rows[last].0);
+                Err(InputError::new(format!(
+                    "lines {first} and {last} could each hold the names; say which with --header-line"
+                )))
+            }
+            [.., header] => Ok((Some(header), header + 1)),
+            [] => self.without_text_header(
+                rows,
+                rows.iter().position(|(_, cells)| self.is_data(cells)).unwrap_or(0),
+            ),
+        }
+    }
+
+    /// Names may be numbers, as pandas' 0, 1, 2 or gene ids are.
+    fn without_text_header(
+        &self,
+        rows: &[Row],
+        first: usize,
+    ) -> Result<(Option<usize>, usize), InputError> {
+        let numbers = |rows: &[Row]| -> Vec<f64> {
+            rows.iter()
+                .flat_map(|(_, cells)| self.measured(cells).filter_map(Cell::number))
+                .collect()
+        };
+        let (line, cells) = &rows[first];
+        let (top, rest) = (numbers(&rows[first..=first]), numbers(&rows[first + 1..]));
+        let is_whole = |number: &&f64| number.fract() == 0.0;
+        let stands_out = top.iter().all(|number| is_whole(&number))
+            && 2 * rest.iter().filter(is_whole).count() < rest.len();
+        let counts_up = top.first().is_some_and(|start| *start <= 1.0)
+            && top.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
+        let is_distinct =
+            top.iter().map(|number| number.to_bits()).collect::<HashSet<_>>().len() == top.len();
+        let above = rows[..first].iter().rfind(|(_, cells)| !is_comment(cells));
+        if counts_up && top.len() >= if stands_out { 2 } else { 6 } {
+            Ok((Some(first), first + 1))
+        } else if (stands_out && is_distinct && top.len() > 2)
+            || self.measured(cells).any(|cell| cell.read() == Reading::Text)
+        {
+            Err(InputError::on_line(
+                *line,
+                format!(
+                    "this line could hold names or data; use --header-line {line} or --no-header"
+                ),
+            ))
+        } else if let Some((line, cells)) =
+            above.filter(|(_, cells)| 2 * filled_width(cells) > self.filled.max(2))
+        {
+            let problem = format!(
+                "this line has {} names, but the rows have {} cells; mend it, or give the --delimiter",
+                filled_width(cells),
+                self.filled
+            );
+            Err(InputError::on_line(*line, problem))
+        } else {
+            Ok((None, first))
+        }
+    }
+
+    fn names(&self, cells: &[Cell]) -> Vec<String> {
+        let mut names: Vec<String> =
+            cells[..filled_width(cells)].iter().map(|cell| cell.label().into_owned()).collect();
+        // A mark before the first name alone comments the header out, as NumPy does.
+        if is_comment(cells)
+            && !names[1..].iter().any(|name| name.starts_with('#'))
+            && !names[0].starts_with('%')
+        {
+            names[0] = names[0].trim_start_matches(['#', '/']).trim_start().to_owned();
+            if names[0].is_empty() && names.len() > self.filled {
+                names.remove(0);
+            }
+        }
+        // R writes no name above its row names.
+        if names.len() + 1 == self.filled
+            && cells.len() < self.is_numeric.len()
+            && !names[0].is_empty()
+        {
+            names.insert(0, String::new());
+        }
+        names
+    }
+}

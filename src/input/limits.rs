@@ -1,0 +1,47 @@
+//! How large input may be.
+
+use super::InputError;
+
+pub(crate) const LONGEST_LINE: u64 = 32 << 20;
+pub(crate) const MOST_ROWS: u64 = 50_000_000;
+pub(crate) const MOST_COLUMNS: usize = 2_000_000;
+pub(crate) const MOST_NUMBERS: u64 = 1_000_000_000;
+pub(crate) const LONGEST_NAME: usize = 1000;
+pub(crate) const MOST_WORKBOOK_BYTES: u64 = 2 << 30;
+/// Tables of measurements shrink some 3 to 30 times.
+const MOST_EXPANSION: u64 = 200;
+const EXPANSION_ALWAYS_ALLOWED: u64 = 16 << 20;
+
+pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> std::io::Result<()> {
+    if unpacked <= EXPANSION_ALWAYS_ALLOWED.max(packed.saturating_mul(MOST_EXPANSION)) {
+        return Ok(());
+    }
+    Err(std::io::Error::other(format!(
+        "it unpacks to more than {MOST_EXPANSION} times its size, which is past the limit; if it really is a table, unpack it or save it as CSV"
+    )))
+}
+
+/// Checks that this many numbers may be kept, and that as many again would fit in memory.
+pub(crate) fn check_numbers(numbers: u64) -> Result<(), InputError> {
+    let bytes = 8.0 * numbers as f64;
+    if numbers > MOST_NUMBERS {
+        let gib = bytes / f64::from(1 << 30);
+        return Err(InputError::new(format!(
+            "its numbers would need {gib:.1} GiB or more, past the limit of {MOST_NUMBERS} numbers; choose fewer columns or rows"
+        )));
+    }
+    crate::heat::limits::check_memory(bytes, || "reading on".into()).map_err(InputError::new)
+}
+
+/// Counts the numbers kept from a stream, and checks the limit now and then.
+#[derive(Default)]
+pub(crate) struct Tally(u64);
+
+impl Tally {
+    pub(crate) fn add(&mut self, numbers: usize) -> Result<(), InputError> {
+        const CHECK_EVERY: u64 = 1 << 24;
+        let before = self.0;
+        self.0 += numbers as u64;
+        if before / CHECK_EVERY == self.0 / CHECK_EVERY { Ok(()) } else { check_numbers(self.0) }
+    }
+}

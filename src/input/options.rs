@@ -1,0 +1,136 @@
+//! What can be said about files where guessing would not do.
+
+use super::limits::LONGEST_NAME;
+use crate::heat::names::folded;
+
+/// The decimal mark.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Decimal {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
+
+/// What to do about missing values.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Impute {
+    /// Drop incomplete rows
+    #[default]
+    None,
+    /// Fill in the site's column mean, which weakens edges and makes the tests too confident
+    Mean,
+}
+
+/// Reads sites' tables: CSV, TSV or space-separated text, gzipped or not, `.xlsx` and `.npy`.
+/// Whatever is not set is worked out from each file, and what is ambiguous is an error.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Reader {
+    pub(crate) group_by: Option<String>,
+    pub(crate) transpose: bool,
+    pub(crate) columns: Vec<String>,
+    pub(crate) drop: Vec<String>,
+    pub(crate) keep: Vec<String>,
+    pub(crate) intersect: bool,
+    pub(crate) impute: Impute,
+    pub(crate) missing: Vec<String>,
+    pub(crate) header_line: Option<u64>,
+    pub(crate) delimiter: Option<u8>,
+    pub(crate) decimal: Option<Decimal>,
+    pub(crate) charset: Option<String>,
+    pub(crate) sheet: Option<String>,
+}
+
+fn strings(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
+    names.into_iter().map(Into::into).collect()
+}
+
+impl Reader {
+    /// A reader that works everything out.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Splits a file into one site for each value of this column.
+    pub fn group_by(self, column: impl Into<String>) -> Self {
+        Self { group_by: Some(column.into()), ..self }
+    }
+
+    /// Takes each row as a variable.
+    pub fn transpose(self, transpose: bool) -> Self {
+        Self { transpose, ..self }
+    }
+
+    /// Uses these columns only.
+    pub fn columns(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { columns: strings(names), ..self }
+    }
+
+    /// Leaves these columns out.
+    pub fn drop(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { drop: strings(names), ..self }
+    }
+
+    /// Takes these columns as variables even if they look like ids.
+    pub fn keep(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { keep: strings(names), ..self }
+    }
+
+    /// Uses the variables that all sites have, in place of an error when they differ.
+    pub fn intersect(self, intersect: bool) -> Self {
+        Self { intersect, ..self }
+    }
+
+    /// What to do about missing values.
+    pub fn impute(self, impute: Impute) -> Self {
+        Self { impute, ..self }
+    }
+
+    /// Further spellings of a missing value, such as `-999`.
+    pub fn missing(self, spellings: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { missing: strings(spellings), ..self }
+    }
+
+    /// The line, from 1, that holds the names; 0 if there is none.
+    pub fn header_line(self, line: u64) -> Self {
+        Self { header_line: Some(line), ..self }
+    }
+
+    /// The byte between cells. A space stands for any run of white space.
+    pub fn delimiter(self, delimiter: u8) -> Self {
+        Self { delimiter: Some(delimiter), ..self }
+    }
+
+    /// The decimal mark.
+    pub fn decimal(self, decimal: Decimal) -> Self {
+        Self { decimal: Some(decimal), ..self }
+    }
+
+    /// The text encoding of files without a byte-order mark, such as `windows-1250`.
+    pub fn charset(self, label: impl Into<String>) -> Self {
+        Self { charset: Some(label.into()), ..self }
+    }
+
+    /// The sheet of a workbook that has several.
+    pub fn sheet(self, name: impl Into<String>) -> Self {
+        Self { sheet: Some(name.into()), ..self }
+    }
+}
+
+/// Names given in an option, matched like variables between sites.
+pub(crate) struct NameSet(std::collections::HashSet<String>);
+
+impl NameSet {
+    pub(crate) fn new<'a>(names: impl IntoIterator<Item = &'a String>) -> Self {
+        Self(names.into_iter().map(|name| folded(name)).collect())
+    }
+
+    pub(crate) fn contains(&self, name: &str) -> bool {
+        !self.0.is_empty() && name.len() <= LONGEST_NAME && self.0.contains(&folded(name))
+    }
+}

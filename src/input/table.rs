@@ -1,0 +1,175 @@
+//! One file's variables, split into sites.
+
+use std::path::Path;
+
+use super::column::{Column, Role, Verdict};
+use super::scan::{Scanned, scan};
+use super::{InputError, Reader, identifiers};
+use crate::heat::names::{duplicates, folded};
+use crate::wording::list;
+
+/// Codes for "missing" that would pass for measurements.
+const SENTINELS: [f64; 3] = [-99.0, -999.0, -9999.0];
+
+/// A site's variables, with NaN where a value is missing.
+pub(super) struct Table {
+    pub(super) site: String,
+    pub(super) names: Vec<String>,
+    pub(super) columns: Vec<Vec<f64>>,
+}
+
+impl Table {
+    pub(super) fn rows(&self) -> usize {
+        self.columns.first().map_or(0, Vec::len)
+    }
+}
+
+pub(super) struct FileTables {
+    pub(super) tables: Vec<Table>,
+    /// Every column's name, used or not.
+    pub(super) all_names: Vec<String>,
+    pub(super) notes: Vec<String>,
+    pub(super) looks_transposed: bool,
+}
+
+pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTables, InputError> {
+    let Scanned { columns, decimal, has_names, mut notes } = scan(path, options)?;
+    let all_names: Vec<String> = columns.iter().map(|column| column.name.clone()).collect();
+    let (mut variables, mut group, mut labels, mut ids) =
+        (Vec::new(), None, Vec::new(), Vec::new());
+    for (place, mut column) in columns.into_iter().enumerate() {
+        match column.role {
+            Role::Skipped => {}
+            Role::Group => group = Some(column),
+            Role::Candidate | Role::Chosen => match column
+                .judge(decimal, variables.is_empty() && (place == 0 || !column.name.is_empty()))?
+            {
+                Verdict::Variable => variables.push(column),
+                Verdict::Doubtful => {
+                    notes.push(format!("`{}` holds whole numbers that all differ, and was taken as a variable; if it is an id, --drop it", column.name));
+                    variables.push(column);
+                }
+                Verdict::Labels => labels.push(column.name),
+                Verdict::Identifier => ids.push(column.name),
+                Verdict::Empty => {}
+            },
+        }
+    }
+    let (names, columns) = variables.into_iter().map(|column| (column.name, column.values)).unzip();
+    let table = Table { site, names, columns };
+    check(&table)?;
+
+    let corner = labels.first().or(ids.first());
+    let looks_transposed = !options.transpose && looks_transposed(&table, corner, has_names);
+    notes.extend(looks_transposed.then(|| {
+        format!("with {} columns and {} rows it looks transposed; if its rows are the variables, use --transpose", table.names.len(), table.rows())
+    }));
+    notes.extend((!has_names).then(|| {
+        "it has no names, so its variables are called v1, v2 and so on, and matched by position"
+            .into()
+    }));
+    let shown = |names: &[String]| {
+        list(names.iter().map(|name| if name.is_empty() { "(unnamed)" } else { name }))
+    };
+    notes.extend(
+        (!labels.is_empty())
+            .then(|| format!("left out {}: text or dates, not numbers", shown(&labels))),
+    );
+    notes.extend((!ids.is_empty()).then(|| {
+        format!("left out {}: an index, ids or dates (--keep overrides this)", shown(&ids))
+    }));
+    notes.extend(sentinel_note(&table));
+    let tables = match (group, &options.group_by) {
+        (Some(group), _) => split(&table, group, &mut notes),
+        (None, Some(name)) => {
+            return Err(InputError::new(format!(
+                "it has no column `{name}` for --group-by, but {}",
+                list(&all_names)
+            )));
+        }
+        (None, None) => vec![table],
+    };
+    Ok(FileTables { tables, all_names, notes, looks_transposed })
+}
+
+fn check(table: &Table) -> Result<(), InputError> {
+    let (size, repeated) = (table.columns.len(), duplicates(&table.names));
+    let mirrors = |(a, b): (usize, usize)| {
+        let (x, y) = (table.columns[a][b], table.columns[b][a]);
+        (x.is_nan() != y.is_nan()) || (x - y).abs() <= 1e-3 * x.abs().max(y.abs())
+    };
+    if size > 1
+        && size == table.rows()
+        && (0..size).flat_map(|a| (0..=a).map(move |b| (a, b))).all(mirrors)
+    {
+        Err(InputError::new(
+            "it is square and symmetric, like a correlation or covariance matrix; fedheat needs the observations themselves, one to a row",
+        ))
+    } else if !repeated.is_empty() {
+        Err(InputError::new(format!(
+            "more than one column is named {}; rename the copies, or --drop that name",
+            list(repeated)
+        )))
+    } else {
+        Ok(())
+    }
+}
+
+/// `corner` is the name of the column that labels the rows.
+fn looks_transposed(table: &Table, corner: Option<&String>, has_names: bool) -> bool {
+    let (columns, rows) = (table.names.len(), table.rows());
+    let names_an_observation = |name: &String| {
+        identifiers::is_id_name(name.trim_end_matches(|c: char| !c.is_alphabetic()))
+            || name.parse::<u64>().is_ok()
+    };
+    match corner {
+        Some(name) if identifiers::names_variables(name) => true,
+        Some(name) if identifiers::is_id_name(name) && !identifiers::is_index_name(name) => false,
+        Some(_) => columns > rows,
+        None => {
+            columns > rows
+                && (columns >= 5 * rows
+                    || !has_names
+                    || table.names.iter().all(names_an_observation))
+        }
+    }
+}
+
+fn sentinel_note(table: &Table) -> Option<String> {
+    let stands_alone = |values: &Vec<f64>| {
+        values.iter().all(|value| value.is_nan() || *value > -50.0 || SENTINELS.contains(value))
+    };
+    let found = |(name, values): (&'_ String, &Vec<f64>)| {
+        Some((name.clone(), *values.iter().find(|value| SENTINELS.contains(value))?))
+            .filter(|_| stands_alone(values))
+    };
+    let (name, code) = table.names.iter().zip(&table.columns).find_map(found)?;
+    Some(format!(
+        "`{name}` holds {code}, which was read as a measurement; if it marks missing values, use --missing={code}"
+    ))
+}
+
+/// One site for each group, in the order of their names.
+fn split(table: &Table, group: Column, notes: &mut Vec<String>) -> Vec<Table> {
+    let mut members = vec![Vec::new(); group.groups.len()];
+    let grouped = group.values.iter().enumerate().filter(|(_, place)| !place.is_nan());
+    grouped.for_each(|(row, place)| members[*place as usize].push(row));
+    let ungrouped = table.rows().saturating_sub(members.iter().map(Vec::len).sum());
+    notes.extend(
+        (ungrouped > 0).then(|| format!("left out {ungrouped} rows with no `{}`", group.name)),
+    );
+    let mut groups: Vec<(String, usize)> = group.groups.into_iter().collect();
+    groups.sort();
+    let alike = duplicates(&groups.iter().map(|(name, _)| folded(name)).collect::<Vec<_>>());
+    notes.extend((!alike.is_empty()).then(|| format!("{} is spelled in more than one letter case, and each is a site; if they are one, spell them alike", list(alike))));
+    let site = |(site, place): (String, usize)| Table {
+        site,
+        names: table.names.clone(),
+        columns: table
+            .columns
+            .iter()
+            .map(|values| members[place].iter().map(|row| values[*row]).collect())
+            .collect(),
+    };
+    groups.into_iter().map(site).collect()
+}

@@ -1,0 +1,49 @@
+//! Reading tables as people save them.
+
+mod forms;
+mod never_panics;
+mod refusals;
+mod sites;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::io::Write;
+
+use fedheat::input::{InputError, Loaded, Reader};
+
+const HEADER: &str = "alpha,beta,größe";
+const BODY: &str = "1.5,-2.25,1200.5\n0.25,3.5,980\n-1,0.75,15000.25\n2.5,1.25,1100\n0.5,-0.5,2300.75\n3.25,2,870.5\n";
+
+fn clean() -> String {
+    format!("{HEADER}\n{BODY}")
+}
+
+fn read_files(reader: &Reader, files: &[(&str, &[u8])]) -> Result<Loaded, InputError> {
+    let folder = tempfile::tempdir().unwrap();
+    let save = |(name, content): &(&str, &[u8])| {
+        let path = folder.path().join(name);
+        std::fs::write(&path, content).map(|()| path).unwrap()
+    };
+    reader.read(&files.iter().map(save).collect::<Vec<_>>())
+}
+
+fn read(reader: &Reader, content: impl AsRef<[u8]>) -> Result<Loaded, InputError> {
+    read_files(reader, &[("site.csv", content.as_ref())])
+}
+
+/// The clean table with a column put before it.
+fn with_first_column(name: &str, value: impl Fn(usize) -> String) -> String {
+    BODY.lines().enumerate().fold(format!("{name}{HEADER}\n"), |text, (row, line)| {
+        format!("{text}{},{line}\n", value(row))
+    })
+}
+
+fn gzip(content: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    encoder.write_all(content).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn saved(file: &str) -> Vec<u8> {
+    std::fs::read(format!("tests/data/forms/{file}")).unwrap()
+}
