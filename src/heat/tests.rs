@@ -35,10 +35,8 @@ fn a_sites_steps_match_the_reference() {
             Halt::NEVER,
         )
         .unwrap();
-        let mut gaps = reference("nodewise", name);
-        for (node, regression) in fit.regressions.iter().enumerate() {
-            regression.column(node).for_each(|(row, value)| gaps[[row, node]] -= value);
-        }
+        let gaps = reference("nodewise", name)
+            - crate::stats::nodewise::dense(&fit.regressions, &fit.units);
         assert!(gaps.iter().all(|gap| gap.abs() < 1e-6));
 
         let (summary, debiased, variances) = (

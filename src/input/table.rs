@@ -128,11 +128,21 @@ fn looks_transposed(table: &Table, corner: Option<&String>, has_names: bool) -> 
         Some(_) => columns > rows,
         None => {
             columns > rows
-                && (columns >= 5 * rows
+                && (rows_set_the_level(table)
                     || !has_names
                     || table.names.iter().all(names_an_observation))
         }
     }
+}
+
+/// Variables differ in level far more than observations do, so in rows they explain most of the variance.
+fn rows_set_the_level(table: &Table) -> bool {
+    let mut means = ndarray::Array1::zeros(table.rows());
+    table.columns.iter().for_each(|values| {
+        means.scaled_add((table.columns.len() as f64).recip(), &ndarray::aview1(values))
+    });
+    let within: f64 = table.columns.iter().map(|values| ndarray::aview1(values).var(0.0)).sum();
+    means.var(0.0) * table.columns.len() as f64 > 0.8 * within
 }
 
 fn sentinel_note(table: &Table) -> Option<String> {

@@ -1,9 +1,11 @@
 //! Writing results to a folder: all of them or none, and never over someone else's files.
 
+mod figure;
 mod folder;
 mod graphml;
 mod report;
 mod results;
+mod study;
 mod summary;
 mod tables;
 pub(crate) mod text;

@@ -40,7 +40,6 @@ pub(crate) struct Halted;
 pub(crate) struct Halt<'a>(pub(crate) &'a (dyn Fn() -> bool + Sync));
 
 impl Halt<'_> {
-    #[cfg(any(test, feature = "unstable-stages"))]
     pub(crate) const NEVER: Halt<'static> = Halt(&|| false);
 
     pub(crate) fn check(self) -> Result<(), Halted> {

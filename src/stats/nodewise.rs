@@ -1,6 +1,6 @@
 //! The lasso of every variable on the others, which gives a site's own estimate Ω̂.
 
-use ndarray::ArrayRef2;
+use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
 use super::kernels::{Term, row, subtract_rows};
@@ -54,4 +54,15 @@ impl Regression {
         out.copy_from_slice(row(data, node));
         subtract_rows(out, data, &self.terms);
     }
+}
+
+/// Ω̂ in the data's units, given what each variable was divided by. Column j is node j's regression.
+pub(crate) fn dense(regressions: &[Regression], units: &[f64]) -> Array2<f64> {
+    let mut estimate = Array2::zeros((units.len(), units.len()));
+    for (node, fit) in regressions.iter().enumerate() {
+        fit.column(node).for_each(|(other, value)| {
+            estimate[[other, node]] = value / (units[other] * units[node])
+        });
+    }
+    estimate
 }

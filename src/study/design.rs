@@ -3,10 +3,11 @@
 use ndarray::{Array2, ShapeBuilder};
 use ndarray_linalg::{CholeskyInto, Diag, SolveTriangularInplace, UPLO};
 use rand::RngExt;
+use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::heat::limits;
 use crate::random::stream;
@@ -17,12 +18,16 @@ use crate::{Error, SiteData, SparseSymmetric};
 
 const MEAN_DEGREE: f64 = 4.0;
 const BAND_WIDTH: usize = 2;
+const HUB_GROUP: usize = 20;
+const TAIL_FREEDOM: usize = 5;
+const LOADING: f64 = 0.6;
+const SIZE_RANGE: (f64, f64) = (0.125, 12.5);
 const WEIGHTS: std::ops::Range<f64> = 0.4..0.8;
 const LEAST_EIGENVALUE: f64 = 0.5;
 const LANCZOS_STEPS: usize = 200;
 
 /// Which pairs of variables are edges.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
@@ -34,23 +39,52 @@ pub enum Graph {
     ErdosRenyi,
     /// Each variable with the two before it and the two after it
     Band,
+    /// Groups of 20, each with one variable linked to the rest
+    Hub,
+}
+
+/// A departure from the paper's data.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Scenario {
+    /// None
+    #[default]
+    Gaussian,
+    /// Multivariate t with 5 degrees of freedom, and the same covariance
+    HeavyTails,
+    /// One factor about doubles every variance, which makes the true matrices dense
+    CommonFactor,
+    /// Sites grow geometrically from n₀/8 to 12.5 n₀ rows
+    UnequalSizes,
+    /// The last site's variables are shuffled, so its graph is its own
+    OutlyingSite,
 }
 
 /// A way to simulate sites. The default is 5 sites of about 400 rows and 100 variables on an
 /// Erdős–Rényi graph, half of whose edges differ between sites.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 #[must_use]
 pub struct Design {
-    pub(super) graph: Graph,
-    pub(super) variables: usize,
-    pub(super) sites: usize,
-    pub(super) rows: usize,
-    pub(super) hete_ratio: f64,
+    pub(crate) scenario: Scenario,
+    pub(crate) graph: Graph,
+    pub(crate) variables: usize,
+    pub(crate) sites: usize,
+    pub(crate) rows: usize,
+    pub(crate) hete_ratio: f64,
 }
 
 impl Default for Design {
     fn default() -> Self {
-        Self { graph: Graph::ErdosRenyi, variables: 100, sites: 5, rows: 400, hete_ratio: 0.5 }
+        Self {
+            scenario: Scenario::Gaussian,
+            graph: Graph::ErdosRenyi,
+            variables: 100,
+            sites: 5,
+            rows: 400,
+            hete_ratio: 0.5,
+        }
     }
 }
 
@@ -68,6 +102,11 @@ impl Design {
     /// The default design.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// A departure from the paper's data.
+    pub fn scenario(self, scenario: Scenario) -> Self {
+        Self { scenario, ..self }
     }
 
     /// The graph.
@@ -98,12 +137,22 @@ impl Design {
     /// Draws the matrices and then the rows.
     pub fn generate(&self, seed: u64) -> Result<Simulated, Error> {
         self.check()?;
-        let truth = self.draw_truth(&mut stream(seed, "truth", ""));
+        let mut random = stream(seed, "truth", "");
+        let mut truth = self.draw_truth(&mut random);
+        if self.scenario == Scenario::CommonFactor {
+            let loadings: Vec<f64> = (0..self.variables)
+                .map(|_| if random.random() { LOADING } else { -LOADING })
+                .collect();
+            truth.iter_mut().for_each(|precision| *precision = with_factor(precision, &loadings));
+        } else if let (Scenario::OutlyingSite, Some(last)) = (self.scenario, truth.last_mut()) {
+            *last = shuffled(last, &mut random);
+        }
         // Padded numbers keep the files in order when a shell lists them.
         let digits = self.sites.to_string().len();
         let site = |(place, precision): (usize, &SparseSymmetric)| {
             let name = format!("site{:0digits$}", place + 1);
-            let rows = self.draw_rows(precision, &mut stream(seed, "rows", &place.to_string()))?;
+            let rows =
+                self.draw_rows(place, precision, &mut stream(seed, "rows", &place.to_string()))?;
             Ok(SiteData::new(name, rows))
         };
         let sites = truth.par_iter().enumerate().map(site).collect::<Result<_, Error>>()?;
@@ -143,6 +192,7 @@ impl Design {
             let is_edge = match self.graph {
                 Graph::ErdosRenyi => random.random::<f64>() < MEAN_DEGREE / (size - 1) as f64,
                 Graph::Band => entry.column() - entry.row() <= BAND_WIDTH,
+                Graph::Hub => entry.row() == entry.column() / HUB_GROUP * HUB_GROUP,
             };
             if is_edge {
                 let shared = (random.random::<f64>() >= self.hete_ratio).then(|| weight(random));
@@ -168,15 +218,27 @@ impl Design {
 
     fn draw_rows(
         &self,
+        place: usize,
         precision: &SparseSymmetric,
         random: &mut ChaCha8Rng,
     ) -> Result<Array2<f64>, Error> {
-        let typical = self.rows as f64;
+        let along = place as f64 / (self.sites - 1).max(1) as f64;
+        let spread = SIZE_RANGE.0 * (SIZE_RANGE.1 / SIZE_RANGE.0).powf(along);
+        let typical = (self.rows as f64
+            * if self.scenario == Scenario::UnequalSizes { spread } else { 1.0 })
+        .round();
         let rows = (typical + (typical / 25.0 * random.sample::<f64, _>(StandardNormal)).ceil())
             .max(1.0) as usize;
         let mut draws = Array2::from_shape_simple_fn((self.variables, rows).f(), || {
             random.sample::<f64, _>(StandardNormal)
         });
+        for mut draw in
+            draws.columns_mut().into_iter().filter(|_| self.scenario == Scenario::HeavyTails)
+        {
+            let chi_square: f64 =
+                (0..TAIL_FREEDOM).map(|_| random.sample::<f64, _>(StandardNormal).powi(2)).sum();
+            draw *= ((TAIL_FREEDOM - 2) as f64 / chi_square).sqrt();
+        }
         // With Ω = UᵀU, U⁻¹z has covariance Ω⁻¹.
         blas::call(|| {
             let factor = precision.to_array().reversed_axes().cholesky_into(UPLO::Upper)?;
@@ -187,4 +249,39 @@ impl Design {
         })?;
         Ok(draws.reversed_axes())
     }
+}
+
+impl std::fmt::Display for Design {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { scenario, graph, variables, sites, rows, hete_ratio } = self;
+        write!(
+            f,
+            "{scenario:?}, {graph:?}, p = {variables}, M = {sites}, n = {rows}, hete-ratio {hete_ratio}"
+        )
+    }
+}
+
+/// (Ω⁻¹ + bbᵀ)⁻¹, by Sherman and Morrison's formula.
+fn with_factor(precision: &SparseSymmetric, loadings: &[f64]) -> SparseSymmetric {
+    let image: Vec<f64> = precision
+        .rows()
+        .iter()
+        .map(|terms| terms.iter().map(|&(index, value)| value * loadings[index]).sum())
+        .collect();
+    let (size, strength) = (precision.size(), 1.0 + crate::stats::kernels::dot(&image, loadings));
+    let value = |entry: Entry| {
+        (entry, precision.get(entry.row(), entry.column()) - entry.product(&image) / strength)
+    };
+    SparseSymmetric::new(size, (Triangle { size }).entries().map(value))
+}
+
+fn shuffled(precision: &SparseSymmetric, random: &mut ChaCha8Rng) -> SparseSymmetric {
+    let mut order: Vec<usize> = (0..precision.size()).collect();
+    order.shuffle(random);
+    let mut entries: Vec<_> = precision
+        .upper_entries()
+        .map(|(row, column, value)| (Entry::new(order[row], order[column]), value))
+        .collect();
+    entries.sort_by_key(|(entry, _)| *entry);
+    SparseSymmetric::new(precision.size(), entries)
 }

@@ -58,20 +58,32 @@ impl Losses {
             )
         };
         let (mut truths, mut total) = (truth.iter(), 0.0);
-        for (rows, estimate) in estimates {
+        for (rows, mut estimate) in estimates {
             let truth = truths
                 .next()
                 .filter(|truth| truth.size() == size && estimate.dim() == (size, size))
                 .ok_or_else(mismatch)?;
             total += rows as f64;
-            for ((place, true_value), value) in truth.to_array().indexed_iter().zip(&estimate) {
-                losses.sizes[place] += rows as f64 * (value - true_value).abs();
-                losses.squares[place] += rows as f64 * (value - true_value).powi(2);
-                let (found, real) = (*value != 0.0, *true_value != 0.0);
-                for (count, holds) in losses.support.iter_mut().zip([found, real, found && real]) {
-                    *count += u64::from(holds && place.0 != place.1);
+            let count = |matrix: &Array2<f64>| {
+                matrix.iter().filter(|value| **value != 0.0).count()
+                    - matrix.diag().iter().filter(|value| **value != 0.0).count()
+            };
+            losses.support[0] += count(&estimate) as u64;
+            for (row, column, value) in truth.upper_entries() {
+                for place in [[row, column], [column, row]].into_iter().take(if row == column {
+                    1
+                } else {
+                    2
+                }) {
+                    losses.support[1] += u64::from(row != column);
+                    losses.support[2] += u64::from(row != column && estimate[place] != 0.0);
+                    estimate[place] -= value;
                 }
             }
+            ndarray::azip!((size in &mut losses.sizes, square in &mut losses.squares, error in &estimate) {
+                *size += rows as f64 * error.abs();
+                *square += rows as f64 * error * error;
+            });
         }
         if truths.next().is_some() || total == 0.0 {
             return Err(mismatch());
@@ -124,4 +136,22 @@ impl Losses {
 
 fn share(part: u64, whole: u64) -> f64 {
     if whole == 0 { 1.0 } else { part as f64 / whole as f64 }
+}
+
+#[test]
+fn losses_match_a_worked_example() {
+    use crate::stats::triangle::Entry;
+    let truth = SparseSymmetric::new(3, [(Entry::new(0, 0), 1.0), (Entry::new(0, 1), 2.0)]);
+    // The first site is right. The second, with three times the rows, misses the edge and invents one.
+    let wrong = ndarray::array![[1.0, 0.0, 4.0], [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]];
+    let losses = Losses::new([(1, truth.to_array()), (3, wrong)], &[truth.clone(), truth]).unwrap();
+    let norms = [Norm::One, Norm::Infinity, Norm::Two, Norm::Frobenius]
+        .map(|norm| losses.loss(AcrossSites::L1, 1.0, norm));
+    assert!(
+        norms.iter().zip([3.0, 4.5, 11.25_f64.sqrt(), 4.5]).all(|(a, b)| (a - b).abs() < 1e-12)
+    );
+    assert_eq!(
+        (losses.loss(AcrossSites::L2, 2.0, Norm::Infinity), losses.recall(), losses.precision()),
+        (15.0, 0.5, 2.0 / 3.0)
+    );
 }

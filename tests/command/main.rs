@@ -3,6 +3,7 @@
 mod counts;
 mod fit;
 mod report;
+mod study;
 
 use std::path::Path;
 use std::process::{Command, Output};

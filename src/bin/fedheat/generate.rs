@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use fedheat::output::Folder;
 use fedheat::runtime::RunOptions;
-use fedheat::study::{Design, Graph};
+use fedheat::study::{Design, Graph, Scenario};
 
 use crate::console;
 use crate::failure::{Failure, writing};
@@ -14,6 +14,9 @@ pub(crate) struct Arguments {
     /// Which pairs are edges
     #[arg(long, value_enum, default_value_t)]
     graph: Graph,
+    /// A departure from the paper's data
+    #[arg(long, value_enum, default_value_t)]
+    scenario: Scenario,
     /// Number of variables
     #[arg(long, value_name = "P", default_value_t = 100)]
     variables: usize,
@@ -35,10 +38,12 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, run: &RunOptions) -> Result<(), Failure> {
-    let Arguments { graph, variables, sites, rows, hete_ratio, seed, ref out } = *arguments;
+    let Arguments { graph, scenario, variables, sites, rows, hete_ratio, seed, ref out } =
+        *arguments;
     let bar = console::progress_bar("simulating");
     let simulated = Design::new()
         .graph(graph)
+        .scenario(scenario)
         .variables(variables)
         .sites(sites)
         .rows(rows)

@@ -6,6 +6,7 @@ mod failure;
 mod fit;
 mod generate;
 mod options;
+mod study;
 mod tables;
 
 use std::process::ExitCode;
@@ -34,6 +35,8 @@ enum Command {
     Generate(generate::Arguments),
     /// Turn RNA-seq counts into one table of log-CPM per group, ready for fit
     Counts(counts::Arguments),
+    /// Run the paper's simulation study
+    Study(Box<study::Arguments>),
 }
 
 fn main() -> ExitCode {
@@ -62,6 +65,7 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
         match arguments.command {
             Command::Fit(arguments) => fit::run(*arguments, run).await,
             Command::Counts(arguments) => counts::run(&arguments, &run),
+            Command::Study(arguments) => study::run(&arguments, &run),
             Command::Generate(arguments) => generate::run(&arguments, &run),
         }
     })
