@@ -39,7 +39,7 @@ bench-peers: openblas
 lint: openblas
 	cargo fmt --check
 	cargo clippy --locked --all-targets --all-features -- -D warnings
-	for features in "" heat files; do \
+	for features in "" heat files remote heat,remote files,remote; do \
 	    cargo clippy --locked --no-default-features --features "$$features" -- -D warnings && \
 	    cargo check --locked --no-default-features --features "$$features" || exit 1; \
 	done

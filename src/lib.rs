@@ -31,6 +31,7 @@
 //! | none | [`runtime`], with no BLAS in the build |
 //! | `heat` | the estimator and `study`; needs OpenBLAS |
 //! | `files` | `input`, `counts` and `output`: tables in, result folders out |
+//! | `remote` | `remote`: any protocol across hosts; with `heat`, also `serve` and `join` |
 //! | `cli` (default) | the `fedheat` command, with all of the above |
 
 #[cfg(feature = "files")]
@@ -41,7 +42,11 @@ mod heat;
 pub mod input;
 #[cfg(feature = "files")]
 pub mod output;
+#[cfg(any(feature = "files", feature = "remote"))]
+mod paths;
 mod random;
+#[cfg(feature = "remote")]
+pub mod remote;
 pub mod runtime;
 #[cfg(feature = "unstable-stages")]
 #[doc(hidden)]

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::fit::Participant;
 use super::iteration::Iteration;
-use super::messages::{Entries, Matrix, PROTOCOL_VERSION, Plan, Reply, Request};
+use super::messages::{Entries, Matrix, Plan, Reply, Request};
 use super::{Concern, Error, Fault, Fit, Settings, StopReason, Warning, limits, names};
 use crate::runtime::{Aggregator, BoxError, Context, Replies, RunError, SiteId, Step};
 use crate::stats::Halt;
@@ -53,7 +53,7 @@ impl HeatAggregator {
     }
 
     fn describe(&self) -> Request {
-        Request::Describe { version: PROTOCOL_VERSION, plan: Plan::new(&self.settings, &[]) }
+        Request::Describe(Plan::new(&self.settings, &[]))
     }
 
     /// Takes in a round's replies, and tells whether a site described itself for the first time.
@@ -80,7 +80,7 @@ impl HeatAggregator {
             ) {
                 (Reply::Refusal(problem), ..) => faults.push(Fault { site: name.into(), problem }),
                 (Reply::Description { .. }, Some(Peer { summary: Some(_), .. }), None) => {}
-                (Reply::Description { rows, variables }, peer @ None, _) => {
+                (Reply::Description { rows, checksum, variables }, peer @ None, _) => {
                     if rows < 2 || variables.len() < 2 {
                         return Err(unusable("it has too few rows or variables").into());
                     }
@@ -89,7 +89,10 @@ impl HeatAggregator {
                         self.reference.get_or_insert_with(|| (site, variables.clone()));
                     match names::align(context.name(*first), wanted, &variables) {
                         Ok(order) => {
-                            let plan = Plan::new(&self.settings, &order);
+                            let plan = Plan {
+                                checksum: Some(checksum),
+                                ..Plan::new(&self.settings, &order)
+                            };
                             *peer = Some(Peer {
                                 rows,
                                 plan,

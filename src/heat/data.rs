@@ -58,6 +58,15 @@ impl SiteData {
         &self.variables
     }
 
+    /// Tells this table from one with other values, whatever its layout in memory.
+    pub(crate) fn checksum(&self) -> [u8; 4] {
+        let mix = |bits: u64| {
+            (bits ^ bits >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29) ^ bits
+        };
+        let sum = self.rows.fold(0_u64, |sum, value| sum.wrapping_add(mix(value.to_bits())));
+        crc32fast::hash(&sum.to_le_bytes()).to_le_bytes()
+    }
+
     /// The row, from 1, and the column of the first such value.
     fn first_where(&self, holds: impl Fn(f64) -> bool) -> Option<(usize, String)> {
         let ((row, column), _) = self.rows.indexed_iter().find(|(_, value)| holds(**value))?;

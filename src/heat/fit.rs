@@ -29,6 +29,18 @@ pub struct SiteFit {
 }
 
 impl SiteFit {
+    pub(crate) fn empty(name: String, rows: usize, variables: usize) -> Self {
+        let zeros = SparseSymmetric::new(variables, []);
+        Self {
+            name,
+            rows,
+            member: None,
+            precision: zeros.clone(),
+            deviation: zeros,
+            is_polished: false,
+        }
+    }
+
     /// The site's name.
     pub fn name(&self) -> &str {
         &self.name
@@ -105,16 +117,11 @@ impl Fit {
                 |member| shrinker.precision(estimate, member),
             )
         };
-        let site = |Participant { name, rows, member }| SiteFit {
-            name,
-            rows,
-            member,
-            precision: precision(estimate, member),
-            deviation: member.map_or_else(
-                || SparseSymmetric::new(variables.len(), []),
-                |member| shrinker.deviation(estimate, member),
-            ),
-            is_polished: false,
+        let site = |Participant { name, rows, member }| {
+            let empty = SiteFit::empty(name, rows, variables.len());
+            let deviation =
+                member.map_or(empty.deviation, |member| shrinker.deviation(estimate, member));
+            SiteFit { member, precision: precision(estimate, member), deviation, ..empty }
         };
         let kept = iteration.rounds.iter().filter(|_| settings.keep_rounds);
         let history = kept

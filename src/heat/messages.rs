@@ -11,15 +11,9 @@ use crate::stats::pooling::Summary;
 use crate::stats::sparse::SparseSymmetric;
 use crate::stats::triangle::{Entry, Triangle};
 
-/// Changes whenever a message or its meaning does.
-pub(crate) const PROTOCOL_VERSION: u32 = 1;
-
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Request {
-    Describe {
-        version: u32,
-        plan: Plan,
-    },
+    Describe(Plan),
     Summarise(Plan),
     /// The estimate is relative to the site's scales.
     Refine {
@@ -38,6 +32,7 @@ pub(crate) enum Request {
 pub(crate) enum Reply {
     Description {
         rows: usize,
+        checksum: [u8; 4],
         variables: Vec<String>,
     },
     Refusal(Problem),
@@ -54,6 +49,8 @@ pub(crate) enum Reply {
 pub(crate) struct Plan {
     /// The site's column for each variable of the fit; empty if they are in order already.
     pub(crate) order: Vec<usize>,
+    /// That of the site's table when it described itself, so that a restart on other rows is caught.
+    pub(crate) checksum: Option<[u8; 4]>,
     pub(crate) lasso_lambda: Option<f64>,
     pub(crate) paper: bool,
     pub(crate) standardize: bool,
@@ -71,6 +68,7 @@ impl Plan {
     pub(crate) fn new(settings: &Settings, order: &[usize]) -> Self {
         Self {
             order: if order.is_sorted() { Vec::new() } else { order.to_vec() },
+            checksum: None,
             lasso_lambda: settings.lasso_lambda,
             paper: settings.paper,
             standardize: settings.standardize,

@@ -8,6 +8,8 @@ mod edges;
 mod error;
 mod finishing;
 mod fit;
+#[cfg(feature = "remote")]
+mod hosts;
 mod iteration;
 pub(crate) mod limits;
 pub(crate) mod local;
@@ -26,6 +28,8 @@ pub use data::SiteData;
 pub use edges::{Edge, Interval};
 pub use error::{Error, Fault, Problem};
 pub use fit::{Fit, SiteFit};
+#[cfg(feature = "remote")]
+pub use hosts::{OwnFit, join, serve};
 pub use run::{IntoSite, fit, fit_blocking, fit_blocking_with, fit_with};
 pub use settings::{Method, Polish, Settings, SettingsBuilder, Shrinkage, Split, Transform};
 pub use stopping::StopReason;

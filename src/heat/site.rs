@@ -1,10 +1,10 @@
 //! HEAT's site role.
 
-use super::SiteData;
 use super::cautions::cautions;
 use super::finishing::Finished;
 use super::local::LocalFit;
-use super::messages::{PROTOCOL_VERSION, Plan, Reply, Request};
+use super::messages::{Plan, Reply, Request};
+use super::{Concern, SiteData};
 use crate::runtime::{BoxError, Context, Site};
 use crate::stats::Halt;
 use crate::stats::packed::{LARGEST, Numbers};
@@ -13,17 +13,33 @@ use crate::stats::triangle::Triangle;
 pub(crate) struct HeatSite {
     data: SiteData,
     fit: Option<LocalFit>,
-    finished: Option<Finished>,
+    /// Kept for a site on its own host, whose owner does not see the aggregator's warnings.
+    cautions: Option<Vec<(Concern, String)>>,
+    /// The variables in the fit's order, and the estimate, once the closing message has come.
+    finished: Option<(Vec<String>, Finished)>,
 }
 
 impl HeatSite {
     pub(crate) fn new(data: SiteData) -> Self {
-        Self { data, fit: None, finished: None }
+        Self { data, fit: None, cautions: None, finished: None }
     }
 
     /// The site's name and final estimate, if the closing message came.
     pub(crate) fn into_finished(self) -> Option<(String, Finished)> {
-        Some((self.data.name, self.finished?))
+        Some((self.data.name, self.finished?.1))
+    }
+
+    /// The same as a result of its own, with its variables and warnings.
+    #[cfg(feature = "remote")]
+    pub(crate) fn into_own(self) -> Option<(super::SiteFit, Vec<String>, Vec<super::Warning>)> {
+        let ((variables, finished), name) = (self.finished?, self.data.name);
+        let mut site = super::SiteFit::empty(name.clone(), self.data.rows.nrows(), variables.len());
+        let cautions = self
+            .cautions?
+            .into_iter()
+            .map(|(concern, text)| super::Warning::at(concern, [&name], text));
+        let warnings = cautions.chain(finished.apply_to(&mut site)).collect();
+        Some((site, variables, warnings))
     }
 
     /// Every summary comes from here, so no order of requests gets around the table's checks.
@@ -33,6 +49,9 @@ impl HeatSite {
         }
         plan.check(self.data.variables.len())?;
         self.data.check(plan.transform)?;
+        if plan.checksum != Some(self.data.checksum()) {
+            return Err("its table has changed since the run began; start the run again".into());
+        }
         Ok(LocalFit::new(&self.data, plan, halt)?)
     }
 
@@ -43,9 +62,9 @@ impl HeatSite {
 }
 
 /// The site's names for the variables, in the fit's order.
-fn ordered_names<'a>(data: &'a SiteData, plan: &Plan) -> Vec<&'a str> {
+fn ordered_names<'a>(data: &'a SiteData, order: &[usize]) -> Vec<&'a str> {
     (0..data.variables.len())
-        .map(|place| data.variables[plan.order.get(place).copied().unwrap_or(place)].as_str())
+        .map(|place| data.variables[order.get(place).copied().unwrap_or(place)].as_str())
         .collect()
 }
 
@@ -56,21 +75,30 @@ impl Site for HeatSite {
     fn respond(&mut self, request: Request, context: &Context) -> Result<Reply, BoxError> {
         let halt = Halt(&|| context.is_cancelled());
         match request {
-            Request::Describe { version: PROTOCOL_VERSION, plan } => Ok(match self.data.check(plan.transform) {
-                Ok(()) => Reply::Description { rows: self.data.rows.nrows(), variables: self.data.variables.clone() },
+            Request::Describe(plan) => Ok(match self.data.check(plan.transform) {
+                Ok(()) => Reply::Description {
+                    rows: self.data.rows.nrows(),
+                    checksum: self.data.checksum(),
+                    variables: self.data.variables.clone(),
+                },
                 Err(problem) => Reply::Refusal(problem),
             }),
-            Request::Describe { version, .. } => {
-                Err(format!("the aggregator speaks HEAT version {version} and the site {PROTOCOL_VERSION}; run the same release at both").into())
-            }
             Request::Summarise(plan) => {
                 let (fit, data) = self.fit(plan, halt)?;
-                Ok(Reply::Summary { summary: fit.summary(halt)?, cautions: cautions(fit, &ordered_names(data, &fit.plan)) })
+                let (summary, cautions) =
+                    (fit.summary(halt)?, cautions(fit, &ordered_names(data, &fit.plan.order)));
+                self.cautions = Some(cautions.clone());
+                Ok(Reply::Summary { summary, cautions })
             }
             Request::Refine { plan, estimate, wanted } => {
                 let (fit, data) = self.fit(plan, halt)?;
                 let size = data.variables.len();
-                let values = fit.refine(&data.name, &estimate.read(size)?, &wanted.list(Triangle { size })?, halt)?;
+                let values = fit.refine(
+                    &data.name,
+                    &estimate.read(size)?,
+                    &wanted.list(Triangle { size })?,
+                    halt,
+                )?;
                 let is_in_range = values.iter().all(|value| value.abs() <= 0.5 * LARGEST);
                 Ok(Reply::Refined(is_in_range.then(|| Numbers::signed(&values, fit.plan.encoding))))
             }
@@ -84,7 +112,11 @@ impl Site for HeatSite {
         };
         let (estimate, halt) =
             (estimate.read(self.data.variables.len())?, Halt(&|| context.is_cancelled()));
-        self.finished = Some(Finished::new(self.take_fit(plan, halt)?, estimate, halt)?);
+        let fit = self.take_fit(plan, halt)?;
+        let names = ordered_names(&self.data, &fit.plan.order);
+        self.cautions.get_or_insert_with(|| cautions(&fit, &names));
+        let variables = names.into_iter().map(String::from).collect();
+        self.finished = Some((variables, Finished::new(fit, estimate, halt)?));
         Ok(())
     }
 

@@ -108,6 +108,9 @@ fn draw_panel(
     let (low, high) = points().fold((f64::MAX, 1e-12_f64), |(low, high), (_, loss)| {
         (low.min(loss.max(1e-12)), high.max(*loss))
     });
+    let (low, high) = (0.8 * low, 1.25 * high);
+    let steps: &[f64] = if high < 1e3 * low { &[1.0, 2.0, 5.0] } else { &[1.0] };
+    let ticks = (-12..40).flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power)));
     let title = format!(
         "{}, M = {}, p = {}, n = {}",
         spelled(design.graph),
@@ -120,7 +123,12 @@ fn draw_panel(
         .margin(8)
         .x_label_area_size(30)
         .y_label_area_size(52))
-    .build_cartesian_2d(0..last_round, (0.8 * low..1.25 * high).log_scale())?;
+    .build_cartesian_2d(
+        0..last_round,
+        (low..high)
+            .log_scale()
+            .with_key_points(ticks.filter(|tick| (low..high).contains(tick)).collect()),
+    )?;
     let short = |loss: &f64| format!("{:.*}", (-loss.log10()).ceil().max(0.0) as usize, loss);
     chart
         .configure_mesh()

@@ -3,6 +3,8 @@
 mod figure;
 mod folder;
 mod graphml;
+#[cfg(feature = "remote")]
+mod own_fit;
 mod report;
 mod results;
 mod study;

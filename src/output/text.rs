@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt::Write;
 
+use crate::paths::stem;
+
 /// A spreadsheet evaluates a cell that starts with one of these.
 const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
-const LONGEST_STEM: usize = 200;
 
 fn looks_like_formula(name: &str) -> bool {
     name.trim_start_matches('\'').trim_start().starts_with(FORMULA_STARTS)
@@ -70,22 +71,4 @@ pub(crate) fn stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String>
             .unwrap_or_default()
     };
     names.into_iter().map(unique).collect()
-}
-
-fn stem(name: &str) -> String {
-    let mut stem = String::new();
-    for (place, character) in name.char_indices() {
-        if character.is_control()
-            || r#"/\:*?"<>|%"#.contains(character)
-            || (place == 0 && character == '.')
-        {
-            stem.extend(
-                character.encode_utf8(&mut [0; 4]).bytes().map(|byte| format!("%{byte:02X}")),
-            );
-        } else {
-            stem.push(character);
-        }
-    }
-    stem.truncate(stem.floor_char_boundary(LONGEST_STEM));
-    if stem.is_empty() { "unnamed".into() } else { stem }
 }

@@ -67,6 +67,9 @@ pub enum RunError {
         /// The budget that would have paid for the round.
         needed: u64,
     },
+    /// The aggregator on another host refused this site, ended the run, or could not be reached.
+    #[error("{0}")]
+    Remote(String),
     /// The run was cancelled.
     #[error("the run was cancelled")]
     Cancelled,

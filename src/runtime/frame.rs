@@ -174,6 +174,11 @@ impl Frame {
         self.bytes.clone()
     }
 
+    #[cfg(feature = "remote")]
+    pub(crate) fn checksum(&self) -> [u8; CHECKSUM_BYTES] {
+        self.bytes.last_chunk().copied().unwrap_or_default()
+    }
+
     pub(crate) fn size(&self) -> u64 {
         self.bytes.len() as u64
     }

@@ -39,7 +39,7 @@ impl RunOptions {
     }
 
     /// Closes each round this long after it opens. Without a deadline, a simulated link is given up
-    /// after 100 unanswered sends.
+    /// after 100 unanswered sends, and a real one after an hour.
     pub fn deadline(self, deadline: Duration) -> Self {
         Self { deadline: Some(deadline), ..self }
     }
@@ -71,6 +71,16 @@ impl RunOptions {
     /// A handle that cancels every run with these options or a clone of them.
     pub fn canceller(&self) -> Canceller {
         Canceller(self.cancellation.clone())
+    }
+
+    pub(crate) fn answers_needed(&self, asked: usize) -> usize {
+        self.quorum.map_or(asked, |quorum| quorum.min(asked))
+    }
+
+    /// Without what only an aggregator can act on.
+    #[cfg(feature = "remote")]
+    pub(crate) fn for_one_site(self) -> Self {
+        Self { network: Network::new(), quorum: None, ..self }
     }
 
     pub(crate) fn announce(&self, event: impl FnOnce() -> Event) {

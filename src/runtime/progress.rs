@@ -36,6 +36,18 @@ pub enum Event {
     },
     /// The replies are in; here are the round's totals so far.
     RoundClosed(RoundTraffic),
+    /// A peer on another host was turned away, and the run goes on.
+    #[non_exhaustive]
+    Refused {
+        /// Why.
+        reason: String,
+    },
+    /// This site cannot reach its aggregator, and keeps trying.
+    #[non_exhaustive]
+    Dialling {
+        /// Why.
+        reason: String,
+    },
 }
 
 /// The stream of a run's [`Event`]s. It ends when the run and every copy of its options are gone.

@@ -196,7 +196,7 @@ impl<A: Aggregator> Rounds<'_, A> {
             .filter(|site| answered.next_if_eq(site).is_none())
             .collect();
         let names = absent.iter().map(|site| roster[site.0].clone());
-        if answers.len() < options.quorum.map_or(sites, |quorum| quorum.min(sites)) {
+        if answers.len() < options.answers_needed(sites) {
             return Err(RunError::Unanswered { round, sites: names.collect() });
         }
         let totals = self.ledger.traffic.round_mut(round);

@@ -57,7 +57,7 @@ impl Default for Study {
             folds: vec![10, 2],
             baselines: vec![Baseline::Pooled, Baseline::Jgl, Baseline::Hgsl],
             rounds: 10,
-            replications: 2,
+            replications: 4,
             seed: 0,
         }
     }
@@ -75,7 +75,7 @@ macro_rules! axes {
 }
 
 impl Study {
-    /// The paper's grid, with 2 replications.
+    /// The paper's grid, with 4 replications.
     pub fn new() -> Self {
         Self::default()
     }

@@ -1,7 +1,10 @@
 //! The `fedheat` command, run as users run it.
 
+mod admission;
 mod counts;
 mod fit;
+mod hosts;
+mod recovery;
 mod report;
 mod study;
 

@@ -58,6 +58,8 @@ pub(crate) async fn with_progress<T>(mut events: Events, run: impl Future<Output
                 Event::RoundOpened { round, sites, .. } => begin(format!("round {round}"), sites),
                 Event::Closing { sites, .. } => begin("closing".into(), sites),
                 Event::Answered { .. } => bar.inc(1),
+                Event::Refused { reason, .. } => bar.suspend(|| complain("refused", reason)),
+                Event::Dialling { reason, .. } => bar.suspend(|| complain("waiting for the aggregator", reason)),
                 _ => {}
             },
         }

@@ -5,6 +5,7 @@ mod counts;
 mod failure;
 mod fit;
 mod generate;
+mod hosts;
 mod options;
 mod study;
 mod tables;
@@ -37,6 +38,12 @@ enum Command {
     Counts(counts::Arguments),
     /// Run the paper's simulation study
     Study(Box<study::Arguments>),
+    /// Make a private authority, and certificates for the aggregator and the sites
+    Certs(hosts::CertsArguments),
+    /// Run the aggregator for sites on other hosts
+    Serve(Box<hosts::ServeArguments>),
+    /// Run one site, which dials out to the aggregator
+    Join(Box<hosts::JoinArguments>),
 }
 
 fn main() -> ExitCode {
@@ -66,6 +73,9 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
             Command::Fit(arguments) => fit::run(*arguments, run).await,
             Command::Counts(arguments) => counts::run(&arguments, &run),
             Command::Study(arguments) => study::run(&arguments, &run),
+            Command::Certs(arguments) => hosts::certs(arguments),
+            Command::Serve(arguments) => hosts::serve(*arguments, run).await,
+            Command::Join(arguments) => hosts::join(*arguments, run).await,
             Command::Generate(arguments) => generate::run(&arguments, &run),
         }
     })

@@ -49,7 +49,7 @@ pub(crate) struct Arguments {
     /// The last round to record [default: 10]
     #[arg(long, value_name = "T")]
     rounds: Option<u32>,
-    /// Data sets for each design; the paper uses 256 [default: 2]
+    /// Data sets for each design; the paper uses 256 [default: 4]
     #[arg(long, value_name = "N")]
     replications: Option<u32>,
     /// The first replication's seed [default: 0]

@@ -1,0 +1,199 @@
+//! `fedheat certs`, `fedheat serve` and `fedheat join`.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use fedheat::input::{Loaded, Reader};
+use fedheat::output::{Folder, Timing};
+use fedheat::remote::{Authority, Client, Security, Server};
+use fedheat::runtime::{RunError, RunOptions};
+
+use crate::console;
+use crate::failure::{Failure, writing};
+use crate::options::{MethodOptions, RoundOptions, apply_given, seconds};
+use crate::tables::TableOptions;
+
+const LOOPBACK_HOSTS: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
+
+#[derive(clap::Args)]
+pub(crate) struct CertsArguments {
+    /// The sites' names
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', required = true, value_parser = name)]
+    sites: Vec<String>,
+    /// The names or addresses at which sites reach the aggregator [default: localhost]
+    #[arg(long, value_name = "HOST,HOST", value_delimiter = ',', value_parser = name)]
+    hosts: Option<Vec<String>>,
+    /// The folder for the certificates; run again on it to add sites
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Connection")]
+struct ConnectionOptions {
+    /// The folder that `fedheat certs` made
+    #[arg(long, value_name = "DIR", required_unless_present_any = ["plaintext", "cert"])]
+    certs: Option<PathBuf>,
+    /// An existing authority's certificate, as PEM
+    #[arg(long, value_name = "FILE", requires = "cert")]
+    ca: Option<PathBuf>,
+    /// This end's existing certificate, as PEM
+    #[arg(long, value_name = "FILE", requires_all = ["ca", "key"], conflicts_with = "certs")]
+    cert: Option<PathBuf>,
+    /// Its key, as PEM
+    #[arg(long, value_name = "FILE", requires = "cert")]
+    key: Option<PathBuf>,
+    /// No encryption and no proof of identity
+    #[arg(long, conflicts_with_all = ["certs", "cert"])]
+    plaintext: bool,
+    /// The longest frame to accept [default: 268435456, enough for 11,000 variables]
+    #[arg(long, value_name = "BYTES")]
+    max_frame: Option<usize>,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct ServeArguments {
+    /// HOST:PORT, or a port on loopback
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7878", value_parser = address)]
+    listen: String,
+    /// The only sites to admit
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', required = true, value_parser = name)]
+    sites: Vec<String>,
+    /// The folder for the results, and for the checkpoint meanwhile
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    #[command(flatten)]
+    connection: ConnectionOptions,
+    #[command(flatten)]
+    method: MethodOptions,
+    #[command(flatten)]
+    rounds: RoundOptions,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct JoinArguments {
+    /// This site's table
+    file: PathBuf,
+    /// The aggregator's HOST:PORT
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
+    server: String,
+    /// This site's name [default: the file's stem]
+    #[arg(long, value_name = "NAME", value_parser = name)]
+    site: Option<String>,
+    /// The folder for this site's estimate and report
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Append everything that this site sends to a file, as JSON Lines
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
+    /// How long to keep dialling an aggregator that cannot be reached [default: 3600]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    patience: Option<Duration>,
+    #[command(flatten)]
+    connection: ConnectionOptions,
+    #[command(flatten)]
+    tables: TableOptions,
+}
+
+fn name(text: &str) -> Result<String, String> {
+    Some(text.trim().to_owned())
+        .filter(|name| !name.is_empty())
+        .ok_or_else(|| "a name cannot be empty".into())
+}
+
+fn address(text: &str) -> Result<String, String> {
+    let (host, port) = text.rsplit_once(':').unwrap_or(("", text));
+    let port: u16 = port.parse().map_err(|_| "expected HOST:PORT")?;
+    Ok(format!("{}:{port}", if host.is_empty() { "127.0.0.1" } else { host }))
+}
+
+impl ConnectionOptions {
+    fn security(
+        &self,
+        in_folder: impl FnOnce(&Path) -> Result<Security, RunError>,
+    ) -> Result<Security, RunError> {
+        match (&self.certs, &self.ca, &self.cert, &self.key) {
+            (Some(folder), ..) => in_folder(folder),
+            (_, Some(authority), Some(certificate), Some(key)) => {
+                Security::from_files(authority, certificate, key)
+            }
+            _ => {
+                console::warn_all([
+                    "with --plaintext, anyone who can reach the aggregator can read summaries and pose as a site",
+                ]);
+                Ok(Security::plaintext())
+            }
+        }
+    }
+}
+
+pub(crate) fn certs(arguments: CertsArguments) -> Result<(), Failure> {
+    let authority = writing(|| Authority::open(&arguments.out))?;
+    let hosts = arguments.hosts.clone().unwrap_or_else(|| LOOPBACK_HOSTS.map(String::from).into());
+    let state = |is_new| if is_new { "issued" } else { "kept the existing certificate" };
+    let is_new = writing(|| authority.issue_aggregator(&hosts))?;
+    console::say(format!("aggregator: {}", state(is_new)));
+    if !is_new && arguments.hosts.is_some() {
+        console::warn_all([
+            "--hosts had no effect; delete aggregator.pem and aggregator.key to have them issued anew",
+        ]);
+    }
+    for site in &arguments.sites {
+        console::say(format!("site {site}: {}", state(writing(|| authority.issue_site(site))?)));
+    }
+    console::say(format!(
+        "From {}, give each end ca.pem and its own .pem and .key. Keep ca.key to yourself.",
+        arguments.out.display()
+    ));
+    Ok(())
+}
+
+pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<(), Failure> {
+    let (settings, mut run) = (arguments.method.settings()?, arguments.rounds.apply(run));
+    let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
+    folder.check_for_fit(arguments.sites.iter().map(String::as_str))?;
+    let server = Server::bind(
+        &arguments.listen,
+        &arguments.sites,
+        arguments.connection.security(|certs| Security::for_aggregator(certs))?,
+    )?;
+    let server = apply_given!(server, arguments.connection, max_frame)
+        .checkpoint(arguments.out.join(".fedheat-checkpoint"));
+    console::say(format!("Listening on {}", server.address()));
+
+    let started = Instant::now();
+    let (fit, farewell) =
+        console::with_progress(run.events(), fedheat::serve(server, &settings, run)).await?;
+    crate::fit::conclude(&fit, &folder, &[], Timing::new(Duration::ZERO, started.elapsed()))?;
+    farewell.send().await;
+    Ok(())
+}
+
+pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Result<(), Failure> {
+    let Loaded { mut sites, notes, .. } =
+        arguments.tables.read(Reader::new(), std::slice::from_ref(&arguments.file))?;
+    let data = sites.pop().ok_or_else(|| Failure::usage("the file holds no site"))?;
+    let name = arguments.site.clone().unwrap_or_else(|| data.name().into());
+    let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
+    folder.check_for_own_fit(&name)?;
+    let client = Client::new(
+        &arguments.server,
+        &name,
+        arguments.connection.security(|certs| Security::for_site(certs, &name))?,
+    );
+    let client = apply_given!(
+        apply_given!(client, arguments, log, patience),
+        arguments.connection,
+        max_frame
+    );
+
+    let (fit, farewell) =
+        console::with_progress(run.events(), fedheat::join(data, client, run)).await?;
+    writing(|| folder.write_own_fit(&fit, &notes))?;
+    console::warn_all(fit.warnings());
+    console::say(format!("Site {name} has its estimate for {} variables.", fit.variables().len()));
+    console::describe_traffic(fit.traffic());
+    console::say(format!("\nResults are in {}", arguments.out.display()));
+    farewell.send().await;
+    Ok(())
+}

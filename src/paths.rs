@@ -1,0 +1,32 @@
+//! Files named after users' text, and files that hold secrets.
+
+const LONGEST_STEM: usize = 200;
+
+/// A name as part of a file name that is safe on any system and stays in its folder.
+pub(crate) fn stem(name: &str) -> String {
+    let mut stem = String::new();
+    for (place, character) in name.char_indices() {
+        if character.is_control()
+            || r#"/\:*?"<>|%"#.contains(character)
+            || (place == 0 && character == '.')
+        {
+            stem.extend(
+                character.encode_utf8(&mut [0; 4]).bytes().map(|byte| format!("%{byte:02X}")),
+            );
+        } else {
+            stem.push(character);
+        }
+    }
+    stem.truncate(stem.floor_char_boundary(LONGEST_STEM));
+    if stem.is_empty() { "unnamed".into() } else { stem }
+}
+
+/// Options for writing a file that only its owner can read.
+#[cfg(feature = "remote")]
+pub(crate) fn private_file() -> std::fs::OpenOptions {
+    let mut options = std::fs::File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true);
+    options
+}

@@ -1,0 +1,137 @@
+//! The answers of closed rounds, on disk. An aggregator is deterministic, so feeding them to a
+//! fresh one brings it back to where it was, whatever its protocol.
+
+use std::fs;
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use bytes::{Buf, Bytes};
+
+use crate::runtime::frame::Exchange;
+use crate::runtime::{Frame, RunError, SiteId};
+
+const MAGIC: &[u8] = b"fedheat checkpoint ";
+const VERSION: u8 = b'1';
+const EXTENSION: &str = "answers";
+
+/// A file holds the magic and version, a checksum of the run and the requests, the number of
+/// answers, and then each one's site, length and frame. Numbers are little-endian `u32`.
+#[derive(Clone)]
+pub(super) struct Checkpoint {
+    folder: PathBuf,
+    run: crc32fast::Hasher,
+}
+
+impl Checkpoint {
+    pub(super) fn new(folder: PathBuf, dialect: &str, roster: &[String]) -> Self {
+        let mut run = crc32fast::Hasher::new();
+        run.update(format!("{dialect} {roster:?}").as_bytes());
+        Self { folder, run }
+    }
+
+    /// Answers count only for the very requests that they answered.
+    pub(super) fn fingerprint(&self, requests: &[(SiteId, Frame)]) -> u32 {
+        let mut hasher = self.run.clone();
+        for (site, frame) in requests {
+            hasher.update(&(site.index() as u32).to_le_bytes());
+            hasher.update(&frame.checksum());
+        }
+        hasher.finalize()
+    }
+
+    fn path(&self, Exchange { round, closing }: Exchange) -> PathBuf {
+        self.folder
+            .join(format!("round-{round}{}.{EXTENSION}", if closing { "-closing" } else { "" }))
+    }
+
+    fn failed(&self, error: impl std::fmt::Display) -> RunError {
+        RunError::System(format!(
+            "the checkpoint in {} cannot be used: {error}",
+            self.folder.display()
+        ))
+    }
+
+    /// `None` if the file is absent, damaged, or from other requests; the sites are then asked again.
+    pub(super) fn load(
+        &self,
+        exchange: Exchange,
+        fingerprint: u32,
+    ) -> Result<Option<Vec<(SiteId, Frame)>>, RunError> {
+        let mut bytes = match fs::read(self.path(exchange)) {
+            Ok(bytes) => Bytes::from(bytes),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            Err(error) => return Err(self.failed(error)),
+        };
+        match bytes.strip_prefix(MAGIC).and_then(|rest| rest.first()) {
+            Some(&VERSION) => bytes.advance(MAGIC.len() + 1),
+            Some(_) => {
+                return Err(
+                    self.failed("another release wrote it; resume with that release, or delete it")
+                );
+            }
+            None => return Ok(None),
+        }
+        let answer = |bytes: &mut Bytes| {
+            let (site, length) =
+                (bytes.try_get_u32_le().ok()? as usize, bytes.try_get_u32_le().ok()? as usize);
+            Some((
+                SiteId(site),
+                Frame::verify((length <= bytes.len()).then(|| bytes.split_to(length))?).ok()?,
+            ))
+        };
+        let count = bytes
+            .try_get_u32_le()
+            .ok()
+            .filter(|stored| *stored == fingerprint)
+            .and_then(|_| bytes.try_get_u32_le().ok());
+        Ok(count.and_then(|count| (0..count).map(|_| answer(&mut bytes)).collect()))
+    }
+
+    pub(super) fn save(
+        &self,
+        exchange: Exchange,
+        fingerprint: u32,
+        answers: &[(SiteId, Frame)],
+    ) -> Result<(), RunError> {
+        let write = || {
+            fs::create_dir_all(&self.folder)?;
+            let mut file = BufWriter::new(
+                crate::paths::private_file()
+                    .create(true)
+                    .truncate(true)
+                    .open(self.path(exchange))?,
+            );
+            file.write_all(
+                &[
+                    MAGIC,
+                    &[VERSION],
+                    &fingerprint.to_le_bytes(),
+                    &(answers.len() as u32).to_le_bytes(),
+                ]
+                .concat(),
+            )?;
+            for (site, frame) in answers {
+                file.write_all(
+                    [site.index() as u32, frame.size() as u32].map(u32::to_le_bytes).as_flattened(),
+                )?;
+                file.write_all(frame.as_bytes())?;
+            }
+            file.flush()
+        };
+        write().map_err(|error| self.failed(error))
+    }
+
+    /// Removes our files, and the folder if that empties it. What cannot be removed does no harm.
+    pub(super) fn clear(&self) {
+        for path in
+            fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path())
+        {
+            let is_ours = path.extension().is_some_and(|extension| extension == EXTENSION)
+                && path
+                    .file_name()
+                    .is_some_and(|name| name.as_encoded_bytes().starts_with(b"round-"));
+            let _ = is_ours.then(|| fs::remove_file(path));
+        }
+        let _ = fs::remove_dir(&self.folder);
+    }
+}

@@ -1,0 +1,60 @@
+//! What both ends agree on: one streaming method whose messages are frames, or empty for "the run is over".
+
+use std::time::Duration;
+
+use bytes::{Buf, BufMut, Bytes};
+use tonic::Status;
+use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
+
+pub(super) const METHOD: &str = "/fedheat.Federation/Join";
+pub(super) const SITE_KEY: &str = "fedheat-site-bin";
+pub(super) const PROTOCOL_KEY: &str = "fedheat-protocol-bin";
+/// Exact summaries of 5,000 variables take 200 MB.
+pub(super) const DEFAULT_MAX_FRAME: usize = 256 << 20;
+pub(super) const DEFAULT_PATIENCE: Duration = Duration::from_secs(3600);
+pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const KEEPALIVE: Duration = Duration::from_secs(20);
+pub(super) const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
+pub(super) const WINDOW: u32 = 4 << 20;
+
+/// What a site must speak to be admitted: this transport's version, and the protocol's own name.
+pub(super) fn dialect(protocol: &str) -> String {
+    format!("fedheat/1 {protocol}").trim_end().into()
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct RawCodec;
+
+impl Codec for RawCodec {
+    type Encode = Bytes;
+    type Decode = Bytes;
+    type Encoder = Self;
+    type Decoder = Self;
+
+    fn encoder(&mut self) -> Self {
+        Self
+    }
+
+    fn decoder(&mut self) -> Self {
+        Self
+    }
+}
+
+impl Encoder for RawCodec {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn encode(&mut self, item: Bytes, out: &mut EncodeBuf<'_>) -> Result<(), Status> {
+        out.put(item);
+        Ok(())
+    }
+}
+
+impl Decoder for RawCodec {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn decode(&mut self, from: &mut DecodeBuf<'_>) -> Result<Option<Bytes>, Status> {
+        Ok(Some(from.copy_to_bytes(from.remaining())))
+    }
+}

@@ -1,0 +1,158 @@
+//! A site's line to the aggregator, dialled again with backoff whenever it drops.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::codegen::http::uri::PathAndQuery;
+use tonic::metadata::MetadataValue;
+use tonic::transport::{ClientTlsConfig, Endpoint};
+use tonic::{Code, Request, Status, Streaming};
+
+use super::Client;
+use super::grpc::{
+    HANDSHAKE_TIMEOUT, KEEPALIVE, LONGEST_BACKOFF, METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY,
+    WINDOW, dialect,
+};
+use crate::runtime::{Event, Frame, RunError, RunOptions};
+
+const FIRST_BACKOFF: Duration = Duration::from_millis(20);
+/// How TLS words its refusals, which reach us as text only.
+const TLS_REFUSALS: [&str; 3] = ["certificate", "received fatal alert", "received corrupt message"];
+
+pub(super) struct Session {
+    client: Client,
+    endpoint: Endpoint,
+    options: RunOptions,
+    line: Option<(mpsc::UnboundedSender<Bytes>, Streaming<Bytes>)>,
+}
+
+impl Session {
+    pub(super) fn new(client: Client, options: RunOptions) -> Result<Self, RunError> {
+        let unusable = |error: tonic::transport::Error| {
+            RunError::Setup(format!(
+                "cannot dial `{}`: {}; check the HOST:PORT and the certificates",
+                client.address,
+                explain(&error)
+            ))
+        };
+        let scheme = if client.security.0.is_some() { "https" } else { "http" };
+        let mut endpoint = Endpoint::from_shared(format!(
+            "{scheme}://{}",
+            client.address.rsplit("://").next().unwrap_or_default()
+        ))
+        .map_err(unusable)?
+        .connect_timeout(HANDSHAKE_TIMEOUT)
+        .initial_stream_window_size(WINDOW)
+        .initial_connection_window_size(WINDOW)
+        .http2_keep_alive_interval(KEEPALIVE);
+        if let Some((authority, identity)) = client.security.0.clone() {
+            let host =
+                endpoint.uri().host().unwrap_or_default().trim_matches(['[', ']']).to_owned();
+            let tls = ClientTlsConfig::new()
+                .ca_certificate(authority)
+                .identity(identity)
+                .domain_name(host)
+                .timeout(HANDSHAKE_TIMEOUT);
+            endpoint = endpoint.tls_config(tls).map_err(unusable)?;
+        }
+        Ok(Self { client, endpoint, options, line: None })
+    }
+
+    /// A frame that a dropped line loses is asked for again.
+    pub(super) fn send(&self, frame: &Frame) {
+        let _ = self.line.as_ref().map(|(outgoing, _)| outgoing.send(frame.shared_bytes()));
+    }
+
+    /// The next request, or `None` when the run is over.
+    pub(super) async fn next_request(&mut self) -> Result<Option<Frame>, RunError> {
+        let (mut backoff, mut lost_since) = (FIRST_BACKOFF, None);
+        loop {
+            let status = match &mut self.line {
+                Some((_, incoming)) => match incoming.message().await {
+                    Ok(Some(bytes)) if bytes.is_empty() => return Ok(None),
+                    Ok(Some(bytes)) => {
+                        return Frame::verify(bytes).map(Some).map_err(|error| {
+                            RunError::Remote(format!(
+                                "the aggregator sent an unusable frame: {error}"
+                            ))
+                        });
+                    }
+                    Ok(None) => Status::unavailable("the connection was closed"),
+                    Err(status) => status,
+                },
+                None => match tokio::time::timeout(2 * HANDSHAKE_TIMEOUT, self.dial()).await {
+                    Ok(Ok(())) => {
+                        lost_since = None;
+                        continue;
+                    }
+                    Ok(Err(status)) => status,
+                    Err(_) => Status::unavailable("the handshake stalled"),
+                },
+            };
+            self.line = None;
+            let reason = passing_reason(&status)?;
+            if lost_since.is_none() {
+                self.options.announce(|| Event::Dialling { reason: reason.clone() });
+            }
+            if lost_since.get_or_insert_with(Instant::now).elapsed() >= self.client.patience {
+                return Err(RunError::Remote(format!(
+                    "gave up on the aggregator at {}: {reason}; check that it is running and can be reached",
+                    self.client.address
+                )));
+            }
+            tokio::time::sleep(backoff).await;
+            backoff = LONGEST_BACKOFF.min(backoff * 3 / 2);
+        }
+    }
+
+    async fn dial(&mut self) -> Result<(), Status> {
+        let unreachable = |error: tonic::transport::Error| Status::unavailable(explain(&error));
+        let channel = self.endpoint.connect().await.map_err(unreachable)?;
+        let mut grpc =
+            tonic::client::Grpc::new(channel).max_decoding_message_size(self.client.max_frame);
+        grpc.ready().await.map_err(unreachable)?;
+        let (outgoing, queue) = mpsc::unbounded_channel();
+        let mut request = Request::new(UnboundedReceiverStream::new(queue));
+        for (key, value) in
+            [(SITE_KEY, &self.client.name), (PROTOCOL_KEY, &dialect(&self.client.protocol))]
+        {
+            request.metadata_mut().insert_bin(key, MetadataValue::from_bytes(value.as_bytes()));
+        }
+        self.line = Some((
+            outgoing,
+            grpc.streaming(request, PathAndQuery::from_static(METHOD), RawCodec)
+                .await?
+                .into_inner(),
+        ));
+        Ok(())
+    }
+}
+
+/// Why the line is down, if dialling again could help.
+fn passing_reason(status: &Status) -> Result<String, RunError> {
+    let reason = std::error::Error::source(status).map_or_else(|| status.message().into(), explain);
+    Err(RunError::Remote(match status.code() {
+        Code::Aborted => format!("the run has ended: {reason}"),
+        Code::OutOfRange => {
+            format!("a frame is too large; raise --max-frame at the end that refused it: {reason}")
+        }
+        Code::PermissionDenied
+        | Code::FailedPrecondition
+        | Code::InvalidArgument
+        | Code::Unimplemented => format!("the aggregator refused: {reason}"),
+        _ if TLS_REFUSALS.iter().any(|refusal| reason.contains(refusal)) => {
+            format!(
+                "TLS refused the connection: {reason}; both ends need current certificates from one authority, and the aggregator's must name its host"
+            )
+        }
+        _ => return Ok(reason),
+    }))
+}
+
+/// The deepest cause, since the outer ones say only "transport error".
+pub(super) fn explain(error: &(dyn std::error::Error + 'static)) -> String {
+    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
+}

@@ -1,0 +1,180 @@
+//! `serve` and `join` as real processes on loopback.
+
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+use crate::Desk;
+
+/// A process that does not outlive its test.
+pub(crate) struct Process(Child);
+
+impl Process {
+    pub(crate) fn start(desk: &Desk, line: &str) -> Self {
+        Self(desk.command(line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
+    }
+
+    /// Returns standard error.
+    #[track_caller]
+    pub(crate) fn exits(mut self, status: i32) -> String {
+        let (started, mut said) = (Instant::now(), String::new());
+        while self.0.try_wait().unwrap().is_none() && started.elapsed() < Duration::from_secs(90) {
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        let _ = self.0.kill();
+        self.0.stderr.take().unwrap().read_to_string(&mut said).unwrap();
+        assert_eq!(self.0.wait().unwrap().code(), Some(status), "{said}");
+        said
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = (self.0.kill(), self.0.wait());
+    }
+}
+
+/// Sites with certificates, and their fit in one process in `local`.
+pub(crate) struct Federation {
+    pub(crate) desk: Desk,
+    pub(crate) names: Vec<String>,
+}
+
+impl Federation {
+    pub(crate) fn new(sites: usize) -> Self {
+        let (desk, names): (_, Vec<String>) =
+            (Desk::new(), (1..=sites).map(|site| format!("site{site}")).collect());
+        desk.succeeds(&format!("generate --variables 30 --sites {sites} --rows 90 --out data"));
+        desk.succeeds(&format!("certs --sites {} --out certs", names.join(",")));
+        desk.succeeds(&format!(
+            "fit data/sites/{}.csv --out local",
+            names.join(".csv data/sites/")
+        ));
+        Self { desk, names }
+    }
+
+    /// Returns the process and its address.
+    pub(crate) fn serve(&self, options: &str) -> (Process, String) {
+        let mut process = Process::start(
+            &self.desk,
+            &format!("serve --sites {} --out hub {options}", self.names.join(",")),
+        );
+        let mut line = String::new();
+        BufReader::new(process.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+        (process, line.trim().rsplit(' ').next().unwrap().into())
+    }
+
+    pub(crate) fn join(&self, name: &str, options: &str) -> Process {
+        Process::start(&self.desk, &format!("join data/sites/{name}.csv --out {name} {options}"))
+    }
+
+    pub(crate) fn join_all(&self, options: &str) -> Vec<Process> {
+        self.names.iter().map(|name| self.join(name, options)).collect()
+    }
+
+    /// Waits for all, checks that they got the in-process result, and returns the aggregator's standard error.
+    #[track_caller]
+    pub(crate) fn assert_same_result(&self, hub: Process, sites: Vec<Process>) -> String {
+        let said = hub.exits(0);
+        sites.into_iter().for_each(|site| drop(site.exits(0)));
+        let same = |folder: &str, file: &str| {
+            assert!(
+                self.desk.read(&format!("{folder}/{file}"))
+                    == self.desk.read(&format!("local/{file}")),
+                "{file}"
+            )
+        };
+        ["common.csv", "edges.csv", "intervals.csv"].into_iter().for_each(|file| same("hub", file));
+        self.names.iter().for_each(|name| same(name, &format!("precision/{name}.csv")));
+        assert!(!self.desk.has("hub/.fedheat-checkpoint"));
+        said
+    }
+}
+
+#[test]
+fn five_sites_get_the_in_process_estimates_for_the_same_bytes() {
+    let federation = Federation::new(5);
+    let (desk, (hub, address)) = (&federation.desk, federation.serve("--listen 0 --certs certs"));
+    let options = |name| format!("--server {address} --certs certs --log {name}.jsonl");
+    federation.assert_same_result(
+        hub,
+        federation.names.iter().map(|name| federation.join(name, &options(name))).collect(),
+    );
+    assert_eq!(desk.read("hub/messages.csv"), desk.read("local/messages.csv"));
+    assert!(
+        address.starts_with("127.0.0.1:")
+            && desk.has("site2/report.html")
+            && !desk.has("site2/precision/site1.csv")
+    );
+
+    let logged = desk
+        .read("site2.jsonl")
+        .lines()
+        .map(|line| {
+            serde_json::from_str::<serde_json::Value>(line).unwrap()["bytes"].as_u64().unwrap()
+        })
+        .sum::<u64>();
+    let metered = desk
+        .read("hub/traffic.csv")
+        .lines()
+        .filter(|line| line.contains("site2,up"))
+        .map(|line| line.rsplit(',').next().unwrap().parse::<u64>().unwrap())
+        .sum::<u64>();
+    assert_eq!(logged, metered);
+}
+
+#[test]
+fn sites_may_start_first_and_plaintext_needs_its_flag() {
+    let federation = Federation::new(2);
+    let address = federation.serve("--listen 0 --plaintext").1;
+    let sites = federation.join_all(&format!("--server {address} --plaintext"));
+    std::thread::sleep(Duration::from_millis(300));
+    federation
+        .assert_same_result(federation.serve(&format!("--listen {address} --plaintext")).0, sites);
+    assert!(federation.desk.fails(2, "serve --sites a --out x").contains("--certs"));
+    assert!(
+        federation
+            .join("site1", &format!("--server {address} --plaintext --patience 0"))
+            .exits(1)
+            .contains("gave up")
+    );
+}
+
+#[test]
+fn other_variables_and_a_sites_guard_are_explained_at_both_ends() {
+    let federation = Federation::new(2);
+    for (option, status, explanation) in
+        [("--drop v7", 1, "it lacks `v7`"), ("--min-rows 500", 2, "fewer than 500")]
+    {
+        let (hub, address) = federation.serve("--listen 0 --certs certs");
+        let options = format!("--server {address} --certs certs");
+        let (first, second) = (
+            federation.join("site1", &options),
+            federation.join("site2", &format!("{options} {option}")),
+        );
+        assert!(
+            [hub.exits(2), first.exits(1), second.exits(status)]
+                .iter()
+                .all(|said| said.contains(explanation))
+        );
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn keys_are_private_and_never_replaced() {
+    use std::os::unix::fs::MetadataExt;
+    let desk = Desk::new();
+    desk.succeeds("certs --sites a,../b --out certs");
+    let key = desk.read("certs/site-a.key");
+    assert!(
+        desk.succeeds("certs --sites a,c --out certs").contains("site c: issued")
+            && desk.read("certs/site-a.key") == key
+    );
+    for holder in ["ca", "aggregator", "site-a", "site-%2E.%2Fb", "site-c"] {
+        assert_eq!(
+            desk.path().join(format!("certs/{holder}.key")).metadata().unwrap().mode() & 0o777,
+            0o600
+        );
+    }
+}

@@ -1,0 +1,120 @@
+//! Kills and cuts in every round, each in the middle of a frame from the first site.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::path::PathBuf;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::time::Duration;
+
+use crate::hosts::{Federation, Process};
+
+/// Forwards connections. Once the site's log shows its answer number `answer`, half of the next
+/// large piece goes through; the proxy then waits to be received from twice, and cuts the connection.
+fn proxy(target: String, log: PathBuf, answer: usize) -> (String, Receiver<()>) {
+    let (listener, (signal, signals)) =
+        (TcpListener::bind("127.0.0.1:0").unwrap(), sync_channel(0));
+    let address = listener.local_addr().unwrap().to_string();
+    std::thread::spawn(move || {
+        let mut trap: Option<SyncSender<()>> = Some(signal);
+        for mut site in listener.incoming().flatten() {
+            let Ok(mut hub) = TcpStream::connect(&target) else { continue };
+            let (mut from, mut to) = (hub.try_clone().unwrap(), site.try_clone().unwrap());
+            std::thread::spawn(move || {
+                (std::io::copy(&mut from, &mut to), to.shutdown(Shutdown::Both))
+            });
+            let mut buffer = [0; 1 << 16];
+            while let Ok(length @ 1..) = site.read(&mut buffer) {
+                // Anything shorter is one of HTTP/2's own frames.
+                let is_due = || {
+                    length > 50
+                        && std::fs::read_to_string(&log).unwrap_or_default().lines().count()
+                            > answer
+                };
+                if let Some(signal) = trap.take_if(|_| is_due()) {
+                    let _ =
+                        (hub.write_all(&buffer[..length - 20]), signal.send(()), signal.send(()));
+                    break;
+                }
+                let _ = hub.write_all(&buffer[..length]);
+            }
+            let _ = hub.shutdown(Shutdown::Both);
+        }
+    });
+    (address, signals)
+}
+
+struct Run {
+    federation: Federation,
+    hub: Process,
+    sites: Vec<Process>,
+    address: String,
+    first_options: String,
+}
+
+/// Calls `fault` during each answer in turn, the closing receipt included.
+fn in_every_round(fault: impl Fn(Run) -> Run) {
+    let rounds =
+        Federation::new(3).desk.json("local/summary.json")["rounds_run"].as_u64().unwrap() as usize;
+    for answer in 0..=rounds + 1 {
+        let federation = Federation::new(3);
+        let (hub, address) = federation.serve("--listen 0 --certs certs");
+        let (through, signals) = proxy(address.clone(), federation.desk.path().join("log"), answer);
+        let (first_options, options) = (
+            format!("--server {through} --certs certs --log log"),
+            format!("--server {address} --certs certs"),
+        );
+        let sites = vec![
+            federation.join("site1", &first_options),
+            federation.join("site2", &options),
+            federation.join("site3", &options),
+        ];
+        signals.recv_timeout(Duration::from_secs(60)).unwrap();
+        let Run { federation, hub, sites, .. } =
+            fault(Run { federation, hub, sites, address, first_options });
+        signals.recv().unwrap();
+        federation.assert_same_result(hub, sites);
+        // Closed rounds are not asked for again.
+        assert!(federation.desk.read("log").lines().count() <= rounds + 3);
+    }
+}
+
+#[test]
+fn a_cut_connection() {
+    in_every_round(|run| run);
+}
+
+#[test]
+fn a_killed_site() {
+    in_every_round(|mut run| {
+        drop(run.sites.remove(0));
+        run.sites.push(run.federation.join("site1", &run.first_options));
+        run
+    });
+}
+
+#[test]
+fn a_killed_aggregator() {
+    in_every_round(|run| {
+        drop(run.hub);
+        Run {
+            hub: run.federation.serve(&format!("--listen {} --certs certs", run.address)).0,
+            ..run
+        }
+    });
+}
+
+#[test]
+fn a_site_that_comes_back_with_other_rows_ends_the_run() {
+    let federation = Federation::new(1);
+    let (desk, (hub, address)) = (&federation.desk, federation.serve("--listen 0 --certs certs"));
+    let (through, signals) = proxy(address.clone(), desk.path().join("log"), 2);
+    let site = federation.join("site1", &format!("--server {through} --certs certs --log log"));
+    signals.recv_timeout(Duration::from_secs(60)).unwrap();
+    drop(site);
+    desk.succeeds("generate --variables 30 --sites 1 --seed 9 --out data");
+    let site = federation.join("site1", &format!("--server {address} --certs certs"));
+    assert!(
+        [hub.exits(1), site.exits(1)].iter().all(|said| said.contains("table has changed"))
+            && !desk.has("hub/.fedheat-checkpoint")
+    );
+}
