@@ -194,7 +194,11 @@ impl Fit {
     /// The pairs that are non-zero in some estimate or are discoveries, with their tests. The first
     /// call tests all pairs, so in async code make it from a blocking task.
     pub fn edges(&self) -> &[Edge] {
-        self.edges.get_or_init(|| edges::list(self))
+        // Listed outside the lock, because a pool thread that waits there may be needed for the list.
+        self.edges.get().unwrap_or_else(|| {
+            let edges = edges::list(self);
+            self.edges.get_or_init(|| edges)
+        })
     }
 
     /// A 95% confidence interval for an entry of a site's precision matrix, with all three given by

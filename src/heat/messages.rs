@@ -1,7 +1,8 @@
 //! Everything that crosses between a site and the aggregator. Nothing here can hold a row.
 //!
 //! Each request carries all that is needed to answer it, so a site that lost its state catches up
-//! by recomputing.
+//! by recomputing. bincode goes by position: any change to these types or the enums inside them,
+//! other than a new last variant, needs a new protocol version.
 
 use serde::{Deserialize, Serialize};
 

@@ -6,7 +6,7 @@ pub(crate) const MOST_ROUNDS: u32 = 10;
 /// A round is confirmed when the next one moves the estimate at most this share as far.
 const CONTRACTION: f64 = 0.85;
 /// A move of this many standard errors no longer matters.
-const SETTLED: f64 = 0.05;
+const SETTLED: f64 = 0.06;
 
 /// Why the rounds ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]

@@ -60,7 +60,7 @@ impl Folder {
         let started = Instant::now();
         let warnings: Vec<String> =
             notes.iter().cloned().chain(fit.warnings().iter().map(ToString::to_string)).collect();
-        // Listed here, because a pool thread that waits on the list could deadlock with its maker.
+        // Listed once here, and not by each file's thread.
         fit.edges();
         let [common, edges, intervals, network, page, traffic, messages, summary] = FIT_FILES;
         let mut files: Vec<Planned> = vec![

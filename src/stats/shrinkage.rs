@@ -77,25 +77,32 @@ impl Shrinker {
         Estimate { common: common.collect(), differing, deviations }
     }
 
-    /// How far apart two estimates are: the root mean square over the entries that either uses, in
-    /// standard errors of an average site.
+    /// How far apart two estimates are, in standard errors: the root mean square over the entries
+    /// that either uses. The common part's errors are √M times smaller than the deviations'.
     pub(crate) fn distance(&self, a: &Estimate, b: &Estimate) -> f64 {
-        let mut used = vec![false; self.entries().len()];
-        let mut sum = 0.0;
-        for (site, weight) in self.weights.iter().enumerate() {
-            for (((a, b), variance), used) in a
-                .of_site(site)
-                .iter()
-                .zip(b.of_site(site))
-                .zip(&self.levels.variances)
-                .zip(&mut used)
-            {
-                sum += weight * (a - b) * (a - b) / variance;
-                *used |= *a != 0.0 || b != 0.0;
+        let mut squares: Vec<f64> =
+            a.common.iter().zip(&b.common).map(|(a, b)| (a - b) * (a - b)).collect();
+        let mut is_used: Vec<bool> =
+            a.common.iter().zip(&b.common).map(|(a, b)| *a != 0.0 || *b != 0.0).collect();
+        let mut differing = [&a.differing[..], &b.differing].concat();
+        differing.sort_unstable();
+        differing.dedup();
+        for place in differing {
+            let columns = [a, b].map(|estimate| estimate.differing.binary_search(&place).ok());
+            for (site, weight) in self.weights.iter().enumerate() {
+                let [a, b] = [(a, columns[0]), (b, columns[1])].map(|(estimate, column)| {
+                    column.map_or(0.0, |column| estimate.deviations[site][column])
+                });
+                squares[place] += weight * (a - b) * (a - b) / self.weights.len() as f64;
             }
+            is_used[place] = true;
         }
-        let used = used.iter().filter(|used| **used).count().max(1);
-        (sum * self.rows / (self.weights.len() * used) as f64).sqrt()
+        let sum: f64 = squares
+            .iter()
+            .zip(&self.levels.variances)
+            .map(|(square, variance)| square / variance)
+            .sum();
+        (sum * self.rows / is_used.iter().filter(|is_used| **is_used).count().max(1) as f64).sqrt()
     }
 
     /// Γ̃.
