@@ -63,7 +63,11 @@ impl SiteData {
         let mix = |bits: u64| {
             (bits ^ bits >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29) ^ bits
         };
-        let sum = self.rows.fold(0_u64, |sum, value| sum.wrapping_add(mix(value.to_bits())));
+        let blocks: Vec<_> = self.rows.axis_chunks_iter(Axis(0), ROWS_PER_BLOCK).collect();
+        let sum_of = |block: ArrayView2<f64>| {
+            block.fold(0_u64, |sum, value| sum.wrapping_add(mix(value.to_bits())))
+        };
+        let sum = blocks.into_par_iter().map(sum_of).reduce(|| 0, u64::wrapping_add);
         crc32fast::hash(&sum.to_le_bytes()).to_le_bytes()
     }
 

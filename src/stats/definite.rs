@@ -1,6 +1,6 @@
 //! Whether an estimate is a valid precision matrix, and whether a site's data contradict it.
 
-use ndarray::{Array2, ArrayRef2};
+use ndarray::{Array2, ArrayRef2, s};
 use ndarray_linalg::{CholeskyInto, UPLO};
 use rand::RngExt;
 use rayon::prelude::*;
@@ -19,6 +19,8 @@ const SMALL: usize = 1000;
 const LANCZOS_STEPS: usize = 160;
 const LANCZOS_MARGIN: f64 = 0.004;
 const PROBES: usize = 32;
+/// A misfit that this many rows, evenly spaced, do not show is too small to matter.
+const MOST_ROWS: usize = 4096;
 
 pub(crate) fn is_positive_definite(matrix: &SparseSymmetric) -> bool {
     let inverse_roots: Vec<f64> =
@@ -53,6 +55,8 @@ pub(crate) fn misfit(
     estimate: &SparseSymmetric,
     halt: Halt,
 ) -> Result<f64, Halted> {
+    let sample = data.slice(s![.., ..;data.ncols().div_ceil(MOST_ROWS)]);
+    let data = &*sample.as_standard_layout();
     let (size, rows) = data.dim();
     let weights: Vec<f64> =
         (0..size).map(|index| estimate.get(index, index).sqrt().recip()).collect();
