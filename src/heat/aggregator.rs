@@ -176,6 +176,9 @@ impl HeatAggregator {
         let refining = refining.map(|iteration| {
             (iteration, Entries::new(triangle, iteration.shrinker.entries().iter().copied()))
         });
+        // The budget must leave room for the final estimate: a gap and an exact value for each entry.
+        let closing_bytes =
+            |entries: usize| if self.settings.paper { 8 * triangle.len() } else { 9 * entries };
         let request_and_reply_bytes = |site: SiteId| match (
             &self.peers[site.index()],
             &refining,
@@ -185,7 +188,9 @@ impl HeatAggregator {
                 let matrices = 1 + usize::from(plan.with_variances);
                 (
                     Request::Summarise(plan.clone()),
-                    matrices * width * triangle.len() + 8 * triangle.size,
+                    matrices * width * triangle.len()
+                        + 8 * triangle.size
+                        + closing_bytes(triangle.len().min(10 * triangle.size)),
                 )
             }
             (
@@ -198,11 +203,10 @@ impl HeatAggregator {
                     .shrinker
                     .precision(&iteration.latest().estimate, member)
                     .scaled(&inverse);
+                let bytes = width * iteration.shrinker.entries().len()
+                    + closing_bytes(estimate.stored().len());
                 let estimate = Matrix::new(&estimate, plan.encoding, plan.paper);
-                (
-                    Request::Refine { plan: plan.clone(), estimate, wanted: wanted.clone() },
-                    width * iteration.shrinker.entries().len(),
-                )
+                (Request::Refine { plan: plan.clone(), estimate, wanted: wanted.clone() }, bytes)
             }
             // A member with nothing to do still answers, so that it counts towards the quorum.
             _ => (self.describe(), 16 * triangle.size),

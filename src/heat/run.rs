@@ -65,7 +65,7 @@ pub async fn fit_with(
         None => Some(Warning::at(
             Concern::NotPositiveDefinite,
             [site.name()],
-            "absent at the close, so its estimate was not checked for positive definiteness",
+            "the final estimate did not reach it, so that was not checked for positive definiteness",
         )),
     };
     let warnings: Vec<_> = fit.sites.iter_mut().filter_map(finish).collect();

@@ -57,6 +57,7 @@ impl Reader {
             notes.extend(keep_shared(&mut tables));
         }
         align_all(&mut tables, looks_transposed)?;
+        notes.extend(drop_empty(&mut tables));
         let sites = missing::complete(tables, self.impute, &self.drop, &mut notes)?;
         Ok(Loaded { sites, notes })
     }
@@ -157,4 +158,21 @@ fn align_all(tables: &mut [Table], looks_transposed: bool) -> Result<(), InputEr
         "The tables look transposed; if their rows are the variables, use --transpose.".into()
     }));
     Err(InputError::new(problems.join("\n")))
+}
+
+/// A column with no value at any site, such as one kept for remarks, would cost every row.
+fn drop_empty(tables: &mut [Table]) -> Option<String> {
+    let has_values = |place: &usize| {
+        tables.iter().any(|table| table.columns[*place].iter().any(|value| !value.is_nan()))
+    };
+    let (filled, empty): (Vec<usize>, Vec<usize>) =
+        (0..tables[0].names.len()).partition(has_values);
+    let note = (!empty.is_empty()).then(|| {
+        format!(
+            "left out {}: empty at every site",
+            list(empty.iter().map(|place| &tables[0].names[*place]))
+        )
+    });
+    tables.iter_mut().for_each(|table| select(table, &filled));
+    note
 }

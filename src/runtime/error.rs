@@ -56,7 +56,7 @@ pub enum RunError {
     },
     /// The byte budget ran out before there was any result.
     #[error(
-        "the budget of {budget} bytes cannot pay for round {round}, and there is no result yet; allow at least {needed}"
+        "the budget of {budget} bytes cannot pay for round {round}, and there is no result yet; reaching the end of that round alone takes about {needed}, so allow more"
     )]
     #[non_exhaustive]
     Budget {

@@ -120,8 +120,8 @@ impl<A: Aggregator> Step<A> {
         Self { output: Some(output), ..Self::ask(closing) }
     }
 
-    /// Tells the byte budget what this round's replies will take in all. Without it the budget
-    /// expects as much as in the round before.
+    /// Tells the byte budget what this round's replies will take in all, with any excess of closing
+    /// messages over its requests. Without it the budget expects as much as in the round before.
     pub fn expecting_bytes(self, bytes: u64) -> Self {
         Self { expected_reply_bytes: Some(bytes), ..self }
     }

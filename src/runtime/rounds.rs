@@ -10,6 +10,7 @@ use tracing::{Instrument, Span};
 use super::actor::{Done, Hosted, next_output};
 use super::aggregator_end::{AggregatorEnd, FramedStep, Turn};
 use super::frame::{Exchange, Failure};
+use super::site_end::RECEIPT_BYTES;
 use super::trace::Ledger;
 use super::workers::Workers;
 use super::{
@@ -119,7 +120,8 @@ impl<A: Aggregator> Rounds<'_, A> {
     async fn play(&mut self, transport: &mut impl Transport) -> Result<A::Output, RunError> {
         let (mut turn, mut round, mut span) = (Turn::Start, 0, Span::current());
         loop {
-            let step = self.affordable_step(turn, round).instrument(span).await?;
+            let mut step = self.affordable_step(turn, round).instrument(span).await?;
+            self.withhold_unaffordable_closing(&mut step);
             round = step.exchange.round;
             span = tracing::info_span!("round", round, closing = step.exchange.closing);
             let replies = self
@@ -155,6 +157,19 @@ impl<A: Aggregator> Rounds<'_, A> {
         self.out_of_budget = true;
         let last = self.consult(Turn::WrapUp, round).await?.filter(|last| last.output.is_some());
         last.ok_or(RunError::Budget { round: step.exchange.round, budget, needed })
+    }
+
+    /// The result is in hand by now, so the budget comes before telling the sites.
+    fn withhold_unaffordable_closing(&mut self, step: &mut FramedStep<A::Output>) {
+        let Some(budget) = self.run.options.byte_budget.filter(|_| step.exchange.closing) else {
+            return;
+        };
+        let closing: u64 =
+            step.requests.iter().map(|(_, frame)| frame.size() + RECEIPT_BYTES).sum();
+        if self.ledger.traffic.bytes() + closing > budget {
+            step.requests.clear();
+            self.out_of_budget = true;
+        }
     }
 
     async fn consult(

@@ -10,6 +10,9 @@ use super::{BoxError, Context, Frame, FrameError, Site, SiteId};
 #[derive(Serialize)]
 struct Receipt;
 
+/// A header, the kind and a checksum.
+pub(crate) const RECEIPT_BYTES: u64 = 24;
+
 pub(crate) struct Delivery {
     pub(crate) bytes: Bytes,
     pub(crate) after_restart: bool,

@@ -186,6 +186,7 @@ fn missing_values_drop_their_rows() {
             "{spelling}"
         );
     }
+    assert!(same(with_first_column("remarks,", |_| String::new())).contains("`remarks`: empty"));
     let coded = format!("{}-999.0,1,1\n", clean());
     assert!(read(&Reader::new(), &coded).unwrap().notes[0].contains("--missing=-999"));
     assert_reads(&Reader::new().missing(["-999"]), coded, HEADER);

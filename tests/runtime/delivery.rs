@@ -204,3 +204,15 @@ async fn a_perfect_link_leaves_the_trace_of_a_simulated_one() {
     let simulated = play(on(Network::new().slow("b", Duration::ZERO))).await.unwrap();
     assert_eq!(simulated.trace, play(RunOptions::new()).await.unwrap().trace);
 }
+
+#[tokio::test]
+async fn closing_messages_are_sent_only_if_the_budget_pays_for_them() {
+    let whole = play(RunOptions::new()).await.unwrap().traffic.bytes();
+    for (budget, told) in [(whole, Some(4920)), (whole - 1, None)] {
+        let outcome = play(RunOptions::new().byte_budget(budget)).await.unwrap();
+        assert_eq!(
+            (outcome.output, outcome.sites[0].told, outcome.out_of_budget),
+            (4920, told, told.is_none())
+        );
+    }
+}
