@@ -54,6 +54,11 @@ impl Finding {
         self.round
     }
 
+    /// How many data sets the means are over.
+    pub fn replications(&self) -> usize {
+        self.replications
+    }
+
     /// The mean of [`Losses::frobenius`](super::Losses::frobenius).
     pub fn frobenius(&self) -> f64 {
         self.means[0].map_or(f64::NAN, |(mean, _)| mean)
