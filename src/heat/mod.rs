@@ -23,6 +23,8 @@ mod warning;
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod wire_tests;
 
 pub use data::SiteData;
 pub use edges::{Edge, Interval};

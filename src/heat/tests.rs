@@ -129,16 +129,3 @@ proptest! {
         prop_assert!(matches!(&error, Error::Message { site, round, .. } if site == "a" && *round == expected), "{}", error);
     }
 }
-
-/// If this fails, the wire format has changed and needs a new protocol version.
-#[test]
-fn the_first_request_keeps_its_bytes() {
-    let request =
-        Request::Describe(Plan::new(&Settings::builder().seed(7).build().unwrap(), &[1, 0]));
-    let frame = crate::runtime::Frame::encode(crate::runtime::frame::Purpose::Request, 0, &request)
-        .unwrap();
-    assert_eq!(
-        frame.as_bytes()[13..frame.as_bytes().len() - 4],
-        *b"Describe\0\x02\x01\0\0\0\0\0\0\0\x01\0\x01\x0a\0\x07"
-    );
-}
