@@ -117,7 +117,7 @@ pub enum Problem {
     ExtremeScale(Vec<String>),
     /// The variables are not those of another site.
     #[error(
-        "has other variables than site `{other}`: {}; rename them, or keep only those that all sites have (--intersect)",
+        "has other variables than site `{other}`: {}; rename them, or leave them out (--drop, or `fit --intersect`)",
         differences(missing, extra)
     )]
     #[non_exhaustive]

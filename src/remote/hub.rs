@@ -16,6 +16,9 @@ use crate::runtime::rounds::{Exchanged, Transport};
 use crate::runtime::trace::Ledger;
 use crate::runtime::{Direction, Event, Frame, Happening, RunError, RunOptions, SiteId};
 
+/// Long enough for a site that dials with backoff to have got through.
+const FIRST_REMINDER: Duration = Duration::from_secs(5);
+
 type Frames = Vec<(SiteId, Frame)>;
 
 #[derive(Default)]
@@ -126,7 +129,25 @@ impl Hub {
         is_awaited
     }
 
-    async fn ask(&mut self, requests: &[(SiteId, Frame)], ledger: &mut Ledger) -> Frames {
+    fn announce_missing(&self, round: u32, requests: &[(SiteId, Frame)]) {
+        let is_missing = |site: &usize| {
+            let seat = &self.seats[*site];
+            !seat.is_answered && seat.line.as_ref().is_none_or(Line::is_closed)
+        };
+        let missing = requests.iter().map(|(site, _)| site.index()).filter(is_missing);
+        let sites: Vec<String> = missing.map(|site| self.roster[site].clone()).collect();
+        if !sites.is_empty() {
+            self.options.announce(|| Event::Missing { round, sites });
+        }
+    }
+
+    async fn ask(
+        &mut self,
+        round: u32,
+        requests: &[(SiteId, Frame)],
+        ledger: &mut Ledger,
+    ) -> Frames {
+        let (opened, mut reminder) = (Instant::now(), FIRST_REMINDER);
         let mut deadline =
             std::pin::pin!(tokio::time::sleep(self.options.deadline.unwrap_or(DEFAULT_PATIENCE)));
         requests.iter().for_each(|(site, _)| self.send_request(*site, ledger));
@@ -135,9 +156,16 @@ impl Hub {
             let (site, notice) = tokio::select! {
                 Some(notice) = self.notices.recv() => notice,
                 () = &mut deadline => break,
+                () = tokio::time::sleep_until(opened + reminder) => {
+                    self.announce_missing(round, requests);
+                    reminder *= 3;
+                    continue;
+                }
             };
             match notice {
                 Notice::Joined(line) => {
+                    self.options
+                        .announce(|| Event::Joined { site: self.roster[site.index()].clone() });
                     self.seats[site.index()].line = Some(line);
                     self.send_request(site, ledger);
                 }
@@ -201,8 +229,12 @@ impl Transport for Hub {
         } else {
             None
         };
-        let answers = match stored.filter(|answers| answers.iter().all(was_asked)) {
+        // The run that stored them may have had a lower quorum.
+        let needed = self.options.answers_needed(requests.len());
+        let is_enough = |answers: &Frames| answers.len() >= needed && answers.iter().all(was_asked);
+        let answers = match stored.filter(is_enough) {
             Some(mut answers) => {
+                self.options.announce(|| Event::Replayed { round: exchange.round });
                 requests.iter().for_each(|(site, request)| {
                     ledger.note(
                         self.started.elapsed(),
@@ -217,9 +249,9 @@ impl Transport for Hub {
             }
             None => {
                 self.is_replaying = false;
-                let answers = self.ask(requests, ledger).await;
+                let answers = self.ask(exchange.round, requests, ledger).await;
                 // A round that cannot close must be asked again after a restart.
-                if answers.len() >= self.options.answers_needed(requests.len()) {
+                if answers.len() >= needed {
                     let copies = answers.clone();
                     self.on_disk(move |checkpoint| checkpoint.save(exchange, fingerprint, &copies))
                         .await?;

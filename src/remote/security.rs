@@ -1,5 +1,6 @@
 //! Who an end is, and whom it trusts.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use tonic::transport::{Certificate, Identity};
@@ -23,6 +24,13 @@ pub(super) fn site_holder(site: &str) -> String {
     format!("site-{}", crate::paths::stem(site))
 }
 
+fn certified_sites(folder: &Path) -> BTreeSet<String> {
+    let site = |entry: std::fs::DirEntry| {
+        Some(entry.file_name().to_str()?.strip_prefix("site-")?.strip_suffix(".pem")?.into())
+    };
+    std::fs::read_dir(folder).into_iter().flatten().flatten().filter_map(site).collect()
+}
+
 impl Security {
     /// From `ca.pem`, `aggregator.pem` and `aggregator.key` in a folder.
     pub fn for_aggregator(folder: impl AsRef<Path>) -> Result<Self, RunError> {
@@ -31,7 +39,16 @@ impl Security {
 
     /// From `ca.pem`, `site-<name>.pem` and `site-<name>.key` in a folder.
     pub fn for_site(folder: impl AsRef<Path>, name: &str) -> Result<Self, RunError> {
-        Self::in_folder(folder.as_ref(), &site_holder(name))
+        let (folder, holder) = (folder.as_ref(), site_holder(name));
+        let others = certified_sites(folder);
+        if !others.is_empty() && !files(folder, &holder)[0].exists() {
+            return Err(RunError::Setup(format!(
+                "{} has no certificate for site `{name}`, but for {}; give this site's name with --site, or have `fedheat certs` issue one",
+                folder.display(),
+                crate::wording::list(others)
+            )));
+        }
+        Self::in_folder(folder, &holder)
     }
 
     /// From any PEM files. A site's certificate must have its name as the common name or a DNS name.

@@ -85,6 +85,7 @@ impl Session {
                 },
                 None => match tokio::time::timeout(2 * HANDSHAKE_TIMEOUT, self.dial()).await {
                     Ok(Ok(())) => {
+                        self.options.announce(|| Event::Joined { site: self.client.name.clone() });
                         lost_since = None;
                         continue;
                     }
@@ -121,12 +122,17 @@ impl Session {
         {
             request.metadata_mut().insert_bin(key, MetadataValue::from_bytes(value.as_bytes()));
         }
-        self.line = Some((
-            outgoing,
-            grpc.streaming(request, PathAndQuery::from_static(METHOD), RawCodec)
-                .await?
-                .into_inner(),
-        ));
+        let is_plaintext = self.client.security.0.is_none();
+        // Something listens there, and a TLS server hangs up on plaintext without a word.
+        let hinted = |status: Status| match std::error::Error::source(&status) {
+            Some(cause) if is_plaintext => Status::unavailable(format!(
+                "{} (if the aggregator uses TLS, give --certs in place of --plaintext)",
+                explain(cause)
+            )),
+            _ => status,
+        };
+        let response = grpc.streaming(request, PathAndQuery::from_static(METHOD), RawCodec).await;
+        self.line = Some((outgoing, response.map_err(hinted)?.into_inner()));
         Ok(())
     }
 }
@@ -148,6 +154,7 @@ fn passing_reason(status: &Status) -> Result<String, RunError> {
                 "TLS refused the connection: {reason}; both ends need current certificates from one authority, and the aggregator's must name its host"
             )
         }
+        _ if reason.contains("close_notify") => return Ok("the connection was closed".into()),
         _ => return Ok(reason),
     }))
 }

@@ -11,7 +11,7 @@ pub enum RunError {
     Setup(String),
     /// Too few sites answered in time.
     #[error(
-        "round {round} got no answer in time from {}; allow a longer deadline or set a lower quorum",
+        "round {round} got no answer in time from {}; check the site and its link, allow a longer deadline or set a lower quorum",
         list_sites(sites)
     )]
     #[non_exhaustive]

@@ -36,6 +36,26 @@ pub enum Event {
     },
     /// The replies are in; here are the round's totals so far.
     RoundClosed(RoundTraffic),
+    /// A site on another host was admitted, for the first time or again.
+    #[non_exhaustive]
+    Joined {
+        /// The site's name.
+        site: String,
+    },
+    /// A round is still waiting for sites that are not connected. This repeats ever more rarely.
+    #[non_exhaustive]
+    Missing {
+        /// The round, from 0.
+        round: u32,
+        /// Their names.
+        sites: Vec<String>,
+    },
+    /// A round's answers came from the checkpoint, and no site was asked.
+    #[non_exhaustive]
+    Replayed {
+        /// The round, from 0.
+        round: u32,
+    },
     /// A peer on another host was turned away, and the run goes on.
     #[non_exhaustive]
     Refused {

@@ -68,6 +68,7 @@ fn strangers_are_refused_and_the_run_is_undisturbed() {
         (holding("certs/site-mallory") + " --site mallory", "not on the roster"),
         (holding("certs/site-site2"), "`site2` cannot speak for site `site1`"),
         (format!("--server {address} --plaintext --patience 0"), "gave up"),
+        (format!("--server {address} --plaintext --patience 1"), "in place of --plaintext"),
     ];
     for (options, explanation) in attempts {
         let said = federation.join("site1", &options).exits(1);

@@ -1,6 +1,6 @@
 //! `serve` and `join` as real processes on loopback.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -14,17 +14,30 @@ impl Process {
         Self(desk.command(line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
     }
 
+    /// Starts an aggregator that writes to `hub`, and returns it with its address.
+    pub(crate) fn serve(desk: &Desk, options: &str) -> (Self, String) {
+        let mut process = Self::start(desk, &format!("serve --out hub {options}"));
+        let mut line = String::new();
+        BufReader::new(process.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+        (process, line.trim().rsplit(' ').next().unwrap().into())
+    }
+
     /// Returns standard error.
     #[track_caller]
     pub(crate) fn exits(mut self, status: i32) -> String {
-        let (started, mut said) = (Instant::now(), String::new());
+        let started = Instant::now();
         while self.0.try_wait().unwrap().is_none() && started.elapsed() < Duration::from_secs(90) {
             std::thread::sleep(Duration::from_millis(5));
         }
-        let _ = self.0.kill();
-        self.0.stderr.take().unwrap().read_to_string(&mut said).unwrap();
+        let said = self.killed();
         assert_eq!(self.0.wait().unwrap().code(), Some(status), "{said}");
         said
+    }
+
+    /// Returns standard error.
+    pub(crate) fn killed(&mut self) -> String {
+        let _ = (self.0.kill(), self.0.wait());
+        std::io::read_to_string(self.0.stderr.take().unwrap()).unwrap()
     }
 }
 
@@ -53,15 +66,8 @@ impl Federation {
         Self { desk, names }
     }
 
-    /// Returns the process and its address.
     pub(crate) fn serve(&self, options: &str) -> (Process, String) {
-        let mut process = Process::start(
-            &self.desk,
-            &format!("serve --sites {} --out hub {options}", self.names.join(",")),
-        );
-        let mut line = String::new();
-        BufReader::new(process.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
-        (process, line.trim().rsplit(' ').next().unwrap().into())
+        Process::serve(&self.desk, &format!("--sites {} {options}", self.names.join(",")))
     }
 
     pub(crate) fn join(&self, name: &str, options: &str) -> Process {
@@ -158,6 +164,14 @@ fn other_variables_and_a_sites_guard_are_explained_at_both_ends() {
                 .all(|said| said.contains(explanation))
         );
     }
+}
+
+#[test]
+fn a_file_named_unlike_its_certificate_is_told_the_remedy() {
+    let desk = Federation::new(2).desk;
+    desk.write("site1_2024.csv", desk.read("data/sites/site1.csv"));
+    let said = desk.fails(2, "join site1_2024.csv --server 1 --certs certs --out x");
+    assert!(said.contains("but for `site1`, `site2`") && said.contains("--site"), "{said}");
 }
 
 #[cfg(unix)]

@@ -6,6 +6,7 @@ mod fit;
 mod hosts;
 mod recovery;
 mod report;
+mod stored;
 mod study;
 
 use std::path::Path;

@@ -118,3 +118,19 @@ fn a_site_that_comes_back_with_other_rows_ends_the_run() {
             && !desk.has("hub/.fedheat-checkpoint")
     );
 }
+
+#[test]
+fn a_checkpoint_of_a_lower_quorum_does_not_shut_a_site_out() {
+    let federation = Federation::new(2);
+    let (mut hub, address) = federation.serve("--listen 0 --certs certs --quorum 1 --deadline 7");
+    let options = format!("--server {address} --certs certs");
+    let first = federation.join("site1", &options);
+    let is_stored = |_| {
+        std::thread::sleep(Duration::from_millis(20));
+        federation.desk.has("hub/.fedheat-checkpoint/round-0.answers")
+    };
+    assert!((0..3000).any(is_stored));
+    assert!(hub.killed().contains("waiting for sites to connect: site2"));
+    let hub = federation.serve(&format!("--listen {address} --certs certs")).0;
+    federation.assert_same_result(hub, vec![first, federation.join("site2", &options)]);
+}

@@ -58,6 +58,13 @@ pub(crate) async fn with_progress<T>(mut events: Events, run: impl Future<Output
                 Event::RoundOpened { round, sites, .. } => begin(format!("round {round}"), sites),
                 Event::Closing { sites, .. } => begin("closing".into(), sites),
                 Event::Answered { .. } => bar.inc(1),
+                Event::Joined { site, .. } => bar.println(printable(&format!("site `{site}` is connected"))),
+                Event::Missing { round, sites, .. } => bar.suspend(|| {
+                    complain(&format!("round {round} is waiting for sites to connect"), sites.join(", "))
+                }),
+                Event::Replayed { round: 0, .. } => bar.suspend(|| {
+                    complain("resuming", "delete .fedheat-checkpoint in --out to start afresh")
+                }),
                 Event::Refused { reason, .. } => bar.suspend(|| complain("refused", reason)),
                 Event::Dialling { reason, .. } => bar.suspend(|| complain("waiting for the aggregator", reason)),
                 _ => {}

@@ -73,11 +73,12 @@ pub(crate) fn writing<T>(write: impl FnOnce() -> T) -> T {
     write()
 }
 
-pub(crate) async fn stop_on_signal(canceller: Canceller) {
+pub(crate) async fn stop_on_signal(canceller: Canceller, is_resumable: bool) {
     if signal().await.is_some() {
         canceller.cancel();
         writing(|| {
-            console::complain("error", "interrupted");
+            let remedy = if is_resumable { "; run the same command to resume" } else { "" };
+            console::complain("error", format!("interrupted{remedy}"));
             std::process::exit(1)
         })
     }

@@ -67,7 +67,9 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
         .enable_all()
         .build()
         .map_err(Failure::other)?;
-    runtime.spawn(failure::stop_on_signal(run.canceller()));
+    let is_resumable =
+        matches!(arguments.command, Command::Study(_) | Command::Serve(_) | Command::Join(_));
+    runtime.spawn(failure::stop_on_signal(run.canceller(), is_resumable));
     runtime.block_on(async {
         match arguments.command {
             Command::Fit(arguments) => fit::run(*arguments, run).await,

@@ -70,7 +70,7 @@ pub(crate) struct MethodOptions {
     /// False discovery rate for calling edges [default: 0.1]
     #[arg(long, value_name = "Q")]
     fdr: Option<f64>,
-    /// Seed of the folds and of simulated faults
+    /// Seed of the folds, and of any simulated faults
     #[arg(long, value_name = "S", default_value_t = 0)]
     pub(crate) seed: u64,
 }
@@ -96,7 +96,7 @@ impl MethodOptions {
 #[derive(Args)]
 #[command(next_help_heading = "Rounds")]
 pub(crate) struct RoundOptions {
-    /// Seconds that a round waits for answers
+    /// Seconds that a round waits for answers [default: 3600 across hosts]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     deadline: Option<Duration>,
     /// Go on when this many sites have answered by the deadline [default: wait for all]
