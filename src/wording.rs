@@ -27,3 +27,24 @@ pub(crate) fn shortened(text: &str) -> String {
         format!("{}…", &text[..text.floor_char_boundary(LONGEST)])
     }
 }
+
+/// A [`list`] that starts with the names most like `wanted`, so that the cut does not hide the one meant.
+#[cfg(feature = "files")]
+pub(crate) fn nearest<S: AsRef<str>>(wanted: &str, names: impl IntoIterator<Item = S>) -> String {
+    let (wanted, mut names) = (wanted.to_lowercase(), Vec::from_iter(names));
+    if names.len() > MOST_LISTED {
+        names.sort_by_cached_key(|name| {
+            strsim::damerau_levenshtein(&wanted, &shortened(name.as_ref()).to_lowercase())
+        });
+    }
+    list(names)
+}
+
+/// A choice as it is written in JSON and on the command line.
+#[cfg(feature = "heat")]
+pub(crate) fn spelled(choice: impl serde::Serialize) -> String {
+    serde_json::to_value(choice)
+        .ok()
+        .and_then(|value| value.as_str().map(String::from))
+        .unwrap_or_default()
+}

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::heat::names::{duplicates, folded};
 use crate::input::limits::Tally;
 use crate::input::{InputError, Reader, source};
-use crate::wording::list;
+use crate::wording::{list, nearest};
 
 pub(super) struct SampleTable {
     path: PathBuf,
@@ -62,7 +62,10 @@ impl SampleTable {
         rows.iter_mut().for_each(|row| row.resize(header.len(), String::new()));
         let column = |name: &str| {
             place_in(&header, name).ok_or_else(|| {
-                InputError::new(format!("it has no column `{name}`, but {}", list(&header)))
+                InputError::new(format!(
+                    "it has no column `{name}`, but {}",
+                    nearest(name, &header)
+                ))
             })
         };
 
@@ -73,7 +76,7 @@ impl SampleTable {
                 let values: BTreeSet<&String> = rows.iter().map(|row| &row[place]).collect();
                 return Err(InputError::new(format!(
                     "no sample has `{value}` as its `{name}`; the values are {}",
-                    list(values)
+                    nearest(value, values)
                 )));
             }
             allowed.entry(place).or_default().insert(wanted);

@@ -94,6 +94,10 @@ impl<'a> Cell<'a> {
         }
     }
 
+    pub(crate) fn truth(&self) -> Option<bool> {
+        self.label().to_ascii_lowercase().parse().ok()
+    }
+
     /// The number, taking the point as the decimal mark where that is open.
     pub(crate) fn number(&self) -> Option<f64> {
         match self.read() {

@@ -81,6 +81,12 @@ impl Column {
                 self.group_of(line, cell)?
             }
             Reading::Missing => f64::NAN,
+            Reading::Text
+                if self.role == Role::Chosen
+                    && let Some(truth) = cell.truth() =>
+            {
+                f64::from(truth)
+            }
             Reading::Text => {
                 self.texts += 1;
                 remember(&mut self.first_text);

@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct InputError {
     file: Option<PathBuf>,
+    sheet: Option<String>,
     line: Option<u64>,
     problem: String,
 }
 
 impl InputError {
     pub(crate) fn new(problem: impl ToString) -> Self {
-        Self { file: None, line: None, problem: problem.to_string() }
+        Self { file: None, sheet: None, line: None, problem: problem.to_string() }
     }
 
     pub(crate) fn on_line(line: u64, problem: impl ToString) -> Self {
@@ -21,6 +22,10 @@ impl InputError {
 
     pub(crate) fn in_file(self, file: &Path) -> Self {
         Self { file: Some(file.into()), ..self }
+    }
+
+    pub(super) fn in_sheet(self, sheet: Option<String>) -> Self {
+        Self { sheet, ..self }
     }
 
     /// The file at fault, if it is one file.
@@ -36,13 +41,13 @@ impl InputError {
 
 impl std::fmt::Display for InputError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match (&self.file, self.line) {
-            (Some(file), Some(line)) => {
-                write!(f, "{}, line {line}: {}", file.display(), self.problem)
-            }
-            (Some(file), None) => write!(f, "{}: {}", file.display(), self.problem),
-            (None, _) => f.write_str(&self.problem),
+        if let Some(file) = &self.file {
+            write!(f, "{}", file.display())?;
+            self.sheet.iter().try_for_each(|sheet| write!(f, ", sheet `{sheet}`"))?;
+            self.line.iter().try_for_each(|line| write!(f, ", line {line}"))?;
+            f.write_str(": ")?;
         }
+        f.write_str(&self.problem)
     }
 }
 

@@ -150,10 +150,10 @@ fn advice(tables: &[Table], mut gaps: Vec<Vec<u32>>, dropped: &[String]) -> Inpu
         }));
         constant.into_iter().for_each(|column| at_fault[column] = true);
     }
-    let to_drop: Vec<&str> = dropped
+    let to_drop: Vec<String> = dropped
         .iter()
         .chain(names.iter().zip(at_fault).filter(|(_, at_fault)| *at_fault).map(|(name, _)| name))
-        .map(String::as_str)
+        .map(|name| name.replace(',', r"\,"))
         .collect();
     lines.push(match to_drop.len() - dropped.len() {
         count if 2 * count > names.len() => {

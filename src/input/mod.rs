@@ -8,6 +8,7 @@ pub(crate) mod layout;
 pub(crate) mod limits;
 mod missing;
 mod options;
+mod origin;
 mod scan;
 mod sites;
 pub(crate) mod source;

@@ -32,6 +32,7 @@ pub enum Impute {
 #[must_use]
 pub struct Reader {
     pub(crate) group_by: Option<String>,
+    pub(crate) by_sheet: bool,
     pub(crate) transpose: bool,
     pub(crate) columns: Vec<String>,
     pub(crate) drop: Vec<String>,
@@ -61,6 +62,11 @@ impl Reader {
         Self { group_by: Some(column.into()), ..self }
     }
 
+    /// Takes each sheet of a workbook that holds a table as a site, named after the sheet.
+    pub fn by_sheet(self, by_sheet: bool) -> Self {
+        Self { by_sheet, ..self }
+    }
+
     /// Takes each row as a variable.
     pub fn transpose(self, transpose: bool) -> Self {
         Self { transpose, ..self }
@@ -76,7 +82,7 @@ impl Reader {
         Self { drop: strings(names), ..self }
     }
 
-    /// Takes these columns as variables even if they look like ids.
+    /// Takes these columns as variables even if they look like ids, with true and false as 1 and 0.
     pub fn keep(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { keep: strings(names), ..self }
     }

@@ -8,7 +8,7 @@ use super::layout::{Layout, Row, filled_width, is_comment};
 use super::limits::{LONGEST_NAME, Tally};
 use super::options::NameSet;
 use super::{Decimal, InputError, Reader, identifiers, source};
-use crate::heat::limits::check_variables;
+use crate::heat::limits::{MOST_VARIABLES, check_variables};
 
 /// The layout is told from this many rows, or from fewer that hold this many cells.
 const HEAD_ROWS: usize = 300;
@@ -132,10 +132,10 @@ impl<'a> Scanner<'a> {
         }
         self.kept_columns += usize::from(role != Role::Skipped);
         // A few columns may yet turn out to be labels.
-        if self.kept_columns > 100 {
-            check_variables(self.kept_columns - 100)
-                .or_else(|_| check_variables(self.width.max(self.kept_columns)))
-                .map_err(InputError::new)?;
+        if self.kept_columns > MOST_VARIABLES + 100 {
+            let numeric = self.layout.is_numeric.iter().filter(|is_numeric| **is_numeric).count();
+            let known = if self.options.transpose { 0 } else { numeric };
+            check_variables(known.max(self.kept_columns)).map_err(InputError::new)?;
         }
         self.columns.push(Column::new(name, role));
         Ok(())

@@ -1,16 +1,16 @@
 //! Several files as sites with the same variables.
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use rayon::prelude::*;
 
 use super::options::NameSet;
-use super::table::{self, FileTables, Table};
+use super::origin::Origin;
+use super::table::{FileTables, Table};
 use super::{InputError, Reader, missing};
 use crate::SiteData;
 use crate::heat::names::{align, locate};
-use crate::wording::{join, list};
+use crate::wording::{join, list, nearest};
 
 /// Sites ready for a fit.
 #[derive(Debug, Clone)]
@@ -24,14 +24,10 @@ pub struct Loaded {
 
 impl Reader {
     /// Reads one site from each file, named after its stem, or several from one file with
-    /// [`Reader::group_by`].
+    /// [`Reader::group_by`] or [`Reader::by_sheet`].
     pub fn read(&self, files: &[impl AsRef<Path>]) -> Result<Loaded, InputError> {
         let files: Vec<&Path> = files.iter().map(AsRef::as_ref).collect();
-        if files.is_empty() || (self.group_by.is_some() && files.len() > 1) {
-            return Err(InputError::new(
-                "give one file for each site, or a single file with --group-by",
-            ));
-        } else if self
+        if self
             .delimiter
             .is_some_and(|delimiter| !delimiter.is_ascii() || b"\"\r\n".contains(&delimiter))
         {
@@ -39,15 +35,12 @@ impl Reader {
                 "the --delimiter must be one ASCII character, and no quote or line end",
             ));
         }
-        let names = site_names(&files)?;
-        let read: Vec<_> = (&files, names)
-            .into_par_iter()
-            .map(|(file, site)| table::read(file, site, self).map_err(|error| error.in_file(file)))
-            .collect();
+        let origins = Origin::all(&files, self)?;
+        let read: Vec<_> = origins.par_iter().map(|origin| origin.read(self)).collect();
         let read: Vec<FileTables> = read.into_iter().collect::<Result<_, _>>()?;
         self.check_names(&files, &read)?;
 
-        let mut notes = notes_by_file(&files, &read);
+        let mut notes = notes_by_origin(&origins, &read);
         let looks_transposed = read.iter().any(|file| file.looks_transposed);
         let mut tables: Vec<Table> = read.into_iter().flat_map(|file| file.tables).collect();
         if tables.is_empty() {
@@ -64,58 +57,39 @@ impl Reader {
 
     /// A misspelled name must not pass unnoticed.
     fn check_names(&self, files: &[&Path], read: &[FileTables]) -> Result<(), InputError> {
-        let absent = |wanted: &[String], known: &NameSet| {
-            Some(list(wanted.iter().filter(|name| !known.contains(name))))
-                .filter(|names| !names.is_empty())
-        };
         let anywhere = NameSet::new(read.iter().flat_map(|file| &file.all_names));
         for (option, wanted) in
             [("--drop", &self.drop), ("--keep", &self.keep), ("--columns", &self.columns)]
         {
-            if let Some(names) = absent(wanted, &anywhere) {
-                return Err(InputError::new(format!(
-                    "{option} names {names}, but {} has {}",
-                    files[0].display(),
-                    list(&read[0].all_names)
-                )));
-            }
+            let absent: Vec<&String> =
+                wanted.iter().filter(|name| !anywhere.contains(name)).collect();
+            let Some(first) = absent.first() else { continue };
+            let known = &read[0].all_names;
+            let has_comma = known.iter().any(|name| name.contains(','));
+            return Err(InputError::new(format!(
+                "{option} names {}, but {} has {}{}",
+                list(&absent),
+                files[0].display(),
+                nearest(first, known),
+                if has_comma { r"; in a name, write a comma as \," } else { "" }
+            )));
         }
         Ok(())
     }
 }
 
-fn site_names(files: &[&Path]) -> Result<Vec<String>, InputError> {
-    let mut seen = HashMap::new();
-    let name = |file: &&Path| {
-        let is_packed =
-            file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-        let unpacked = if is_packed { file.with_extension("") } else { file.to_path_buf() };
-        let name = unpacked.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        match seen.insert(name.clone(), file.display().to_string()) {
-            Some(other) => Err(InputError::new(format!(
-                "{other} and {} would both be the site `{name}`; rename one, or give it once",
-                file.display()
-            ))),
-            None => Ok(name),
-        }
-    };
-    files.iter().map(name).collect()
-}
-
 /// Says once what several files have in common.
-fn notes_by_file(files: &[&Path], read: &[FileTables]) -> Vec<String> {
+fn notes_by_origin(origins: &[Origin], read: &[FileTables]) -> Vec<String> {
     let mut notes: Vec<(&String, Vec<String>)> = Vec::new();
-    for (file, note) in files
-        .iter()
-        .zip(read)
-        .flat_map(|(file, read)| read.notes.iter().map(move |note| (file, note)))
-    {
-        match notes.iter_mut().find(|(earlier, _)| *earlier == note) {
-            Some((_, files)) => files.push(file.display().to_string()),
-            None => notes.push((note, vec![file.display().to_string()])),
+    for (origin, read) in origins.iter().zip(read) {
+        for note in &read.notes {
+            match notes.iter_mut().find(|(earlier, _)| *earlier == note) {
+                Some((_, origins)) => origins.push(origin.to_string()),
+                None => notes.push((note, vec![origin.to_string()])),
+            }
         }
     }
-    notes.into_iter().map(|(note, files)| format!("{}: {note}", join(files))).collect()
+    notes.into_iter().map(|(note, origins)| format!("{}: {note}", join(origins))).collect()
 }
 
 fn select(table: &mut Table, places: &[usize]) {

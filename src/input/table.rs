@@ -6,7 +6,7 @@ use super::column::{Column, Role, Verdict};
 use super::scan::{Scanned, scan};
 use super::{InputError, Reader, identifiers};
 use crate::heat::names::{duplicates, folded};
-use crate::wording::list;
+use crate::wording::{list, nearest};
 
 /// Codes for "missing" that would pass for measurements.
 const SENTINELS: [f64; 3] = [-99.0, -999.0, -9999.0];
@@ -76,7 +76,8 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
             .then(|| format!("left out {}: text or dates, not numbers", shown(&labels))),
     );
     notes.extend((!ids.is_empty()).then(|| {
-        format!("left out {}: an index, ids or dates (--keep overrides this)", shown(&ids))
+        let remedy = if ids.iter().all(String::is_empty) { "" } else { " (--keep overrides this)" };
+        format!("left out {}: an index, ids or dates{remedy}", shown(&ids))
     }));
     notes.extend(sentinel_note(&table));
     let tables = match (group, &options.group_by) {
@@ -84,7 +85,7 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
         (None, Some(name)) => {
             return Err(InputError::new(format!(
                 "it has no column `{name}` for --group-by, but {}",
-                list(&all_names)
+                nearest(name, &all_names)
             )));
         }
         (None, None) => vec![table],

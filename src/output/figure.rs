@@ -3,10 +3,10 @@
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::study::spelled;
 use crate::runtime::BoxError;
 use crate::study::Finding;
 use crate::study::plan::Contender;
+use crate::wording::spelled;
 
 const PANEL: (u32, u32) = (280, 200);
 const MOST_COLUMNS: usize = 4;

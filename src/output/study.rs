@@ -9,6 +9,7 @@ use super::{Folder, OutputError, figure};
 use crate::study::Finding;
 use crate::study::plan::Contender;
 use crate::study::trial::MEASURES;
+use crate::wording::spelled;
 
 impl Folder {
     /// Where a study that will be written here keeps its finished trials. Fails early if something
@@ -32,14 +33,6 @@ impl Folder {
         }
         self.publish("study", files, Some(planned("study.csv", |out| write_table(out, findings))))
     }
-}
-
-/// A choice as it is written in JSON and on the command line.
-pub(super) fn spelled(choice: impl serde::Serialize) -> String {
-    serde_json::to_value(choice)
-        .ok()
-        .and_then(|value| value.as_str().map(String::from))
-        .unwrap_or_default()
 }
 
 fn write_table(out: &mut dyn Write, findings: &[Finding]) -> io::Result<()> {

@@ -14,6 +14,7 @@ use crate::random::stream;
 use crate::stats::blas;
 use crate::stats::spectrum::least_eigenvalue;
 use crate::stats::triangle::{Entry, Triangle};
+use crate::wording::spelled;
 use crate::{Error, SiteData, SparseSymmetric};
 
 const MEAN_DEGREE: f64 = 4.0;
@@ -49,7 +50,7 @@ pub enum Graph {
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Scenario {
-    /// None
+    /// The paper's own: Gaussian rows, at sites of about equal size
     #[default]
     Gaussian,
     /// Multivariate t with 5 degrees of freedom, and the same covariance
@@ -254,9 +255,10 @@ impl Design {
 impl std::fmt::Display for Design {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { scenario, graph, variables, sites, rows, hete_ratio } = self;
+        let (scenario, graph) = (spelled(scenario), spelled(graph));
         write!(
             f,
-            "{scenario:?}, {graph:?}, p = {variables}, M = {sites}, n = {rows}, hete-ratio {hete_ratio}"
+            "{scenario}, {graph}, p = {variables}, M = {sites}, n = {rows}, hete-ratio {hete_ratio}"
         )
     }
 }

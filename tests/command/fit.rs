@@ -130,3 +130,12 @@ fn the_advice_on_missing_values_gives_a_fit() {
         desk.fails(2, "fit SITES --out out --drop v1,v2 --min-rows 500").contains("fewer than 500")
     );
 }
+
+#[test]
+fn a_name_with_a_comma_can_be_dropped() {
+    let desk = Desk::with_sites();
+    desk.write("a.csv", desk.read("data/sites/site1.csv").replacen("v2,", "\"LDL,mmol\",", 1));
+    assert!(desk.fails(2, "fit a.csv --drop LDL,mmol --out out").contains(r"a comma as \,"));
+    let said = desk.succeeds(r"fit a.csv --drop LDL\,mmol,v3 --out out");
+    assert!(said.contains("Variables: 10") && said.contains("there is one site"), "{said}");
+}

@@ -77,3 +77,31 @@ fn columns_are_chosen_before_rows_are_dropped() {
         0.25
     );
 }
+
+#[test]
+fn each_sheet_can_be_a_site() {
+    let reader = Reader::new().by_sheet(true);
+    let sites = read(&reader, crate::saved("two_sheets.xlsx")).unwrap().sites;
+    assert_eq!([sites[0].name(), sites[1].name()], ["Sheet", "second"]);
+    assert_eq!(sites[1].rows(), read(&Reader::new(), clean()).unwrap().sites[0].rows());
+    assert_eq!(sites[0].rows(), sites[1].rows() * 2.0);
+    let refusal = read(&reader.clone().header_line(99), crate::saved("two_sheets.xlsx"));
+    assert!(refusal.unwrap_err().to_string().contains("sheet `Sheet`"));
+    assert!(read(&reader, clean()).unwrap_err().to_string().contains("leave out --by-sheet"));
+}
+
+#[test]
+fn true_and_false_are_numbers_only_when_kept() {
+    let text = with_first_column("smoker,", |row| ["True", "FALSE"][row % 2].into());
+    assert_eq!(read(&Reader::new(), &text).unwrap().sites[0].variables().len(), 3);
+    let sites = read(&Reader::new().keep(["smoker"]), &text).unwrap().sites;
+    assert_eq!(sites[0].rows().column(0).to_vec(), [1.0, 0.0, 1.0, 0.0, 1.0, 0.0]);
+}
+
+#[test]
+fn a_misspelled_name_is_shown_the_nearest_first() {
+    let names: Vec<_> = (0..30).map(|column| format!("x{column}")).collect();
+    let text = format!("{},hospital\n{}leeds\n", names.join(","), "1.5,".repeat(30));
+    let message = read(&Reader::new().group_by("hospitl"), text).unwrap_err().to_string();
+    assert!(message.contains("but `hospital`, "), "{message}");
+}

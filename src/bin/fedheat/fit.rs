@@ -23,6 +23,9 @@ pub(crate) struct Arguments {
     /// Split a single file into a site for each value of this column
     #[arg(long, value_name = "COLUMN")]
     group_by: Option<String>,
+    /// Take each sheet of a single workbook as a site
+    #[arg(long, conflicts_with_all = ["group_by", "sheet"])]
+    by_sheet: bool,
     /// Use the variables that all sites have
     #[arg(long)]
     intersect: bool,
@@ -44,8 +47,13 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
 
     let started = Instant::now();
-    let reader = apply_given!(Reader::new(), arguments, group_by).intersect(arguments.intersect);
+    let reader = apply_given!(Reader::new(), arguments, group_by)
+        .by_sheet(arguments.by_sheet)
+        .intersect(arguments.intersect);
     let Loaded { sites, notes, .. } = arguments.tables.read(reader, &arguments.files)?;
+    console::warn_all((sites.len() == 1).then_some(
+        "there is one site, so nothing is shared or compared; if the table holds several, use --group-by",
+    ));
     folder.check_for_fit(sites.iter().map(|site| site.name()))?;
     let reading = started.elapsed();
 

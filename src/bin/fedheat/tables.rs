@@ -14,20 +14,20 @@ pub(crate) struct TableOptions {
     /// The variables are in rows
     #[arg(long)]
     transpose: bool,
-    /// Use these columns only
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    /// Use these columns only; in such lists, \, is a comma within a name
+    #[arg(long, value_name = "A,B")]
     columns: Vec<String>,
     /// Leave these columns out
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, value_name = "A,B")]
     drop: Vec<String>,
-    /// Take these columns as variables even if they look like ids
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    /// Take these columns as variables even if they look like ids, with true and false as 1 and 0
+    #[arg(long, value_name = "A,B")]
     keep: Vec<String>,
-    /// What to do about missing values
+    /// What to do about missing values; with no value, mean
     #[arg(long, value_enum, default_value_t, num_args = 0..=1, default_missing_value = "mean")]
     impute: Impute,
     /// Further spellings of a missing value, such as -999
-    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(long, value_name = "A,B", allow_hyphen_values = true)]
     missing: Vec<String>,
     /// The line that holds the names [default: detected]
     #[arg(long, value_name = "N")]
@@ -58,11 +58,11 @@ impl TableOptions {
         let reader = if self.no_header { reader.header_line(0) } else { reader };
         let reader = apply_given!(reader, self, header_line, delimiter, decimal, charset, sheet)
             .transpose(self.transpose)
-            .columns(&self.columns)
-            .drop(&self.drop)
-            .keep(&self.keep)
+            .columns(items(&self.columns))
+            .drop(items(&self.drop))
+            .keep(items(&self.keep))
             .impute(self.impute)
-            .missing(&self.missing);
+            .missing(items(&self.missing));
         let bar = console::progress_bar("reading");
         let mut loaded = reader.read(files)?;
         drop(bar);
@@ -71,6 +71,15 @@ impl TableOptions {
         console::warn_all(&loaded.notes);
         Ok(loaded)
     }
+}
+
+/// Splits lists at their commas, except where they are written `\,`.
+fn items(lists: &[String]) -> Vec<String> {
+    // No argument can hold a NUL.
+    let split = |list: &String| -> Vec<String> {
+        list.replace(r"\,", "\0").split(',').map(|item| item.replace('\0', ",")).collect()
+    };
+    lists.iter().flat_map(split).collect()
 }
 
 fn delimiter(text: &str) -> Result<u8, String> {

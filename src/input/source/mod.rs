@@ -14,6 +14,8 @@ use flate2::read::MultiGzDecoder;
 use super::cell::Cell;
 use super::{InputError, Reader, limits};
 
+const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
+
 /// Takes each row that is not blank, with its line number.
 pub(crate) type Visit<'a> = &'a mut dyn FnMut(u64, &[Cell]) -> Result<(), InputError>;
 
@@ -30,16 +32,7 @@ pub(crate) fn for_each_row(
     options: &Reader,
     visit: Visit,
 ) -> Result<Form, InputError> {
-    if path.is_dir() {
-        return Err(InputError::new("this is a folder; name the files in it"));
-    }
-    let (mut start, mut bytes) = peek(File::open(path)?)?;
-    if start.starts_with(b"\x1f\x8b") {
-        (start, bytes) = peek(Unpacked {
-            decoder: MultiGzDecoder::new(Counted { inner: bytes, count: 0 }),
-            count: 0,
-        })?;
-    }
+    let (start, bytes) = open(path)?;
     let mut rows = 0;
     let visit: Visit = &mut |line, cells| {
         rows += 1;
@@ -55,12 +48,33 @@ pub(crate) fn for_each_row(
     };
     match &start[..] {
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(bytes, visit),
-        [b'P', b'K', 3, 4, ..] => workbook::read(bytes, options.sheet.as_deref(), visit),
+        _ if start.starts_with(ZIP_MAGIC) => workbook::read(bytes, options.sheet.as_deref(), visit),
         [0xd0, 0xcf, 0x11, 0xe0, ..] => Err(InputError::new(
             "this is an old or password-protected Office file; save it as .xlsx or CSV",
         )),
         _ => text::read(bytes, &start, options, visit),
     }
+}
+
+/// The visible sheets of a workbook that hold tables.
+pub(super) fn sheets(path: &Path) -> Result<Vec<String>, InputError> {
+    match open(path)? {
+        (start, bytes) if start.starts_with(ZIP_MAGIC) => workbook::sheets(bytes),
+        _ => Err(InputError::new("this is no .xlsx workbook; leave out --by-sheet")),
+    }
+}
+
+/// The first bytes and the whole stream, unpacked if it is gzipped.
+fn open(path: &Path) -> Result<(Vec<u8>, Box<dyn Read>), InputError> {
+    if path.is_dir() {
+        return Err(InputError::new("this is a folder; name the files in it"));
+    }
+    let (start, bytes) = peek(File::open(path)?)?;
+    if !start.starts_with(b"\x1f\x8b") {
+        return Ok((start, bytes));
+    }
+    let decoder = MultiGzDecoder::new(Counted { inner: bytes, count: 0 });
+    Ok(peek(Unpacked { decoder, count: 0 })?)
 }
 
 /// The first bytes, and the whole stream again.

@@ -8,7 +8,7 @@ use super::{Form, Visit};
 use crate::input::cell::Cell;
 use crate::input::{InputError, limits};
 use crate::runtime::actor::catch_panic;
-use crate::wording::list;
+use crate::wording::{list, nearest};
 
 /// Excel's own limit.
 const MOST_COLUMNS: usize = 16_384;
@@ -26,17 +26,26 @@ pub(super) fn read(
     sheet: Option<&str>,
     visit: Visit,
 ) -> Result<Form, InputError> {
+    with_workbook(bytes, |workbook| {
+        let sheet = choose_sheet(workbook, sheet)?;
+        read_sheet(workbook, &sheet, visit).map(|()| Form::default())
+    })
+}
+
+pub(super) fn sheets(bytes: Box<dyn Read>) -> Result<Vec<String>, InputError> {
+    with_workbook(bytes, sheets_with_tables)
+}
+
+fn with_workbook<T>(
+    bytes: Box<dyn Read>,
+    work: impl FnOnce(&mut Workbook) -> Result<T, InputError>,
+) -> Result<T, InputError> {
     let mut packed = Vec::new();
     bytes.take(limits::MOST_WORKBOOK_BYTES).read_to_end(&mut packed)?;
     check_size(&packed)?;
     // The parser is not ours, and must not take a host down with it.
-    catch_panic(|| {
-        let mut workbook = Xlsx::new(Cursor::new(&packed[..])).map_err(unreadable)?;
-        let sheet = choose_sheet(&mut workbook, sheet)?;
-        read_sheet(&mut workbook, &sheet, visit)
-    })
-    .map_err(unreadable)??;
-    Ok(Form::default())
+    catch_panic(|| work(&mut Xlsx::new(Cursor::new(&packed[..])).map_err(unreadable)?))
+        .map_err(unreadable)?
 }
 
 /// Unpacks into nothing, since the sizes that an archive states may be false.
@@ -66,9 +75,19 @@ fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String,
         let found =
             names.iter().find(|name| name.trim().eq_ignore_ascii_case(wanted.trim())).cloned();
         return found.ok_or_else(|| {
-            InputError::new(format!("it has no sheet `{wanted}`, but {}", list(&names)))
+            InputError::new(format!("it has no sheet `{wanted}`, but {}", nearest(wanted, &names)))
         });
     }
+    match &sheets_with_tables(workbook)?[..] {
+        [only] => Ok(only.clone()),
+        names => Err(InputError::new(format!(
+            "several sheets hold numbers: {}; choose one with --sheet, or make each a site with `fit --by-sheet`",
+            list(names)
+        ))),
+    }
+}
+
+fn sheets_with_tables(workbook: &mut Workbook) -> Result<Vec<String>, InputError> {
     let shown = workbook.sheets_metadata().iter().filter(|sheet| {
         sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet
     });
@@ -76,14 +95,10 @@ fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String,
     if names.len() > 1 {
         names.retain(|name| has_numbers(workbook, name));
     }
-    match &names[..] {
-        [only] => Ok(only.clone()),
-        [] => Err(InputError::new("no sheet holds a table of numbers; choose one with --sheet")),
-        _ => Err(InputError::new(format!(
-            "several sheets hold numbers: {}; choose one with --sheet",
-            list(&names)
-        ))),
+    if names.is_empty() {
+        return Err(InputError::new("no sheet holds a table of numbers; choose one with --sheet"));
     }
+    Ok(names)
 }
 
 /// Whether a sheet holds more than the few numbers of a cover page.

@@ -1,0 +1,67 @@
+//! Where each table comes from, and what its site is called.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::table::{self, FileTables};
+use super::{InputError, Reader, source};
+
+/// A file, or one of the sheets of a workbook that has a sheet for each site.
+pub(super) struct Origin<'a> {
+    file: &'a Path,
+    sheet: Option<String>,
+}
+
+impl<'a> Origin<'a> {
+    pub(super) fn all(files: &[&'a Path], options: &Reader) -> Result<Vec<Self>, InputError> {
+        let origins: Vec<Self> = match (files, &options.group_by, options.by_sheet) {
+            ([_], _, false) | ([_, ..], None, false) => {
+                files.iter().map(|file| Self { file, sheet: None }).collect()
+            }
+            ([file], None, true) => {
+                let sheets = source::sheets(file).map_err(|error| error.in_file(file))?;
+                sheets.into_iter().map(|sheet| Self { file, sheet: Some(sheet) }).collect()
+            }
+            _ => {
+                return Err(InputError::new(
+                    "give one file for each site, or a single file with --group-by or --by-sheet",
+                ));
+            }
+        };
+        let mut seen = HashMap::new();
+        for origin in &origins {
+            if let Some(other) = seen.insert(origin.site(), origin) {
+                return Err(InputError::new(format!(
+                    "{other} and {origin} would both be the site `{}`; rename one, or give it once",
+                    origin.site()
+                )));
+            }
+        }
+        Ok(origins)
+    }
+
+    fn site(&self) -> String {
+        if let Some(sheet) = &self.sheet {
+            return sheet.trim().into();
+        }
+        let is_packed =
+            self.file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+        let unpacked = if is_packed { self.file.with_extension("") } else { self.file.into() };
+        unpacked.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    pub(super) fn read(&self, options: &Reader) -> Result<FileTables, InputError> {
+        let sheet = self.sheet.clone().or_else(|| options.sheet.clone());
+        table::read(self.file, self.site(), &Reader { sheet, ..options.clone() })
+            .map_err(|error| error.in_file(self.file).in_sheet(self.sheet.clone()))
+    }
+}
+
+impl std::fmt::Display for Origin<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.sheet {
+            Some(sheet) => write!(f, "sheet `{sheet}`"),
+            None => write!(f, "{}", self.file.display()),
+        }
+    }
+}
