@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use fedheat::ndarray::Array2;
 use fedheat::runtime::RunOptions;
-use fedheat::study::Design;
+use fedheat::study::{Design, Scenario};
 use fedheat::{Method, Settings, SiteData, fit_blocking_with};
 
 /// The least seconds of `work`, without the time of `prepare`. On a shared machine the least is the steadiest.
@@ -62,6 +62,12 @@ fn against_the_floor() {
             one / two
         );
     }
+}
+
+fn with_a_common_factor() {
+    let design = Design::new().variables(1000).scenario(Scenario::CommonFactor);
+    let seconds = time_fit(&design.generate(0).unwrap().sites, Method::IteHeat, 2);
+    println!("IteHEAT with a common factor: {seconds:.3} s");
 }
 
 /// Each size runs in a process of its own, so that its peak memory is its own.
@@ -122,9 +128,11 @@ fn main() {
             one_size([variables, sites, rows].map(|number| number.parse().unwrap()))
         }
         ["floor"] => against_the_floor(),
+        ["factor"] => with_a_common_factor(),
         ["sizes"] => as_sizes_grow(),
         _ => {
             against_the_floor();
+            with_a_common_factor();
             as_sizes_grow();
         }
     }

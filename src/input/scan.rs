@@ -31,7 +31,9 @@ pub(super) fn scan(path: &Path, options: &Reader) -> Result<Scanned, InputError>
             return scanner.take(line, cells);
         }
         head.push((line, cells.iter().map(Cell::to_owned).collect()));
-        cells_held += cells.len() + cells.iter().map(|cell| cell.label().len() / 32).sum::<usize>();
+        let weight =
+            |cell: &Cell| if let Cell::Text(text) = cell { 1 + text.len() / 32 } else { 1 };
+        cells_held += cells.iter().map(weight).sum::<usize>();
         if head.len() >= HEAD_ROWS || (cells_held >= HEAD_CELLS && head.len() > 2) {
             scanner = Some(Scanner::new(std::mem::take(&mut head), options)?);
         }

@@ -1,9 +1,15 @@
 //! Coordinate descent on the few coefficients of a lasso that matter.
 
 use ndarray::ArrayRef2;
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::SliceRandom;
 
 use super::kernels::{Term, row};
 use super::real::Real;
+
+/// In a fixed order, descent crawls on variables that share a factor, so later sweeps are shuffled.
+const SWEEPS_IN_ORDER: u64 = 6;
 
 struct Member {
     index: usize,
@@ -19,6 +25,9 @@ pub(super) struct WorkingSet {
     members: Vec<Member>,
     gradient: Vec<f64>,
     cache: Vec<f64>,
+    /// The members' places, in the order of the latest sweep.
+    order: Vec<usize>,
+    sweeps: u64,
 }
 
 impl WorkingSet {
@@ -26,9 +35,12 @@ impl WorkingSet {
         self.members.clear();
         self.gradient.clear();
         self.cache.clear();
+        self.order.clear();
+        self.sweeps = 0;
     }
 
     pub(super) fn push(&mut self, index: usize, value: f64, gradient: f64, variance: f64) {
+        self.order.push(self.members.len());
         self.members.push(Member {
             index,
             value,
@@ -73,7 +85,11 @@ impl WorkingSet {
         residual_variance: &mut f64,
     ) -> f64 {
         let mut largest_move = 0.0_f64;
-        for place in 0..self.members.len() {
+        self.sweeps += 1;
+        if self.sweeps > SWEEPS_IN_ORDER {
+            self.order.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(self.sweeps));
+        }
+        for &place in &self.order {
             let Member { index, value, variance, inverse_variance, cached_at } =
                 self.members[place];
             let gradient = self.gradient[place];

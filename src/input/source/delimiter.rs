@@ -86,7 +86,10 @@ pub(super) fn split(line: &str, delimiter: u8) -> Vec<Cell<'_>> {
     loop {
         let quoted = rest.trim_start_matches(' ').strip_prefix('"').and_then(up_to_closing_quote);
         let after = quoted.map_or(rest, |(_, after)| after);
-        let end = after.bytes().position(|byte| separates(byte, delimiter));
+        let end = match delimiter {
+            SPACES => memchr::memchr2(b' ', b'\t', after.as_bytes()),
+            _ => memchr::memchr(delimiter, after.as_bytes()),
+        };
         let unquoted = &after[..end.unwrap_or(after.len())];
         cells.push(match quoted {
             None => Cell::text(unquoted),
