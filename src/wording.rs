@@ -20,11 +20,16 @@ pub(crate) fn join(phrases: impl IntoIterator<Item = String>) -> String {
 /// The start of a cell that may be huge.
 #[cfg(feature = "files")]
 pub(crate) fn shortened(text: &str) -> String {
-    const LONGEST: usize = 120;
-    if text.len() <= LONGEST {
+    cut(text, 120)
+}
+
+/// At most this many bytes of a text, and a mark if there were more.
+#[cfg(any(feature = "files", feature = "remote"))]
+pub(crate) fn cut(text: &str, bytes: usize) -> String {
+    if text.len() <= bytes {
         text.into()
     } else {
-        format!("{}…", &text[..text.floor_char_boundary(LONGEST)])
+        format!("{}…", &text[..text.floor_char_boundary(bytes)])
     }
 }
 

@@ -1,12 +1,17 @@
 //! Fitting sites that are on other hosts.
 
+use std::collections::HashSet;
+
 use super::aggregator::HeatAggregator;
 use super::site::HeatSite;
+use super::warning::merged;
 use super::{Concern, Error, Fault, Fit, Settings, SiteData, SiteFit, Warning, limits};
 use crate::SparseSymmetric;
 use crate::remote::{self, Client, Farewell, Server};
+use crate::runtime::site_end::RECEIPT_KIND;
 use crate::runtime::workers::thread_count;
-use crate::runtime::{RunError, RunOptions, Traffic};
+use crate::runtime::{Event, RunError, RunOptions, Traffic};
+use crate::stats::definite::is_positive_definite;
 
 /// Changes whenever a message or its meaning does.
 const PROTOCOL: &str = "heat/1";
@@ -24,16 +29,8 @@ pub async fn serve(
     let mut fit = outcome.output;
     (fit.traffic, fit.trace) = (outcome.traffic, outcome.trace);
     let check = move || {
-        let invalid: Vec<_> = fit
-            .sites
-            .iter()
-            .filter(|site| !crate::stats::definite::is_positive_definite(site.precision()))
-            .map(SiteFit::name)
-            .collect();
-        let text = "the aggregator's copy of the estimate is not positive definite; use the one at the site, where any polish is done";
-        fit.warnings.extend(
-            (!invalid.is_empty()).then(|| Warning::at(Concern::NotPositiveDefinite, invalid, text)),
-        );
+        let caveats = about_copies(&fit);
+        fit.warnings.extend(caveats);
         fit
     };
     Ok((
@@ -42,6 +39,35 @@ pub async fn serve(
             .map_err(|error| RunError::System(error.to_string()))?,
         farewell,
     ))
+}
+
+/// Which sites never got their estimate, and which of the aggregator's copies are not valid.
+fn about_copies(fit: &Fit) -> Vec<Warning> {
+    let rows = fit.traffic.rows();
+    let confirmed: HashSet<&str> =
+        rows.iter().filter(|row| row.kind == RECEIPT_KIND).map(|row| row.site).collect();
+    let about = |site: &SiteFit| {
+        let (concern, text) = match (
+            confirmed.contains(site.name()),
+            is_positive_definite(site.precision()),
+        ) {
+            (true, true) => return None,
+            (true, false) => (
+                Concern::NotPositiveDefinite,
+                "the aggregator's copy of the estimate is not positive definite; use the one at the site, where any polish is done",
+            ),
+            (false, true) => (
+                Concern::Absent,
+                "the final estimate did not reach it, so the aggregator's copy is the only one",
+            ),
+            (false, false) => (
+                Concern::NotPositiveDefinite,
+                "the final estimate did not reach it to be polished, and the aggregator's copy is not positive definite; run again with the site present and bytes to spare",
+            ),
+        };
+        Some(Warning::at(concern, [site.name()], text))
+    };
+    merged(fit.sites.iter().filter_map(about))
 }
 
 /// What a site that joined ends with.
@@ -97,14 +123,17 @@ pub async fn join(
         .check(super::Transform::None)
         .err()
         .map(|problem| Error::Data(vec![Fault { site: data.name.clone(), problem }]));
-    let (mut outcome, farewell) =
-        remote::join(HeatSite::new(data), client.protocol(PROTOCOL), options)
-            .await
-            .map_err(|error| fault.unwrap_or_else(|| error.into()))?;
-    let left_out = || {
-        RunError::Remote(
-            "the run ended without an estimate for this site, which came too late".into(),
-        )
+    if let Some(fault) = &fault {
+        options.announce(|| Event::Refused { reason: fault.to_string() });
+    }
+    let joined = remote::join(HeatSite::new(data), client.protocol(PROTOCOL), options).await;
+    let (mut outcome, farewell) = joined.map_err(|error| match (error, fault) {
+        (RunError::Ended { .. } | RunError::Unreachable { .. }, Some(fault)) => fault,
+        (error, _) => error.into(),
+    })?;
+    let left_out = || RunError::Ended {
+        reason: "this site got no estimate, because it came too late or the byte budget ran out"
+            .into(),
     };
     let (site, variables, warnings) =
         outcome.sites.pop().and_then(HeatSite::into_own).ok_or_else(left_out)?;

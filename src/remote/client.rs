@@ -73,6 +73,10 @@ impl Client {
 /// Runs a site for an aggregator that is, or will be, [`serve`](super::serve)d elsewhere. The
 /// outcome holds this site alone, and its own traffic. Of the options, only threads, recording,
 /// events and cancelling apply.
+///
+/// # Panics
+///
+/// Like any of tokio's sockets and timers, on a runtime that was built without I/O or time.
 pub async fn join<S: Site>(
     site: S,
     client: Client,

@@ -86,7 +86,9 @@ impl Gate {
         mut incoming: Streaming<Bytes>,
         line: Line,
     ) -> Option<()> {
-        self.notices.send((site, Notice::Joined(line.clone()))).await.ok()?;
+        // Only the hub keeps the line open: dropping it there makes the site dial again.
+        let way_back = line.downgrade();
+        self.notices.send((site, Notice::Joined(line))).await.ok()?;
         let name = &self.roster[site.index()];
         let problem = loop {
             match incoming.message().await.transpose()?.map(Frame::verify) {
@@ -105,7 +107,8 @@ impl Gate {
                 Err(_) => return None,
             }
         };
-        line.try_send(Err(self.refuse(problem))).ok()
+        let refusal = self.refuse(problem);
+        way_back.upgrade()?.try_send(Err(refusal)).ok()
     }
 }
 

@@ -27,10 +27,13 @@ struct Seat {
     request: Option<Frame>,
     was_sent: bool,
     is_answered: bool,
+    latest_heard: Option<Exchange>,
 }
 
 pub(super) struct Hub {
     seats: Vec<Seat>,
+    /// A seat that was not asked in this exchange still holds an older request.
+    open: Option<Exchange>,
     roster: Vec<String>,
     notices: mpsc::Receiver<(SiteId, Notice)>,
     options: RunOptions,
@@ -50,6 +53,7 @@ impl Hub {
         let seats = roster.iter().map(|_| Seat::default()).collect();
         Self {
             seats,
+            open: None,
             roster,
             notices,
             options,
@@ -81,11 +85,11 @@ impl Hub {
     fn send_request(&mut self, site: SiteId, ledger: &mut Ledger) {
         let seat = &mut self.seats[site.index()];
         // A site that restarts after its receipt may still need its closing message.
-        let Some(request) =
-            seat.request.as_ref().filter(|request| !seat.is_answered || request.exchange().closing)
-        else {
-            return;
+        let is_due = |request: &&Frame| {
+            Some(request.exchange()) == self.open
+                && (!seat.is_answered || request.exchange().closing)
         };
+        let Some(request) = seat.request.as_ref().filter(is_due) else { return };
         // A line that is full belongs to a site that has stopped reading; it must connect again.
         seat.line.take_if(|line| line.try_send(Ok(request.shared_bytes())).is_err());
         if seat.line.is_some() {
@@ -102,24 +106,21 @@ impl Hub {
     fn accept(&mut self, site: SiteId, frame: &Frame, ledger: &mut Ledger) -> bool {
         let seat = &mut self.seats[site.index()];
         // The meter has a row for every round, so a made-up round must not reach it.
-        let Some(awaited) = seat
-            .request
-            .as_ref()
-            .map(Frame::exchange)
-            .filter(|awaited| frame.round() <= awaited.round)
-        else {
+        let asked = seat.request.as_ref().map(Frame::exchange);
+        if asked.is_none_or(|asked| frame.round() > asked.round) {
             return false;
-        };
+        }
+        let heard = Some(frame.exchange());
         let is_awaited =
-            awaited == frame.exchange() && !std::mem::replace(&mut seat.is_answered, true);
-        let happenings = if is_awaited {
-            [Happening::Sent, Happening::Accepted]
-        } else {
-            [Happening::Retransmitted, Happening::Ignored]
-        };
-        happenings.into_iter().for_each(|happening| {
-            ledger.note(self.started.elapsed(), site, Direction::Up, frame, happening)
-        });
+            heard == asked && heard == self.open && !std::mem::replace(&mut seat.is_answered, true);
+        let is_first = is_awaited || heard > seat.latest_heard;
+        seat.latest_heard = seat.latest_heard.max(heard);
+        for happening in [
+            if is_first { Happening::Sent } else { Happening::Retransmitted },
+            if is_awaited { Happening::Accepted } else { Happening::Ignored },
+        ] {
+            ledger.note(self.started.elapsed(), site, Direction::Up, frame, happening);
+        }
         if is_awaited {
             self.options.announce(|| Event::Answered {
                 round: frame.round(),
@@ -151,8 +152,11 @@ impl Hub {
         let mut deadline =
             std::pin::pin!(tokio::time::sleep(self.options.deadline.unwrap_or(DEFAULT_PATIENCE)));
         requests.iter().for_each(|(site, _)| self.send_request(*site, ledger));
-        let mut answers = Vec::new();
-        while answers.len() < requests.len() {
+        let mut answers = Frames::new();
+        // A site's failure ends the run, so the others are not worth waiting for.
+        while answers.len() < requests.len()
+            && !answers.last().is_some_and(|(_, answer)| answer.is_failure())
+        {
             let (site, notice) = tokio::select! {
                 Some(notice) = self.notices.recv() => notice,
                 () = &mut deadline => break,
@@ -215,6 +219,7 @@ impl Transport for Hub {
         ledger: &mut Ledger,
     ) -> Result<Exchanged, RunError> {
         let opened = Instant::now();
+        self.open = Some(exchange);
         for (site, request) in requests {
             let seat = &mut self.seats[site.index()];
             (seat.request, seat.was_sent, seat.is_answered) = (Some(request.clone()), false, false);

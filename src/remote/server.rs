@@ -19,10 +19,13 @@ use super::session::explain;
 use super::{Farewell, Security};
 use crate::runtime::rounds::Run;
 use crate::runtime::{Aggregator, Outcome, RunError, RunOptions};
+use crate::wording::cut;
 
 /// How long last words get to leave before connections are left to close by themselves.
 const FLUSH_TIME: Duration = Duration::from_secs(2);
 const STREAMS_PER_CONNECTION: u32 = 2;
+/// A reason travels percent-encoded in a trailer, and clients drop those past 16 KiB.
+const LONGEST_REASON: usize = 4000;
 
 /// Where an aggregator listens, and whom it admits.
 #[derive(Debug)]
@@ -93,6 +96,10 @@ impl Server {
 
 /// Runs an aggregator for sites that [`join`](super::join) from other processes. The options'
 /// simulated network is not used, and the deadline is an hour unless they set one.
+///
+/// # Panics
+///
+/// Like any of tokio's sockets and timers, on a runtime that was built without I/O or time.
 pub async fn serve<A: Aggregator>(
     aggregator: A,
     server: Server,
@@ -156,7 +163,7 @@ pub async fn serve<A: Aggregator>(
             // Replaying answers that led to a failure would only repeat it.
             close(
                 hub,
-                Some(Status::aborted(error.to_string())),
+                Some(Status::aborted(cut(&error.to_string(), LONGEST_REASON))),
                 matches!(error, RunError::Unanswered { .. } | RunError::System(_)),
             )
             .await;

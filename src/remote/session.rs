@@ -99,10 +99,7 @@ impl Session {
                 self.options.announce(|| Event::Dialling { reason: reason.clone() });
             }
             if lost_since.get_or_insert_with(Instant::now).elapsed() >= self.client.patience {
-                return Err(RunError::Remote(format!(
-                    "gave up on the aggregator at {}: {reason}; check that it is running and can be reached",
-                    self.client.address
-                )));
+                return Err(RunError::Unreachable { address: self.client.address.clone(), reason });
             }
             tokio::time::sleep(backoff).await;
             backoff = LONGEST_BACKOFF.min(backoff * 3 / 2);
@@ -141,7 +138,7 @@ impl Session {
 fn passing_reason(status: &Status) -> Result<String, RunError> {
     let reason = std::error::Error::source(status).map_or_else(|| status.message().into(), explain);
     Err(RunError::Remote(match status.code() {
-        Code::Aborted => format!("the run has ended: {reason}"),
+        Code::Aborted => return Err(RunError::Ended { reason }),
         Code::OutOfRange => {
             format!("a frame is too large; raise --max-frame at the end that refused it: {reason}")
         }

@@ -67,9 +67,27 @@ pub enum RunError {
         /// The budget that would have paid for the round.
         needed: u64,
     },
-    /// The aggregator on another host refused this site, ended the run, or could not be reached.
+    /// The aggregator on another host refused this site, or sent what it cannot use.
     #[error("{0}")]
     Remote(String),
+    /// The aggregator on another host ended the run without a result for this site.
+    #[error("the run has ended: {reason}")]
+    #[non_exhaustive]
+    Ended {
+        /// Why.
+        reason: String,
+    },
+    /// The aggregator on another host could not be reached in time. Joining again may succeed.
+    #[error(
+        "gave up on the aggregator at {address}: {reason}; check that it is running and can be reached"
+    )]
+    #[non_exhaustive]
+    Unreachable {
+        /// The address that was dialled.
+        address: String,
+        /// Why the last attempt failed.
+        reason: String,
+    },
     /// The run was cancelled.
     #[error("the run was cancelled")]
     Cancelled,

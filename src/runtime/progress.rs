@@ -56,7 +56,8 @@ pub enum Event {
         /// The round, from 0.
         round: u32,
     },
-    /// A peer on another host was turned away, and the run goes on.
+    /// A peer on another host was turned away, and the run goes on; or this site will refuse the
+    /// aggregator.
     #[non_exhaustive]
     Refused {
         /// Why.

@@ -9,8 +9,11 @@ use tokio_util::sync::CancellationToken;
 /// Any error that a role reports.
 pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
-/// Anything that serde can write and read. The meter files a message under the name of its enum
-/// variant or struct.
+/// Anything that serde can write and read as bincode. The meter files a message under the name of
+/// its enum variant or struct.
+///
+/// bincode stores no field names or types, so it cannot carry `serde_json::Value`, or a type with
+/// serde's `flatten`, `tag`, `untagged` or `skip_serializing_if`.
 pub trait Message: Serialize + DeserializeOwned + Send + 'static {}
 
 impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}

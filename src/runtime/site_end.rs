@@ -10,6 +10,9 @@ use super::{BoxError, Context, Frame, FrameError, Site, SiteId};
 #[derive(Serialize)]
 struct Receipt;
 
+#[cfg(all(feature = "heat", feature = "remote"))]
+pub(crate) const RECEIPT_KIND: &str = "Receipt";
+
 /// A header, the kind and a checksum.
 pub(crate) const RECEIPT_BYTES: u64 = 24;
 

@@ -192,3 +192,32 @@ fn keys_are_private_and_never_replaced() {
         );
     }
 }
+
+#[test]
+fn a_long_reason_reaches_the_sites() {
+    let federation = Federation::new(4);
+    let desk = &federation.desk;
+    for name in &federation.names {
+        let file = format!("data/sites/{name}.csv");
+        desk.write(&file, desk.read(&file).replace('v', &name.repeat(150)));
+    }
+    let (hub, address) = federation.serve("--listen 0 --certs certs");
+    for site in federation.join_all(&format!("--server {address} --certs certs")) {
+        assert!(site.exits(1).contains("has other variables"));
+    }
+    assert!(hub.exits(2).len() > 1 << 15);
+}
+
+#[test]
+fn both_ends_say_when_the_budget_cannot_pay_for_the_estimates() {
+    let federation = Federation::new(2);
+    let desk = &federation.desk;
+    desk.succeeds(
+        "generate --variables 60 --sites 2 --rows 3000 --scenario common-factor --out data",
+    );
+    let (hub, address) = federation.serve("--listen 0 --certs certs --byte-budget 30000");
+    for site in federation.join_all(&format!("--server {address} --certs certs")) {
+        assert!(site.exits(1).contains("byte budget"));
+    }
+    assert!(hub.exits(0).contains("the final estimate did not reach it"));
+}

@@ -1,5 +1,6 @@
 //! A protocol that knows nothing of hosts, on both back ends.
 
+mod stragglers;
 #[path = "../support/toy.rs"]
 mod toy;
 

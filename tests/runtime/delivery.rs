@@ -129,6 +129,13 @@ async fn a_fault_that_heals_just_before_the_deadline_is_survived() {
         .partition("c", Moment::round(1))
         .repair("c", Moment::round(1).after(1000 * SECOND - SECOND / 1000));
     assert_eq!(play(on(network).deadline(1000 * SECOND)).await.unwrap().output, 4920);
+    for tenths in 1..80 {
+        let network = Network::new()
+            .everywhere(Conditions::new().latency(SECOND))
+            .partition("c", Moment::round(1))
+            .repair("c", Moment::round(1).after(tenths * SECOND / 10));
+        assert_eq!(play(on(network).deadline(10 * SECOND)).await.unwrap().output, 4920);
+    }
 }
 
 #[tokio::test]

@@ -188,7 +188,9 @@ impl Link {
             round_trip.saturating_add(self.slowness).saturating_add(Duration::from_micros(1)),
         );
         let next = answer_due.saturating_add(patience);
-        if answer_due < last_chance { next.min(last_chance) } else { next }
+        // Until a send has gone unanswered, nothing suggests a fault, so the first gets its full time.
+        let earliest = if awaited.sends == 0 { answer_due } else { self.now };
+        if earliest < last_chance { next.min(last_chance) } else { next }
     }
 
     fn send_answer(&mut self, answer: &Frame, crashes: u32, ledger: &mut Ledger) {
