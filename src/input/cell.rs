@@ -163,12 +163,17 @@ impl DecimalMark {
         self.known
     }
 
-    /// The mark at the file's end, given the delimiter's custom.
-    pub(crate) fn settle(&self, delimiter: Option<u8>) -> Result<Decimal, InputError> {
+    /// The mark at the file's end, given the delimiter's custom and whether the values suggest thousands.
+    pub(crate) fn settle(
+        &self,
+        delimiter: Option<u8>,
+        looks_grouped: impl Fn() -> bool,
+    ) -> Result<Decimal, InputError> {
         match (self.known, &self.first_open) {
             (Some(mark), _) => Ok(mark),
             (None, Some((line, text)))
-                if delimiter == Some(b';') || (delimiter != Some(b',') && text.contains(',')) =>
+                if delimiter == Some(b';')
+                    || (delimiter != Some(b',') && (text.contains(',') || looks_grouped())) =>
             {
                 Err(InputError::on_line(
                     *line,

@@ -137,6 +137,14 @@ impl Column {
         Ok(next as f64)
     }
 
+    /// Whether numbers like `1.013` stand beside bare ones like `997`, while the decimal mark is open.
+    pub(super) fn looks_grouped(&self) -> bool {
+        let is_open =
+            |row: usize| self.if_comma.binary_search_by_key(&row, |(row, _)| *row).is_ok();
+        let is_bare = |(row, value): (usize, &f64)| value.abs() >= 1.0 && !is_open(row);
+        !self.if_comma.is_empty() && self.values.iter().enumerate().any(is_bare)
+    }
+
     pub(super) fn judge(
         &mut self,
         decimal: Decimal,
@@ -150,7 +158,10 @@ impl Column {
         if is_open && identifiers::is_unnamed(name) && numbers + self.texts == 0 {
             return Ok(Verdict::Empty);
         } else if is_open
-            && (identifiers::is_index_name(name) || (is_first && identifiers::is_unnamed(name)))
+            && (identifiers::is_index_name(name)
+                || (is_first
+                    && identifiers::is_unnamed(name)
+                    && !identifiers::are_measurements(&self.values)))
         {
             return Ok(Verdict::Identifier);
         }

@@ -84,6 +84,12 @@ pub(super) fn is_identifier(name: &str, values: &[f64]) -> bool {
             && (is_monotone || values.iter().all(is_date) || is_shuffled_run()))
 }
 
+/// Mostly fractions and in no order, as no index is.
+pub(super) fn are_measurements(values: &[f64]) -> bool {
+    2 * values.iter().filter(|value| value.fract().abs() > 0.0).count() > values.len()
+        && !values.is_sorted()
+}
+
 pub(super) fn are_distinct_integers(values: &[f64]) -> bool {
     values.len() >= FEWEST_DISTINCT
         && values.iter().all(|value| value.fract() == 0.0)

@@ -44,8 +44,13 @@ pub(super) fn scan(path: &Path, options: &Reader) -> Result<Scanned, InputError>
     scanner.notes.extend(scanner.footer.map(|line| {
         format!("line {line} and any after it are notes or totals, and were left out")
     }));
+    scanner.notes.extend((scanner.commented_rows > 0).then(|| {
+        let rows = scanner.commented_rows;
+        format!("left out {rows} rows that start like a comment; if they are data, such as a spreadsheet's #####, mend their first cell")
+    }));
     let Scanner { columns, mark, has_names, notes, .. } = scanner;
-    Ok(Scanned { columns, decimal: mark.settle(form.delimiter)?, has_names, notes })
+    let decimal = mark.settle(form.delimiter, || columns.iter().any(Column::looks_grouped))?;
+    Ok(Scanned { columns, decimal, has_names, notes })
 }
 
 struct Scanner<'a> {
@@ -64,6 +69,8 @@ struct Scanner<'a> {
     tally: Tally,
     /// The first line that was not a row of data; none may follow it.
     footer: Option<u64>,
+    /// Comments that look like rows of data.
+    commented_rows: usize,
     notes: Vec<String>,
 }
 
@@ -95,6 +102,7 @@ impl<'a> Scanner<'a> {
             mark: DecimalMark::new(options.decimal),
             tally: Tally::default(),
             footer: None,
+            commented_rows: 0,
             notes: Vec::new(),
         };
         if !options.transpose {
@@ -144,9 +152,11 @@ impl<'a> Scanner<'a> {
     }
 
     fn take(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
-        if is_comment(cells) && (self.layout.is_numeric[0] || cells.len() < self.width)
-            || self.repeats_header(cells)
-        {
+        if self.repeats_header(cells) {
+            return Ok(());
+        } else if is_comment(cells) && (self.layout.is_numeric[0] || cells.len() < self.width) {
+            let has_numbers = || cells.iter().any(|cell| cell.number().is_some());
+            self.commented_rows += usize::from(cells.len() >= self.width && has_numbers());
             return Ok(());
         }
         let first = cells[0].label();

@@ -167,7 +167,7 @@ fn split(table: &Table, group: Column, notes: &mut Vec<String>) -> Vec<Table> {
     grouped.for_each(|(row, place)| members[*place as usize].push(row));
     let ungrouped = table.rows().saturating_sub(members.iter().map(Vec::len).sum());
     notes.extend(
-        (ungrouped > 0).then(|| format!("left out {ungrouped} rows with no `{}`", group.name)),
+        (ungrouped > 0).then(|| format!("left out {ungrouped} rows with no `{}`: it is empty or NA there; if NA names a site, rename it", group.name)),
     );
     let mut groups: Vec<(String, usize)> = group.groups.into_iter().collect();
     groups.sort();

@@ -191,3 +191,8 @@ fn missing_values_drop_their_rows() {
     assert!(read(&Reader::new(), &coded).unwrap().notes[0].contains("--missing=-999"));
     assert_reads(&Reader::new().missing(["-999"]), coded, HEADER);
 }
+
+#[test]
+fn rows_that_start_like_a_comment_are_counted() {
+    assert!(same(clean() + "#####,1.5,2\n# the end\n").contains("left out 1 rows that start like"));
+}

@@ -47,3 +47,16 @@ fn sizes_past_the_limits_and_damaged_archives() {
     refused(b"\x93NUMPY\x01\x00\x50\x00{'descr': '<f8', 'fortran_order': True, 'shape': (99999999, 99999)}", "GiB");
     refused((vec!["0.5"; 20_000].join(",") + "\n").repeat(3), "20000 variables are past the limit");
 }
+
+#[test]
+fn measurements_without_a_name_are_no_index() {
+    refused(format!("beta,größe\n{BODY}"), "a column of numbers has no name");
+}
+
+#[test]
+fn points_that_may_group_thousands() {
+    let text = "a\tb\n1.013\t4\n997\t7\n1.049\t2\n";
+    refused(text, "--decimal");
+    let sites = read(&Reader::new().decimal(fedheat::input::Decimal::Comma), text).unwrap().sites;
+    assert_eq!(sites[0].rows().column(0).to_vec(), [1013.0, 997.0, 1049.0]);
+}
