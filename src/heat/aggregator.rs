@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::fit::Participant;
 use super::iteration::Iteration;
 use super::messages::{Entries, Matrix, Plan, Reply, Request};
-use super::{Concern, Error, Fault, Fit, Settings, StopReason, Warning, limits, names};
+use super::{Concern, Error, Fault, Fit, Settings, StopReason, Warning, caveats, limits, names};
 use crate::runtime::{Aggregator, BoxError, Context, Replies, RunError, SiteId, Step};
 use crate::stats::Halt;
 use crate::stats::inference::FEWEST_ROWS_TESTED;
@@ -243,6 +243,10 @@ impl HeatAggregator {
             sites.push(site);
             plans.push(peer.plan);
         }
+        let tables = participants.iter().zip(&plans);
+        warnings.extend(caveats::about_twins(
+            tables.map(|(site, plan)| (&*site.name, (site.rows, plan.checksum))),
+        ));
         let fit = Fit::new(
             self.settings.clone(),
             variables,

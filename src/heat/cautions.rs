@@ -6,7 +6,7 @@ use super::local::LocalFit;
 use super::{Concern, Transform};
 use crate::stats::inference::FEWEST_ROWS_TESTED;
 use crate::stats::kernels::{dot, row};
-use crate::stats::shape::Shape;
+use crate::stats::shape::{Shape, repeated_rows};
 use crate::wording::list;
 
 /// A breach of the lasso's optimality conditions that could show in the result.
@@ -35,6 +35,7 @@ pub(crate) fn cautions(fit: &LocalFit, names: &[&str]) -> Vec<(Concern, String)>
     let checks = [
         (Concern::FewRows, site.few_rows()),
         (Concern::Autocorrelated, site.autocorrelated()),
+        (Concern::Autocorrelated, site.repeated_rows()),
         (Concern::Collinear, site.collinear()),
         (Concern::RareValues, site.rare_values()),
         (Concern::HeavyTails, site.heavy_tails()),
@@ -76,6 +77,13 @@ impl Inspection<'_> {
         })
     }
 
+    fn repeated_rows(&self) -> Option<String> {
+        let repeats = repeated_rows(&self.fit.data);
+        (10 * repeats >= self.rows).then(|| {
+            "over a tenth of the rows are copies of other rows, so the q-values and intervals are too confident; remove the copies".into()
+        })
+    }
+
     fn collinear(&self) -> Option<String> {
         let variance = |variable| {
             dot(row(&self.fit.data, variable), row(&self.fit.data, variable)) / self.rows as f64
@@ -109,16 +117,17 @@ impl Inspection<'_> {
         // Gaussian data pass neither level, however many values there are.
         let skew = STRONG_SKEW.max(6.0 * (6.0 / self.rows as f64).sqrt());
         let far = 2.0 + (2.0 * (self.fit.data.len() as f64).ln()).sqrt().max(4.0);
-        let remedy = if self.fit.plan.transform == Transform::None {
-            "--transform log or --transform rank"
-        } else {
-            "--transform rank"
+        let remedy = match self.fit.plan.transform {
+            Transform::None => "use --transform log or --transform rank",
+            Transform::Log => "use --transform rank",
+            // Only ties survive ranking.
+            Transform::Rank => "drop columns that are mostly one value",
         };
         let is_heavy = |shape: &Shape| shape.skewness.abs() > skew || shape.farthest > far;
         let columns =
             self.columns(|variable| is_heavy(&self.shapes[variable]) && !self.is_rare(variable))?;
         Some(format!(
-            "strong skew or outliers in {columns} let a few rows decide their edges; check those rows, or use {remedy}"
+            "strong skew or outliers in {columns} let a few rows decide their edges; check those rows, or {remedy}"
         ))
     }
 

@@ -1,5 +1,7 @@
 //! What the aggregator notices about the sites together, and about the rounds.
 
+use std::collections::BTreeMap;
+
 use super::stopping::last_good_round;
 use super::{Concern, Settings, Shrinkage, StopReason, Warning};
 use crate::stats::inference::Evidence;
@@ -12,6 +14,7 @@ const GROSS_RATIO: f64 = 4.5;
 /// statistics alone and with a later round's.
 const BIAS_LIMIT: f64 = 1.5;
 const REFINED_BIAS_LIMIT: f64 = 11.0;
+const USUAL_FOLDS: usize = 10;
 
 pub(super) fn about_rounds(reason: StopReason, changes: &[f64], returned: u32) -> Option<Warning> {
     let good = last_good_round(changes);
@@ -33,6 +36,15 @@ pub(super) fn about_rounds(reason: StopReason, changes: &[f64], returned: u32) -
     } else {
         None
     }
+}
+
+/// Takes each site's name, with its number of rows and its table's checksum.
+pub(super) fn about_twins<'a, K: Ord>(sites: impl Iterator<Item = (&'a str, K)>) -> Vec<Warning> {
+    let mut holders = BTreeMap::<K, Vec<&str>>::new();
+    sites.for_each(|(name, table)| holders.entry(table).or_default().push(name));
+    let text = "these hold the same table as each other, so its rows count more than once and the q-values are too confident; give each table once";
+    let twins = holders.into_values().filter(|names| names.len() > 1);
+    twins.map(|names| Warning::at(Concern::TestsInDoubt, names, text)).collect()
 }
 
 pub(super) fn about_scales(evidence: &Evidence, variables: &[String]) -> Option<Warning> {
@@ -57,7 +69,15 @@ pub(super) fn about_tests(evidence: &Evidence, settings: &Settings) -> Vec<Warni
         .fold((0.0, 0.0), |(sites, rows), (_, member)| (sites + 1.0, rows + member.rows as f64));
     let bias = sites * sites * (evidence.pool.triangle.size as f64).ln().powi(2) / rows;
     let limit = if evidence.refined.is_some() { REFINED_BIAS_LIMIT } else { BIAS_LIMIT };
+    let fewest_rows = evidence.tested().map(|(_, member)| member.rows).min().unwrap_or(usize::MAX);
+    // Each fold spends a row on its own mean, which v̂ does not know about.
+    let has_tiny_folds =
+        settings.folds > USUAL_FOLDS && settings.folds.saturating_pow(2) > fewest_rows;
     let doubts = [
+        (
+            has_tiny_folds && evidence.refined.is_some(),
+            "with this many folds for a site's rows, the intervals are too narrow; use fewer --folds",
+        ),
         (
             bias > limit && sites > 2.0,
             "with this many sites for their size, each site's small bias survives averaging, and the false discovery rate may not hold; trust only very small q-values, or merge similar sites",

@@ -3,7 +3,7 @@
 use super::local::LocalFit;
 use super::{Concern, Polish, SiteFit, Warning};
 use crate::stats::columns::standardize;
-use crate::stats::definite::{is_positive_definite, misfit};
+use crate::stats::definite::{is_positive_definite, largest_implied_variance, misfit};
 use crate::stats::polish::polish;
 use crate::stats::products::gram;
 use crate::stats::sparse::SparseSymmetric;
@@ -11,6 +11,9 @@ use crate::stats::{Halt, Halted};
 
 /// Sampling error gives a misfit of 1, give or take about 2/p.
 const CONTRADICTION: f64 = 1.3;
+/// A nearly singular estimate implies variances this many times the data's, and yet has little misfit.
+/// Small samples get an allowance on top.
+const INFLATION: f64 = 2.0;
 /// Lighter than the lasso's penalty, because the estimate that it holds on to is known to be off.
 const POLISH_RATE: f64 = 0.7;
 /// As a share of the penalty.
@@ -33,7 +36,9 @@ impl Finished {
         units.iter_mut().zip(standardize(&mut data)).for_each(|(unit, spread)| *unit *= spread);
         let standard = estimate.scaled(&units);
         let is_contradicted = || {
-            misfit(&data, &standard, halt).map(|misfit| misfit > CONTRADICTION + 6.0 / size as f64)
+            let inflation = INFLATION + 60.0 / rows as f64;
+            Ok(largest_implied_variance(&standard).is_some_and(|variance| variance > inflation)
+                || misfit(&data, &standard, halt)? > CONTRADICTION + 6.0 / size as f64)
         };
         let reason = match (mode, mode == Polish::Always || is_positive_definite(&standard)) {
             (Polish::Always, _) => {

@@ -8,7 +8,7 @@ use super::messages::Plan;
 use super::{SiteData, Split, Transform};
 use crate::stats::columns::{by_variable, rescale, standardize};
 use crate::stats::crossfit::{CrossFit, Divisor, FullFit};
-use crate::stats::debias::{debias, scales};
+use crate::stats::debias::{Variances, debias, scales};
 use crate::stats::lasso::{Penalty, Regression};
 use crate::stats::nodewise::{default_penalty, nodewise};
 use crate::stats::packed::{Encoding, Numbers};
@@ -69,14 +69,22 @@ impl LocalFit {
             penalty = Penalty::Fixed(lambda);
         }
         let gram = gram(data.view(), halt)?;
-        let regressions =
+        let mut regressions =
             nodewise(&gram, penalty, if plan.paper { PAPER_TOLERANCE } else { TOLERANCE }, halt)?;
+        if !plan.paper && plan.lasso_lambda.is_none() {
+            regressions.iter_mut().for_each(|fit| fit.limit_diagonal_bias(data.ncols()));
+        }
         Ok(Self { gram: plan.folds.map(|_| gram), plan, data, units, regressions, cross_fit: None })
     }
 
     pub(crate) fn summary(&self, halt: Halt) -> Result<Summary, Halted> {
         let debias = if self.is_single_precision() { debias::<f32> } else { debias::<f64> };
-        let debiased = debias(&self.data, &self.regressions, self.plan.with_variances, halt)?;
+        let variances = match (self.plan.with_variances, self.plan.paper) {
+            (false, _) => Variances::None,
+            (true, true) => Variances::Literal,
+            (true, false) => Variances::Floored,
+        };
+        let debiased = debias(&self.data, &self.regressions, variances, halt)?;
         let encoding = self.plan.encoding;
         let (values, variances) = rayon::join(
             || Numbers::signed(&debiased.values, encoding),

@@ -10,6 +10,19 @@ use super::real::Real;
 use super::triangle::{Entry, Triangle};
 use super::{Halt, Halted};
 
+/// As a share of the variance that independent residuals would give.
+const VARIANCE_FLOOR: f64 = 0.7;
+
+/// Which v̂ to compute.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Variances {
+    None,
+    Literal,
+    /// The literal v̂ collapses for two rare events that happen never to coincide, which makes a
+    /// certain edge of them.
+    Floored,
+}
+
 /// Packed triangles without units: with d_j = √Ω̄_jj, they hold Ω̄_jk / (d_j d_k) and v̂_jk / (d_j d_k)².
 pub(crate) struct Debiased {
     /// The d_j.
@@ -34,12 +47,15 @@ pub(crate) fn scales(regressions: &[Regression]) -> Vec<f64> {
 pub(crate) fn debias<T: Real>(
     data: &ArrayRef2<f64>,
     regressions: &[Regression],
-    with_variances: bool,
+    wanted: Variances,
     halt: Halt,
 ) -> Result<Debiased, Halted> {
     let triangle = Triangle { size: regressions.len() };
     let shares: Vec<f64> = regressions.iter().map(|fit| growth(fit).recip()).collect();
-    let scales = scales(regressions);
+    let (scales, with_variances) = (scales(regressions), wanted != Variances::None);
+    let floor = if wanted == Variances::Floored { VARIANCE_FLOOR } else { 0.0 };
+    let mean_squares: Vec<f64> =
+        regressions.iter().map(|fit| fit.precision * growth(fit) * fit.residual_variance).collect();
     let (mut residuals, mut squares) =
         (Array2::<T>::zeros(data.dim()), Array2::<T>::zeros(data.dim()));
     (par_rows(&mut residuals), par_rows(&mut squares)).into_par_iter().enumerate().for_each_init(
@@ -80,11 +96,13 @@ pub(crate) fn debias<T: Real>(
                 *value -= shares[node] * share * c.wide();
             }
             if let Some(fourth) = &fourth {
-                let moments = second.iter().zip(&row(fourth, line)[line..]);
-                for ((variance, z), (c, q)) in
+                let moments =
+                    second.iter().zip(&row(fourth, line)[line..]).zip(&mean_squares[node..]);
+                let least = floor * mean_squares[node];
+                for ((variance, z), ((c, q), other)) in
                     variances[start..].iter_mut().zip(&*values).zip(moments)
                 {
-                    *variance = z * (z - 2.0 * c.wide()) + q.wide();
+                    *variance = (z * (z - 2.0 * c.wide()) + q.wide()).max(least * other);
                 }
             }
             start += second.len();

@@ -1,7 +1,7 @@
 //! Whether an estimate is a valid precision matrix, and whether a site's data contradict it.
 
 use ndarray::{Array2, ArrayRef2, s};
-use ndarray_linalg::{CholeskyInto, UPLO};
+use ndarray_linalg::{CholeskyInto, InverseCInto, UPLO};
 use rand::RngExt;
 use rayon::prelude::*;
 
@@ -18,6 +18,8 @@ const SMALL: usize = 1000;
 /// With these, the bound of Kuczyński and Woźniakowski puts a wrong pass below one in a million.
 const LANCZOS_STEPS: usize = 160;
 const LANCZOS_MARGIN: f64 = 0.004;
+/// Past this size an inverse would cost a noticeable share of a fit.
+const MOST_INVERTED: usize = 250;
 const PROBES: usize = 32;
 /// A misfit that this many rows, evenly spaced, do not show is too small to matter.
 const MOST_ROWS: usize = 4096;
@@ -46,6 +48,13 @@ pub(crate) fn is_positive_definite(matrix: &SparseSymmetric) -> bool {
     let mut dense = matrix.to_array().reversed_axes();
     dense.diag_mut().fill(1.0 - MARGIN);
     blas::call(|| dense.cholesky_into(UPLO::Lower)).is_ok()
+}
+
+/// The largest variance under a positive definite estimate, if that is small enough to invert.
+pub(crate) fn largest_implied_variance(estimate: &SparseSymmetric) -> Option<f64> {
+    let dense = (estimate.size() <= MOST_INVERTED).then(|| estimate.to_array())?;
+    let covariance = blas::call(|| dense.invc_into()).ok()?;
+    covariance.diag().iter().copied().reduce(f64::max)
 }
 
 /// How far Ω̃S is from the identity, over what sampling error explains: about 1 for the true matrix.

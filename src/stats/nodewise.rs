@@ -4,9 +4,12 @@ use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
 use super::kernels::{Term, row, subtract_rows};
-use super::lasso::{Lasso, Penalty, Regression};
+use super::lasso::{LEAST_RESIDUAL_SPREAD, Lasso, Penalty, Regression};
 use super::real::Real;
 use super::{Halt, Halted};
+
+/// Debiasing squares a diagonal entry's shortfall, so this leaves about 4% of it.
+const LEAST_DIAGONAL_SHARE: f64 = 0.8;
 
 /// Calls `solve` with a solver for each variable in turn.
 pub(crate) fn for_each_node<T: Real>(
@@ -47,6 +50,15 @@ impl Regression {
             .iter()
             .map(|&(index, value)| (index, -value * self.precision))
             .chain([(node, self.precision)])
+    }
+
+    /// The paper's Ω̂_jj is 1/(σ̂² + λ‖γ̂‖₁), far too small where the others explain nearly all of a
+    /// variable. This keeps it near 1/σ̂², with σ̂² corrected for overfitting. The data have unit variance.
+    pub(crate) fn limit_diagonal_bias(&mut self, rows: usize) {
+        let optimism = 2.0 * self.terms.len() as f64 / rows as f64;
+        let from_residuals =
+            (1.0 - optimism) / self.residual_variance.max(LEAST_RESIDUAL_SPREAD.powi(2));
+        self.precision = self.precision.max(LEAST_DIAGONAL_SHARE * from_residuals);
     }
 
     /// Writes this node's residuals on `data`, which has a row per variable.

@@ -1,6 +1,14 @@
-//! Signs that a variable is far from independent Gaussian draws.
+//! Signs that a table is far from independent Gaussian draws.
 
-use super::kernels::dot;
+use ndarray::ArrayRef2;
+use rayon::prelude::*;
+
+use super::kernels::{dot, row};
+
+/// Rows that agree in this many variables are taken to be the same.
+const COMPARED: usize = 16;
+/// So few different rows may be all that the variables allow.
+const FEW_PATTERNS: usize = 30;
 
 pub(crate) struct Shape {
     /// The correlation of each row with the next.
@@ -40,4 +48,35 @@ fn exceptions(values: &[f64]) -> Option<usize> {
     let (leader, _) = values.iter().fold((0.0, 0), vote);
     Some(values.iter().filter(|value| **value != leader).count())
         .filter(|others| 2 * others < values.len())
+}
+
+/// How many observations are copies of another; 0 if under a tenth surely are, or if the values are
+/// coarse enough to repeat by chance. `data` has a row per variable.
+pub(crate) fn repeated_rows(data: &ArrayRef2<f64>) -> usize {
+    let compared = (0..data.nrows()).step_by(data.nrows().div_ceil(COMPARED));
+    let variables: Vec<&[f64]> = compared.map(|variable| row(data, variable)).collect();
+    let mut alone = Vec::new();
+    for variable in &variables {
+        match distinct(&[variable]) {
+            count if 10 * count > 9 * data.ncols() => return 0,
+            count => alone.push(count),
+        }
+    }
+    // Two variables that each tell most rows apart do not repeat together by chance.
+    let together = distinct(&variables);
+    let fine = alone.into_iter().filter(|alone| 2 * alone > together).count();
+    if fine >= 2 && together > FEW_PATTERNS { data.ncols() - together } else { 0 }
+}
+
+/// The number of different observations of these variables.
+fn distinct(variables: &[&[f64]]) -> usize {
+    let mut keys = vec![0_u64; variables[0].len()];
+    for values in variables {
+        for (key, value) in keys.iter_mut().zip(*values) {
+            *key = (key.rotate_left(23) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        }
+    }
+    keys.par_sort_unstable();
+    keys.dedup();
+    keys.len()
 }

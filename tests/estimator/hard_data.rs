@@ -190,3 +190,31 @@ fn a_site_below_its_owners_minimum_sends_no_summary() {
             && error.to_string().contains("fewer than 500")
     );
 }
+
+#[test]
+fn repeated_rows_and_tables_are_noticed() {
+    let twice = |rows: &mut Array2<f64>| {
+        *rows = rows.select(Axis(0), &(0..200).map(|row| row % 100).collect::<Vec<_>>())
+    };
+    assert!(warning(all_edited(twice), Concern::Autocorrelated).contains("copies of other rows"));
+    let mut sites = sites();
+    sites.push(SiteData::new("again", sites[1].rows().clone()));
+    assert!(warning(sites, Concern::TestsInDoubt).contains("`site2`, `again`"));
+
+    let coarse = |rows: &mut Array2<f64>| {
+        *rows = rows.slice(s![.., ..2]).mapv(|value| (4.0 * value).round())
+    };
+    assert_eq!(default_fit(all_edited(coarse)).warnings(), []);
+}
+
+#[test]
+fn a_nearly_singular_estimate_is_polished() {
+    use ndarray_linalg::Inverse;
+    for seed in 0..60 {
+        let sites = crate::chain(3, 0.95, [100, 100], seed);
+        for site in default_fit(sites).sites() {
+            let covariance = site.precision().to_array().inv().unwrap();
+            assert!(covariance.diag().iter().all(|variance| *variance < 5.0), "seed {seed}");
+        }
+    }
+}

@@ -1,7 +1,9 @@
 //! Error rates against the simulated truth. `examples/calibration.rs` runs the full grid.
 
+use fedheat::ndarray::Array2;
 use fedheat::study::{Design, Graph};
 use fedheat::{Concern, Method, Settings, fit_blocking};
+use rand::{RngExt, SeedableRng};
 
 #[test]
 fn false_discoveries_power_and_coverage_are_as_promised() {
@@ -49,4 +51,31 @@ fn one_round_over_many_small_sites_is_put_in_doubt() {
     let fit =
         fit_blocking(sites, &Settings::builder().method(Method::Heat).build().unwrap()).unwrap();
     assert!(fit.warnings().iter().any(|warning| warning.concern() == Concern::TestsInDoubt));
+}
+
+#[test]
+fn independent_rare_events_give_no_edges() {
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    for rows in [300, 1000] {
+        let site =
+            |_| Array2::from_shape_simple_fn((rows, 30), || f64::from(random.random_bool(0.05)));
+        let fit = fit_blocking((0..3).map(site), &Settings::default()).unwrap();
+        assert!(fit.edges().iter().filter(|edge| edge.is_present).count() <= 1);
+    }
+}
+
+#[test]
+fn strong_correlation_does_not_make_a_small_site_differ() {
+    let differs = |seed: &u64| {
+        let fit = crate::default_fit(crate::chain(40, 0.99, [2000, 60], *seed));
+        fit.edges().iter().any(|edge| edge.differs)
+    };
+    assert!((0..20).filter(differs).count() <= 2);
+}
+
+#[test]
+fn tiny_folds_are_put_in_doubt() {
+    let sites = Design::new().variables(20).rows(200).generate(0).unwrap().sites;
+    let fit = fit_blocking(sites, &Settings::builder().folds(90).build().unwrap()).unwrap();
+    assert!(fit.warnings().iter().any(|warning| warning.to_string().contains("fewer --folds")));
 }
