@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::local::LocalFit;
 use super::{Concern, Transform};
 use crate::stats::inference::FEWEST_ROWS_TESTED;
-use crate::stats::kernels::{dot, row};
+use crate::stats::kernels::row;
 use crate::stats::shape::{Shape, repeated_rows};
 use crate::wording::list;
 
@@ -85,13 +85,10 @@ impl Inspection<'_> {
     }
 
     fn collinear(&self) -> Option<String> {
-        let variance = |variable| {
-            dot(row(&self.fit.data, variable), row(&self.fit.data, variable)) / self.rows as f64
-        };
         // With few rows, chance alone explains a column.
         let is_explained = |variable: usize| {
             let fit = &self.fit.regressions[variable];
-            fit.residual_variance < COLLINEAR * variance(variable)
+            fit.residual_variance < COLLINEAR * self.shapes[variable].variance
                 && 3 * fit.terms.len() < self.rows
         };
         let columns = self.columns(is_explained)?;

@@ -40,17 +40,21 @@ impl Finished {
             Ok(largest_implied_variance(&standard).is_some_and(|variance| variance > inflation)
                 || misfit(&data, &standard, halt)? > CONTRADICTION + 6.0 / size as f64)
         };
-        let reason = match (mode, mode == Polish::Always || is_positive_definite(&standard)) {
+        let (is_valid, is_contradicted) = rayon::join(
+            || mode != Polish::Always && is_positive_definite(&standard),
+            || if mode == Polish::Auto { is_contradicted() } else { Ok(false) },
+        );
+        let reason = match (mode, is_valid) {
             (Polish::Always, _) => {
                 "the estimate was polished against the site's own rows, as asked"
             }
             (Polish::Auto, false) => {
                 "the estimate was not positive definite, so it was polished against the site's own rows"
             }
-            (Polish::Auto, true) if is_contradicted()? => {
+            (Polish::Auto, true) if is_contradicted? => {
                 "the site's own rows contradicted the estimate, so it was polished against them"
             }
-            (_, is_valid) => {
+            _ => {
                 let text = "the estimate is not positive definite, so it is no valid precision matrix; use --polish always, or the defaults";
                 let caution = (!is_valid).then_some((Concern::NotPositiveDefinite, text));
                 return Ok(Self { precision: estimate, is_polished: false, caution });

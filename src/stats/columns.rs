@@ -9,12 +9,19 @@ use super::products::{par_rows, transpose};
 /// Turns rows of observations into rows of variables.
 pub(crate) fn by_variable(rows: ArrayView2<f64>) -> Array2<f64> {
     const BLOCK: usize = 32;
+    const LONGEST_PIECE: usize = 4096;
     let mut variables = Array2::zeros((rows.ncols(), rows.nrows()));
     let blocks: Vec<_> = rows
         .axis_chunks_iter(Axis(1), BLOCK)
         .zip(variables.axis_chunks_iter_mut(Axis(0), BLOCK))
         .collect();
-    blocks.into_par_iter().for_each(|(from, to)| transpose(from, to));
+    blocks.into_par_iter().for_each(|(from, mut to)| {
+        let pieces: Vec<_> = from
+            .axis_chunks_iter(Axis(0), LONGEST_PIECE)
+            .zip(to.axis_chunks_iter_mut(Axis(1), LONGEST_PIECE))
+            .collect();
+        pieces.into_par_iter().for_each(|(from, to)| transpose(from, to));
+    });
     variables
 }
 

@@ -56,27 +56,11 @@ pub(crate) fn debias<T: Real>(
     let floor = if wanted == Variances::Floored { VARIANCE_FLOOR } else { 0.0 };
     let mean_squares: Vec<f64> =
         regressions.iter().map(|fit| fit.precision * growth(fit) * fit.residual_variance).collect();
-    let (mut residuals, mut squares) =
-        (Array2::<T>::zeros(data.dim()), Array2::<T>::zeros(data.dim()));
-    (par_rows(&mut residuals), par_rows(&mut squares)).into_par_iter().enumerate().for_each_init(
-        || vec![0.0; data.ncols()],
-        |exact, (node, (residuals, squares))| {
-            regressions[node].write_residuals(node, data, exact);
-            for ((residual, square), exact) in residuals.iter_mut().zip(squares).zip(&*exact) {
-                *residual = T::of(exact * scales[node]);
-                *square = *residual * *residual;
-            }
-        },
+    let ((residuals, squares), mut values) = rayon::join(
+        || scaled_residuals::<T>(data, regressions, &scales),
+        || with_transpose(regressions, &scales),
     );
     let squares = with_variances.then_some(squares);
-
-    let mut values = vec![0.0; triangle.len()];
-    for (node, fit) in regressions.iter().enumerate() {
-        for (other, value) in fit.column(node) {
-            let (entry, copies) = (Entry::new(node, other), if node == other { 2.0 } else { 1.0 });
-            values[triangle.offset(entry)] += copies * value / entry.product(&scales);
-        }
-    }
     let mut variances = vec![0.0; if with_variances { triangle.len() } else { 0 }];
     let panels = panels(triangle.size);
     let pieces =
@@ -110,4 +94,37 @@ pub(crate) fn debias<T: Real>(
         Ok(())
     })?;
     Ok(Debiased { scales, values, variances })
+}
+
+/// The e_j, and their squares.
+fn scaled_residuals<T: Real>(
+    data: &ArrayRef2<f64>,
+    regressions: &[Regression],
+    scales: &[f64],
+) -> (Array2<T>, Array2<T>) {
+    let (mut residuals, mut squares) = (Array2::zeros(data.dim()), Array2::zeros(data.dim()));
+    (par_rows(&mut residuals), par_rows(&mut squares)).into_par_iter().enumerate().for_each_init(
+        || vec![0.0; data.ncols()],
+        |exact, (node, (residuals, squares))| {
+            regressions[node].write_residuals(node, data, exact);
+            for ((residual, square), exact) in residuals.iter_mut().zip(squares).zip(&*exact) {
+                *residual = T::of(exact * scales[node]);
+                *square = *residual * *residual;
+            }
+        },
+    );
+    (residuals, squares)
+}
+
+/// The packed triangle of (Ω̂_jk + Ω̂_kj)/(d_j d_k).
+fn with_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
+    let triangle = Triangle { size: regressions.len() };
+    let mut values = vec![0.0; triangle.len()];
+    for (node, fit) in regressions.iter().enumerate() {
+        for (other, value) in fit.column(node) {
+            let (entry, copies) = (Entry::new(node, other), if node == other { 2.0 } else { 1.0 });
+            values[triangle.offset(entry)] += copies * value / entry.product(scales);
+        }
+    }
+    values
 }

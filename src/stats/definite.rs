@@ -58,7 +58,7 @@ pub(crate) fn largest_implied_variance(estimate: &SparseSymmetric) -> Option<f64
 }
 
 /// How far Ω̃S is from the identity, over what sampling error explains: about 1 for the true matrix.
-/// `data` has unit variances and a row per variable, and `estimate` a positive diagonal.
+/// `data` has unit variances and a row per variable. It is NaN unless the estimate's diagonal is positive.
 pub(crate) fn misfit(
     data: &ArrayRef2<f64>,
     estimate: &SparseSymmetric,

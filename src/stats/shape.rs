@@ -11,6 +11,7 @@ const COMPARED: usize = 16;
 const FEW_PATTERNS: usize = 30;
 
 pub(crate) struct Shape {
+    pub(crate) variance: f64,
     /// The correlation of each row with the next.
     pub(crate) autocorrelation: f64,
     pub(crate) skewness: f64,
@@ -30,6 +31,7 @@ impl Shape {
             farthest = if value.abs() > farthest { value.abs() } else { farthest };
         }
         Self {
+            variance: squares / rows,
             autocorrelation: dot(&centred[1..], &centred[..centred.len() - 1]) / squares,
             skewness: cubes / rows / spread.powi(3),
             farthest: farthest / spread,
