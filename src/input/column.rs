@@ -34,8 +34,8 @@ pub(super) struct Column {
 
 pub(super) enum Verdict {
     Variable,
-    /// A variable that might be an id.
-    Doubtful,
+    /// A variable that might be something else, and why.
+    Doubtful(&'static str),
     Labels,
     Identifier,
     Empty,
@@ -191,8 +191,13 @@ impl Column {
                 ));
             }
             true if is_first && identifiers::are_distinct_integers(&self.values) => {
-                Verdict::Doubtful
+                Verdict::Doubtful(
+                    "holds whole numbers that all differ, and was taken as a variable; if it is an id",
+                )
             }
+            true if identifiers::are_serial_dates(&self.values) => Verdict::Doubtful(
+                "holds what may be a spreadsheet's day numbers, and was taken as a variable; if they are dates",
+            ),
             _ => Verdict::Variable,
         })
     }

@@ -31,6 +31,8 @@ const FEWEST_IN_A_RUN: usize = 5;
 /// Fewer measurements could rise by chance.
 const FEWEST_RISING: usize = 10;
 const FEWEST_DISTINCT: usize = 30;
+/// From 1990 to 2040, in days since 1900.
+const SERIAL_DATES: std::ops::Range<f64> = 32_874.0..51_136.0;
 
 pub(super) fn is_unnamed(name: &str) -> bool {
     name.is_empty() || name.starts_with("Unnamed: ")
@@ -94,6 +96,12 @@ pub(super) fn are_distinct_integers(values: &[f64]) -> bool {
     values.len() >= FEWEST_DISTINCT
         && values.iter().all(|value| value.fract() == 0.0)
         && sorted_are_distinct(values)
+}
+
+pub(super) fn are_serial_dates(values: &[f64]) -> bool {
+    let mut present = values.iter().filter(|value| !value.is_nan()).peekable();
+    present.peek().is_some()
+        && present.all(|value| value.fract() == 0.0 && SERIAL_DATES.contains(value))
 }
 
 fn sorted_are_distinct(values: &[f64]) -> bool {

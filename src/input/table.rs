@@ -45,8 +45,8 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
                 .judge(decimal, variables.is_empty() && (place == 0 || !column.name.is_empty()))?
             {
                 Verdict::Variable => variables.push(column),
-                Verdict::Doubtful => {
-                    notes.push(format!("`{}` holds whole numbers that all differ, and was taken as a variable; if it is an id, --drop it", column.name));
+                Verdict::Doubtful(doubt) => {
+                    notes.push(format!("`{}` {doubt}, --drop it", column.name));
                     variables.push(column);
                 }
                 Verdict::Labels => labels.push(column.name),

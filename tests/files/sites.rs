@@ -105,3 +105,9 @@ fn a_misspelled_name_is_shown_the_nearest_first() {
     let message = read(&Reader::new().group_by("hospitl"), text).unwrap_err().to_string();
     assert!(message.contains("but `hospital`, "), "{message}");
 }
+
+#[test]
+fn a_spreadsheets_day_numbers_are_pointed_out() {
+    let text = with_first_column("visit,", |row| (45_300 + row * 37 % 100).to_string());
+    assert!(read(&Reader::new(), text).unwrap().notes[0].contains("`visit` holds what may be"));
+}
