@@ -113,11 +113,13 @@ function show(site) {
 function drawBars(parent, caption, rows) {
   const svg = chart(parent, caption, 460, 20 * rows.length + 6);
   const largest = Math.max(...rows.map(([, value]) => value)) || 1;
+  const written = (value) => (Number.isInteger(value) ? value.toLocaleString("en") : rounded(value));
+  const room = Math.min(260, 322 - 8 * String(written(largest)).length);
   rows.forEach(([name, value, kind], row) => {
-    const width = (260 * value) / largest;
+    const width = (room * value) / largest;
     tip(label(svg, 124, 20 * row + 16, short(name, 18), "end"), name);
     draw(svg, "rect", { x: 130, y: 20 * row + 5, width, height: 14, class: kind, fill: "currentColor" });
-    label(svg, 134 + width, 20 * row + 16, Number.isInteger(value) ? value.toLocaleString("en") : rounded(value));
+    label(svg, 134 + width, 20 * row + 16, written(value));
   });
 }
 
