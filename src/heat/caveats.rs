@@ -42,7 +42,7 @@ pub(super) fn about_rounds(reason: StopReason, changes: &[f64], returned: u32) -
 pub(super) fn about_twins<'a, K: Ord>(sites: impl Iterator<Item = (&'a str, K)>) -> Vec<Warning> {
     let mut holders = BTreeMap::<K, Vec<&str>>::new();
     sites.for_each(|(name, table)| holders.entry(table).or_default().push(name));
-    let text = "these hold the same table as each other, so its rows count more than once and the q-values are too confident; give each table once";
+    let text = "each holds the same table as another site, so its rows count more than once and the q-values are too confident; give each table once";
     let twins = holders.into_values().filter(|names| names.len() > 1);
     twins.map(|names| Warning::at(Concern::TestsInDoubt, names, text)).collect()
 }

@@ -60,14 +60,17 @@ impl SiteData {
 
     /// Tells this table from one with other values, whatever its layout in memory.
     pub(crate) fn checksum(&self) -> [u8; 4] {
-        let mix = |bits: u64| {
-            (bits ^ bits >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29) ^ bits
-        };
+        const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+        let mix = |bits: u64| (bits ^ bits >> 32).wrapping_mul(GOLDEN).rotate_left(29) ^ bits;
         let blocks: Vec<_> = self.rows.axis_chunks_iter(Axis(0), ROWS_PER_BLOCK).collect();
-        let sum_of = |block: ArrayView2<f64>| {
-            block.fold(0_u64, |sum, value| sum.wrapping_add(mix(value.to_bits())))
+        // Places count too: tables of ranks hold the same values, and the rows' order decides the folds.
+        let sum_of = |(number, block): (usize, ArrayView2<f64>)| {
+            Zip::indexed(block).fold(0_u64, |sum, (row, column), value| {
+                let place = (number * ROWS_PER_BLOCK + row) * block.ncols() + column;
+                sum.wrapping_add(mix(value.to_bits() ^ (place as u64).wrapping_mul(GOLDEN)))
+            })
         };
-        let sum = blocks.into_par_iter().map(sum_of).reduce(|| 0, u64::wrapping_add);
+        let sum = blocks.into_par_iter().enumerate().map(sum_of).reduce(|| 0, u64::wrapping_add);
         crc32fast::hash(&sum.to_le_bytes()).to_le_bytes()
     }
 

@@ -201,6 +201,14 @@ fn repeated_rows_and_tables_are_noticed() {
     sites.push(SiteData::new("again", sites[1].rows().clone()));
     assert!(warning(sites, Concern::TestsInDoubt).contains("`site2`, `again`"));
 
+    let ranks = |shift: usize| {
+        Array2::from_shape_fn((101, 4), |(row, column)| {
+            ((row + shift).pow(3) * (column + 2) % 101) as f64
+        })
+    };
+    let fit = fit_blocking([ranks(0), ranks(7)], &Settings::default()).unwrap();
+    assert!(fit.warnings().iter().all(|warning| !warning.to_string().contains("same table")));
+
     let coarse = |rows: &mut Array2<f64>| {
         *rows = rows.slice(s![.., ..2]).mapv(|value| (4.0 * value).round())
     };
