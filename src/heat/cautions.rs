@@ -6,7 +6,7 @@ use super::local::LocalFit;
 use super::{Concern, Transform};
 use crate::stats::inference::FEWEST_ROWS_TESTED;
 use crate::stats::kernels::row;
-use crate::stats::shape::{Shape, repeated_rows};
+use crate::stats::shape::{Shape, has_repeated_rows};
 use crate::wording::list;
 
 /// A breach of the lasso's optimality conditions that could show in the result.
@@ -78,8 +78,7 @@ impl Inspection<'_> {
     }
 
     fn repeated_rows(&self) -> Option<String> {
-        let repeats = repeated_rows(&self.fit.data);
-        (10 * repeats >= self.rows).then(|| {
+        has_repeated_rows(&self.fit.data).then(|| {
             "over a tenth of the rows are copies of other rows, so the q-values and intervals are too confident; remove the copies".into()
         })
     }

@@ -14,7 +14,6 @@ const GROSS_RATIO: f64 = 4.5;
 /// statistics alone and with a later round's.
 const BIAS_LIMIT: f64 = 1.5;
 const REFINED_BIAS_LIMIT: f64 = 11.0;
-const USUAL_FOLDS: usize = 10;
 
 pub(super) fn about_rounds(reason: StopReason, changes: &[f64], returned: u32) -> Option<Warning> {
     let good = last_good_round(changes);
@@ -48,7 +47,7 @@ pub(super) fn about_twins<'a, K: Ord>(sites: impl Iterator<Item = (&'a str, K)>)
 }
 
 pub(super) fn about_scales(evidence: &Evidence, variables: &[String]) -> Option<Warning> {
-    let fewest_rows = evidence.tested().map(|(_, member)| member.rows).min()?;
+    let fewest_rows = evidence.fewest_rows()?;
     // Small samples' variances differ by chance.
     let limit = GROSS_RATIO * (1.0 + 20.0 / fewest_rows as f64).powi(2);
     let differs = |variable: &usize| {
@@ -69,10 +68,10 @@ pub(super) fn about_tests(evidence: &Evidence, settings: &Settings) -> Vec<Warni
         .fold((0.0, 0.0), |(sites, rows), (_, member)| (sites + 1.0, rows + member.rows as f64));
     let bias = sites * sites * (evidence.pool.triangle.size as f64).ln().powi(2) / rows;
     let limit = if evidence.refined.is_some() { REFINED_BIAS_LIMIT } else { BIAS_LIMIT };
-    let fewest_rows = evidence.tested().map(|(_, member)| member.rows).min().unwrap_or(usize::MAX);
+
     // Each fold spends a row on its own mean, which v̂ does not know about.
-    let has_tiny_folds =
-        settings.folds > USUAL_FOLDS && settings.folds.saturating_pow(2) > fewest_rows;
+    let has_tiny_folds = settings.folds > Settings::default().folds
+        && evidence.fewest_rows().is_some_and(|rows| settings.folds.saturating_pow(2) > rows);
     let doubts = [
         (
             has_tiny_folds && evidence.refined.is_some(),

@@ -59,6 +59,11 @@ impl Evidence {
         self.pool.members.iter().enumerate().filter(|(_, member)| member.rows >= FEWEST_ROWS_TESTED)
     }
 
+    /// The rows of the smallest site that the tests use.
+    pub(crate) fn fewest_rows(&self) -> Option<usize> {
+        self.tested().map(|(_, member)| member.rows).min()
+    }
+
     /// For each entry of the triangle; those of the diagonal mean nothing.
     pub(crate) fn q_values(&self) -> Pair<Vec<f64>> {
         let triangle = self.pool.triangle;

@@ -52,22 +52,23 @@ fn exceptions(values: &[f64]) -> Option<usize> {
         .filter(|others| 2 * others < values.len())
 }
 
-/// How many observations are copies of another; 0 if under a tenth surely are, or if the values are
-/// coarse enough to repeat by chance. `data` has a row per variable.
-pub(crate) fn repeated_rows(data: &ArrayRef2<f64>) -> usize {
+/// Whether a tenth of the observations are copies of others, among values too fine to repeat by
+/// chance. `data` has a row per variable.
+pub(crate) fn has_repeated_rows(data: &ArrayRef2<f64>) -> bool {
+    let leaves_a_tenth = |different: usize| 10 * different <= 9 * data.ncols();
     let compared = (0..data.nrows()).step_by(data.nrows().div_ceil(COMPARED));
     let variables: Vec<&[f64]> = compared.map(|variable| row(data, variable)).collect();
     let mut alone = Vec::new();
     for variable in &variables {
         match distinct(&[variable]) {
-            count if 10 * count > 9 * data.ncols() => return 0,
-            count => alone.push(count),
+            count if leaves_a_tenth(count) => alone.push(count),
+            _ => return false,
         }
     }
     // Two variables that each tell most rows apart do not repeat together by chance.
     let together = distinct(&variables);
     let fine = alone.into_iter().filter(|alone| 2 * alone > together).count();
-    if fine >= 2 && together > FEW_PATTERNS { data.ncols() - together } else { 0 }
+    fine >= 2 && together > FEW_PATTERNS && leaves_a_tenth(together)
 }
 
 /// The number of different observations of these variables.
