@@ -4,6 +4,7 @@ mod admission;
 mod counts;
 mod fit;
 mod hosts;
+mod pinned;
 mod recovery;
 mod report;
 mod stored;
