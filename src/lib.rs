@@ -33,36 +33,47 @@
 //! | `files` | `input`, `counts` and `output`: tables in, result folders out |
 //! | `remote` | `remote`: any protocol across hosts; with `heat`, also `serve` and `join` |
 //! | `cli` (default) | the `fedheat` command, with all of the above |
+//!
+//! A service that needs the estimator alone asks for `default-features = false, features = ["heat"]`.
 
+#[cfg(feature = "heat")]
+mod choice;
+#[cfg(feature = "heat")]
+mod combine;
 #[cfg(feature = "files")]
 pub mod counts;
+#[cfg(feature = "files")]
+mod formulas;
 #[cfg(feature = "heat")]
 mod heat;
 #[cfg(feature = "files")]
 pub mod input;
+#[cfg(feature = "heat")]
+mod numeric;
 #[cfg(feature = "files")]
 pub mod output;
 #[cfg(any(feature = "files", feature = "remote"))]
 mod paths;
+#[cfg(feature = "heat")]
+mod precision;
 mod random;
 #[cfg(feature = "remote")]
 pub mod remote;
 pub mod runtime;
+#[cfg(feature = "heat")]
+mod site;
 #[cfg(feature = "unstable-stages")]
 #[doc(hidden)]
 pub mod stages;
-#[cfg(feature = "heat")]
-mod stats;
 #[cfg(feature = "heat")]
 pub mod study;
 mod wording;
 
 #[cfg(feature = "heat")]
 pub use {
+    combine::{stopping::StopReason, threshold::Threshold},
     heat::*,
     ndarray,
-    stats::{
-        blas::leave_blas_threads_alone, packed::Encoding, sparse::SparseSymmetric,
-        threshold::Threshold,
-    },
+    numeric::{blas::leave_blas_threads_alone, packed::Encoding, sparse::SparseSymmetric},
+    site::{Problem, SiteData, Split, Transform},
 };

@@ -5,59 +5,66 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use crate::heat::local::LocalFit;
-use crate::heat::messages::{Plan, Reply};
+use crate::combine::inference::Evidence;
+use crate::combine::pool::{Member, Pool};
+use crate::combine::shrinkage::Shrinker;
+use crate::heat::messages::Reply;
+use crate::heat::plan::Plan;
+use crate::heat::wire::{self, Version};
+use crate::heat::workbench::Workbench;
+use crate::numeric::columns::{by_variable, standardize};
+use crate::numeric::lasso::Penalty;
+use crate::numeric::products::gram;
+use crate::numeric::triangle::Triangle;
+use crate::numeric::{Halt, Halted, blas};
+use crate::precision::local::TOLERANCE;
+use crate::precision::nodewise::nodewise;
 use crate::runtime::frame::Purpose;
 use crate::runtime::{BoxError, Frame};
-use crate::stats::columns::{by_variable, standardize};
-use crate::stats::lasso::Penalty;
-use crate::stats::nodewise::{default_penalty, nodewise};
-use crate::stats::pooling::Pool;
-use crate::stats::products::gram;
-use crate::stats::shrinkage::Shrinker;
-use crate::stats::triangle::Triangle;
-use crate::stats::{Halt, blas, inference::Evidence};
 use crate::{Settings, SiteData};
-
-const TOLERANCE: f64 = crate::heat::local::TOLERANCE;
 
 /// Hands each stage to `measure` with its name. Those of a site run on the first site.
 pub fn each(
     sites: &[SiteData],
     mut measure: impl FnMut(&str, &mut (dyn FnMut() + Send)),
 ) -> Result<(), BoxError> {
-    let (settings, halt) = (Settings::default(), Halt::NEVER);
-    let local = |site| LocalFit::new(site, Plan::new(&settings, &[]), halt);
-    let mut fit = local(&sites[0])?;
-    let (size, rows) = fit.data.dim();
-    let summaries =
-        sites.iter().map(|site| Ok((site.rows().nrows(), Arc::new(local(site)?.summary(halt)?))));
-    let pool = Pool::new(Triangle { size }, summaries.collect::<Result<_, BoxError>>()?);
-    let (shrinker, products) =
-        (Shrinker::new(&pool, settings.recipe(), halt)?, gram(fit.data.view(), halt)?);
-    let inverse: Vec<f64> =
-        pool.members[0].summary.scales.iter().map(|scale| scale.recip()).collect();
-    let estimate =
-        crate::fit_blocking(sites.to_vec(), &settings)?.sites()[0].precision().scaled(&inverse);
-    let reply = Reply::Summary { summary: fit.summary(halt)?, cautions: Vec::new() };
+    let settings = Settings::default();
+    let halt = Halt::NEVER;
+    let bench_of = |site| Workbench::new(site, Plan::new(&settings), halt);
+    let mut bench = bench_of(&sites[0])?;
+    let size = bench.table.variables();
 
-    let evidence = Evidence { pool: pool.clone(), refined: None };
+    let products = gram(bench.table.data.view(), halt)?;
+    let penalty = Penalty::Scaled(bench.table.size.penalty_rate(size));
+    let folds = bench.table.folds(settings.folds());
+    measure("gram", &mut || drop(black_box(gram(bench.table.data.view(), halt))));
+    measure("lasso", &mut || drop(black_box(nodewise(&products, penalty, TOLERANCE, halt))));
+    measure("debiasing and variances", &mut || drop(black_box(bench.summary(halt))));
+    measure("gram and folds", &mut || {
+        drop(black_box(bench.fit.fit_folds(&bench.table.data, &folds, halt)))
+    });
 
-    measure("gram", &mut || drop(black_box(gram(fit.data.view(), halt))));
-    measure("lasso", &mut || {
-        drop(black_box(nodewise(&products, default_penalty(size, rows), TOLERANCE, halt)))
-    });
-    measure("debiasing and variances", &mut || drop(black_box(fit.summary(halt))));
-    measure("gram and folds", &mut || drop(black_box(fit.fit_folds("site", halt))));
-    measure("round", &mut || {
-        drop(black_box(fit.refine("site", &estimate, shrinker.entries(), halt)))
-    });
+    let member = |site| {
+        let bench = bench_of(site)?;
+        Ok(Member { size: bench.table.size, summary: Arc::new(bench.summary(halt)?) })
+    };
+    let members = sites.iter().map(member).collect::<Result<_, Halted>>()?;
+    let pool = Pool::new(Triangle { size }, members);
+    let shrinker = Shrinker::new(&pool, settings.recipe(), halt)?;
+    let fit = crate::fit_blocking(sites.to_vec(), &settings)?;
+    let estimate = fit.sites()[0].precision().divided(&pool.members[0].summary.scales);
+    measure("round", &mut || drop(black_box(bench.refine(&estimate, shrinker.entries(), halt))));
     measure("tuning", &mut || drop(black_box(Shrinker::new(&pool, settings.recipe(), halt))));
+
+    let evidence = Evidence { pool, later: None };
     measure("tests", &mut || drop(black_box(evidence.q_values())));
+
+    let reply = Reply::Summary { summary: bench.summary(halt)?, warnings: Vec::new() };
+    let reply = wire::Reply::new(reply, Version::NEWEST);
     measure("codec", &mut || {
         let frame = Frame::encode(Purpose::Reply, 1, &reply)
             .and_then(|frame| Frame::verify(frame.shared_bytes()));
-        drop(black_box(frame.and_then(|frame| frame.decode::<Reply>())));
+        drop(black_box(frame.and_then(|frame| frame.decode::<wire::Reply>())));
     });
     Ok(())
 }

@@ -36,7 +36,8 @@ pub(crate) fn cut(text: &str, bytes: usize) -> String {
 /// A [`list`] that starts with the names most like `wanted`, so that the cut does not hide the one meant.
 #[cfg(feature = "files")]
 pub(crate) fn nearest<S: AsRef<str>>(wanted: &str, names: impl IntoIterator<Item = S>) -> String {
-    let (wanted, mut names) = (wanted.to_lowercase(), Vec::from_iter(names));
+    let wanted = wanted.to_lowercase();
+    let mut names = Vec::from_iter(names);
     if names.len() > MOST_LISTED {
         names.sort_by_cached_key(|name| {
             strsim::damerau_levenshtein(&wanted, &shortened(name.as_ref()).to_lowercase())
@@ -52,4 +53,45 @@ pub(crate) fn spelled(choice: impl serde::Serialize) -> String {
         .ok()
         .and_then(|value| value.as_str().map(String::from))
         .unwrap_or_default()
+}
+
+/// The names that a text sets between backticks.
+#[cfg(feature = "heat")]
+pub(crate) fn quoted_names(text: &str) -> impl Iterator<Item = &str> {
+    text.split('`').skip(1).step_by(2)
+}
+
+/// A text for the library's users: each command-line flag becomes the name of the setter that it
+/// stands for, so `--lasso-lambda` becomes `lasso_lambda`. Names between backticks are users' own.
+pub(crate) fn without_flags(text: &str) -> String {
+    let reworded = text.split('`').enumerate().map(|(place, piece)| match place % 2 {
+        0 => piece.split_inclusive([' ', '(', '\n']).map(flag_as_setter).collect(),
+        _ => piece.to_owned(),
+    });
+    reworded.collect::<Vec<String>>().join("`")
+}
+
+/// Takes one word, with whatever punctuation follows it.
+fn flag_as_setter(word: &str) -> String {
+    let Some(flag) = word.strip_prefix("--").filter(|rest| rest.starts_with(char::is_lowercase))
+    else {
+        return word.into();
+    };
+    let end = flag.find(|c: char| !c.is_ascii_alphanumeric() && c != '-').unwrap_or(flag.len());
+    let (name, rest) = flag.split_at(end);
+
+    let setter = match name {
+        "no-header" => "header_line(0)".into(),
+        "where" => "only".into(),
+        _ => name.replace('-', "_"),
+    };
+    format!("`{setter}`{}", rest.replacen('=', " ", 1))
+}
+
+#[test]
+fn flags_become_setters_and_users_names_stay() {
+    assert_eq!(
+        without_flags("`a --b` holds -9 (--min-rows); use --missing=-9, or a--b -- or --c1"),
+        "`a --b` holds -9 (`min_rows`); use `missing` -9, or a--b -- or `c1`"
+    );
 }

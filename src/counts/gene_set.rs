@@ -34,7 +34,8 @@ fn keys(gene: &Gene) -> impl Iterator<Item = String> {
 impl GeneSet {
     /// Every cell of the file is a gene, so one to a line and all on one line both work.
     pub(super) fn read(path: &Path) -> Result<Self, InputError> {
-        let (mut names, mut tally) = (Vec::new(), Tally::default());
+        let mut names = Vec::new();
+        let mut tally = Tally::default();
         source::for_each_row(path, &Reader::new(), &mut |_, cells| {
             let cells = cells.iter().filter(|cell| !is_comment(cells) && !cell.is_empty());
             names.extend(

@@ -55,7 +55,9 @@ pub(super) fn for_each_gene(
     mut visit: impl FnMut(Gene, &[f64]) -> Result<(), InputError>,
 ) -> Result<Scanned, InputError> {
     let (mut gct, mut columns): (Option<Gct>, Option<Columns>) = (None, None);
-    let (mut counts, mut genes, mut lines_before_header) = (Vec::new(), 0_u64, 0);
+    let mut counts = Vec::new();
+    let mut genes = 0_u64;
+    let mut lines_before_header = 0;
     let form = source::for_each_row(path, &Reader::new(), &mut |line, cells| {
         match (&mut columns, &mut gct) {
             (None, None) if line == 1 && ["#1.2", "#1.3"].contains(&&*cells[0].label()) => {

@@ -149,7 +149,8 @@ struct Filtered {
 
 impl Filtered {
     fn read(path: &Path, table: &SampleTable) -> Result<Self, InputError> {
-        let (mut totals, mut has_fractions) = (Vec::new(), false);
+        let mut totals = Vec::new();
+        let mut has_fractions = false;
         let Scanned { selection, mut notes } = for_each_gene(path, table, |_, counts| {
             totals.resize(counts.len(), 0.0);
             totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
@@ -166,8 +167,10 @@ impl Filtered {
             &totals,
             by_group(&samples).values().map(Vec::len).min().unwrap_or(0),
         );
-        let (mut kept, mut filtered, mut values, mut tally) =
-            (Vec::new(), Vec::new(), Vec::new(), Tally::default());
+        let mut kept = Vec::new();
+        let mut filtered = Vec::new();
+        let mut values = Vec::new();
+        let mut tally = Tally::default();
         for_each_gene(path, table, |gene, counts| {
             if !filter.keeps(counts) {
                 filtered.push(gene);
@@ -219,7 +222,8 @@ fn by_group(samples: &[Sample]) -> BTreeMap<&str, Vec<usize>> {
 /// A gene's symbol if it has one to itself; otherwise with its id, and a number if even that repeats.
 fn distinct_names<'a>(genes: impl Iterator<Item = &'a Gene> + Clone) -> Vec<String> {
     let plain = |gene: &'a Gene| gene.symbol.as_ref().unwrap_or(&gene.id);
-    let (mut uses, mut copies) = (HashMap::new(), HashMap::new());
+    let mut uses = HashMap::new();
+    let mut copies = HashMap::new();
     genes.clone().for_each(|gene| *uses.entry(plain(gene)).or_insert(0) += 1);
     let name = |gene: &'a Gene| {
         let name = if uses[plain(gene)] > 1 && *plain(gene) != gene.id {

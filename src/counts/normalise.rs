@@ -1,10 +1,10 @@
 //! Filtering and normalising RNA-seq counts, written from the published methods: the expression
-//! filter of Chen, Lun and Smyth (2016), and TMM by Robinson and Oshlack (2010).
+//! filter of `filterByExpr`, and TMM.
 
 use ndarray::{ArrayRef2, ArrayView1, Axis};
 use rayon::prelude::*;
 
-use crate::stats::transform::mean_ranks;
+use crate::numeric::ranks::mean_ranks;
 
 /// A gene is expressed in a sample if it would have this many reads in a library of median size.
 const LEAST_COUNT: f64 = 10.0;
@@ -49,7 +49,8 @@ impl<'a> ExpressionFilter<'a> {
 fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
     values.sort_unstable_by(f64::total_cmp);
     let place = share * (values.len() - 1) as f64;
-    let (below, above) = (values[place.floor() as usize], values[place.ceil() as usize]);
+    let below = values[place.floor() as usize];
+    let above = values[place.ceil() as usize];
     below + place.fract() * (above - below)
 }
 
@@ -71,10 +72,8 @@ fn reference_sample(samples: &[Sample]) -> usize {
         .par_iter()
         .map(|(counts, library)| quantile(counts.to_vec(), 0.75) / library)
         .collect();
-    let (mean, is_sparse) = (
-        quartiles.iter().sum::<f64>() / quartiles.len() as f64,
-        quantile(quartiles.clone(), 0.5) == 0.0,
-    );
+    let mean = quartiles.iter().sum::<f64>() / quartiles.len() as f64;
+    let is_sparse = quantile(quartiles.clone(), 0.5) == 0.0;
     let distance = |place: usize| {
         if is_sparse {
             -samples[place].0.iter().map(|count| count.sqrt()).sum::<f64>()
@@ -89,11 +88,14 @@ fn reference_sample(samples: &[Sample]) -> usize {
 }
 
 fn trimmed_log_ratio((counts, library): Sample, (reference, reference_library): Sample) -> f64 {
-    let (mut ratios, mut abundances, mut variances) = (Vec::new(), Vec::new(), Vec::new());
+    let mut ratios = Vec::new();
+    let mut abundances = Vec::new();
+    let mut variances = Vec::new();
     for (own, other) in
         counts.iter().zip(reference).filter(|(own, other)| **own > 0.0 && **other > 0.0)
     {
-        let (share, other_share) = (own / library, other / reference_library);
+        let share = own / library;
+        let other_share = other / reference_library;
         ratios.push((share / other_share).log2());
         abundances.push((share.log2() + other_share.log2()) / 2.0);
         variances.push(

@@ -3,9 +3,9 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use crate::heat::names::{duplicates, folded};
 use crate::input::limits::Tally;
 use crate::input::{InputError, Reader, source};
+use crate::site::names::{duplicates, folded};
 use crate::wording::{list, nearest};
 
 pub(super) struct SampleTable {
@@ -40,7 +40,8 @@ impl SampleTable {
         group_by: &str,
         conditions: &[(String, String)],
     ) -> Result<Self, InputError> {
-        let (mut rows, mut tally) = (Vec::<Vec<String>>::new(), Tally::default());
+        let mut rows = Vec::<Vec<String>>::new();
+        let mut tally = Tally::default();
         source::for_each_row(path, &Reader::new(), &mut |_, cells| {
             rows.push(cells.iter().map(|cell| cell.label().into_owned()).collect());
             tally.add(8 * cells.len())
@@ -71,7 +72,8 @@ impl SampleTable {
 
         let mut allowed: HashMap<usize, HashSet<String>> = HashMap::new();
         for (name, value) in conditions {
-            let (place, wanted) = (column(name)?, folded(value));
+            let place = column(name)?;
+            let wanted = folded(value);
             if !rows.iter().any(|row| folded(&row[place]) == wanted) {
                 let values: BTreeSet<&String> = rows.iter().map(|row| &row[place]).collect();
                 return Err(InputError::new(format!(

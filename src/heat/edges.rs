@@ -1,8 +1,9 @@
 //! The pairs of variables worth listing, with their tests.
 
 use super::Fit;
-use crate::stats::triangle::Entry;
+use crate::numeric::triangle::Entry;
 
+/// The normal distribution's 97.5% quantile.
 const NORMAL_975: f64 = 1.959_963_984_540_054;
 
 /// A pair of variables.
@@ -24,24 +25,25 @@ pub struct Edge {
 }
 
 pub(super) fn list(fit: &Fit) -> Vec<Edge> {
-    let (triangle, fdr) = (fit.evidence.pool.triangle, fit.settings().fdr);
+    let triangle = fit.evidence.pool.triangle;
     let mut is_estimated = vec![false; triangle.len()];
     for matrix in fit.sites().iter().map(|site| site.precision()).chain([fit.common()]) {
         matrix.stored().iter().for_each(|(entry, _)| is_estimated[triangle.offset(*entry)] = true);
     }
-    let (q_edge, q_heterogeneity) = fit.evidence.q_values();
+
+    let q_values = fit.evidence.q_values();
+    let fdr = fit.settings().fdr();
     let if_listed = |(offset, entry): (usize, Entry)| {
-        let (q_edge, q_heterogeneity) = (q_edge[offset], q_heterogeneity[offset]);
-        let (is_present, differs) = (q_edge <= fdr, q_heterogeneity <= fdr);
         let edge = Edge {
             from: entry.row(),
             to: entry.column(),
-            q_edge,
-            q_heterogeneity,
-            is_present,
-            differs,
+            q_edge: q_values.presence[offset],
+            q_heterogeneity: q_values.difference[offset],
+            is_present: q_values.presence[offset] <= fdr,
+            differs: q_values.difference[offset] <= fdr,
         };
-        (!entry.is_diagonal() && (is_estimated[offset] || is_present || differs)).then_some(edge)
+        let is_listed = is_estimated[offset] || edge.is_present || edge.differs;
+        (is_listed && !entry.is_diagonal()).then_some(edge)
     };
     triangle.entries().enumerate().filter_map(if_listed).collect()
 }
@@ -60,10 +62,9 @@ pub struct Interval {
 
 pub(super) fn interval(fit: &Fit, site: usize, row: usize, column: usize) -> Option<Interval> {
     let entry = (row.max(column) < fit.variables().len()).then(|| Entry::new(row, column))?;
-    let (estimate, error) = fit.evidence.estimate(fit.sites().get(site)?.member?, entry)?;
-    Some(Interval {
-        estimate,
-        lower: estimate - NORMAL_975 * error,
-        upper: estimate + NORMAL_975 * error,
-    })
+    let measured = fit.evidence.measurement(fit.sites().get(site)?.member?, entry)?;
+
+    let estimate = measured.value;
+    let margin = NORMAL_975 * measured.standard_error;
+    Some(Interval { estimate, lower: estimate - margin, upper: estimate + margin })
 }

@@ -1,11 +1,23 @@
 //! Why a fit can fail.
 
-use serde::{Deserialize, Serialize};
-
+use crate::Problem;
 use crate::runtime::RunError;
-use crate::wording::list;
+use crate::wording::without_flags;
 
 /// Why there is no fit.
+///
+/// It displays as the `fedheat` command prints it. [`Error::message`] is for your own users.
+///
+/// ```
+/// use fedheat::{Settings, ndarray::Array2};
+///
+/// let rows = Array2::from_shape_fn((30, 2), |(row, column)| (row * column) as f64);
+/// let error = fedheat::fit_blocking([("york", rows)], &Settings::default()).unwrap_err();
+///
+/// assert_eq!(error.sites(), ["york"]);
+/// assert_eq!(error.columns(), ["v1"]);
+/// assert!(error.message().contains("has the same value in every row of `v1`"));
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -34,6 +46,31 @@ pub enum Error {
     Run(RunError),
 }
 
+impl Error {
+    /// The sites at fault, if it is some sites' fault.
+    pub fn sites(&self) -> Vec<&str> {
+        match self {
+            Self::Settings(_) | Self::TooLarge(_) => Vec::new(),
+            Self::Data(faults) => faults.iter().map(|fault| fault.site.as_str()).collect(),
+            Self::Message { site, .. } => vec![site],
+            Self::Run(error) => error.sites(),
+        }
+    }
+
+    /// The columns at fault at any site, each once. [`Error::Data`] has them site by site.
+    pub fn columns(&self) -> Vec<&str> {
+        let Self::Data(faults) = self else { return Vec::new() };
+        let mut seen = std::collections::HashSet::new();
+        let columns = faults.iter().flat_map(|fault| fault.problem.columns());
+        columns.filter(|column| seen.insert(*column)).collect()
+    }
+
+    /// Its words, with settings under their names in the library in place of command-line flags.
+    pub fn message(&self) -> String {
+        without_flags(&self.to_string())
+    }
+}
+
 impl From<RunError> for Error {
     /// Unwraps what HEAT's aggregator reported through the runtime.
     fn from(error: RunError) -> Self {
@@ -55,85 +92,4 @@ pub struct Fault {
     pub site: String,
     /// What is wrong.
     pub problem: Problem,
-}
-
-/// What can be wrong with a table. None of these carries a value from it.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Problem {
-    /// There are fewer rows than the site's minimum.
-    #[error(
-        "has {rows} rows, and sends no summaries of fewer than {least} (--min-rows); add rows or leave the site out"
-    )]
-    #[non_exhaustive]
-    TooFewRows {
-        /// The rows that it has.
-        rows: usize,
-        /// The rows that it needs.
-        least: usize,
-    },
-    /// A network needs two variables.
-    #[error("has {0} variables, but a network needs at least 2")]
-    TooFewVariables(usize),
-    /// The names do not match the columns in number.
-    #[error("has {names} variable names for {columns} columns; give one name per column")]
-    #[non_exhaustive]
-    NameCount {
-        /// The number of names.
-        names: usize,
-        /// The number of columns.
-        columns: usize,
-    },
-    /// These names are each on several columns.
-    #[error("has more than one column named {}; rename or drop the copies", list(.0))]
-    DuplicateNames(Vec<String>),
-    /// A value is NaN or infinite.
-    #[error(
-        "has a value that is not a finite number in row {row}, column `{column}`; correct it or drop the row"
-    )]
-    #[non_exhaustive]
-    NotFinite {
-        /// The row, from 1.
-        row: usize,
-        /// The column's name.
-        column: String,
-    },
-    /// A value has no logarithm.
-    #[error(
-        "has a value of zero or less in row {row}, column `{column}`, which has no logarithm; add a constant first, or use --transform rank"
-    )]
-    #[non_exhaustive]
-    NotPositive {
-        /// The row, from 1.
-        row: usize,
-        /// The column's name.
-        column: String,
-    },
-    /// These columns have one value throughout.
-    #[error("has the same value in every row of {}, so there is nothing to estimate; drop such columns at all sites (--drop)", list(.0))]
-    Constant(Vec<String>),
-    /// These columns' ranges are outside 1e-25 to 1e25.
-    #[error("has values that span less than 1e-25 or more than 1e25 in {}; change their units", list(.0))]
-    ExtremeScale(Vec<String>),
-    /// The variables are not those of another site.
-    #[error(
-        "has other variables than site `{other}`: {}; rename them, or leave them out (--drop, or `fit --intersect`)",
-        differences(missing, extra)
-    )]
-    #[non_exhaustive]
-    OtherVariables {
-        /// The site that it is compared with.
-        other: String,
-        /// Variables that only the other site has.
-        missing: Vec<String>,
-        /// Variables that only this site has.
-        extra: Vec<String>,
-    },
-}
-
-fn differences(missing: &[String], extra: &[String]) -> String {
-    let sides = [("it lacks", missing), ("it adds", extra)]
-        .into_iter()
-        .filter(|(_, names)| !names.is_empty());
-    sides.map(|(verb, names)| format!("{verb} {}", list(names))).collect::<Vec<_>>().join(" and ")
 }

@@ -2,168 +2,80 @@
 
 use std::sync::OnceLock;
 
-use super::iteration::{Iteration, Round};
 use super::warning::merged;
-use super::{Concern, Edge, Interval, Settings, StopReason, Warning, caveats, edges};
+use super::{Edge, Interval, Settings, SiteFit, Warning, edges};
+use crate::combine::Both;
+use crate::combine::inference::Evidence;
 use crate::runtime::{Trace, Traffic};
-use crate::stats::inference::Evidence;
-use crate::stats::levels::Both;
-use crate::stats::sparse::SparseSymmetric;
-
-pub(crate) struct Participant {
-    pub(crate) name: String,
-    pub(crate) rows: usize,
-    /// Its place in the pool, or `None` if it only borrows the common part.
-    pub(crate) member: Option<usize>,
-}
-
-/// One site's part of a [`Fit`].
-#[derive(Debug, Clone)]
-pub struct SiteFit {
-    name: String,
-    rows: usize,
-    pub(crate) member: Option<usize>,
-    pub(crate) precision: SparseSymmetric,
-    deviation: SparseSymmetric,
-    pub(crate) is_polished: bool,
-}
-
-impl SiteFit {
-    pub(crate) fn empty(name: String, rows: usize, variables: usize) -> Self {
-        let zeros = SparseSymmetric::new(variables, []);
-        Self {
-            name,
-            rows,
-            member: None,
-            precision: zeros.clone(),
-            deviation: zeros,
-            is_polished: false,
-        }
-    }
-
-    /// The site's name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// Its number of rows (n_m).
-    pub fn rows(&self) -> usize {
-        self.rows
-    }
-
-    /// Its precision matrix (Ω̃): the common part plus its deviation, unless it was polished.
-    pub fn precision(&self) -> &SparseSymmetric {
-        &self.precision
-    }
-
-    /// How it differs from the common part (Λ̃). Weighted by rows, the deviations sum to zero.
-    pub fn deviation(&self) -> &SparseSymmetric {
-        &self.deviation
-    }
-
-    /// Whether the site refitted the estimate to its own rows; the warnings say why.
-    pub fn is_polished(&self) -> bool {
-        self.is_polished
-    }
-
-    /// How many pairs of variables its estimate links. Many are too weak to be discoveries.
-    pub fn non_zero_pairs(&self) -> usize {
-        self.precision.upper_entries().filter(|(row, column, _)| row != column).count()
-    }
-
-    /// The correlation of two variables given all others, −Ω_jk / √(Ω_jj Ω_kk). `None` if a diagonal
-    /// entry is not positive, which can happen under the paper's literal rules.
-    pub fn partial_correlation(&self, a: usize, b: usize) -> Option<f64> {
-        let (first, second) = (self.precision.get(a, a), self.precision.get(b, b));
-        (first > 0.0 && second > 0.0)
-            .then(|| if a == b { 1.0 } else { -self.precision.get(a, b) / (first * second).sqrt() })
-    }
-}
+use crate::{SparseSymmetric, StopReason};
 
 /// Every site's estimate, what they share, and what it took.
+///
+/// ```
+/// # let sites = fedheat::study::Design::new().variables(12).sites(3).generate(1)?.sites;
+/// let fit = fedheat::fit_blocking(sites, &fedheat::Settings::default())?;
+///
+/// for edge in fit.edges().iter().filter(|edge| edge.differs) {
+///     println!("{} and {}:", fit.variables()[edge.from], fit.variables()[edge.to]);
+///     for site in fit.sites() {
+///         println!("  {:?} at {}", site.partial_correlation(edge.from, edge.to), site.name());
+///     }
+/// }
+/// # Ok::<(), fedheat::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Fit {
     settings: Settings,
     variables: Vec<String>,
-    pub(crate) sites: Vec<SiteFit>,
-    absent: Vec<String>,
-    common: SparseSymmetric,
-    multipliers: Both,
-    changes: Vec<f64>,
-    round_returned: u32,
-    stop_reason: StopReason,
-    history: Vec<Vec<SparseSymmetric>>,
-    pub(crate) warnings: Vec<Warning>,
-    pub(crate) traffic: Traffic,
-    pub(crate) trace: Trace,
-    pub(crate) evidence: Evidence,
+    pub(super) estimates: Estimates,
+    course: Course,
+    pub(super) evidence: Evidence,
+    warnings: Vec<Warning>,
+    pub(super) traffic: Traffic,
+    pub(super) trace: Trace,
     edges: OnceLock<Vec<Edge>>,
 }
 
+#[derive(Clone)]
+pub(super) struct Estimates {
+    pub(super) sites: Vec<SiteFit>,
+    pub(super) common: SparseSymmetric,
+}
+
+/// How the run went.
+#[derive(Clone)]
+pub(super) struct Course {
+    pub(super) multipliers: Both,
+    pub(super) changes: Vec<f64>,
+    pub(super) round_returned: u32,
+    pub(super) stop_reason: StopReason,
+    pub(super) history: Vec<Vec<SparseSymmetric>>,
+    pub(super) absent: Vec<String>,
+}
+
 impl Fit {
-    pub(crate) fn new(
+    pub(super) fn new(
         settings: Settings,
         variables: Vec<String>,
-        participants: Vec<Participant>,
-        absent: Vec<String>,
-        iteration: Iteration,
-        stop_reason: StopReason,
-        mut warnings: Vec<Warning>,
+        estimates: Estimates,
+        course: Course,
+        evidence: Evidence,
     ) -> Self {
-        let (shrinker, Round { number, estimate, .. }) = (&iteration.shrinker, iteration.result());
-        let precision = |estimate, member: Option<usize>| {
-            member.map_or_else(
-                || shrinker.common(estimate),
-                |member| shrinker.precision(estimate, member),
-            )
-        };
-        let site = |Participant { name, rows, member }| {
-            let empty = SiteFit::empty(name, rows, variables.len());
-            let deviation =
-                member.map_or(empty.deviation, |member| shrinker.deviation(estimate, member));
-            SiteFit { member, precision: precision(estimate, member), deviation, ..empty }
-        };
-        let kept = iteration.rounds.iter().filter(|_| settings.keep_rounds);
-        let history = kept
-            .map(|round| {
-                participants.iter().map(|site| precision(&round.estimate, site.member)).collect()
-            })
-            .collect();
-        let (sites, common) =
-            (participants.into_iter().map(site).collect(), shrinker.common(estimate));
-        let (round_returned, multipliers, changes) =
-            (*number, shrinker.levels.multipliers, iteration.changes.clone());
-        let evidence = iteration.into_evidence();
-        if !absent.is_empty() {
-            warnings.push(Warning::at(
-                Concern::Absent,
-                &absent,
-                "absent, so the fit is that of the other sites",
-            ));
-        }
-        warnings.extend(caveats::about_rounds(stop_reason, &changes, round_returned));
-        warnings.extend(
-            caveats::about_scales(&evidence, &variables)
-                .filter(|_| !settings.standardize && settings.transform != super::Transform::Rank),
-        );
-        warnings.extend(caveats::about_tests(&evidence, &settings));
         Self {
-            sites,
-            common,
-            multipliers,
-            warnings: merged(warnings),
-            changes,
+            settings,
+            variables,
+            estimates,
+            course,
             evidence,
+            warnings: Vec::new(),
             traffic: Traffic::default(),
             trace: Trace::default(),
             edges: OnceLock::new(),
-            settings,
-            variables,
-            absent,
-            round_returned,
-            stop_reason,
-            history,
         }
+    }
+
+    pub(super) fn add_warnings(&mut self, more: impl IntoIterator<Item = Warning>) {
+        self.warnings = merged(self.warnings.drain(..).chain(more));
     }
 
     /// The settings that it was made with.
@@ -178,17 +90,17 @@ impl Fit {
 
     /// The sites that took part, in the order given.
     pub fn sites(&self) -> &[SiteFit] {
-        &self.sites
+        &self.estimates.sites
     }
 
     /// The sites that a quorum went on without.
     pub fn absent(&self) -> &[String] {
-        &self.absent
+        &self.course.absent
     }
 
     /// What the sites share (Γ̃).
     pub fn common(&self) -> &SparseSymmetric {
-        &self.common
+        &self.estimates.common
     }
 
     /// The pairs that are non-zero in some estimate or are discoveries, with their tests. The first
@@ -209,33 +121,33 @@ impl Fit {
 
     /// The multipliers c₁ and c₂ of the levels, as tuned or fixed.
     pub fn multipliers(&self) -> (f64, f64) {
-        (self.multipliers.common, self.multipliers.deviation)
+        (self.course.multipliers.common, self.course.multipliers.deviation)
     }
 
     /// How many rounds were computed, HEAT being round 1.
     pub fn rounds_run(&self) -> u32 {
-        self.changes.len() as u32 + 1
+        self.course.changes.len() as u32 + 1
     }
 
     /// The round that the estimates come from.
     pub fn round_returned(&self) -> u32 {
-        self.round_returned
+        self.course.round_returned
     }
 
     /// Why the rounds ended.
     pub fn stop_reason(&self) -> StopReason {
-        self.stop_reason
+        self.course.stop_reason
     }
 
     /// How far each round from the second on moved the estimate, in standard errors.
     pub fn changes(&self) -> &[f64] {
-        &self.changes
+        &self.course.changes
     }
 
     /// For each round from the first, each site's Ω̃. Empty unless
     /// [`keep_rounds`](super::SettingsBuilder::keep_rounds) was set.
     pub fn history(&self) -> &[Vec<SparseSymmetric>] {
-        &self.history
+        &self.course.history
     }
 
     /// What to know before believing it.
@@ -257,10 +169,10 @@ impl Fit {
 impl std::fmt::Debug for Fit {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         (f.debug_struct("Fit"))
-            .field("sites", &self.sites.len())
+            .field("sites", &self.estimates.sites.len())
             .field("variables", &self.variables.len())
-            .field("round_returned", &self.round_returned)
-            .field("stop_reason", &self.stop_reason)
+            .field("round_returned", &self.course.round_returned)
+            .field("stop_reason", &self.course.stop_reason)
             .field("warnings", &self.warnings)
             .finish_non_exhaustive()
     }

@@ -3,17 +3,17 @@
 use std::collections::HashSet;
 
 use super::aggregator::HeatAggregator;
-use super::site::HeatSite;
-use super::warning::merged;
-use super::{Concern, Error, Fault, Fit, Settings, SiteData, SiteFit, Warning, limits};
-use crate::SparseSymmetric;
+use super::site::{Conclusion, HeatSite};
+use super::wire::Version;
+use super::{Concern, Error, Fault, Fit, Settings, SiteFit, Warning, limits};
+use crate::numeric::definite::is_positive_definite;
 use crate::remote::{self, Client, Farewell, Server};
 use crate::runtime::site_end::RECEIPT_KIND;
 use crate::runtime::workers::thread_count;
 use crate::runtime::{Event, RunError, RunOptions, Traffic};
-use crate::stats::definite::is_positive_definite;
+use crate::{SiteData, SparseSymmetric, Transform};
 
-/// Changes whenever a message or its meaning does.
+/// Release 0.1.0 admits no other name, so later versions are agreed on within it.
 const PROTOCOL: &str = "heat/1";
 
 /// Runs the aggregator for sites that [`join`]. Its estimates are those before any polish, which
@@ -23,51 +23,48 @@ pub async fn serve(
     settings: &Settings,
     options: RunOptions,
 ) -> Result<(Fit, Farewell), Error> {
-    let (outcome, farewell) =
-        remote::serve(HeatAggregator::new(settings.clone()), server.protocol(PROTOCOL), options)
-            .await?;
+    let server = server.protocol(PROTOCOL).newest_version(Version::NEWEST as u32);
+    let aggregator = HeatAggregator::new(settings.clone());
+    let (outcome, farewell) = remote::serve(aggregator, server, options).await?;
+
     let mut fit = outcome.output;
-    (fit.traffic, fit.trace) = (outcome.traffic, outcome.trace);
-    let check = move || {
-        let caveats = about_copies(&fit);
-        fit.warnings.extend(caveats);
+    fit.traffic = outcome.traffic;
+    fit.trace = outcome.trace;
+
+    let check_copies = move || {
+        fit.add_warnings(about_copies(&fit));
         fit
     };
-    Ok((
-        tokio::task::spawn_blocking(check)
-            .await
-            .map_err(|error| RunError::System(error.to_string()))?,
-        farewell,
-    ))
+    let checked = tokio::task::spawn_blocking(check_copies).await;
+    Ok((checked.map_err(|error| RunError::System(error.to_string()))?, farewell))
 }
 
 /// Which sites never got their estimate, and which of the aggregator's copies are not valid.
 fn about_copies(fit: &Fit) -> Vec<Warning> {
     let rows = fit.traffic.rows();
-    let confirmed: HashSet<&str> =
-        rows.iter().filter(|row| row.kind == RECEIPT_KIND).map(|row| row.site).collect();
+    let receipts = rows.iter().filter(|row| row.kind == RECEIPT_KIND);
+    let confirmed: HashSet<&str> = receipts.map(|row| row.site).collect();
+
     let about = |site: &SiteFit| {
-        let (concern, text) = match (
-            confirmed.contains(site.name()),
-            is_positive_definite(site.precision()),
-        ) {
+        let is_delivered = confirmed.contains(site.name());
+        let warning = match (is_delivered, is_positive_definite(site.precision())) {
             (true, true) => return None,
-            (true, false) => (
+            (true, false) => Warning::new(
                 Concern::NotPositiveDefinite,
                 "the aggregator's copy of the estimate is not positive definite; use the one at the site, where any polish is done",
             ),
-            (false, true) => (
+            (false, true) => Warning::new(
                 Concern::Absent,
                 "the final estimate did not reach it, so the aggregator's copy is the only one",
             ),
-            (false, false) => (
+            (false, false) => Warning::new(
                 Concern::NotPositiveDefinite,
                 "the final estimate did not reach it to be polished, and the aggregator's copy is not positive definite; run again with the site present and bytes to spare",
             ),
         };
-        Some(Warning::at(concern, [site.name()], text))
+        Some(warning.at_sites([site.name()]))
     };
-    merged(fit.sites.iter().filter_map(about))
+    fit.sites().iter().filter_map(about).collect()
 }
 
 /// What a site that joined ends with.
@@ -80,6 +77,18 @@ pub struct OwnFit {
 }
 
 impl OwnFit {
+    fn new(conclusion: Conclusion, traffic: Traffic) -> Self {
+        let Conclusion { data, mut finished, warnings } = conclusion;
+        let variables = std::mem::take(&mut finished.variables);
+
+        let nothing_yet = SparseSymmetric::new(variables.len(), []);
+        let mut site = SiteFit::new(&data.name, data.rows.nrows(), nothing_yet);
+        let about_table = warnings.into_iter().map(|warning| warning.at_sites([&data.name]));
+        let warnings = about_table.chain(finished.apply_to(&mut site)).collect();
+
+        Self { site, variables, warnings, traffic }
+    }
+
     /// The site's precision matrix.
     pub fn precision(&self) -> &SparseSymmetric {
         self.site.precision()
@@ -113,29 +122,27 @@ pub async fn join(
     options: RunOptions,
 ) -> Result<(OwnFit, Farewell), Error> {
     data.name.clone_from(&client.name);
-    limits::check_sites(
-        std::slice::from_ref(&data),
-        &Settings::default(),
-        thread_count(options.threads),
-    )?;
+    let threads = thread_count(options.threads);
+    limits::check_sites(std::slice::from_ref(&data), &Settings::default(), threads)?;
+
     // The aggregator hears of a bad table too, but the site's owner needs the typed error.
-    let fault = data
-        .check(super::Transform::None)
-        .err()
-        .map(|problem| Error::Data(vec![Fault { site: data.name.clone(), problem }]));
+    let problem = data.check(Transform::None).err();
+    let fault =
+        problem.map(|problem| Error::Data(vec![Fault { site: data.name.clone(), problem }]));
     if let Some(fault) = &fault {
         options.announce(|| Event::Refused { reason: fault.to_string() });
     }
+
     let joined = remote::join(HeatSite::new(data), client.protocol(PROTOCOL), options).await;
     let (mut outcome, farewell) = joined.map_err(|error| match (error, fault) {
         (RunError::Ended { .. } | RunError::Unreachable { .. }, Some(fault)) => fault,
         (error, _) => error.into(),
     })?;
-    let left_out = || RunError::Ended {
-        reason: "this site got no estimate, because it came too late or the byte budget ran out"
-            .into(),
+
+    let Some(conclusion) = outcome.sites.pop().and_then(HeatSite::into_conclusion) else {
+        let reason =
+            "this site got no estimate, because it came too late or the byte budget ran out";
+        return Err(RunError::Ended { reason: reason.into() }.into());
     };
-    let (site, variables, warnings) =
-        outcome.sites.pop().and_then(HeatSite::into_own).ok_or_else(left_out)?;
-    Ok((OwnFit { site, variables, warnings, traffic: outcome.traffic }, farewell))
+    Ok((OwnFit::new(conclusion, outcome.traffic), farewell))
 }

@@ -6,8 +6,8 @@ use ndarray::Array2;
 
 use super::aggregator::HeatAggregator;
 use super::site::HeatSite;
-use super::warning::merged;
-use super::{Concern, Error, Fit, Settings, SiteData, SiteFit, Warning, limits};
+use super::{Concern, Error, Fit, Settings, SiteFit, Warning, limits};
+use crate::SiteData;
 use crate::runtime::workers::thread_count;
 use crate::runtime::{self, RunError, RunOptions};
 
@@ -46,6 +46,19 @@ pub async fn fit(
 }
 
 /// [`fit`] with a say over threads, the network, the quorum, progress and the rest of the runtime.
+///
+/// ```
+/// # #[tokio::main]
+/// # async fn main() -> Result<(), fedheat::Error> {
+/// # let sites = fedheat::study::Design::new().variables(12).sites(3).generate(1)?.sites;
+/// use fedheat::runtime::RunOptions;
+///
+/// let options = RunOptions::new().threads(1).byte_budget(50_000);
+/// let fit = fedheat::fit_with(sites, &fedheat::Settings::default(), options).await?;
+/// assert!(fit.traffic().bytes() <= 50_000);
+/// # Ok(())
+/// # }
+/// ```
 pub async fn fit_with(
     sites: impl IntoIterator<Item = impl IntoSite>,
     settings: &Settings,
@@ -53,24 +66,32 @@ pub async fn fit_with(
 ) -> Result<Fit, Error> {
     let sites = collect(sites);
     limits::check_sites(&sites, settings, thread_count(options.threads))?;
-    let sites: Vec<_> =
-        sites.into_iter().map(|data| (data.name.clone(), HeatSite::new(data))).collect();
+
+    let sites = sites.into_iter().map(|data| (data.name.clone(), HeatSite::new(data)));
+    let sites: Vec<_> = sites.collect();
     let outcome = runtime::run(HeatAggregator::new(settings.clone()), sites, options).await?;
+
     let mut fit = outcome.output;
-    (fit.traffic, fit.trace) = (outcome.traffic, outcome.trace);
-    let mut finished: HashMap<_, _> =
-        outcome.sites.into_iter().filter_map(HeatSite::into_finished).collect();
-    let finish = |site: &mut SiteFit| match finished.remove(site.name()) {
-        Some(finished) => finished.apply_to(site),
-        None => Some(Warning::at(
-            Concern::NotPositiveDefinite,
-            [site.name()],
-            "the final estimate did not reach it, so that was not checked for positive definiteness",
-        )),
-    };
-    let warnings: Vec<_> = fit.sites.iter_mut().filter_map(finish).collect();
-    fit.warnings = merged(fit.warnings.drain(..).chain(warnings));
+    fit.traffic = outcome.traffic;
+    fit.trace = outcome.trace;
+    adopt_sites_own_results(&mut fit, outcome.sites);
     Ok(fit)
+}
+
+/// In one process, what each site made of its estimate is at hand without being sent.
+fn adopt_sites_own_results(fit: &mut Fit, sites: Vec<HeatSite>) {
+    let conclusions = sites.into_iter().filter_map(HeatSite::into_conclusion);
+    let mut finished: HashMap<_, _> =
+        conclusions.map(|site| (site.data.name, site.finished)).collect();
+
+    let unchecked =
+        "the final estimate did not reach it, so that was not checked for positive definiteness";
+    let adopt = |site: &mut SiteFit| match finished.remove(site.name()) {
+        Some(finished) => finished.apply_to(site),
+        None => Some(Warning::new(Concern::NotPositiveDefinite, unchecked).at_sites([site.name()])),
+    };
+    let warnings: Vec<_> = fit.estimates.sites.iter_mut().filter_map(adopt).collect();
+    fit.add_warnings(warnings);
 }
 
 /// [`fit`] for code that is not async.
@@ -97,6 +118,7 @@ pub fn fit_blocking_with(
             .map_err(system)?
             .block_on(fit_with(sites, settings, options))
     };
+
     if tokio::runtime::Handle::try_current().is_err() {
         return run();
     }

@@ -1,126 +1,125 @@
 //! HEAT's site role.
 
-use super::cautions::cautions;
 use super::finishing::Finished;
-use super::local::LocalFit;
-use super::messages::{Plan, Reply, Request};
-use super::{Concern, SiteData};
+use super::messages::{Description, Reply, Request, Task};
+use super::plan::Plan;
+use super::wire::{self, Version};
+use super::workbench::Workbench;
+use super::{Warning, outlet};
+use crate::SiteData;
+use crate::numeric::Halt;
 use crate::runtime::{BoxError, Context, Site};
-use crate::stats::Halt;
-use crate::stats::packed::{LARGEST, Numbers};
-use crate::stats::triangle::Triangle;
 
 pub(crate) struct HeatSite {
     data: SiteData,
-    fit: Option<LocalFit>,
+    bench: Option<Workbench>,
     /// Kept for a site on its own host, whose owner does not see the aggregator's warnings.
-    cautions: Option<Vec<(Concern, String)>>,
-    /// The variables in the fit's order, and the estimate, once the closing message has come.
-    finished: Option<(Vec<String>, Finished)>,
+    warnings: Option<Vec<Warning>>,
+    finished: Option<Finished>,
+}
+
+/// What a site holds once the closing message has come.
+pub(super) struct Conclusion {
+    pub(super) data: SiteData,
+    pub(super) finished: Finished,
+    #[cfg(feature = "remote")]
+    pub(super) warnings: Vec<Warning>,
 }
 
 impl HeatSite {
     pub(crate) fn new(data: SiteData) -> Self {
-        Self { data, fit: None, cautions: None, finished: None }
+        Self { data, bench: None, warnings: None, finished: None }
     }
 
-    /// The site's name and final estimate, if the closing message came.
-    pub(crate) fn into_finished(self) -> Option<(String, Finished)> {
-        Some((self.data.name, self.finished?.1))
+    pub(super) fn into_conclusion(self) -> Option<Conclusion> {
+        Some(Conclusion {
+            data: self.data,
+            finished: self.finished?,
+            #[cfg(feature = "remote")]
+            warnings: self.warnings?,
+        })
     }
 
-    /// The same as a result of its own, with its variables and warnings.
-    #[cfg(feature = "remote")]
-    pub(crate) fn into_own(self) -> Option<(super::SiteFit, Vec<String>, Vec<super::Warning>)> {
-        let ((variables, finished), name) = (self.finished?, self.data.name);
-        let mut site = super::SiteFit::empty(name.clone(), self.data.rows.nrows(), variables.len());
-        let cautions = self
-            .cautions?
-            .into_iter()
-            .map(|(concern, text)| super::Warning::at(concern, [&name], text));
-        let warnings = cautions.chain(finished.apply_to(&mut site)).collect();
-        Some((site, variables, warnings))
-    }
+    fn answer(&mut self, Request { plan, task }: Request, halt: Halt) -> Result<Reply, BoxError> {
+        match task {
+            Task::Describe => Ok(self.describe(&plan)),
+            Task::Summarise => {
+                let bench = self.bench(plan, halt)?;
+                let summary = bench.summary(halt)?;
+                let warnings = bench.warnings();
 
-    /// Every summary comes from here, so no order of requests gets around the table's checks.
-    fn take_fit(&mut self, plan: Plan, halt: Halt) -> Result<LocalFit, BoxError> {
-        if let Some(fit) = self.fit.take().filter(|fit| fit.plan == plan) {
-            return Ok(fit);
+                self.warnings = Some(warnings.clone());
+                Ok(Reply::Summary { summary, warnings })
+            }
+            Task::Refine { estimate, wanted } => {
+                Ok(Reply::Refined(self.bench(plan, halt)?.refine(&estimate, &wanted, halt)?))
+            }
+            Task::Conclude { .. } => Err("the final estimate came before the run's end".into()),
         }
+    }
+
+    fn describe(&self, plan: &Plan) -> Reply {
+        match self.data.check(plan.transform) {
+            Ok(()) => Reply::Description(Description {
+                rows: self.data.rows.nrows(),
+                checksum: self.data.checksum(),
+                variables: self.data.variables.clone(),
+            }),
+            Err(problem) => Reply::Refusal(problem),
+        }
+    }
+
+    fn bench(&mut self, plan: Plan, halt: Halt) -> Result<&mut Workbench, BoxError> {
+        let bench = self.take_bench(plan, halt)?;
+        Ok(self.bench.insert(bench))
+    }
+
+    /// Every statistic comes from here, so no order of requests gets around the table's checks.
+    fn take_bench(&mut self, plan: Plan, halt: Halt) -> Result<Workbench, BoxError> {
+        if let Some(bench) = self.bench.take().filter(|bench| bench.plan == plan) {
+            return Ok(bench);
+        }
+
         plan.check(self.data.variables.len())?;
         self.data.check(plan.transform)?;
         if plan.checksum != Some(self.data.checksum()) {
             return Err("its table has changed since the run began; start the run again".into());
         }
-        Ok(LocalFit::new(&self.data, plan, halt)?)
+        Ok(Workbench::new(&self.data, plan, halt)?)
     }
-
-    fn fit(&mut self, plan: Plan, halt: Halt) -> Result<(&mut LocalFit, &SiteData), BoxError> {
-        let fit = self.take_fit(plan, halt)?;
-        Ok((self.fit.insert(fit), &self.data))
-    }
-}
-
-/// The site's names for the variables, in the fit's order.
-fn ordered_names<'a>(data: &'a SiteData, order: &[usize]) -> Vec<&'a str> {
-    (0..data.variables.len())
-        .map(|place| data.variables[order.get(place).copied().unwrap_or(place)].as_str())
-        .collect()
 }
 
 impl Site for HeatSite {
-    type Request = Request;
-    type Reply = Reply;
+    type Request = wire::Request;
+    type Reply = wire::Reply;
 
-    fn respond(&mut self, request: Request, context: &Context) -> Result<Reply, BoxError> {
-        let halt = Halt(&|| context.is_cancelled());
-        match request {
-            Request::Describe(plan) => Ok(match self.data.check(plan.transform) {
-                Ok(()) => Reply::Description {
-                    rows: self.data.rows.nrows(),
-                    checksum: self.data.checksum(),
-                    variables: self.data.variables.clone(),
-                },
-                Err(problem) => Reply::Refusal(problem),
-            }),
-            Request::Summarise(plan) => {
-                let (fit, data) = self.fit(plan, halt)?;
-                let (summary, cautions) =
-                    (fit.summary(halt)?, cautions(fit, &ordered_names(data, &fit.plan.order)));
-                self.cautions = Some(cautions.clone());
-                Ok(Reply::Summary { summary, cautions })
-            }
-            Request::Refine { plan, estimate, wanted } => {
-                let (fit, data) = self.fit(plan, halt)?;
-                let size = data.variables.len();
-                let values = fit.refine(
-                    &data.name,
-                    &estimate.read(size)?,
-                    &wanted.list(Triangle { size })?,
-                    halt,
-                )?;
-                let is_in_range = values.iter().all(|value| value.abs() <= 0.5 * LARGEST);
-                Ok(Reply::Refined(is_in_range.then(|| Numbers::signed(&values, fit.plan.encoding))))
-            }
-            Request::Estimate { .. } => Err("the final estimate came before the run's end".into()),
-        }
+    fn respond(
+        &mut self,
+        request: wire::Request,
+        context: &Context,
+    ) -> Result<wire::Reply, BoxError> {
+        let request = request.read(self.data.variables.len())?;
+        let reply = self.answer(request, Halt(&|| context.is_cancelled()))?;
+        Ok(outlet::release(reply, &self.data, Version::agreed(context)))
     }
 
-    fn conclude(&mut self, closing: Request, context: &Context) -> Result<(), BoxError> {
-        let Request::Estimate { plan, estimate } = closing else {
+    fn conclude(&mut self, closing: wire::Request, context: &Context) -> Result<(), BoxError> {
+        let Request { plan, task } = closing.read(self.data.variables.len())?;
+        let Task::Conclude { estimate } = task else {
             return Err("the run ended without an estimate".into());
         };
-        let (estimate, halt) =
-            (estimate.read(self.data.variables.len())?, Halt(&|| context.is_cancelled()));
-        let fit = self.take_fit(plan, halt)?;
-        let names = ordered_names(&self.data, &fit.plan.order);
-        self.cautions.get_or_insert_with(|| cautions(&fit, &names));
-        let variables = names.into_iter().map(String::from).collect();
-        self.finished = Some((variables, Finished::new(fit, estimate, halt)?));
+
+        let halt = Halt(&|| context.is_cancelled());
+        let polish = plan.polish;
+        let bench = self.take_bench(plan, halt)?;
+        self.warnings.get_or_insert_with(|| bench.warnings());
+
+        self.finished =
+            Some(Finished::new(bench.into_table(), estimate.into_owned(), polish, halt)?);
         Ok(())
     }
 
     fn restart(&mut self) {
-        self.fit = None;
+        self.bench = None;
     }
 }

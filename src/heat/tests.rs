@@ -3,16 +3,19 @@
 use ndarray::Array2;
 use proptest::prelude::*;
 
-use super::local::LocalFit;
-use super::messages::{Entries, Plan, Reply, Request};
-use super::stopping::{last_good_round, reason_to_stop};
-use super::{Error, aggregator::HeatAggregator, site::HeatSite};
-use super::{Settings, SiteData, StopReason};
+use super::aggregator::HeatAggregator;
+use super::messages::Reply;
+use super::plan::Plan;
+use super::site::HeatSite;
+use super::wire::{self, Version};
+use super::workbench::Workbench;
+use super::{Error, Settings, outlet};
+use crate::numeric::Halt;
+use crate::numeric::packed::{Encoding, Numbers};
+use crate::numeric::tests::seeded;
+use crate::numeric::triangle::Triangle;
 use crate::runtime::{BoxError, Context, RunOptions, Site};
-use crate::stats::Halt;
-use crate::stats::packed::{Encoding, Numbers};
-use crate::stats::tests::seeded;
-use crate::stats::triangle::Triangle;
+use crate::{Problem, SiteData};
 
 fn reference(folder: &str, site: &str) -> Array2<f64> {
     let text = std::fs::read_to_string(format!(
@@ -29,18 +32,18 @@ fn a_sites_steps_match_the_reference() {
     let settings = Settings::builder().paper(true).lasso_lambda(0.05).build().unwrap();
     let triangle = Triangle { size: 12 };
     for name in ["a", "b", "c"] {
-        let fit = LocalFit::new(
+        let bench = Workbench::new(
             &SiteData::new(name, reference("sites", name)),
-            Plan::new(&settings, &[]),
+            Plan::new(&settings),
             Halt::NEVER,
         )
         .unwrap();
         let gaps = reference("nodewise", name)
-            - crate::stats::nodewise::dense(&fit.regressions, &fit.units);
+            - crate::precision::nodewise::dense(&bench.fit.regressions, &bench.table.units);
         assert!(gaps.iter().all(|gap| gap.abs() < 1e-6));
 
         let (summary, debiased, variances) = (
-            fit.summary(Halt::NEVER).unwrap(),
+            bench.summary(Halt::NEVER).unwrap(),
             reference("debiased", name),
             reference("variance", name),
         );
@@ -60,44 +63,28 @@ fn a_sites_steps_match_the_reference() {
 }
 
 #[test]
-fn the_stopping_rule_returns_only_confirmed_rounds() {
-    let verdict = |changes: &[f64]| {
-        reason_to_stop(changes, None).map(|reason| (reason, last_good_round(changes)))
-    };
-    assert_eq!(verdict(&[0.2]), None);
-    assert_eq!(verdict(&[0.07, 0.02]), Some((StopReason::Converged, 3)));
-    assert_eq!(verdict(&[0.24, 0.33]), Some((StopReason::NotContracting, 1)));
-    assert_eq!(verdict(&[0.4, 0.2, 0.3]), Some((StopReason::NotContracting, 2)));
-    assert_eq!(verdict(&[0.4, 0.2, f64::INFINITY]), Some((StopReason::NotContracting, 2)));
-    assert_eq!(
-        verdict(&[9.0, 7.0, 5.0, 4.0, 3.0, 2.0, 1.0, 0.5, 0.2]),
-        Some((StopReason::RoundLimit, 9))
-    );
-}
-
-proptest! {
-    #![proptest_config(seeded(64))]
-
-    #[test]
-    fn entries_survive_the_wire(size in 2..40_usize, every in 1..90_usize, first in 0..20_usize) {
-        let triangle = Triangle { size };
-        let entries: Vec<_> = triangle.entries().skip(first).step_by(every).collect();
-        prop_assert_eq!(Entries::new(triangle, entries.iter().copied()).list(triangle), Ok(entries));
-        prop_assert!(Entries::Gaps(vec![triangle.len() as u32]).list(triangle).is_err());
-    }
+fn the_outlet_holds_back_what_the_owner_forbids() {
+    let site = SiteData::new("a", reference("sites", "a")).with_min_rows(151);
+    let values = Numbers::signed(&[0.5], Encoding::Exact);
+    let released = outlet::release(Reply::Refined(Some(values)), &site, Version::NEWEST).read();
+    assert!(matches!(released, Reply::Refusal(Problem::TooFewRows { rows: 150, least: 151 })));
 }
 
 /// A site whose replies are changed on their way out.
 struct Tampered<F>(HeatSite, F);
 
 impl<F: Fn(&mut Reply) + Send + 'static> Site for Tampered<F> {
-    type Request = Request;
-    type Reply = Reply;
+    type Request = wire::Request;
+    type Reply = wire::Reply;
 
-    fn respond(&mut self, request: Request, context: &Context) -> Result<Reply, BoxError> {
-        let mut reply = self.0.respond(request, context)?;
+    fn respond(
+        &mut self,
+        request: wire::Request,
+        context: &Context,
+    ) -> Result<wire::Reply, BoxError> {
+        let mut reply = self.0.respond(request, context)?.read();
         (self.1)(&mut reply);
-        Ok(reply)
+        Ok(wire::Reply::new(reply, Version::NEWEST))
     }
 }
 

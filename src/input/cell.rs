@@ -60,7 +60,7 @@ impl<'a> Cell<'a> {
 
     pub(crate) fn label(&self) -> Cow<'_, str> {
         match self {
-            Self::Text(text) => crate::output::text::rearmed(text).into(),
+            Self::Text(text) => crate::formulas::rearmed(text).into(),
             Self::Number(number) => number.to_string().into(),
         }
     }

@@ -98,7 +98,7 @@ impl Column {
                     self.name,
                     shortened(&cell.label())
                 );
-                return Err(InputError::on_line(line, problem));
+                return Err(InputError::on_line(line, problem).in_column(&self.name));
             }
             Reading::Number(number) => number,
             Reading::Marked(number, decimal) => {
@@ -121,7 +121,8 @@ impl Column {
     }
 
     fn group_of(&mut self, line: u64, cell: &Cell) -> Result<f64, InputError> {
-        let (label, next) = (cell.label(), self.groups.len());
+        let label = cell.label();
+        let next = self.groups.len();
         if let Some(place) = self.groups.get(&*label) {
             return Ok(*place as f64);
         } else if next >= MOST_GROUPS || label.len() > super::limits::LONGEST_NAME {
@@ -131,7 +132,8 @@ impl Column {
                     "column `{}` has too many or too long values to name sites; choose another for --group-by",
                     self.name
                 ),
-            ));
+            )
+            .in_column(&self.name));
         }
         self.groups.insert(label.into_owned(), next);
         Ok(next as f64)
@@ -154,7 +156,8 @@ impl Column {
             self.if_comma.iter().for_each(|&(row, value)| self.values[row] = value);
         }
         let numbers = self.values.iter().filter(|value| !value.is_nan()).count();
-        let (name, is_open) = (&self.name, self.role == Role::Candidate);
+        let name = &self.name;
+        let is_open = self.role == Role::Candidate;
         if is_open && identifiers::is_unnamed(name) && numbers + self.texts == 0 {
             return Ok(Verdict::Empty);
         } else if is_open
@@ -176,12 +179,12 @@ impl Column {
             let problem = format!(
                 "column `{name}` holds `{text}`, which is not a number; correct it, list it under --missing, or --drop the column"
             );
-            return Err(InputError::on_line(*line, problem));
+            return Err(InputError::on_line(*line, problem).in_column(name));
         } else if let Some((line, text)) = &self.first_misfit {
             let problem = format!(
                 "column `{name}` holds `{text}`, whose decimal mark is not that of the rest; use one mark throughout, and check --decimal"
             );
-            return Err(InputError::on_line(*line, problem));
+            return Err(InputError::on_line(*line, problem).in_column(name));
         }
         Ok(match is_open {
             true if identifiers::is_identifier(name, &self.values) => Verdict::Identifier,

@@ -8,16 +8,21 @@ pub struct InputError {
     file: Option<PathBuf>,
     sheet: Option<String>,
     line: Option<u64>,
+    column: Option<String>,
     problem: String,
 }
 
 impl InputError {
     pub(crate) fn new(problem: impl ToString) -> Self {
-        Self { file: None, sheet: None, line: None, problem: problem.to_string() }
+        Self { file: None, sheet: None, line: None, column: None, problem: problem.to_string() }
     }
 
     pub(crate) fn on_line(line: u64, problem: impl ToString) -> Self {
         Self { line: Some(line), ..Self::new(problem) }
+    }
+
+    pub(super) fn in_column(self, column: &str) -> Self {
+        Self { column: Some(column.into()), ..self }
     }
 
     pub(crate) fn in_file(self, file: &Path) -> Self {
@@ -36,6 +41,16 @@ impl InputError {
     /// The line or spreadsheet row at fault, from 1, if it is one line.
     pub fn line(&self) -> Option<u64> {
         self.line
+    }
+
+    /// The name of the column at fault, if it is one column.
+    pub fn column(&self) -> Option<&str> {
+        self.column.as_deref()
+    }
+
+    /// Its words, with the reader's options under their names in place of command-line flags.
+    pub fn message(&self) -> String {
+        crate::wording::without_flags(&self.to_string())
     }
 }
 

@@ -152,7 +152,8 @@ impl Shape<'_> {
         });
         match candidates[..] {
             [first, .., last] if !is_comment(&rows[last].1) => {
-                let (first, last) = (rows[first].0, rows[last].0);
+                let first = rows[first].0;
+                let last = rows[last].0;
                 Err(InputError::new(format!(
                     "lines {first} and {last} could each hold the names; say which with --header-line"
                 )))
@@ -177,7 +178,8 @@ impl Shape<'_> {
                 .collect()
         };
         let (line, cells) = &rows[first];
-        let (top, rest) = (numbers(&rows[first..=first]), numbers(&rows[first + 1..]));
+        let top = numbers(&rows[first..=first]);
+        let rest = numbers(&rows[first + 1..]);
         let is_whole = |number: &&f64| number.fract() == 0.0;
         let stands_out = top.iter().all(|number| is_whole(&number))
             && 2 * rest.iter().filter(is_whole).count() < rest.len();

@@ -35,7 +35,8 @@ pub(super) fn complete(
     }
     let mut sites = Vec::new();
     for (table, gaps) in tables.into_iter().zip(gaps) {
-        let (rows, kept) = (gaps.len(), complete_rows(&gaps));
+        let rows = gaps.len();
+        let kept = complete_rows(&gaps);
         notes.extend((kept < rows).then(|| {
             format!(
                 "site `{}`: dropped {} of {rows} rows for missing values",

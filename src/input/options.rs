@@ -1,7 +1,7 @@
 //! What can be said about files where guessing would not do.
 
 use super::limits::LONGEST_NAME;
-use crate::heat::names::folded;
+use crate::site::names::folded;
 
 /// The decimal mark.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -24,7 +24,8 @@ pub(super) struct Scanned {
 }
 
 pub(super) fn scan(path: &Path, options: &Reader) -> Result<Scanned, InputError> {
-    let (mut head, mut cells_held) = (Vec::new(), 0);
+    let mut head = Vec::new();
+    let mut cells_held = 0;
     let mut scanner: Option<Scanner> = None;
     let form = source::for_each_row(path, options, &mut |line, cells| {
         if let Some(scanner) = &mut scanner {

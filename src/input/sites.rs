@@ -9,8 +9,8 @@ use super::origin::Origin;
 use super::table::{FileTables, Table};
 use super::{InputError, Reader, missing};
 use crate::SiteData;
-use crate::heat::names::{align, locate};
-use crate::wording::{join, list, nearest};
+use crate::site::names::{align, locate};
+use crate::wording::{join, list, nearest, without_flags};
 
 /// Sites ready for a fit.
 #[derive(Debug, Clone)]
@@ -20,6 +20,13 @@ pub struct Loaded {
     pub sites: Vec<SiteData>,
     /// What was left out, assumed or noticed, for the user to read.
     pub notes: Vec<String>,
+}
+
+impl Loaded {
+    /// The notes, with the reader's options under their names in place of command-line flags.
+    pub fn messages(&self) -> impl Iterator<Item = String> {
+        self.notes.iter().map(|note| without_flags(note))
+    }
 }
 
 impl Reader {

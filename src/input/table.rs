@@ -5,7 +5,7 @@ use std::path::Path;
 use super::column::{Column, Role, Verdict};
 use super::scan::{Scanned, scan};
 use super::{InputError, Reader, identifiers};
-use crate::heat::names::{duplicates, folded};
+use crate::site::names::{duplicates, folded};
 use crate::wording::{list, nearest};
 
 /// Codes for "missing" that would pass for measurements.
@@ -35,8 +35,10 @@ pub(super) struct FileTables {
 pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTables, InputError> {
     let Scanned { columns, decimal, has_names, mut notes } = scan(path, options)?;
     let all_names: Vec<String> = columns.iter().map(|column| column.name.clone()).collect();
-    let (mut variables, mut group, mut labels, mut ids) =
-        (Vec::new(), None, Vec::new(), Vec::new());
+    let mut variables = Vec::new();
+    let mut group = None;
+    let mut labels = Vec::new();
+    let mut ids = Vec::new();
     for (place, mut column) in columns.into_iter().enumerate() {
         match column.role {
             Role::Skipped => {}
@@ -94,9 +96,11 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
 }
 
 fn check(table: &Table) -> Result<(), InputError> {
-    let (size, repeated) = (table.columns.len(), duplicates(&table.names));
+    let size = table.columns.len();
+    let repeated = duplicates(&table.names);
     let mirrors = |(a, b): (usize, usize)| {
-        let (x, y) = (table.columns[a][b], table.columns[b][a]);
+        let x = table.columns[a][b];
+        let y = table.columns[b][a];
         (x.is_nan() != y.is_nan()) || (x - y).abs() <= 1e-3 * x.abs().max(y.abs())
     };
     if size > 1
@@ -118,7 +122,8 @@ fn check(table: &Table) -> Result<(), InputError> {
 
 /// `corner` is the name of the column that labels the rows.
 fn looks_transposed(table: &Table, corner: Option<&String>, has_names: bool) -> bool {
-    let (columns, rows) = (table.names.len(), table.rows());
+    let columns = table.names.len();
+    let rows = table.rows();
     let names_an_observation = |name: &String| {
         identifiers::is_id_name(name.trim_end_matches(|c: char| !c.is_alphabetic()))
             || name.parse::<u64>().is_ok()

@@ -38,7 +38,8 @@ pub(super) fn draw(findings: &[Finding]) -> Result<String, BoxError> {
     let designs: Vec<&[Finding]> = findings.chunk_by(|a, b| a.design == b.design).collect();
     let columns = designs.len().min(MOST_COLUMNS);
     let rows = designs.len().div_ceil(columns);
-    let (mut svg, width) = (String::new(), PANEL.0 * columns.max(3) as u32);
+    let mut svg = String::new();
+    let width = PANEL.0 * columns.max(3) as u32;
     let page = SVGBackend::with_string(
         &mut svg,
         (width, LEGEND_HEIGHT + PANEL.1 * (LOSSES.len() * rows) as u32),
@@ -47,7 +48,8 @@ pub(super) fn draw(findings: &[Finding]) -> Result<String, BoxError> {
     page.fill(&WHITE)?;
     let (legend, body) = page.split_vertically(LEGEND_HEIGHT);
     for (place, curve) in curves(designs[0], 0).iter().enumerate() {
-        let (x, y) = (20 + (place / 2) as i32 * 200, 16 + (place % 2) as i32 * 20);
+        let x = 20 + (place / 2) as i32 * 200;
+        let y = 16 + (place % 2) as i32 * 20;
         let dashes =
             if curve.points.len() == 1 { vec![(0, 7), (10, 17), (20, 26)] } else { vec![(0, 26)] };
         for (from, to) in dashes {
@@ -73,8 +75,9 @@ fn curves(findings: &[Finding], measure: usize) -> Vec<Curve> {
     let point = |finding: &Finding| Some((finding.round.unwrap_or(0), finding.means[measure]?.0));
     let start =
         findings.iter().find(|finding| finding.contender == Contender::Local).and_then(point);
-    let (mut curves, mut colours, mut latest) =
-        (Vec::<Curve>::new(), COLOURS.into_iter().cycle(), None);
+    let mut curves = Vec::<Curve>::new();
+    let mut colours = COLOURS.into_iter().cycle();
+    let mut latest = None;
     for group in findings.chunk_by(|a, b| a.contender == b.contender) {
         let (start, colour) = match group[0].contender {
             Contender::Rounds(variant, _) => {
@@ -102,13 +105,15 @@ fn draw_panel(
     findings: &[Finding],
     (measure, name): (usize, &str),
 ) -> Result<(), BoxError> {
-    let (design, curves) = (findings[0].design, curves(findings, measure));
+    let design = findings[0].design;
+    let curves = curves(findings, measure);
     let points = || curves.iter().flat_map(|curve| &curve.points);
     let last_round = points().map(|(round, _)| *round).max().unwrap_or(1);
     let (low, high) = points().fold((f64::MAX, 1e-12_f64), |(low, high), (_, loss)| {
         (low.min(loss.max(1e-12)), high.max(*loss))
     });
-    let (low, high) = (0.8 * low, 1.25 * high);
+    let low = 0.8 * low;
+    let high = 1.25 * high;
     let steps: &[f64] = if high < 1e3 * low { &[1.0, 2.0, 5.0] } else { &[1.0] };
     let ticks = (-12..40).flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power)));
     let title = format!(

@@ -177,7 +177,8 @@ impl Folder {
         manifest: &Manifest,
         staging: &Path,
     ) -> Result<(), OutputError> {
-        let (draft, path) = (staging.join("manifest"), self.path.join(manifest_name(owner)));
+        let draft = staging.join("manifest");
+        let path = self.path.join(manifest_name(owner));
         write_file(&draft, &|out: &mut dyn Write| Ok(serde_json::to_writer(out, manifest)?))
             .and_then(|_| fs::rename(&draft, &path))
             .map_err(at(&path))

@@ -10,7 +10,7 @@ mod results;
 mod study;
 mod summary;
 mod tables;
-pub(crate) mod text;
+mod text;
 
 use std::path::{Path, PathBuf};
 

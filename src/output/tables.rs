@@ -115,7 +115,8 @@ pub(super) fn write_traffic(out: &mut dyn Write, traffic: &Traffic) -> io::Resul
 pub(super) fn write_messages(out: &mut dyn Write, traffic: &Traffic) -> io::Result<()> {
     writeln!(out, "round,site,direction,kind,retransmission,messages,bytes")?;
     traffic.rows().iter().try_for_each(|row| {
-        let (site, kind) = (cell(row.site), cell(row.kind));
+        let site = cell(row.site);
+        let kind = cell(row.kind);
         writeln!(
             out,
             "{},{site},{},{kind},{},{},{}",

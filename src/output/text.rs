@@ -4,29 +4,17 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt::Write;
 
+use crate::formulas::disarmed;
 use crate::paths::stem;
-
-/// A spreadsheet evaluates a cell that starts with one of these.
-const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
-
-fn looks_like_formula(name: &str) -> bool {
-    name.trim_start_matches('\'').trim_start().starts_with(FORMULA_STARTS)
-}
 
 /// A CSV cell: an apostrophe disarms a formula, and quotes protect separators.
 pub(crate) fn cell(name: &str) -> Cow<'_, str> {
-    let text =
-        if looks_like_formula(name) { Cow::Owned(format!("'{name}")) } else { Cow::Borrowed(name) };
+    let text = disarmed(name);
     if text.contains([',', ';', '\t', '"', '\n', '\r']) {
         format!("\"{}\"", text.replace('"', "\"\"")).into()
     } else {
         text
     }
-}
-
-/// Undoes [`cell`]'s apostrophe, so that our own files read back with their names.
-pub(crate) fn rearmed(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(text)
 }
 
 /// Text for HTML or XML, in an element or a quoted attribute.

@@ -33,25 +33,13 @@ impl Authority {
         let folder = folder.into();
         let [certificate, key] = files(&folder, AUTHORITY);
         if !certificate.exists() {
-            let (mut parameters, pair) = (
-                parameters("fedheat authority", Vec::new(), AUTHORITY_DAYS)?,
-                KeyPair::generate().map_err(unusable)?,
-            );
-            parameters.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
-            parameters.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-            save(
-                &folder,
-                AUTHORITY,
-                &parameters.self_signed(&pair).map_err(unusable)?.pem(),
-                &pair,
-            )?;
+            create_authority(&folder)?;
         }
+
         let pair = KeyPair::from_pem(&read_pem(&key, "PRIVATE KEY")?).map_err(unusable)?;
-        Ok(Self {
-            issuer: Issuer::from_ca_cert_pem(&read_pem(&certificate, "CERTIFICATE")?, pair)
-                .map_err(unusable)?,
-            folder,
-        })
+        let certificate = read_pem(&certificate, "CERTIFICATE")?;
+        let issuer = Issuer::from_ca_cert_pem(&certificate, pair).map_err(unusable)?;
+        Ok(Self { folder, issuer })
     }
 
     /// Issues the aggregator's certificate for these host names or addresses. `false` if it has one already.
@@ -81,17 +69,15 @@ impl Authority {
         if files(&self.folder, holder)[0].exists() {
             return Ok(false);
         }
-        let pair = KeyPair::generate().map_err(unusable)?;
+
         parameters.key_usages = vec![KeyUsagePurpose::DigitalSignature];
         parameters.extended_key_usages = vec![purpose];
         parameters.use_authority_key_identifier_extension = true;
-        save(
-            &self.folder,
-            holder,
-            &parameters.signed_by(&pair, &self.issuer).map_err(unusable)?.pem(),
-            &pair,
-        )
-        .map(|()| true)
+
+        let pair = KeyPair::generate().map_err(unusable)?;
+        let certificate = parameters.signed_by(&pair, &self.issuer).map_err(unusable)?;
+        save(&self.folder, holder, &certificate.pem(), &pair)?;
+        Ok(true)
     }
 }
 
@@ -101,12 +87,24 @@ impl std::fmt::Debug for Authority {
     }
 }
 
+fn create_authority(folder: &Path) -> Result<(), RunError> {
+    let mut parameters = parameters("fedheat authority", Vec::new(), AUTHORITY_DAYS)?;
+    parameters.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+    parameters.key_usages = vec![KeyUsagePurpose::KeyCertSign];
+
+    let pair = KeyPair::generate().map_err(unusable)?;
+    let certificate = parameters.self_signed(&pair).map_err(unusable)?;
+    save(folder, AUTHORITY, &certificate.pem(), &pair)
+}
+
 fn parameters(name: &str, hosts: Vec<String>, days: u16) -> Result<CertificateParams, RunError> {
     let mut parameters = CertificateParams::new(hosts).map_err(unusable)?;
     let now =
         rcgen::date_time_ymd(1970, 1, 1) + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+
     // A day's grace for hosts whose clocks are behind.
-    (parameters.not_before, parameters.not_after) = (now - DAY, now + DAY * days.into());
+    parameters.not_before = now - DAY;
+    parameters.not_after = now + DAY * days.into();
     parameters.distinguished_name.push(DnType::CommonName, name);
     Ok(parameters)
 }
@@ -117,11 +115,13 @@ fn save(folder: &Path, holder: &str, certificate: &str, pair: &KeyPair) -> Resul
         RunError::System(format!("could not write {}: {error}", path.display()))
     };
     fs::create_dir_all(folder).map_err(|error| failed(folder, error))?;
+
     let key = crate::paths::private_file()
         .create_new(true)
         .open(&key_file)
         .and_then(|mut file| file.write_all(pair.serialize_pem().as_bytes()));
     key.map_err(|error| failed(&key_file, error))?;
+
     fs::File::create_new(&certificate_file)
         .and_then(|mut file| file.write_all(certificate.as_bytes()))
         .map_err(|error| failed(&certificate_file, error))

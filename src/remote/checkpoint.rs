@@ -3,10 +3,11 @@
 
 use std::fs;
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use bytes::{Buf, Bytes};
 
+use crate::paths::private_file;
 use crate::runtime::frame::Exchange;
 use crate::runtime::{Frame, RunError, SiteId};
 
@@ -62,6 +63,7 @@ impl Checkpoint {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             Err(error) => return Err(self.failed(error)),
         };
+
         match bytes.strip_prefix(MAGIC).and_then(|rest| rest.first()) {
             Some(&VERSION) => bytes.advance(MAGIC.len() + 1),
             Some(_) => {
@@ -71,20 +73,7 @@ impl Checkpoint {
             }
             None => return Ok(None),
         }
-        let answer = |bytes: &mut Bytes| {
-            let (site, length) =
-                (bytes.try_get_u32_le().ok()? as usize, bytes.try_get_u32_le().ok()? as usize);
-            Some((
-                SiteId(site),
-                Frame::verify((length <= bytes.len()).then(|| bytes.split_to(length))?).ok()?,
-            ))
-        };
-        let count = bytes
-            .try_get_u32_le()
-            .ok()
-            .filter(|stored| *stored == fingerprint)
-            .and_then(|_| bytes.try_get_u32_le().ok());
-        Ok(count.and_then(|count| (0..count).map(|_| answer(&mut bytes)).collect()))
+        Ok(read_answers(bytes, fingerprint))
     }
 
     pub(super) fn save(
@@ -95,43 +84,57 @@ impl Checkpoint {
     ) -> Result<(), RunError> {
         let write = || {
             fs::create_dir_all(&self.folder)?;
-            let mut file = BufWriter::new(
-                crate::paths::private_file()
-                    .create(true)
-                    .truncate(true)
-                    .open(self.path(exchange))?,
-            );
-            file.write_all(
-                &[
-                    MAGIC,
-                    &[VERSION],
-                    &fingerprint.to_le_bytes(),
-                    &(answers.len() as u32).to_le_bytes(),
-                ]
-                .concat(),
-            )?;
-            for (site, frame) in answers {
-                file.write_all(
-                    [site.index() as u32, frame.size() as u32].map(u32::to_le_bytes).as_flattened(),
-                )?;
-                file.write_all(frame.as_bytes())?;
-            }
-            file.flush()
+            let file = private_file().create(true).truncate(true).open(self.path(exchange))?;
+            write_answers(BufWriter::new(file), fingerprint, answers)
         };
         write().map_err(|error| self.failed(error))
     }
 
     /// Removes our files, and the folder if that empties it. What cannot be removed does no harm.
     pub(super) fn clear(&self) {
-        for path in
-            fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path())
-        {
-            let is_ours = path.extension().is_some_and(|extension| extension == EXTENSION)
-                && path
-                    .file_name()
-                    .is_some_and(|name| name.as_encoded_bytes().starts_with(b"round-"));
-            let _ = is_ours.then(|| fs::remove_file(path));
+        let entries = fs::read_dir(&self.folder).into_iter().flatten().flatten();
+        for path in entries.map(|entry| entry.path()).filter(|path| is_ours(path)) {
+            let _ = fs::remove_file(path);
         }
         let _ = fs::remove_dir(&self.folder);
     }
+}
+
+fn is_ours(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == EXTENSION)
+        && path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"round-"))
+}
+
+/// Reads what follows the magic and the version.
+fn read_answers(mut bytes: Bytes, fingerprint: u32) -> Option<Vec<(SiteId, Frame)>> {
+    if bytes.try_get_u32_le().ok()? != fingerprint {
+        return None;
+    }
+
+    let count = bytes.try_get_u32_le().ok()?;
+    let read_one = |_| {
+        let site = SiteId(bytes.try_get_u32_le().ok()? as usize);
+        let length = bytes.try_get_u32_le().ok()? as usize;
+        let frame = (length <= bytes.len()).then(|| bytes.split_to(length))?;
+        Some((site, Frame::verify(frame).ok()?))
+    };
+    (0..count).map(read_one).collect()
+}
+
+fn write_answers(
+    mut out: impl Write,
+    fingerprint: u32,
+    answers: &[(SiteId, Frame)],
+) -> io::Result<()> {
+    out.write_all(MAGIC)?;
+    out.write_all(&[VERSION])?;
+    out.write_all(&fingerprint.to_le_bytes())?;
+    out.write_all(&(answers.len() as u32).to_le_bytes())?;
+
+    for (site, frame) in answers {
+        out.write_all(&(site.index() as u32).to_le_bytes())?;
+        out.write_all(&(frame.size() as u32).to_le_bytes())?;
+        out.write_all(frame.as_bytes())?;
+    }
+    out.flush()
 }

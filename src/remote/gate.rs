@@ -11,15 +11,17 @@ use tokio_util::sync::CancellationToken;
 use tonic::codegen::{BoxFuture, Service, http};
 use tonic::{Code, Request, Response, Status, Streaming};
 
-use super::grpc::{METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY};
+use super::grpc::{METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY, VERSION_KEY};
 use super::security::names_in;
-use crate::runtime::workers::lock;
+use crate::runtime::panics::lock;
 use crate::runtime::{Event, Frame, RunOptions, SiteId};
 
 /// A request, and room for the last word.
 const QUEUED_FOR_A_SITE: usize = 2;
 
 pub(super) type Line = mpsc::Sender<Result<Bytes, Status>>;
+
+type Outgoing = ReceiverStream<Result<Bytes, Status>>;
 
 pub(super) enum Notice {
     Joined(Line),
@@ -29,6 +31,7 @@ pub(super) enum Notice {
 pub(super) struct Gate {
     pub(super) roster: Arc<[String]>,
     pub(super) dialect: String,
+    pub(super) newest_version: u32,
     pub(super) needs_certificate: bool,
     pub(super) max_frame: usize,
     pub(super) notices: mpsc::Sender<(SiteId, Notice)>,
@@ -39,39 +42,45 @@ pub(super) struct Gate {
 
 impl Gate {
     fn identify<T>(&self, request: &Request<T>) -> Result<SiteId, Status> {
-        let stated = |key| {
-            request
-                .metadata()
-                .get_bin(key)
-                .and_then(|value| value.to_bytes().ok())
-                .map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
-        };
-        let (name, dialect) =
-            (stated(SITE_KEY).unwrap_or_default(), stated(PROTOCOL_KEY).unwrap_or_default());
-        let certified = request
-            .peer_certs()
-            .and_then(|chain| chain.first().map(|leaf| names_in(leaf)))
-            .unwrap_or_default();
-        if self.needs_certificate && !certified.contains(&name) {
-            let holder = crate::wording::list(&certified);
-            return Err(Status::permission_denied(format!(
-                "the certificate of {holder} cannot speak for site `{name}`; use that site's own"
-            )));
+        let name = stated(request, SITE_KEY);
+        if self.needs_certificate {
+            check_certificate(request, &name)?;
         }
-        let place = self.roster.iter().position(|known| *known == name);
-        let place = place.ok_or_else(|| {
-            Status::permission_denied(format!(
+
+        let Some(place) = self.roster.iter().position(|known| *known == name) else {
+            return Err(Status::permission_denied(format!(
                 "site `{name}` is not on the roster; check the aggregator's --sites"
-            ))
-        })?;
+            )));
+        };
+
+        let dialect = stated(request, PROTOCOL_KEY);
         if dialect != self.dialect {
-            let problem = format!(
+            return Err(Status::failed_precondition(format!(
                 "site `{name}` speaks `{dialect}` and the aggregator `{}`; run the same release at both",
                 self.dialect
-            );
-            return Err(Status::failed_precondition(problem));
+            )));
         }
         Ok(SiteId(place))
+    }
+
+    /// Opens a line to a site in place of any earlier one, and starts passing on what it sends.
+    fn admit(self: &Arc<Self>, site: SiteId, incoming: Streaming<Bytes>) -> Response<Outgoing> {
+        let reader = CancellationToken::new();
+        std::mem::replace(&mut lock(&self.readers)[site.index()], reader.clone()).cancel();
+
+        let (line, outgoing) = mpsc::channel(QUEUED_FOR_A_SITE);
+        let listening = Arc::clone(self).listen(site, incoming, line);
+        let hub = self.notices.clone();
+        tokio::spawn(async move {
+            tokio::select! {
+                _ = reader.run_until_cancelled(listening) => {}
+                () = hub.closed() => {}
+            }
+        });
+
+        let mut response = Response::new(ReceiverStream::new(outgoing));
+        response.metadata_mut().insert(VERSION_KEY, self.newest_version.into());
+        response
     }
 
     fn refuse(&self, status: Status) -> Status {
@@ -89,6 +98,7 @@ impl Gate {
         // Only the hub keeps the line open: dropping it there makes the site dial again.
         let way_back = line.downgrade();
         self.notices.send((site, Notice::Joined(line))).await.ok()?;
+
         let name = &self.roster[site.index()];
         let problem = loop {
             match incoming.message().await.transpose()?.map(Frame::verify) {
@@ -107,9 +117,29 @@ impl Gate {
                 Err(_) => return None,
             }
         };
+
         let refusal = self.refuse(problem);
         way_back.upgrade()?.try_send(Err(refusal)).ok()
     }
+}
+
+/// What a site says under this key, or nothing.
+fn stated<T>(request: &Request<T>, key: &str) -> String {
+    let bytes = request.metadata().get_bin(key).and_then(|value| value.to_bytes().ok());
+    String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned()
+}
+
+fn check_certificate<T>(request: &Request<T>, name: &str) -> Result<(), Status> {
+    let chain = request.peer_certs().unwrap_or_default();
+    let certified = chain.first().map(|leaf| names_in(leaf)).unwrap_or_default();
+    if certified.iter().any(|certified| certified == name) {
+        return Ok(());
+    }
+
+    Err(Status::permission_denied(format!(
+        "the certificate of {} cannot speak for site `{name}`; use that site's own",
+        crate::wording::list(&certified)
+    )))
 }
 
 #[derive(Clone)]
@@ -117,29 +147,15 @@ pub(super) struct GateService(pub(super) Arc<Gate>);
 
 impl tonic::server::StreamingService<Bytes> for GateService {
     type Response = Bytes;
-    type ResponseStream = ReceiverStream<Result<Bytes, Status>>;
+    type ResponseStream = Outgoing;
     type Future = std::future::Ready<Result<Response<Self::ResponseStream>, Status>>;
 
     fn call(&mut self, request: Request<Streaming<Bytes>>) -> Self::Future {
         let gate = &self.0;
-        std::future::ready(gate.identify(&request).map_err(|status| gate.refuse(status)).map(
-            |site| {
-                let (reader, (line, outgoing)) =
-                    (CancellationToken::new(), mpsc::channel(QUEUED_FOR_A_SITE));
-                std::mem::replace(&mut lock(&gate.readers)[site.index()], reader.clone()).cancel();
-                let (listening, hub) = (
-                    Arc::clone(gate).listen(site, request.into_inner(), line),
-                    gate.notices.clone(),
-                );
-                tokio::spawn(async move {
-                    tokio::select! {
-                        _ = reader.run_until_cancelled(listening) => {}
-                        () = hub.closed() => {}
-                    }
-                });
-                Response::new(ReceiverStream::new(outgoing))
-            },
-        ))
+        std::future::ready(match gate.identify(&request) {
+            Ok(site) => Ok(gate.admit(site, request.into_inner())),
+            Err(status) => Err(gate.refuse(status)),
+        })
     }
 }
 

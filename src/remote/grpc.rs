@@ -9,12 +9,17 @@ use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
 pub(super) const METHOD: &str = "/fedheat.Federation/Join";
 pub(super) const SITE_KEY: &str = "fedheat-site-bin";
 pub(super) const PROTOCOL_KEY: &str = "fedheat-protocol-bin";
+/// In the aggregator's response: the newest version of the protocol that it speaks.
+pub(super) const VERSION_KEY: &str = "fedheat-version";
+/// That of an aggregator which states none.
+pub(super) const FIRST_VERSION: u32 = 1;
 /// Exact summaries of 5,000 variables take 200 MB.
 pub(super) const DEFAULT_MAX_FRAME: usize = 256 << 20;
 pub(super) const DEFAULT_PATIENCE: Duration = Duration::from_secs(3600);
 pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 pub(super) const KEEPALIVE: Duration = Duration::from_secs(20);
 pub(super) const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
+/// HTTP/2's default of 64 KiB would stall a large frame on every round trip.
 pub(super) const WINDOW: u32 = 4 << 20;
 
 /// What a site must speak to be admitted: this transport's version, and the protocol's own name.

@@ -11,6 +11,7 @@ use tonic::Status;
 use super::checkpoint::Checkpoint;
 use super::gate::{Line, Notice};
 use super::grpc::{DEFAULT_PATIENCE, LONGEST_BACKOFF};
+use super::seat::Seat;
 use crate::runtime::frame::Exchange;
 use crate::runtime::rounds::{Exchanged, Transport};
 use crate::runtime::trace::Ledger;
@@ -18,21 +19,12 @@ use crate::runtime::{Direction, Event, Frame, Happening, RunError, RunOptions, S
 
 /// Long enough for a site that dials with backoff to have got through.
 const FIRST_REMINDER: Duration = Duration::from_secs(5);
+const REMINDER_GROWTH: u32 = 3;
 
 type Frames = Vec<(SiteId, Frame)>;
 
-#[derive(Default)]
-struct Seat {
-    line: Option<Line>,
-    request: Option<Frame>,
-    was_sent: bool,
-    is_answered: bool,
-    latest_heard: Option<Exchange>,
-}
-
 pub(super) struct Hub {
     seats: Vec<Seat>,
-    /// A seat that was not asked in this exchange still holds an older request.
     open: Option<Exchange>,
     roster: Vec<String>,
     notices: mpsc::Receiver<(SiteId, Notice)>,
@@ -83,60 +75,35 @@ impl Hub {
     }
 
     fn send_request(&mut self, site: SiteId, ledger: &mut Ledger) {
-        let seat = &mut self.seats[site.index()];
-        // A site that restarts after its receipt may still need its closing message.
-        let is_due = |request: &&Frame| {
-            Some(request.exchange()) == self.open
-                && (!seat.is_answered || request.exchange().closing)
-        };
-        let Some(request) = seat.request.as_ref().filter(is_due) else { return };
-        // A line that is full belongs to a site that has stopped reading; it must connect again.
-        seat.line.take_if(|line| line.try_send(Ok(request.shared_bytes())).is_err());
-        if seat.line.is_some() {
-            let happening = if std::mem::replace(&mut seat.was_sent, true) {
-                Happening::Retransmitted
-            } else {
-                Happening::Sent
-            };
+        if let Some((request, happening)) = self.seats[site.index()].send(self.open) {
             ledger.note(self.started.elapsed(), site, Direction::Down, request, happening);
         }
     }
 
     /// Meters a frame from a site, and tells whether it is the answer that was awaited.
     fn accept(&mut self, site: SiteId, frame: &Frame, ledger: &mut Ledger) -> bool {
-        let seat = &mut self.seats[site.index()];
-        // The meter has a row for every round, so a made-up round must not reach it.
-        let asked = seat.request.as_ref().map(Frame::exchange);
-        if asked.is_none_or(|asked| frame.round() > asked.round) {
-            return false;
-        }
-        let heard = Some(frame.exchange());
-        let is_awaited =
-            heard == asked && heard == self.open && !std::mem::replace(&mut seat.is_answered, true);
-        let is_first = is_awaited || heard > seat.latest_heard;
-        seat.latest_heard = seat.latest_heard.max(heard);
-        for happening in [
-            if is_first { Happening::Sent } else { Happening::Retransmitted },
-            if is_awaited { Happening::Accepted } else { Happening::Ignored },
-        ] {
+        let Some(heard) = self.seats[site.index()].hear(frame, self.open) else { return false };
+
+        let arrival = if heard.is_first_copy { Happening::Sent } else { Happening::Retransmitted };
+        let fate = if heard.is_awaited { Happening::Accepted } else { Happening::Ignored };
+        for happening in [arrival, fate] {
             ledger.note(self.started.elapsed(), site, Direction::Up, frame, happening);
         }
-        if is_awaited {
-            self.options.announce(|| Event::Answered {
-                round: frame.round(),
-                site: self.roster[site.index()].clone(),
-            });
+
+        if heard.is_awaited {
+            self.options
+                .announce(|| Event::Answered { round: frame.round(), site: self.name(site) });
         }
-        is_awaited
+        heard.is_awaited
+    }
+
+    fn name(&self, site: SiteId) -> String {
+        self.roster[site.index()].clone()
     }
 
     fn announce_missing(&self, round: u32, requests: &[(SiteId, Frame)]) {
-        let is_missing = |site: &usize| {
-            let seat = &self.seats[*site];
-            !seat.is_answered && seat.line.as_ref().is_none_or(Line::is_closed)
-        };
-        let missing = requests.iter().map(|(site, _)| site.index()).filter(is_missing);
-        let sites: Vec<String> = missing.map(|site| self.roster[site].clone()).collect();
+        let missing = requests.iter().filter(|(site, _)| self.seats[site.index()].is_missing());
+        let sites: Vec<String> = missing.map(|(site, _)| self.name(*site)).collect();
         if !sites.is_empty() {
             self.options.announce(|| Event::Missing { round, sites });
         }
@@ -148,28 +115,29 @@ impl Hub {
         requests: &[(SiteId, Frame)],
         ledger: &mut Ledger,
     ) -> Frames {
-        let (opened, mut reminder) = (Instant::now(), FIRST_REMINDER);
-        let mut deadline =
-            std::pin::pin!(tokio::time::sleep(self.options.deadline.unwrap_or(DEFAULT_PATIENCE)));
+        let opened = Instant::now();
+        let patience = self.options.deadline.unwrap_or(DEFAULT_PATIENCE);
+        let mut deadline = std::pin::pin!(tokio::time::sleep(patience));
+        let mut reminder = FIRST_REMINDER;
         requests.iter().for_each(|(site, _)| self.send_request(*site, ledger));
+
         let mut answers = Frames::new();
         // A site's failure ends the run, so the others are not worth waiting for.
-        while answers.len() < requests.len()
-            && !answers.last().is_some_and(|(_, answer)| answer.is_failure())
-        {
+        let has_failed = |answers: &Frames| answers.last().is_some_and(|(_, it)| it.is_failure());
+        while answers.len() < requests.len() && !has_failed(&answers) {
             let (site, notice) = tokio::select! {
                 Some(notice) = self.notices.recv() => notice,
                 () = &mut deadline => break,
                 () = tokio::time::sleep_until(opened + reminder) => {
                     self.announce_missing(round, requests);
-                    reminder *= 3;
+                    reminder *= REMINDER_GROWTH;
                     continue;
                 }
             };
+
             match notice {
                 Notice::Joined(line) => {
-                    self.options
-                        .announce(|| Event::Joined { site: self.roster[site.index()].clone() });
+                    self.options.announce(|| Event::Joined { site: self.name(site) });
                     self.seats[site.index()].line = Some(line);
                     self.send_request(site, ledger);
                 }
@@ -181,33 +149,83 @@ impl Hub {
         answers
     }
 
+    /// The answers that the checkpoint holds to these very requests, if they make a quorum.
+    async fn stored_answers(
+        &self,
+        exchange: Exchange,
+        requests: &[(SiteId, Frame)],
+    ) -> Result<Option<Frames>, RunError> {
+        if !self.is_replaying {
+            return Ok(None);
+        }
+        let fingerprint = self.fingerprint(requests);
+        let stored = self.on_disk(move |checkpoint| checkpoint.load(exchange, fingerprint)).await?;
+
+        // The run that stored them may have had a lower quorum.
+        let needed = self.options.answers_needed(requests.len());
+        let was_asked = |(site, _): &(SiteId, Frame)| {
+            requests.binary_search_by_key(site, |(asked, _)| *asked).is_ok()
+        };
+        Ok(stored.filter(|answers| answers.len() >= needed && answers.iter().all(was_asked)))
+    }
+
+    /// Meters a stored round as if it had just happened.
+    fn replay(
+        &mut self,
+        requests: &[(SiteId, Frame)],
+        mut answers: Frames,
+        ledger: &mut Ledger,
+    ) -> Frames {
+        for (site, request) in requests {
+            ledger.note(self.started.elapsed(), *site, Direction::Down, request, Happening::Sent);
+        }
+        answers.retain(|(site, answer)| self.accept(*site, answer, ledger));
+        answers
+    }
+
+    async fn store(
+        &self,
+        exchange: Exchange,
+        requests: &[(SiteId, Frame)],
+        answers: &Frames,
+    ) -> Result<(), RunError> {
+        // A round that cannot close must be asked again after a restart.
+        if answers.len() < self.options.answers_needed(requests.len()) {
+            return Ok(());
+        }
+        let fingerprint = self.fingerprint(requests);
+        let answers = answers.clone();
+        self.on_disk(move |checkpoint| checkpoint.save(exchange, fingerprint, &answers)).await
+    }
+
+    fn fingerprint(&self, requests: &[(SiteId, Frame)]) -> u32 {
+        self.checkpoint.as_ref().map_or(0, |checkpoint| checkpoint.fingerprint(requests))
+    }
+
     /// Tells the sites that the run is over, with an error if it failed.
     pub(super) async fn dismiss(mut self, failure: Option<Status>) {
-        let word = failure.map_or(Ok(Bytes::new()), Err);
-        let tell = |line: &Line| line.try_send(word.clone()).is_ok();
-        let mut is_told: Vec<bool> =
-            self.seats.iter().map(|seat| seat.line.as_ref().is_some_and(tell)).collect();
+        let last_word = failure.map_or(Ok(Bytes::new()), Err);
+        let tell = |line: &Line| line.try_send(last_word.clone()).is_ok();
+
         // After a restart, sites that had answered may still be on their way back.
-        let grace = tokio::time::sleep(2 * LONGEST_BACKOFF);
-        let latecomers = async {
-            while self
-                .seats
-                .iter()
-                .zip(&is_told)
-                .any(|(seat, is_told)| seat.is_answered && !is_told)
-            {
-                if let (site, Notice::Joined(line)) = self.notices.recv().await? {
-                    let closing = self.seats[site.index()]
-                        .request
-                        .as_ref()
-                        .filter(|request| request.exchange().closing);
-                    let _ = closing.map(|closing| line.try_send(Ok(closing.shared_bytes())));
-                    is_told[site.index()] = tell(&line);
+        let mut is_awaited = Vec::new();
+        for seat in &self.seats {
+            let is_told = seat.line.as_ref().is_some_and(tell);
+            is_awaited.push(seat.is_answered && !is_told);
+        }
+
+        let tell_latecomers = async {
+            while is_awaited.contains(&true) {
+                let (site, Notice::Joined(line)) = self.notices.recv().await? else { continue };
+                let seat = &self.seats[site.index()];
+                if let Some(closing) = seat.closing_message() {
+                    let _ = line.try_send(Ok(closing.shared_bytes()));
                 }
+                is_awaited[site.index()] = !tell(&line) && seat.is_answered;
             }
             Some(())
         };
-        tokio::select! { _ = latecomers => {}, () = grace => {} }
+        let _ = tokio::time::timeout(2 * LONGEST_BACKOFF, tell_latecomers).await;
     }
 }
 
@@ -220,60 +238,26 @@ impl Transport for Hub {
     ) -> Result<Exchanged, RunError> {
         let opened = Instant::now();
         self.open = Some(exchange);
-        for (site, request) in requests {
-            let seat = &mut self.seats[site.index()];
-            (seat.request, seat.was_sent, seat.is_answered) = (Some(request.clone()), false, false);
-        }
-        let fingerprint =
-            self.checkpoint.as_ref().map_or(0, |checkpoint| checkpoint.fingerprint(requests));
-        let was_asked = |(site, _): &(SiteId, Frame)| {
-            requests.binary_search_by_key(site, |(asked, _)| *asked).is_ok()
-        };
-        let stored = if self.is_replaying {
-            self.on_disk(move |checkpoint| checkpoint.load(exchange, fingerprint)).await?
-        } else {
-            None
-        };
-        // The run that stored them may have had a lower quorum.
-        let needed = self.options.answers_needed(requests.len());
-        let is_enough = |answers: &Frames| answers.len() >= needed && answers.iter().all(was_asked);
-        let answers = match stored.filter(is_enough) {
-            Some(mut answers) => {
+        requests.iter().for_each(|(site, request)| self.seats[site.index()].assign(request));
+
+        let answers = match self.stored_answers(exchange, requests).await? {
+            Some(stored) => {
                 self.options.announce(|| Event::Replayed { round: exchange.round });
-                requests.iter().for_each(|(site, request)| {
-                    ledger.note(
-                        self.started.elapsed(),
-                        *site,
-                        Direction::Down,
-                        request,
-                        Happening::Sent,
-                    )
-                });
-                answers.retain(|(site, answer)| self.accept(*site, answer, ledger));
-                answers
+                self.replay(requests, stored, ledger)
             }
             None => {
                 self.is_replaying = false;
                 let answers = self.ask(exchange.round, requests, ledger).await;
-                // A round that cannot close must be asked again after a restart.
-                if answers.len() >= needed {
-                    let copies = answers.clone();
-                    self.on_disk(move |checkpoint| checkpoint.save(exchange, fingerprint, &copies))
-                        .await?;
-                }
+                self.store(exchange, requests, &answers).await?;
                 answers
             }
         };
-        for (site, request) in
-            requests.iter().filter(|(site, _)| !self.seats[site.index()].is_answered)
-        {
-            ledger.note(
-                self.started.elapsed(),
-                *site,
-                Direction::Down,
-                request,
-                Happening::Unanswered,
-            );
+
+        let now = self.started.elapsed();
+        for (site, request) in requests {
+            if !self.seats[site.index()].is_answered {
+                ledger.note(now, *site, Direction::Down, request, Happening::Unanswered);
+            }
         }
         Ok(Exchanged { answers, transfer_time: opened.elapsed(), compute_time: Duration::ZERO })
     }

@@ -13,7 +13,13 @@ pub(super) const AGGREGATOR: &str = "aggregator";
 
 /// An end's certificate and key, and the authority that it trusts.
 #[derive(Clone)]
-pub struct Security(pub(super) Option<(Certificate, Identity)>);
+pub struct Security(pub(super) Option<Credentials>);
+
+#[derive(Clone)]
+pub(super) struct Credentials {
+    pub(super) authority: Certificate,
+    pub(super) identity: Identity,
+}
 
 /// The certificate's and the key's file in a folder of certificates.
 pub(super) fn files(folder: &Path, holder: &str) -> [PathBuf; 2] {
@@ -39,7 +45,8 @@ impl Security {
 
     /// From `ca.pem`, `site-<name>.pem` and `site-<name>.key` in a folder.
     pub fn for_site(folder: impl AsRef<Path>, name: &str) -> Result<Self, RunError> {
-        let (folder, holder) = (folder.as_ref(), site_holder(name));
+        let folder = folder.as_ref();
+        let holder = site_holder(name);
         let others = certified_sites(folder);
         if !others.is_empty() && !files(folder, &holder)[0].exists() {
             return Err(RunError::Setup(format!(
@@ -61,10 +68,8 @@ impl Security {
             read_pem(certificate.as_ref(), "CERTIFICATE")?,
             read_pem(key.as_ref(), "PRIVATE KEY")?,
         );
-        Ok(Self(Some((
-            Certificate::from_pem(read_pem(authority.as_ref(), "CERTIFICATE")?),
-            identity,
-        ))))
+        let authority = Certificate::from_pem(read_pem(authority.as_ref(), "CERTIFICATE")?);
+        Ok(Self(Some(Credentials { authority, identity })))
     }
 
     /// No encryption and no proof of identity: anyone who can connect can read, and claim any name.
@@ -73,8 +78,8 @@ impl Security {
     }
 
     fn in_folder(folder: &Path, holder: &str) -> Result<Self, RunError> {
-        let ([authority, _], [certificate, key]) =
-            (files(folder, AUTHORITY), files(folder, holder));
+        let [authority, _] = files(folder, AUTHORITY);
+        let [certificate, key] = files(folder, holder);
         Self::from_files(authority, certificate, key)
     }
 }
@@ -102,6 +107,7 @@ impl std::fmt::Debug for Security {
 pub(super) fn names_in(certificate: &[u8]) -> Vec<String> {
     let Ok((_, certificate)) = X509Certificate::from_der(certificate) else { return Vec::new() };
     let common = certificate.subject().iter_common_name().filter_map(|name| name.as_str().ok());
+
     let alternatives = certificate
         .subject_alternative_name()
         .ok()
@@ -110,5 +116,6 @@ pub(super) fn names_in(certificate: &[u8]) -> Vec<String> {
         .flat_map(|names| &names.value.general_names);
     let hosts = alternatives
         .filter_map(|name| if let GeneralName::DNSName(host) = name { Some(*host) } else { None });
+
     common.chain(hosts).map(String::from).collect()
 }

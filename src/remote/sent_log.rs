@@ -17,9 +17,12 @@ pub(super) fn open(path: &Path) -> io::Result<File> {
 
 /// Appends a line of JSON with the whole message, whose type is `R` unless it is a failure or a receipt.
 pub(super) fn record<R: Message>(file: &File, frame: &Frame) -> io::Result<()> {
-    let (mut out, time) =
-        (BufWriter::new(file), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis());
-    let (round, kind, bytes) = (frame.round(), serde_json::to_string(frame.kind())?, frame.size());
+    let mut out = BufWriter::new(file);
+    let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis();
+    let round = frame.round();
+    let kind = serde_json::to_string(frame.kind())?;
+    let bytes = frame.size();
+
     write!(
         out,
         r#"{{"format_version":{FORMAT_VERSION},"unix_ms":{time},"round":{round},"kind":{kind},"bytes":{bytes},"message":"#

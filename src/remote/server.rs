@@ -6,15 +6,19 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::mpsc;
-use tokio_util::sync::CancellationToken;
+use tokio::task::JoinHandle;
+use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::Status;
 use tonic::transport::ServerTlsConfig;
 use tonic::transport::server::TcpIncoming;
 
 use super::checkpoint::Checkpoint;
 use super::gate::{Gate, GateService};
-use super::grpc::{DEFAULT_MAX_FRAME, HANDSHAKE_TIMEOUT, KEEPALIVE, WINDOW, dialect};
+use super::grpc::{
+    DEFAULT_MAX_FRAME, FIRST_VERSION, HANDSHAKE_TIMEOUT, KEEPALIVE, WINDOW, dialect,
+};
 use super::hub::Hub;
+use super::security::Credentials;
 use super::session::explain;
 use super::{Farewell, Security};
 use crate::runtime::rounds::Run;
@@ -36,6 +40,7 @@ pub struct Server {
     roster: Vec<String>,
     security: Security,
     protocol: String,
+    newest_version: u32,
     checkpoint: Option<PathBuf>,
     max_frame: usize,
 }
@@ -47,19 +52,10 @@ impl Server {
         roster: impl IntoIterator<Item = impl Into<String>>,
         security: Security,
     ) -> Result<Self, RunError> {
-        let listen = || {
-            TcpListener::bind(address).and_then(|listener| {
-                Ok((listener.set_nonblocking(true)?, listener.local_addr()?, listener))
-            })
-        };
-        let ((), address, listener) = listen().map_err(|error| {
-            let kind = if error.kind() == std::io::ErrorKind::InvalidInput {
-                RunError::Setup
-            } else {
-                RunError::System
-            };
-            kind(format!("could not listen: {error}; give a free HOST:PORT of this machine"))
-        })?;
+        let listener = TcpListener::bind(address).map_err(cannot_listen)?;
+        listener.set_nonblocking(true).map_err(cannot_listen)?;
+        let address = listener.local_addr().map_err(cannot_listen)?;
+
         let roster = roster.into_iter().map(Into::into).collect();
         Ok(Self {
             listener,
@@ -67,6 +63,7 @@ impl Server {
             roster,
             security,
             protocol: String::new(),
+            newest_version: FIRST_VERSION,
             checkpoint: None,
             max_frame: DEFAULT_MAX_FRAME,
         })
@@ -77,9 +74,16 @@ impl Server {
         self.address
     }
 
-    /// The protocol's name and version. Sites must state the same.
+    /// The protocol's name. Sites must state the same.
     pub fn protocol(self, name: impl Into<String>) -> Self {
         Self { protocol: name.into(), ..self }
+    }
+
+    /// The newest version of the protocol that this aggregator speaks, 1 by default. A site reads it
+    /// from [`Context::aggregator_version`](crate::runtime::Context::aggregator_version), so it can
+    /// answer in the newest that both speak.
+    pub fn newest_version(self, version: u32) -> Self {
+        Self { newest_version: version, ..self }
     }
 
     /// Keeps closed rounds' answers in this folder until the run is over, and resumes from them.
@@ -94,6 +98,14 @@ impl Server {
     }
 }
 
+fn cannot_listen(error: std::io::Error) -> RunError {
+    let problem = format!("could not listen: {error}; give a free HOST:PORT of this machine");
+    match error.kind() {
+        std::io::ErrorKind::InvalidInput => RunError::Setup(problem),
+        _ => RunError::System(problem),
+    }
+}
+
 /// Runs an aggregator for sites that [`join`](super::join) from other processes. The options'
 /// simulated network is not used, and the deadline is an hour unless they set one.
 ///
@@ -105,69 +117,87 @@ pub async fn serve<A: Aggregator>(
     server: Server,
     options: RunOptions,
 ) -> Result<(Outcome<A::Output, ()>, Farewell), RunError> {
-    let Server { listener, roster, security, protocol, checkpoint, max_frame, .. } = server;
+    let Server { listener, roster, security, protocol, checkpoint, .. } = server;
     let run = Run::new(roster.clone(), options.clone())?;
-    let (dialect, (notices, inbox)) = (dialect(&protocol), mpsc::channel(roster.len()));
+    let dialect = dialect(&protocol);
     let checkpoint = checkpoint.map(|folder| Checkpoint::new(folder, &dialect, &roster));
-    let readers = Mutex::new(roster.iter().map(|_| CancellationToken::new()).collect());
+
+    let (notices, inbox) = mpsc::channel(roster.len());
     let gate = Gate {
         roster: Arc::clone(&run.roster),
         dialect,
+        newest_version: server.newest_version,
         needs_certificate: security.0.is_some(),
-        max_frame,
+        max_frame: server.max_frame,
         notices,
-        readers,
+        readers: Mutex::new(roster.iter().map(|_| CancellationToken::new()).collect()),
         options: options.clone(),
     };
-
-    let mut builder = tonic::transport::Server::builder()
-        .max_concurrent_streams(STREAMS_PER_CONNECTION)
-        .initial_stream_window_size(WINDOW)
-        .initial_connection_window_size(WINDOW)
-        .http2_keepalive_interval(Some(KEEPALIVE));
-    if let Some((authority, identity)) = security.0 {
-        let tls = ServerTlsConfig::new()
-            .identity(identity)
-            .client_ca_root(authority)
-            .timeout(HANDSHAKE_TIMEOUT);
-        builder = builder.tls_config(tls).map_err(|error| {
-            RunError::Setup(format!("the certificates cannot be used: {}", explain(&error)))
-        })?;
-    }
-    let listener = tokio::net::TcpListener::from_std(listener)
-        .map_err(|error| RunError::System(error.to_string()))?;
-    let (incoming, stop) =
-        (TcpIncoming::from(listener).with_nodelay(Some(true)), CancellationToken::new());
-    let serving = tokio::spawn(builder.serve_with_incoming_shutdown(
-        GateService(Arc::new(gate)),
-        incoming,
-        stop.clone().cancelled_owned(),
-    ));
-    let stop = stop.drop_guard();
+    let listening = Listening::start(listener, security, gate)?;
 
     let mut hub = Hub::new(roster, inbox, options, checkpoint);
-    let result = run.play(aggregator, &mut hub).await;
-    let close = async move |hub: Hub, failure: Option<Status>, is_resumable: bool| {
-        if !is_resumable {
-            hub.clear_checkpoint().await;
+    match run.play(aggregator, &mut hub).await {
+        Ok(outcome) => {
+            let farewell = async move {
+                hub.clear_checkpoint().await;
+                hub.dismiss(None).await;
+                listening.stop().await;
+            };
+            Ok((outcome, Farewell(Box::pin(farewell))))
         }
-        hub.dismiss(failure).await;
-        drop(stop);
-        let _ = tokio::time::timeout(FLUSH_TIME, serving).await;
-    };
-    match result {
-        Ok(outcome) => Ok((outcome, Farewell(Box::pin(close(hub, None, false))))),
         // The sites keep dialling, so that a restart resumes.
         Err(RunError::Cancelled) => Err(RunError::Cancelled),
         Err(error) => {
-            // Replaying answers that led to a failure would only repeat it.
-            close(
-                hub,
-                Some(Status::aborted(cut(&error.to_string(), LONGEST_REASON))),
-                matches!(error, RunError::Unanswered { .. } | RunError::System(_)),
-            )
-            .await;
+            // Replaying answers that led to any other failure would only repeat it.
+            if !matches!(error, RunError::Unanswered { .. } | RunError::System(_)) {
+                hub.clear_checkpoint().await;
+            }
+            hub.dismiss(Some(Status::aborted(cut(&error.to_string(), LONGEST_REASON)))).await;
+            listening.stop().await;
             Err(error)
         }
+    }
+}
+
+/// The gRPC server's task, which ends when this is dropped.
+struct Listening {
+    task: JoinHandle<Result<(), tonic::transport::Error>>,
+    stopper: DropGuard,
+}
+
+impl Listening {
+    fn start(listener: TcpListener, security: Security, gate: Gate) -> Result<Self, RunError> {
+        let mut builder = tonic::transport::Server::builder()
+            .max_concurrent_streams(STREAMS_PER_CONNECTION)
+            .initial_stream_window_size(WINDOW)
+            .initial_connection_window_size(WINDOW)
+            .http2_keepalive_interval(Some(KEEPALIVE));
+
+        if let Some(Credentials { authority, identity }) = security.0 {
+            let tls = ServerTlsConfig::new()
+                .identity(identity)
+                .client_ca_root(authority)
+                .timeout(HANDSHAKE_TIMEOUT);
+            builder = builder.tls_config(tls).map_err(|error| {
+                RunError::Setup(format!("the certificates cannot be used: {}", explain(&error)))
+            })?;
+        }
+
+        let listener = tokio::net::TcpListener::from_std(listener)
+            .map_err(|error| RunError::System(error.to_string()))?;
+        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+        let stop = CancellationToken::new();
+        let serving = builder.serve_with_incoming_shutdown(
+            GateService(Arc::new(gate)),
+            incoming,
+            stop.clone().cancelled_owned(),
+        );
+
+        Ok(Self { task: tokio::spawn(serving), stopper: stop.drop_guard() })
+    }
+
+    async fn stop(self) {
+        drop(self.stopper);
+        let _ = tokio::time::timeout(FLUSH_TIME, self.task).await;
     }
 }

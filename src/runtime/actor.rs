@@ -1,7 +1,6 @@
 //! The ractor actor that owns a role and lends it to a worker thread for each message.
 
 use std::marker::PhantomData;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -11,7 +10,8 @@ use tokio::task::JoinHandle;
 use tracing::Span;
 
 use super::RunError;
-use super::workers::{Workers, lock};
+use super::panics::{catch_panic, lock};
+use super::workers::Workers;
 
 /// A role together with the framing around it.
 pub(crate) trait Endpoint: Send + 'static {
@@ -60,7 +60,8 @@ impl<E: Endpoint> Actor for Host<E> {
         match mail {
             Mail::Handle(input, span) if E::LIGHT => work(state, input, &span, &self.outbox),
             Mail::Handle(input, span) => {
-                let (state, outbox) = (Arc::downgrade(state), self.outbox.clone());
+                let state = Arc::downgrade(state);
+                let outbox = self.outbox.clone();
                 self.workers.submit(move || {
                     if let Some(state) = state.upgrade() {
                         work(&state, input, &span, &outbox);
@@ -142,12 +143,4 @@ pub(crate) async fn next_output<E: Endpoint>(
 
 fn stopped() -> RunError {
     RunError::System("an actor stopped early; is the tokio runtime shutting down?".into())
-}
-
-/// Runs `work`, and turns a panic into its message.
-pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| match panic.downcast::<String>() {
-        Ok(message) => *message,
-        Err(panic) => panic.downcast_ref::<&str>().copied().unwrap_or("no message").to_owned(),
-    })
 }

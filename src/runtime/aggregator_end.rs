@@ -1,7 +1,8 @@
 //! The aggregator's end of all links: a round's reply frames in, the next request frames out.
 
-use super::actor::{Endpoint, catch_panic};
+use super::actor::Endpoint;
 use super::frame::{Exchange, Purpose};
+use super::panics::catch_panic;
 use super::protocol::Requests;
 use super::{Aggregator, BoxError, Context, Frame, FrameError, Replies, RunError, SiteId, Step};
 

@@ -96,6 +96,22 @@ pub enum RunError {
     System(String),
 }
 
+impl RunError {
+    /// The sites at fault, if it is some sites' fault.
+    pub fn sites(&self) -> Vec<&str> {
+        match self {
+            Self::Unanswered { sites, .. } => sites.iter().map(String::as_str).collect(),
+            Self::Site { site, .. } | Self::Frame { site, .. } => vec![site],
+            _ => Vec::new(),
+        }
+    }
+
+    /// Its words, with options under their names in the library in place of command-line flags.
+    pub fn message(&self) -> String {
+        crate::wording::without_flags(&self.to_string())
+    }
+}
+
 fn list_sites(sites: &[String]) -> String {
     let noun = if sites.len() == 1 { "site" } else { "sites" };
     format!("{noun} {}", crate::wording::list(sites))

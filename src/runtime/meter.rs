@@ -99,7 +99,9 @@ impl Traffic {
         retransmission: bool,
     ) {
         const RECENT_STREAKS: usize = 4;
-        let (round, bytes, kind) = (frame.round(), frame.size(), frame.kind());
+        let round = frame.round();
+        let bytes = frame.size();
+        let kind = frame.kind();
         let totals = self.round_mut(round);
         totals.bytes_retransmitted += if retransmission { bytes } else { 0 };
         let (up, down) = if direction == Direction::Up { (bytes, 0) } else { (0, bytes) };

@@ -52,6 +52,7 @@ pub(crate) mod frame;
 mod kind;
 mod meter;
 mod options;
+pub(crate) mod panics;
 mod progress;
 mod protocol;
 pub(crate) mod rounds;

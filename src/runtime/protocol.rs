@@ -170,11 +170,12 @@ pub struct Context {
     pub(crate) round: u32,
     pub(crate) roster: Arc<[String]>,
     pub(crate) cancellation: CancellationToken,
+    pub(crate) aggregator_version: Option<u32>,
 }
 
 impl Context {
     pub(crate) fn new(roster: Arc<[String]>, cancellation: CancellationToken) -> Self {
-        Self { round: 0, roster, cancellation }
+        Self { round: 0, roster, cancellation, aggregator_version: None }
     }
 
     /// The round that the message at hand belongs to, from 0.
@@ -190,6 +191,12 @@ impl Context {
     /// The name of a site on the roster, or `""` for an id from another federation.
     pub fn name(&self, site: SiteId) -> &str {
         self.roster.get(site.0).map_or("", String::as_str)
+    }
+
+    /// At a site on another host, the newest version of the protocol that its aggregator speaks.
+    /// `None` in one process, where both roles are of one release.
+    pub fn aggregator_version(&self) -> Option<u32> {
+        self.aggregator_version
     }
 
     /// Whether the run is over. Long computations should look now and then, and return any error.

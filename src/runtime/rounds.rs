@@ -118,7 +118,9 @@ struct Rounds<'a, A: Aggregator> {
 
 impl<A: Aggregator> Rounds<'_, A> {
     async fn play(&mut self, transport: &mut impl Transport) -> Result<A::Output, RunError> {
-        let (mut turn, mut round, mut span) = (Turn::Start, 0, Span::current());
+        let mut turn = Turn::Start;
+        let mut round = 0;
+        let mut span = Span::current();
         loop {
             let mut step = self.affordable_step(turn, round).instrument(span).await?;
             self.withhold_unaffordable_closing(&mut step);
@@ -190,7 +192,8 @@ impl<A: Aggregator> Rounds<'_, A> {
         transport: &mut impl Transport,
     ) -> Result<Replies<Frame>, RunError> {
         let Run { options, roster, .. } = self.run;
-        let (round, sites) = (exchange.round, requests.len());
+        let round = exchange.round;
+        let sites = requests.len();
         options.announce(|| {
             if exchange.closing {
                 Event::Closing { sites }
@@ -235,7 +238,8 @@ impl<A: Aggregator> Rounds<'_, A> {
 
 /// The error that a site sent in place of its answer.
 pub(crate) fn reported_failure(site: &str, frame: &Frame) -> RunError {
-    let (site, round) = (site.to_owned(), frame.round());
+    let site = site.to_owned();
+    let round = frame.round();
     match frame.decode() {
         Ok(Failure { panicked, message }) => RunError::Site { site, round, panicked, message },
         Err(error) => RunError::Frame { site, round, error },

@@ -3,8 +3,9 @@
 use bytes::Bytes;
 use serde::Serialize;
 
-use super::actor::{Endpoint, catch_panic};
+use super::actor::Endpoint;
 use super::frame::{Failure, Purpose};
+use super::panics::catch_panic;
 use super::{BoxError, Context, Frame, FrameError, Site, SiteId};
 
 #[derive(Serialize)]
@@ -19,6 +20,7 @@ pub(crate) const RECEIPT_BYTES: u64 = 24;
 pub(crate) struct Delivery {
     pub(crate) bytes: Bytes,
     pub(crate) after_restart: bool,
+    pub(crate) aggregator_version: Option<u32>,
 }
 
 /// What became of a delivery.
@@ -51,6 +53,8 @@ impl<S: Site> SiteEnd<S> {
             self.latest_answer = None;
             self.site.restart();
         }
+        self.context.aggregator_version = delivery.aggregator_version;
+
         let request = Frame::verify(delivery.bytes)?;
         match &self.latest_answer {
             Some(answer) if answer.exchange() == request.exchange() => {
@@ -59,6 +63,7 @@ impl<S: Site> SiteEnd<S> {
             Some(answer) if answer.exchange() > request.exchange() => return Ok(Reception::Stale),
             _ => self.latest_answer = None,
         }
+
         let purpose = if request.exchange().closing { Purpose::Receipt } else { Purpose::Reply };
         let fail = |panicked, message| {
             Frame::failure(purpose, request.round(), &Failure { panicked, message })

@@ -1,11 +1,11 @@
 //! The threads on which roles compute, so that async threads never do.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, LazyLock, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 use super::RunError;
-use super::actor::catch_panic;
+use super::panics::{catch_panic, lock};
 
 /// OpenBLAS has working memory for 64 callers.
 const MOST_THREADS: usize = 48;
@@ -91,8 +91,4 @@ pub(crate) fn thread_count(asked: Option<usize>) -> usize {
     static CORES: LazyLock<usize> =
         LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
     asked.unwrap_or_else(|| *CORES).min(MOST_THREADS)
-}
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -10,10 +10,10 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::heat::limits;
+use crate::numeric::blas;
+use crate::numeric::spectrum::least_eigenvalue;
+use crate::numeric::triangle::{Entry, Triangle};
 use crate::random::stream;
-use crate::stats::blas;
-use crate::stats::spectrum::least_eigenvalue;
-use crate::stats::triangle::{Entry, Triangle};
 use crate::wording::spelled;
 use crate::{Error, SiteData, SparseSymmetric};
 
@@ -255,7 +255,8 @@ impl Design {
 impl std::fmt::Display for Design {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { scenario, graph, variables, sites, rows, hete_ratio } = self;
-        let (scenario, graph) = (spelled(scenario), spelled(graph));
+        let scenario = spelled(scenario);
+        let graph = spelled(graph);
         write!(
             f,
             "{scenario}, {graph}, p = {variables}, M = {sites}, n = {rows}, hete-ratio {hete_ratio}"
@@ -270,7 +271,8 @@ fn with_factor(precision: &SparseSymmetric, loadings: &[f64]) -> SparseSymmetric
         .iter()
         .map(|terms| terms.iter().map(|&(index, value)| value * loadings[index]).sum())
         .collect();
-    let (size, strength) = (precision.size(), 1.0 + crate::stats::kernels::dot(&image, loadings));
+    let size = precision.size();
+    let strength = 1.0 + crate::numeric::kernels::dot(&image, loadings);
     let value = |entry: Entry| {
         (entry, precision.get(entry.row(), entry.column()) - entry.product(&image) / strength)
     };

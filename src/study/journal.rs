@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use super::trial::Record;
-use crate::runtime::workers::lock;
+use crate::runtime::panics::lock;
 
 const HEADER: &str = r#"{"fedheat_study":{"format_version":1}}"#;
 
@@ -21,8 +21,8 @@ pub(super) struct Journal {
 impl Journal {
     pub(super) fn open(path: &Path) -> io::Result<Self> {
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let (mut file, mut text) =
-            (File::options().read(true).append(true).create(true).open(path)?, String::new());
+        let mut file = File::options().read(true).append(true).create(true).open(path)?;
+        let mut text = String::new();
         file.read_to_string(&mut text)?;
         if text.is_empty() {
             file.write_all(HEADER.as_bytes())?;

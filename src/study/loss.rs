@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis};
 use ndarray_linalg::{EigValsh, UPLO};
 
-use crate::stats::blas;
+use crate::numeric::blas;
 use crate::{Error, Fit, SparseSymmetric};
 
 /// How an entry's errors are combined over sites.
@@ -57,7 +57,8 @@ impl Losses {
                     .into(),
             )
         };
-        let (mut truths, mut total) = (truth.iter(), 0.0);
+        let mut truths = truth.iter();
+        let mut total = 0.0;
         for (rows, mut estimate) in estimates {
             let truth = truths
                 .next()
@@ -140,7 +141,7 @@ fn share(part: u64, whole: u64) -> f64 {
 
 #[test]
 fn losses_match_a_worked_example() {
-    use crate::stats::triangle::Entry;
+    use crate::numeric::triangle::Entry;
     let truth = SparseSymmetric::new(3, [(Entry::new(0, 0), 1.0), (Entry::new(0, 1), 2.0)]);
     // The first site is right. The second, with three times the rows, misses the edge and invents one.
     let wrong = ndarray::array![[1.0, 0.0, 4.0], [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]];

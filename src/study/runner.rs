@@ -77,7 +77,8 @@ impl Study {
         options: &RunOptions,
         progress: impl Fn(usize, usize) + Sync,
     ) -> Result<Vec<Finding>, Error> {
-        let (designs, contenders) = (self.designs()?, self.contenders()?);
+        let designs = self.designs()?;
+        let contenders = self.contenders()?;
         let failed = |error| {
             Error::Run(RunError::System(format!(
                 "{}: {error}",
@@ -86,12 +87,14 @@ impl Study {
         };
         let journal = journal.map(Journal::open).transpose().map_err(failed)?;
         let total = designs.len() * self.replications as usize;
-        let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(0));
+        let next = AtomicUsize::new(0);
+        let done = AtomicUsize::new(0);
 
         let data_set = |task: usize| {
-            let (place, seed) =
-                (task % designs.len(), self.seed.wrapping_add((task / designs.len()) as u64));
-            let (mut data, mut results) = (None, Vec::new());
+            let place = task % designs.len();
+            let seed = self.seed.wrapping_add((task / designs.len()) as u64);
+            let mut data = None;
+            let mut results = Vec::new();
             for (index, contender) in contenders.iter().enumerate() {
                 let key = format!(
                     "{} {seed} {:?} {contender:?}",
@@ -165,6 +168,7 @@ impl Study {
 }
 
 fn mean_and_error(values: &[f64]) -> Option<(f64, Option<f64>)> {
-    let (count, values) = (values.len(), ndarray::aview1(values));
+    let count = values.len();
+    let values = ndarray::aview1(values);
     Some((values.mean()?, (count > 1).then(|| values.std(1.0) / (count as f64).sqrt())))
 }

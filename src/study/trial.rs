@@ -7,11 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::{Contender, Variant};
 use super::{AcrossSites, Losses, Norm, Simulated};
-use crate::heat::local::LocalFit;
-use crate::heat::messages::Plan;
+use crate::heat::plan::Plan;
+use crate::heat::workbench::Workbench;
+use crate::numeric::Halt;
+use crate::precision::nodewise::dense;
 use crate::runtime::{RoundTraffic, RunError, RunOptions};
-use crate::stats::Halt;
-use crate::stats::nodewise::dense;
 use crate::{Error, Polish, Settings, fit_blocking_with};
 
 /// What is recorded about an estimate, in the order of [`Record::values`].
@@ -64,7 +64,8 @@ impl Contender {
         seed: u64,
         options: &RunOptions,
     ) -> Result<Vec<Record>, Error> {
-        let (settings, started) = (self.settings(seed)?, Instant::now());
+        let settings = self.settings(seed)?;
+        let started = Instant::now();
         let record = |round, estimates: Vec<Array2<f64>>, effort: Effort| {
             let losses = Losses::new(
                 data.sites.iter().map(|site| site.rows().nrows()).zip(estimates),
@@ -77,8 +78,8 @@ impl Contender {
                 losses.precision(),
             ];
             let [frobenius, l1, recall, precision] = accuracy.map(Some);
-            let (returned, converged) =
-                (effort.round_returned.map(f64::from), effort.converged.map(f64::from));
+            let returned = effort.round_returned.map(f64::from);
+            let converged = effort.converged.map(f64::from);
             Ok(Record {
                 round,
                 values: [
@@ -98,12 +99,12 @@ impl Contender {
         match self {
             Self::Local => {
                 let alone = |site: &crate::SiteData| {
-                    site.check(settings.transform).map_err(|problem| {
+                    site.check(settings.transform()).map_err(|problem| {
                         Error::Data(vec![crate::Fault { site: site.name().into(), problem }])
                     })?;
-                    let fit = LocalFit::new(site, Plan::new(&settings, &[]), Halt::NEVER)
+                    let bench = Workbench::new(site, Plan::new(&settings), Halt::NEVER)
                         .map_err(|_| RunError::Cancelled)?;
-                    Ok(dense(&fit.regressions, &fit.units))
+                    Ok(dense(&bench.fit.regressions, &bench.table.units))
                 };
                 let estimates = data.sites.iter().map(alone).collect::<Result<_, Error>>()?;
                 Ok(vec![record(Some(0), estimates, Effort { bytes: Some(0.0), ..so_far() })?])
@@ -127,10 +128,8 @@ impl Contender {
             }
             Self::Stopped(_) => {
                 let fit = federated()?;
-                let (round_returned, converged) = (
-                    Some(fit.round_returned()),
-                    Some(fit.stop_reason() == crate::StopReason::Converged),
-                );
+                let round_returned = Some(fit.round_returned());
+                let converged = Some(fit.stop_reason() == crate::StopReason::Converged);
                 let estimates =
                     fit.sites().iter().map(|site| site.precision().to_array()).collect();
                 Ok(vec![record(

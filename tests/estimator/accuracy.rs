@@ -14,20 +14,19 @@ fn mean_loss(design: Design, settings: &Settings) -> f64 {
 }
 
 #[test]
-fn the_defaults_are_as_accurate_as_the_prototype() {
+fn the_defaults_keep_their_accuracy() {
+    // The prototype's loss, and that of release 0.1.0 on these seeds.
     let cases = [
-        (5, 0.0, Graph::ErdosRenyi, 0.038),
-        (5, 0.5, Graph::Band, 0.067),
-        (5, 1.0, Graph::ErdosRenyi, 0.131),
-        (20, 0.0, Graph::ErdosRenyi, 0.0072),
-        (20, 1.0, Graph::Band, 0.060),
+        (5, 0.0, Graph::ErdosRenyi, 0.038, 0.038),
+        (5, 0.5, Graph::Band, 0.067, 0.059),
+        (5, 1.0, Graph::ErdosRenyi, 0.131, 0.096),
+        (20, 0.0, Graph::ErdosRenyi, 0.0072, 0.0069),
+        (20, 1.0, Graph::Band, 0.060, 0.055),
     ];
-    for (sites, ratio, graph, prototype) in cases {
-        let loss = mean_loss(
-            Design::new().sites(sites).hete_ratio(ratio).graph(graph),
-            &Settings::default(),
-        );
-        assert!(loss <= 1.1 * prototype, "{sites} sites, {ratio}: {loss}");
+    for (sites, ratio, graph, prototype, reached) in cases {
+        let design = Design::new().sites(sites).hete_ratio(ratio).graph(graph);
+        let loss = mean_loss(design, &Settings::default());
+        assert!(loss <= 1.03 * f64::min(prototype, reached), "{sites} sites, {ratio}: {loss}");
     }
 }
 

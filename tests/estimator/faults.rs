@@ -125,6 +125,22 @@ fn a_site_that_drops_out_keeps_its_place_and_is_named() {
 }
 
 #[test]
+fn an_absent_sites_latest_statistics_stand_in() {
+    // At level zero nothing is shrunk, so each site's estimate is its own statistics.
+    let settings = Settings::builder().paper(true).c1(0.0).c2(0.0).rounds(4).keep_rounds(true);
+    let network = Network::new().crash("site3", Moment::round(3));
+    let options = RunOptions::new().network(network).deadline(DEADLINE).quorum(2);
+    let fit = fit_blocking_with(small_sites(0), &settings.build().unwrap(), options).unwrap();
+
+    let moved = |site: usize, round: usize| {
+        let [before, after] = [round - 2, round - 1].map(|at| fit.history()[at][site].to_array());
+        (after - before).abs().sum()
+    };
+    assert!(moved(2, 2) > 0.01 && moved(0, 3) > 0.01);
+    assert!(moved(2, 3) < 1e-9 && moved(2, 4) < 1e-9);
+}
+
+#[test]
 fn a_byte_budget_is_kept_and_returns_a_finished_round() {
     let heat =
         fit_blocking(small_sites(0), &Settings::builder().method(Method::Heat).build().unwrap())

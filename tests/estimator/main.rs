@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod bad_input;
+mod embedding;
 mod faults;
 mod hard_data;
 mod inference;

@@ -1,6 +1,6 @@
 //! What must hold for any data.
 
-use fedheat::ndarray::{Array2, Axis};
+use fedheat::ndarray::{Array2, Axis, s};
 use fedheat::runtime::{Happening, Recording, RunOptions};
 use fedheat::study::Design;
 use fedheat::{Settings, Shrinkage, SiteData, Threshold, fit_blocking, fit_blocking_with};
@@ -19,7 +19,7 @@ proptest! {
     #![proptest_config(seeded(24))]
 
     #[test]
-    fn estimates_are_symmetric_and_deviations_cancel(
+    fn estimates_are_finite_and_deviations_cancel(
         variables in 2..30_usize, sites in 1..6_usize, rows in 8..120_usize, seed: u64, paper: bool, universal: bool,
         rule in prop::sample::select(vec![Threshold::Soft, Threshold::Hard, Threshold::Scad, Threshold::Mcp]),
     ) {
@@ -29,11 +29,23 @@ proptest! {
         prop_assert!(is_finite(&fit));
         let mut sum = Array2::<f64>::zeros((variables, variables));
         for site in fit.sites() {
-            let precision = site.precision().to_array();
-            prop_assert_eq!(&precision, &precision.t());
             sum.scaled_add(site.rows() as f64, &site.deviation().to_array());
         }
         prop_assert!(sum.iter().all(|value| value.abs() < 1e-8));
+    }
+
+    /// Only the upper triangle is stored, so reversing the variables makes each entry's mirror image the one computed.
+    #[test]
+    fn an_entry_equals_its_mirror_image(seed: u64, rounds in 1..4_u32) {
+        let settings = Settings::builder().paper(true).rounds(rounds).build().unwrap();
+        let sites = small_sites(seed);
+        let reversed: Vec<_> = sites.iter().map(|site| edited(site, |rows| rows.invert_axis(Axis(1)))).collect();
+        let [forwards, backwards] = [sites, reversed].map(|sites| fit_blocking(sites, &settings).unwrap());
+
+        for (upper, lower) in estimates(&forwards).into_iter().zip(estimates(&backwards)) {
+            let gaps = upper.to_array() - lower.to_array().slice(s![..;-1, ..;-1]);
+            prop_assert!(gaps.iter().all(|gap| gap.abs() < 1e-6), "{gaps}");
+        }
     }
 
     #[test]

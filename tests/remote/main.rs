@@ -7,7 +7,7 @@ mod toy;
 use std::time::Duration;
 
 use fedheat::remote::{self, Authority, Client, Security, Server};
-use fedheat::runtime::{self, RunError, RunOptions, Traffic};
+use fedheat::runtime::{self, BoxError, Context, Replies, RunError, RunOptions, Step, Traffic};
 use tempfile::TempDir;
 use toy::{Mixer, NAMES, Summer, mixers};
 
@@ -119,4 +119,54 @@ async fn another_protocol_is_explained_at_both_ends() {
     while !matches!(events.next().await.unwrap(), runtime::Event::Refused { reason, .. } if error.contains(&reason))
     {
     }
+}
+
+/// Answers with the version that its aggregator offered.
+struct Listener;
+
+impl runtime::Site for Listener {
+    type Request = ();
+    type Reply = Option<u32>;
+
+    fn respond(&mut self, (): (), context: &Context) -> Result<Option<u32>, BoxError> {
+        Ok(context.aggregator_version())
+    }
+}
+
+struct Asker;
+
+impl runtime::Aggregator for Asker {
+    type Request = ();
+    type Reply = Option<u32>;
+    type Output = Option<u32>;
+
+    fn start(&mut self, _: &Context) -> Result<Step<Self>, BoxError> {
+        Ok(Step::broadcast(()))
+    }
+
+    fn advance(
+        &mut self,
+        heard: Replies<Option<u32>>,
+        _: &Context,
+    ) -> Result<Step<Self>, BoxError> {
+        Ok(Step::finish(heard.received()[0].1))
+    }
+}
+
+#[tokio::test]
+async fn a_site_learns_the_newest_version_that_its_aggregator_speaks() {
+    let certs = certificates();
+    let bind = || Server::bind("127.0.0.1:0", ["a"], Security::for_aggregator(&certs).unwrap());
+
+    for (server, expected) in [(bind().unwrap(), 1), (bind().unwrap().newest_version(7), 7)] {
+        let joining = remote::join(Listener, client(&certs, &server, "a"), RunOptions::new());
+        let (outcome, _) = tokio::select! {
+            served = remote::serve(Asker, server, RunOptions::new()) => served.unwrap(),
+            _ = joining => panic!("the site was not dismissed"),
+        };
+        assert_eq!(outcome.output, Some(expected));
+    }
+
+    let in_process = runtime::run(Asker, [("a", Listener)], RunOptions::new()).await.unwrap();
+    assert_eq!(in_process.output, None);
 }

@@ -118,7 +118,8 @@ pub(crate) fn describe_traffic(traffic: &Traffic) {
     };
     say("");
     line(&"round", &"bytes up", &"bytes down", &"of them resent", &"seconds");
-    let (mut resent, mut seconds) = (0, 0.0);
+    let mut resent = 0;
+    let mut seconds = 0.0;
     for round in traffic.rounds() {
         let time = round.transfer_time.as_secs_f64();
         line(

@@ -87,8 +87,8 @@ pub(crate) async fn stop_on_signal(canceller: Canceller, is_resumable: bool) {
 #[cfg(unix)]
 async fn signal() -> Option<()> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt()).ok()?, signal(SignalKind::terminate()).ok()?);
+    let mut interrupt = signal(SignalKind::interrupt()).ok()?;
+    let mut terminate = signal(SignalKind::terminate()).ok()?;
     tokio::select! {
         received = interrupt.recv() => received,
         received = terminate.recv() => received,

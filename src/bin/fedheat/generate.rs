@@ -51,7 +51,8 @@ pub(crate) fn run(arguments: &Arguments, run: &RunOptions) -> Result<(), Failure
         .generate(seed)?;
     writing(|| Folder::new(out).cancelled_by(run.canceller()).write_simulated(&simulated))?;
     drop(bar);
-    let (tables, truth) = (out.join("sites"), out.join("truth"));
+    let tables = out.join("sites");
+    let truth = out.join("truth");
     console::say(format!(
         "Wrote {sites} tables to {}, and their precision matrices to {}",
         tables.display(),

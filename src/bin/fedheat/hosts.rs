@@ -149,7 +149,8 @@ pub(crate) fn certs(arguments: CertsArguments) -> Result<(), Failure> {
 }
 
 pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<(), Failure> {
-    let (settings, mut run) = (arguments.method.settings()?, arguments.rounds.apply(run));
+    let settings = arguments.method.settings()?;
+    let mut run = arguments.rounds.apply(run);
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
     folder.check_for_fit(arguments.sites.iter().map(String::as_str))?;
     let server = Server::bind(

@@ -30,7 +30,9 @@ pub(super) fn detect(sample: &str) -> u8 {
     // Titles come first, so the later lines are the table.
     let lines = &lines[lines.len() / 3..];
     let score = |delimiter: u8| {
-        let (mut widths, mut numbers, mut texts) = (Vec::new(), 0.0, 0.0);
+        let mut widths = Vec::new();
+        let mut numbers = 0.0;
+        let mut texts = 0.0;
         for cells in lines.iter().map(|line| split(line, delimiter)) {
             widths.push(cells.len());
             for cell in cells.iter().take(CELLS_SCORED) {

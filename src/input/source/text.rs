@@ -34,7 +34,8 @@ pub(super) fn read(
         .build(bytes);
     let mut lines = Lines(BufReader::with_capacity(1 << 16, decoded));
 
-    let (mut sample, mut sampled) = (Vec::new(), 0);
+    let mut sample = Vec::new();
+    let mut sampled = 0;
     while sampled < SAMPLE_LINES
         && (sample.len() as u64) < LONGEST_LINE
         && lines.append_to(&mut sample)?
@@ -50,7 +51,9 @@ pub(super) fn read(
         options.delimiter.unwrap_or_else(|| delimiter::detect(&String::from_utf8_lossy(&sample)));
     let mut lines = Lines(Cursor::new(sample).chain(lines.0));
 
-    let (mut record, mut number, mut guessed_charset) = (Vec::new(), 0, false);
+    let mut record = Vec::new();
+    let mut number = 0;
+    let mut guessed_charset = false;
     loop {
         let first_line = number + 1;
         record.clear();
@@ -109,7 +112,8 @@ impl<R: BufRead> Lines<R> {
         loop {
             let available = self.0.fill_buf()?;
             let end = memchr::memchr2(b'\n', b'\r', available);
-            let (taken, is_over) = (end.unwrap_or(available.len()), available.is_empty());
+            let taken = end.unwrap_or(available.len());
+            let is_over = available.is_empty();
             out.extend(&available[..taken]);
             let is_return = available.get(taken) == Some(&b'\r');
             self.0.consume(taken + usize::from(end.is_some()));

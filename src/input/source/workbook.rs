@@ -7,7 +7,7 @@ use calamine::{DataRef, Reader as _, SheetType, SheetVisible, Xlsx};
 use super::{Form, Visit};
 use crate::input::cell::Cell;
 use crate::input::{InputError, limits};
-use crate::runtime::actor::catch_panic;
+use crate::runtime::panics::catch_panic;
 use crate::wording::{list, nearest};
 
 /// Excel's own limit.
@@ -81,7 +81,7 @@ fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String,
     match &sheets_with_tables(workbook)?[..] {
         [only] => Ok(only.clone()),
         names => Err(InputError::new(format!(
-            "several sheets hold numbers: {}; choose one with --sheet, or make each a site with `fit --by-sheet`",
+            "several sheets hold numbers: {}; choose one with --sheet, or make each a site with --by-sheet",
             list(names)
         ))),
     }
@@ -113,10 +113,11 @@ fn has_numbers(workbook: &mut Workbook, sheet: &str) -> bool {
 
 fn read_sheet(workbook: &mut Workbook, sheet: &str, visit: Visit) -> Result<(), InputError> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(unreadable)?;
-    let (mut row, mut line) = (Vec::new(), 0);
+    let mut row = Vec::new();
+    let mut line = 0;
     while let Some(cell) = cells.next_cell().map_err(unreadable)? {
-        let (cell_line, column) =
-            (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
+        let cell_line = u64::from(cell.get_position().0) + 1;
+        let column = cell.get_position().1 as usize;
         if cell_line != line {
             visit(std::mem::replace(&mut line, cell_line), &row)?;
             // A sheet stores no empty cells, so rows keep the width of the widest so far.

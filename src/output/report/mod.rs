@@ -74,8 +74,8 @@ fn with_code(text: &str) -> String {
 }
 
 fn findings(subject: Subject, selection: &Selection) -> Vec<String> {
-    let (rows, variables) =
-        (subject.sites.iter().map(SiteFit::rows).sum::<usize>(), subject.variables.len());
+    let rows = subject.sites.iter().map(SiteFit::rows).sum::<usize>();
+    let variables = subject.variables.len();
     let Some(fit) = subject.fit else {
         let pairs: usize = subject.sites.iter().map(SiteFit::non_zero_pairs).sum();
         return vec![
@@ -85,8 +85,9 @@ fn findings(subject: Subject, selection: &Selection) -> Vec<String> {
     };
     let present = fit.edges().iter().filter(|edge| edge.is_present).count();
     let differing = fit.edges().iter().filter(|edge| edge.differs).count();
-    let (sites, pairs, fdr) =
-        (subject.sites.len(), variables * (variables - 1) / 2, fit.settings().fdr());
+    let sites = subject.sites.len();
+    let pairs = variables * (variables - 1) / 2;
+    let fdr = fit.settings().fdr();
     let mut sentences = vec![format!(
         "{rows} rows at {sites} site{} show {present} of the {pairs} pairs of {variables} variables to be directly linked, at a false \
          discovery rate of {fdr}.",
@@ -97,14 +98,17 @@ fn findings(subject: Subject, selection: &Selection) -> Vec<String> {
         None if sites > 1 => sentences.push("No link was found to differ between sites, which is not proof that none does.".into()),
         None => {}
     }
-    let (returned, run, bytes) = (fit.round_returned(), fit.rounds_run(), subject.traffic.bytes());
+    let returned = fit.round_returned();
+    let run = fit.rounds_run();
+    let bytes = subject.traffic.bytes();
     sentences.push(format!("The estimates are from round {returned} of {run}: {}. {bytes} bytes were sent, and no rows.", fit.stop_reason()));
     sentences
 }
 
 fn write_sites(out: &mut dyn Write, sites: &[SiteFit]) -> io::Result<()> {
     sites.iter().take(MOST_SITE_ROWS).try_for_each(|site| {
-        let (name, polished) = (Markup(site.name()), if site.is_polished() { "yes" } else { "no" });
+        let name = Markup(site.name());
+        let polished = if site.is_polished() { "yes" } else { "no" };
         writeln!(
             out,
             "<tr><td>{name}<td>{}<td>{}<td>{polished}",

@@ -64,7 +64,8 @@ impl<'a> Selection<'a> {
     pub(super) fn new(subject: Subject<'a>) -> Self {
         let sites = &subject.sites[..subject.sites.len().min(MOST_SITES)];
         let ranked = ranked_pairs(subject, sites);
-        let (mut nodes, mut links) = (Vec::new(), Vec::new());
+        let mut nodes = Vec::new();
+        let mut links = Vec::new();
         let mut places = HashMap::new();
         for &(from, to, kind) in &ranked {
             let new = [from, to].iter().filter(|variable| !places.contains_key(*variable)).count();

@@ -202,7 +202,8 @@ impl Link {
     }
 
     fn send(&mut self, direction: Direction, frame: &Frame, again: bool, ledger: &mut Ledger) {
-        let (now, site) = (self.now, self.site);
+        let now = self.now;
+        let site = self.site;
         let mut note = |happening| ledger.note(now, site, direction, frame, happening);
         note(if again { Happening::Retransmitted } else { Happening::Sent });
         if self.script.is_cut(direction) {
@@ -240,7 +241,11 @@ impl Link {
                 self.site_busy_until = self.now;
             }
             self.delivered = Some(sent);
-            return Some(Need::Site(Delivery { bytes: received, after_restart }));
+            return Some(Need::Site(Delivery {
+                bytes: received,
+                after_restart,
+                aggregator_version: None,
+            }));
         };
         ledger.note(self.now, self.site, direction, &sent, happening);
         need

@@ -77,7 +77,8 @@ struct Simulation<'a, S: Site> {
 impl<'a, S: Site> Simulation<'a, S> {
     async fn new(run: &'a Run, sites: Vec<S>) -> Result<Self, RunError> {
         let (outbox, inbox) = mpsc::unbounded_channel();
-        let (mut actors, mut links) = (Vec::new(), Vec::new());
+        let mut actors = Vec::new();
+        let mut links = Vec::new();
         for (index, (site, name)) in sites.into_iter().zip(run.roster.iter()).enumerate() {
             let end = SiteEnd::new(SiteId(index), site, run.site_context());
             actors.push(Hosted::spawn(end, Arc::clone(&run.workers), outbox.clone()).await?);
@@ -129,7 +130,8 @@ impl<S: Site> Transport for Simulation<'_, S> {
             self.openings.push(opened);
         }
         let mut answers = Vec::with_capacity(requests.len());
-        let (mut computing, mut compute_time) = (0_usize, Duration::ZERO);
+        let mut computing = 0_usize;
+        let mut compute_time = Duration::ZERO;
         for (site, request) in requests {
             let need = match &mut self.links[site.0] {
                 Some(link) => {

@@ -10,7 +10,11 @@ use crate::runtime::{Direction, Frame, Happening, SiteId};
 
 pub(super) fn send(site: SiteId, request: &Frame, now: Duration, ledger: &mut Ledger) -> Need {
     cross(site, Direction::Down, request, now, ledger);
-    Need::Site(Delivery { bytes: request.shared_bytes(), after_restart: false })
+    Need::Site(Delivery {
+        bytes: request.shared_bytes(),
+        after_restart: false,
+        aggregator_version: None,
+    })
 }
 
 pub(super) fn answer(

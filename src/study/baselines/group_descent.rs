@@ -5,7 +5,7 @@
 
 use ndarray::Array2;
 
-use crate::stats::kernels::{dot, row, subtract_rows};
+use crate::numeric::kernels::{dot, row, subtract_rows};
 
 const MOST_SWEEPS: usize = 5000;
 

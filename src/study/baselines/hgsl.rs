@@ -8,17 +8,17 @@ use rand_distr::{ChiSquared, StandardNormal};
 use super::group_descent::{Node, Totals};
 use super::{BaselineFit, Moments, TOLERANCE};
 use crate::SiteData;
-use crate::stats::Halted;
-use crate::stats::kernels::row;
-use crate::stats::lasso::LEAST_RESIDUAL_SPREAD;
+use crate::numeric::Halted;
+use crate::numeric::kernels::row;
+use crate::numeric::lasso::LEAST_RESIDUAL_SPREAD;
 
 const SIMULATIONS: usize = 10_000;
 
 /// The 1 − 1/p quantile of a null group's gradient, whose entries are √(n_m / n₀) times the
 /// correlation of two independent samples.
 pub(super) fn simulated_penalty(rows: &[f64], variables: usize) -> f64 {
-    let (mut random, fewest) =
-        (crate::random::stream(0, "hgsl", ""), rows.iter().copied().fold(f64::MAX, f64::min));
+    let mut random = crate::random::stream(0, "hgsl", "");
+    let fewest = rows.iter().copied().fold(f64::MAX, f64::min);
     let mut square = |rows: &f64| {
         let along = random.sample::<f64, _>(StandardNormal).powi(2);
         let across = ChiSquared::new(rows - 2.0).map_or(0.0, |across| random.sample(across));

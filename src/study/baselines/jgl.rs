@@ -8,8 +8,8 @@ use ndarray_linalg::DeterminantC;
 use super::group_descent::{Node, Totals};
 use super::{BaselineFit, HELD_OUT_EVERY, Moments, TOLERANCE, TUNING_TOLERANCE, descend};
 use crate::SiteData;
-use crate::stats::kernels::row;
-use crate::stats::{Halted, blas};
+use crate::numeric::kernels::row;
+use crate::numeric::{Halted, blas};
 
 const MOST_CYCLES: usize = 500;
 
@@ -26,10 +26,8 @@ struct Solver<'a> {
 impl<'a> Solver<'a> {
     /// Starts at the diagonal solution, which holds for the largest useful penalty.
     fn new(sites: &'a [Moments]) -> Self {
-        let (size, mean_rows) = (
-            sites[0].covariance.nrows(),
-            sites.iter().map(|site| site.rows).sum::<f64>() / sites.len() as f64,
-        );
+        let size = sites[0].covariance.nrows();
+        let mean_rows = sites.iter().map(|site| site.rows).sum::<f64>() / sites.len() as f64;
         let weights: Vec<f64> = sites.iter().map(|site| site.rows / mean_rows).collect();
         let norm = |(a, b): (usize, usize)| {
             sites
@@ -135,8 +133,8 @@ fn tuned_penalty(sites: &[SiteData]) -> Result<f64, Halted> {
 }
 
 pub(super) fn fit(sites: &[SiteData], penalty: Option<f64>) -> Result<BaselineFit, Halted> {
-    let (penalty, moments) =
-        (penalty.map_or_else(|| tuned_penalty(sites), Ok)?, Moments::of_sites(sites)?);
+    let penalty = penalty.map_or_else(|| tuned_penalty(sites), Ok)?;
+    let moments = Moments::of_sites(sites)?;
     let mut solver = Solver::new(&moments);
     let violation = solver.solve(penalty, TOLERANCE);
     Ok(BaselineFit::new(solver.estimates(), penalty, violation))

@@ -10,9 +10,9 @@ mod tests;
 use ndarray::{Array2, ArrayView2, Axis};
 use serde::Serialize;
 
-use crate::stats::columns::{by_variable, centre};
-use crate::stats::products::{gram, par_rows};
-use crate::stats::{Halt, Halted};
+use crate::numeric::columns::{by_variable, centre};
+use crate::numeric::products::{gram, par_rows};
+use crate::numeric::{Halt, Halted};
 use crate::{Error, Fault, SiteData, Transform};
 use rayon::prelude::*;
 
@@ -29,9 +29,9 @@ const TUNING_TOLERANCE: f64 = 1e-2;
 pub enum Baseline {
     /// NodewiseLasso_Full: one matrix for all sites, from the pooled rows
     Pooled,
-    /// JGL_Full: the group graphical lasso of Danaher, Wang and Witten (2014)
+    /// JGL_Full: the group graphical lasso
     Jgl,
-    /// HGSL_Full: the heterogeneous group square-root lasso of Ren, Kang, Fan and Lv (2019)
+    /// HGSL_Full: the heterogeneous group square-root lasso
     Hgsl,
 }
 

@@ -4,9 +4,9 @@ use ndarray::Array2;
 
 use super::{BaselineFit, Moments, TOLERANCE, descend};
 use crate::SiteData;
-use crate::stats::lasso::{Penalty, Regression};
-use crate::stats::nodewise::{dense, nodewise};
-use crate::stats::{Halt, Halted};
+use crate::numeric::lasso::{Penalty, Regression};
+use crate::numeric::{Halt, Halted};
+use crate::precision::nodewise::{dense, nodewise};
 
 fn pool(sites: &[Moments]) -> Moments {
     let rows: f64 = sites.iter().map(|site| site.rows).sum();
@@ -29,11 +29,12 @@ fn solve(moments: &Moments, multiple: f64) -> Result<(Array2<f64>, f64), Halted>
 pub(super) fn fit(sites: &[SiteData], multiple: Option<f64>) -> Result<BaselineFit, Halted> {
     let tuned = || {
         let (training, held_out) = Moments::of_split(sites)?;
-        let (training, held_out) = (pool(&training), pool(&held_out));
+        let training = pool(&training);
+        let held_out = pool(&held_out);
         descend(1.5, |multiple| {
             let estimate = solve(&training, multiple)?.0;
             let products =
-                crate::stats::blas::call(|| held_out.covariance.dot(&estimate)) * &estimate;
+                crate::numeric::blas::call(|| held_out.covariance.dot(&estimate)) * &estimate;
             // The sum over nodes of the log of their mean squared prediction error.
             Ok(products
                 .columns()

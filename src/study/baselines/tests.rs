@@ -3,7 +3,7 @@ use ndarray_linalg::InverseC;
 
 use super::{Baseline, Moments, hgsl};
 use crate::SiteData;
-use crate::stats::blas;
+use crate::numeric::blas;
 use crate::study::{Design, Losses, Scenario};
 
 fn sites(rows: usize) -> Vec<SiteData> {

@@ -1,0 +1,31 @@
+//! The one rule for what the sites have in common, which levels and thresholds both follow.
+
+/// For a block of entries, the sites' centre and how far they lie from it.
+pub(super) struct Centre {
+    /// The weighted mean.
+    pub(super) values: Vec<f64>,
+    /// The weighted root mean square of the sites' deviations from it.
+    pub(super) spreads: Vec<f64>,
+}
+
+impl Centre {
+    /// `sites` holds each site's values at the same entries, and the weights sum to 1.
+    pub(super) fn of(sites: &[impl AsRef<[f64]>], weights: &[f64]) -> Self {
+        let length = sites.first().map_or(0, |site| site.as_ref().len());
+
+        let mut values = vec![0.0; length];
+        for (site, weight) in sites.iter().zip(weights) {
+            values.iter_mut().zip(site.as_ref()).for_each(|(mean, value)| *mean += weight * value);
+        }
+
+        let mut spreads = vec![0.0; length];
+        for (site, weight) in sites.iter().zip(weights) {
+            for ((spread, value), centre) in spreads.iter_mut().zip(site.as_ref()).zip(&values) {
+                *spread += weight * (value - centre) * (value - centre);
+            }
+        }
+        spreads.iter_mut().for_each(|spread: &mut f64| *spread = spread.sqrt());
+
+        Self { values, spreads }
+    }
+}

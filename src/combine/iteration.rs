@@ -1,0 +1,123 @@
+//! The aggregator's estimates, round by round, for one set of sites.
+
+use rayon::prelude::*;
+
+use super::inference::{Evidence, LaterRound};
+use super::levels::Recipe;
+use super::pool::{Member, Pool};
+use super::shrinkage::{Estimate, Shrinker};
+use super::stopping::{StopReason, last_good_round, reason_to_stop};
+use crate::numeric::packed::Numbers;
+use crate::numeric::{Halt, Halted};
+
+/// The stopping rule returns a round at most two before the latest.
+const ROUNDS_KEPT: usize = 3;
+
+/// How the rounds proceed.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Schedule {
+    /// `None` leaves it to the stopping rule.
+    pub(crate) fixed_rounds: Option<u32>,
+    /// How much of the way to a site's new values each round goes.
+    pub(crate) step: f64,
+    pub(crate) keeps_all_rounds: bool,
+}
+
+/// One member's answer in a round after the first.
+pub(crate) struct Refinement {
+    pub(crate) member: usize,
+    /// At the shrinker's entries, relative to the member's scales; `None` if they overflowed.
+    pub(crate) values: Option<Numbers>,
+}
+
+pub(crate) struct Round {
+    pub(crate) number: u32,
+    /// Each site's values at the shrinker's entries.
+    debiased: Vec<Vec<f64>>,
+    pub(crate) estimate: Estimate,
+}
+
+pub(crate) struct Iteration {
+    pub(crate) pool: Pool,
+    pub(crate) shrinker: Shrinker,
+    /// The latest rounds, or all if the schedule keeps them.
+    pub(crate) rounds: Vec<Round>,
+    pub(crate) changes: Vec<f64>,
+    schedule: Schedule,
+}
+
+impl Iteration {
+    /// Round 1, which is HEAT.
+    pub(crate) fn new(
+        pool: Pool,
+        recipe: Recipe,
+        schedule: Schedule,
+        halt: Halt,
+    ) -> Result<Self, Halted> {
+        let shrinker = Shrinker::new(&pool, recipe, halt)?;
+        let at_candidates = |member: &Member| {
+            shrinker.entries().iter().map(|entry| member.summary.value(*entry)).collect()
+        };
+        let debiased: Vec<Vec<f64>> = pool.members.par_iter().map(at_candidates).collect();
+
+        let first = Round { number: 1, estimate: shrinker.shrink(&debiased), debiased };
+        Ok(Self { pool, shrinker, rounds: vec![first], changes: Vec::new(), schedule })
+    }
+
+    /// The next round. A member that sent nothing counts with its latest values, which are still a
+    /// debiased estimate.
+    pub(crate) fn advance(&mut self, refinements: Vec<Refinement>) {
+        let mut debiased = self.latest().debiased.clone();
+        for Refinement { member, values } in refinements {
+            let Some(values) = values else { return self.changes.push(f64::INFINITY) };
+            self.step_towards(&values, member, &mut debiased[member]);
+        }
+
+        let estimate = self.shrinker.shrink(&debiased);
+        self.changes.push(self.shrinker.distance(&self.latest().estimate, &estimate));
+        self.rounds.push(Round { number: self.rounds_run(), debiased, estimate });
+
+        if !self.schedule.keeps_all_rounds && self.rounds.len() > ROUNDS_KEPT {
+            self.rounds.remove(0);
+        }
+    }
+
+    fn step_towards(&self, new: &Numbers, member: usize, values: &mut [f64]) {
+        let scales = &self.pool.members[member].summary.scales;
+        let entries = self.shrinker.entries();
+        for ((value, new), entry) in values.iter_mut().zip(new.iter(entries.len())).zip(entries) {
+            *value += self.schedule.step * (new * entry.product(scales) - *value);
+        }
+    }
+
+    pub(crate) fn rounds_run(&self) -> u32 {
+        self.changes.len() as u32 + 1
+    }
+
+    pub(crate) fn latest(&self) -> &Round {
+        &self.rounds[self.rounds.len() - 1]
+    }
+
+    pub(crate) fn stop_reason(&self) -> Option<StopReason> {
+        reason_to_stop(&self.changes, self.schedule.fixed_rounds)
+    }
+
+    /// The round to return.
+    pub(crate) fn result(&self) -> &Round {
+        if self.schedule.fixed_rounds.is_some() {
+            return self.latest();
+        }
+        let good = last_good_round(&self.changes);
+        self.rounds.iter().rfind(|round| round.number <= good).unwrap_or(&self.rounds[0])
+    }
+
+    /// Round 1's statistics, with the last good round's if they are still at hand.
+    pub(crate) fn into_evidence(self) -> Evidence {
+        let good = last_good_round(&self.changes);
+        let round = self.rounds.into_iter().find(|round| round.number == good && good > 1);
+
+        let entries = self.shrinker.levels.entries;
+        let later = round.map(|round| LaterRound { entries, values: round.debiased });
+        Evidence { pool: self.pool, later }
+    }
+}

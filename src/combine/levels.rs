@@ -1,0 +1,225 @@
+//! The two thresholds' tuned levels for each entry, and which entries are candidates.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::base_levels::BaseLevels;
+use super::pool::{Pool, PooledRow, VarianceNorms};
+use super::threshold::Threshold;
+use super::tuning::RiskProfile;
+use super::{Basis, Both};
+use crate::numeric::triangle::Entry;
+use crate::numeric::{Halt, Halted};
+
+/// An entry is a candidate when its first statistics pass one of these shares of their levels.
+const CANDIDATE_SHARES: Both = Both { common: 0.8, deviation: 0.9 };
+/// One of an entry's statistics backs the other when it passes this multiple of its base level.
+const BACKING: f64 = 0.7;
+/// The risk estimate of a smaller group is mostly noise.
+const SMALLEST_GROUP: f64 = 10.0;
+
+/// How the sites' values are thresholded.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Recipe {
+    pub(crate) rule: Threshold,
+    pub(crate) basis: Basis,
+    /// c₁ and c₂, or `None` to tune them.
+    pub(crate) multipliers: Both<Option<f64>>,
+    pub(crate) tunes_by_group: bool,
+    pub(crate) shrinks_diagonal: bool,
+    pub(crate) candidates_only: bool,
+}
+
+/// Entries that share a multiplier. An entry's mean and spread have independent errors, so sorting
+/// entries by one leaves the other's risk estimate unbiased, and real edges get a level that fits them.
+#[derive(Clone, Copy)]
+enum Group {
+    Plain,
+    Backed,
+    Diagonal,
+}
+
+type ByGroup<T> = [T; 3];
+
+/// An entry that may be non-zero.
+pub(super) struct Candidate {
+    pub(super) levels: Both,
+    /// Weighted over the sites.
+    pub(super) variance: f64,
+}
+
+/// The entries that may be non-zero, with their levels for every round.
+pub(crate) struct Levels {
+    pub(super) entries: Vec<Entry>,
+    pub(super) candidates: Vec<Candidate>,
+    /// Those of the plain group, which holds most entries.
+    pub(crate) multipliers: Both,
+}
+
+impl Levels {
+    pub(super) fn new(pool: &Pool, recipe: Recipe, halt: Halt) -> Result<Self, Halted> {
+        let base = BaseLevels::new(pool, recipe.basis);
+        let multipliers = choose_multipliers(pool, &base, recipe, halt)?;
+        halt.check()?;
+
+        let candidates_in = |row: usize| {
+            SurveyedRow::new(pool, &base, row).candidates(&multipliers, recipe.candidates_only)
+        };
+        let bands = pool.triangle.bands().into_par_iter();
+        let (entries, candidates) =
+            bands.flat_map_iter(|rows| rows.flat_map(candidates_in)).unzip();
+
+        let multipliers = Both {
+            common: multipliers.common[Group::Plain as usize],
+            deviation: multipliers.deviation[Group::Plain as usize],
+        };
+        Ok(Self { entries, candidates, multipliers })
+    }
+}
+
+fn choose_multipliers(
+    pool: &Pool,
+    base: &BaseLevels,
+    recipe: Recipe,
+    halt: Halt,
+) -> Result<Both<ByGroup<f64>>, Halted> {
+    let survey = |rows| halt.check().map(|()| risk_profiles(pool, base, rows));
+    let bands: Vec<_> =
+        pool.triangle.bands().into_par_iter().map(survey).collect::<Result<_, Halted>>()?;
+
+    let for_common = || match recipe.multipliers.common {
+        Some(fixed) => [fixed; 3],
+        None => tune(recipe, bands.iter().map(|band| &band.common), 1),
+    };
+    let for_deviation = || match (recipe.multipliers.deviation, pool.members.len()) {
+        (Some(fixed), _) => [fixed; 3],
+        // A lone site has no deviation to tune on.
+        (None, 1) => [1.0; 3],
+        (None, sites) => tune(recipe, bands.iter().map(|band| &band.deviation), sites - 1),
+    };
+    let (mut common, deviation) = rayon::join(for_common, for_deviation);
+
+    if !recipe.shrinks_diagonal {
+        common[Group::Diagonal as usize] = 0.0;
+    }
+    Ok(Both { common, deviation })
+}
+
+/// Each group's multiplier, for vectors of `dimension` free coordinates.
+fn tune<'a>(
+    recipe: Recipe,
+    bands: impl Iterator<Item = &'a ByGroup<RiskProfile>>,
+    dimension: usize,
+) -> ByGroup<f64> {
+    let mut profiles = ByGroup::<RiskProfile>::default();
+    for band in bands {
+        profiles.iter_mut().zip(band).for_each(|(all, band)| all.merge(band));
+    }
+    let [mut plain, backed, diagonal] = profiles;
+
+    let own = |profile: &RiskProfile| {
+        (recipe.tunes_by_group && profile.count() >= SMALLEST_GROUP)
+            .then(|| profile.best_multiplier(recipe.rule, dimension))
+    };
+    let for_backed = own(&backed);
+    let for_diagonal = own(&diagonal);
+    let for_plain = for_backed.and_then(|_| own(&plain)).unwrap_or_else(|| {
+        plain.merge(&backed);
+        plain.best_multiplier(recipe.rule, dimension)
+    });
+
+    [for_plain, for_backed.unwrap_or(for_plain), for_diagonal.unwrap_or(for_plain)]
+}
+
+fn risk_profiles(pool: &Pool, base: &BaseLevels, rows: Range<usize>) -> Both<ByGroup<RiskProfile>> {
+    let total = pool.total.effective_rows();
+    let others = pool.members.len() as f64 - 1.0;
+    let mut profiles = Both::<ByGroup<RiskProfile>>::default();
+
+    for row in rows.map(|row| SurveyedRow::new(pool, base, row)) {
+        for Surveyed { place, sizes, groups } in row.entries() {
+            let variance = row.variances.weighted[place];
+            let weight = row.levels.common[place].powi(2) * total / variance;
+            profiles.common[groups.common as usize].add(sizes.common, weight);
+
+            if others > 0.0 {
+                let variance = row.variances.sum[place] - variance;
+                let weight = row.levels.deviation[place].powi(2) * total * others / variance;
+                profiles.deviation[groups.deviation as usize].add(sizes.deviation, weight);
+            }
+        }
+    }
+    profiles
+}
+
+/// One row's base levels, and its entries' sizes relative to them.
+struct SurveyedRow {
+    row: usize,
+    levels: Both<Vec<f64>>,
+    sizes: Both<Vec<f64>>,
+    variances: VarianceNorms,
+}
+
+/// One entry of such a row.
+struct Surveyed {
+    /// From the diagonal.
+    place: usize,
+    sizes: Both,
+    groups: Both<Group>,
+}
+
+impl SurveyedRow {
+    fn new(pool: &Pool, base: &BaseLevels, row: usize) -> Self {
+        let PooledRow { centre, variances } = pool.row(row);
+        let levels = base.of_row(row, &variances);
+
+        let relative = |mut values: Vec<f64>, levels: &[f64]| {
+            values.iter_mut().zip(levels).for_each(|(value, level)| *value = value.abs() / level);
+            values
+        };
+        let sizes = Both {
+            common: relative(centre.values, &levels.common),
+            deviation: relative(centre.spreads, &levels.deviation),
+        };
+        Self { row, levels, sizes, variances }
+    }
+
+    fn entries(&self) -> impl Iterator<Item = Surveyed> {
+        let sizes = self.sizes.common.iter().zip(&self.sizes.deviation);
+        sizes.enumerate().map(|(place, (&common, &deviation))| {
+            let group_given = |other_size: f64| match place {
+                0 => Group::Diagonal,
+                _ if other_size > BACKING => Group::Backed,
+                _ => Group::Plain,
+            };
+            let groups = Both { common: group_given(deviation), deviation: group_given(common) };
+            Surveyed { place, sizes: Both { common, deviation }, groups }
+        })
+    }
+
+    fn candidates(
+        &self,
+        multipliers: &Both<ByGroup<f64>>,
+        is_selective: bool,
+    ) -> Vec<(Entry, Candidate)> {
+        let if_candidate = |Surveyed { place, sizes, groups }| {
+            let common = multipliers.common[groups.common as usize];
+            let deviation = multipliers.deviation[groups.deviation as usize];
+            let is_candidate = !is_selective
+                || place == 0
+                || sizes.common > CANDIDATE_SHARES.common * common
+                || sizes.deviation > CANDIDATE_SHARES.deviation * deviation;
+
+            is_candidate.then(|| {
+                let levels = Both {
+                    common: common * self.levels.common[place],
+                    deviation: deviation * self.levels.deviation[place],
+                };
+                let variance = self.variances.weighted[place];
+                (Entry::new(self.row, self.row + place), Candidate { levels, variance })
+            })
+        };
+        self.entries().filter_map(if_candidate).collect()
+    }
+}

@@ -1,0 +1,20 @@
+//! The aggregator's statistics, on the sites' values, variances and weights.
+
+mod base_levels;
+mod both;
+mod centre;
+pub(crate) mod inference;
+pub(crate) mod iteration;
+pub(crate) mod levels;
+pub(crate) mod pool;
+pub(crate) mod shrinkage;
+pub(crate) mod stopping;
+pub(crate) mod summary;
+pub(crate) mod threshold;
+mod tuning;
+
+#[cfg(test)]
+mod tests;
+
+pub(crate) use base_levels::Basis;
+pub(crate) use both::Both;

@@ -1,0 +1,90 @@
+//! The sites' summaries side by side, and what is read from them entry by entry.
+
+use std::sync::Arc;
+
+use super::centre::Centre;
+use super::summary::Summary;
+use crate::numeric::SampleSize;
+use crate::numeric::triangle::Triangle;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Member {
+    pub(crate) size: SampleSize,
+    pub(crate) summary: Arc<Summary>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Pool {
+    pub(crate) triangle: Triangle,
+    pub(crate) members: Vec<Member>,
+    /// Each member's share of the total (w_m).
+    pub(super) weights: Vec<f64>,
+    /// N.
+    pub(super) total: SampleSize,
+}
+
+/// One row of the triangle across sites. Each field has a number per entry, so that loops vectorise.
+pub(super) struct PooledRow {
+    pub(super) centre: Centre,
+    pub(super) variances: VarianceNorms,
+}
+
+/// The norms across sites of each entry's variances.
+pub(super) struct VarianceNorms {
+    pub(super) weighted: Vec<f64>,
+    pub(super) sum: Vec<f64>,
+    pub(super) squares: Vec<f64>,
+    pub(super) largest: Vec<f64>,
+}
+
+impl VarianceNorms {
+    fn zeros(length: usize) -> Self {
+        let [weighted, sum, squares, largest] = std::array::from_fn(|_| vec![0.0; length]);
+        Self { weighted, sum, squares, largest }
+    }
+
+    fn add(&mut self, weight: f64, variances: &[f64]) {
+        let sums = self.weighted.iter_mut().zip(&mut self.sum);
+        let norms = sums.zip(self.squares.iter_mut().zip(&mut self.largest));
+        for (((weighted, sum), (squares, largest)), &variance) in norms.zip(variances) {
+            *weighted += weight * variance;
+            *sum += variance;
+            *squares += variance * variance;
+            // Unlike `f64::max`, this vectorises.
+            *largest = if variance > *largest { variance } else { *largest };
+        }
+    }
+}
+
+impl Pool {
+    pub(crate) fn new(triangle: Triangle, members: Vec<Member>) -> Self {
+        let total = members.iter().map(|member| member.size).sum();
+        let weights = members.iter().map(|member| member.size.share_of(total)).collect();
+        Self { triangle, members, weights, total }
+    }
+
+    pub(super) fn row(&self, row: usize) -> PooledRow {
+        let length = self.triangle.size - row;
+        let mut values = vec![0.0; length * self.members.len()];
+        let mut variances = vec![0.0; length];
+        let mut norms = VarianceNorms::zeros(length);
+
+        let members = self.members.iter().zip(&self.weights);
+        for ((member, weight), values) in members.zip(values.chunks_mut(length)) {
+            member.summary.read_row(row, values, &mut variances);
+            norms.add(*weight, &variances);
+        }
+
+        let sites: Vec<&[f64]> = values.chunks(length).collect();
+        PooledRow { centre: Centre::of(&sites, &self.weights), variances: norms }
+    }
+
+    /// The centre of the sites' diagonals.
+    pub(super) fn diagonal(&self) -> Vec<f64> {
+        let diagonal = |member: &Member| -> Vec<f64> {
+            member.summary.scales.iter().map(|scale| scale * scale).collect()
+        };
+        let diagonals: Vec<_> = self.members.iter().map(diagonal).collect();
+        Centre::of(&diagonals, &self.weights).values
+    }
+}

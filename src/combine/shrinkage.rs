@@ -1,0 +1,130 @@
+//! HEAT's step at the aggregator: the two thresholds, applied to all sites' debiased values.
+
+use super::centre::Centre;
+use super::levels::{Levels, Recipe};
+use super::pool::Pool;
+use super::threshold::Threshold;
+use crate::numeric::sparse::SparseSymmetric;
+use crate::numeric::triangle::Entry;
+use crate::numeric::{Halt, Halted, SampleSize};
+
+/// The thresholds for one set of sites, the same in every round.
+pub(crate) struct Shrinker {
+    pub(crate) levels: Levels,
+    rule: Threshold,
+    weights: Vec<f64>,
+    total: SampleSize,
+    size: usize,
+}
+
+/// One round's estimate, at the shrinker's entries.
+#[derive(Clone)]
+pub(crate) struct Estimate {
+    /// Γ̃.
+    common: Vec<f64>,
+    /// The entries, by place in the shrinker, at which sites differ.
+    differing: Vec<usize>,
+    /// Λ̃ at those entries, site by site.
+    deviations: Vec<Vec<f64>>,
+}
+
+impl Shrinker {
+    pub(crate) fn new(pool: &Pool, recipe: Recipe, halt: Halt) -> Result<Self, Halted> {
+        Ok(Self {
+            levels: Levels::new(pool, recipe, halt)?,
+            rule: recipe.rule,
+            weights: pool.weights.clone(),
+            total: pool.total,
+            size: pool.triangle.size,
+        })
+    }
+
+    /// The entries that may be non-zero.
+    pub(crate) fn entries(&self) -> &[Entry] {
+        &self.levels.entries
+    }
+
+    /// Thresholds each site's debiased values at [`Self::entries`].
+    pub(super) fn shrink(&self, debiased: &[Vec<f64>]) -> Estimate {
+        let centre = Centre::of(debiased, &self.weights);
+        let levels = || self.levels.candidates.iter().map(|candidate| candidate.levels);
+
+        let common = (centre.values.iter().zip(levels()))
+            .map(|(value, level)| value * self.rule.factor(value.abs(), level.common))
+            .collect();
+
+        let factors = (centre.spreads.iter().zip(levels()))
+            .map(|(spread, level)| self.rule.factor(*spread, level.deviation));
+        let (differing, factors): (Vec<usize>, Vec<f64>) =
+            factors.enumerate().filter(|(_, factor)| *factor > 0.0).unzip();
+        let deviation = |values: &Vec<f64>| {
+            (differing.iter().zip(&factors))
+                .map(|(&place, factor)| factor * (values[place] - centre.values[place]))
+                .collect()
+        };
+        let deviations = debiased.iter().map(deviation).collect();
+
+        Estimate { common, differing, deviations }
+    }
+
+    /// How far apart two estimates are, in standard errors: the root mean square over the entries
+    /// that either uses. The common part's errors are √M times smaller than the deviations'.
+    pub(super) fn distance(&self, a: &Estimate, b: &Estimate) -> f64 {
+        let commons = || a.common.iter().zip(&b.common);
+        let mut squares: Vec<f64> = commons().map(|(a, b)| (a - b) * (a - b)).collect();
+        let mut is_used: Vec<bool> = commons().map(|(a, b)| *a != 0.0 || *b != 0.0).collect();
+
+        let mut differing = [&a.differing[..], &b.differing].concat();
+        differing.sort_unstable();
+        differing.dedup();
+        for place in differing {
+            let moves = a.deviations_at(place).zip(b.deviations_at(place)).map(|(a, b)| a - b);
+            for (moved, weight) in moves.zip(&self.weights) {
+                squares[place] += weight * moved * moved / self.weights.len() as f64;
+            }
+            is_used[place] = true;
+        }
+
+        let variances = self.levels.candidates.iter().map(|candidate| candidate.variance);
+        let sum: f64 =
+            squares.iter().zip(variances).map(|(square, variance)| square / variance).sum();
+        let used = is_used.iter().filter(|is_used| **is_used).count().max(1);
+        (sum * self.total.effective_rows() / used as f64).sqrt()
+    }
+
+    /// Γ̃.
+    pub(crate) fn common(&self, estimate: &Estimate) -> SparseSymmetric {
+        SparseSymmetric::new(
+            self.size,
+            self.entries().iter().copied().zip(estimate.common.iter().copied()),
+        )
+    }
+
+    /// A site's Λ̃.
+    pub(crate) fn deviation(&self, estimate: &Estimate, site: usize) -> SparseSymmetric {
+        let entries = estimate.differing.iter().map(|place| self.entries()[*place]);
+        SparseSymmetric::new(self.size, entries.zip(estimate.deviations[site].iter().copied()))
+    }
+
+    /// A site's Ω̃.
+    pub(crate) fn precision(&self, estimate: &Estimate, site: usize) -> SparseSymmetric {
+        SparseSymmetric::new(self.size, self.entries().iter().copied().zip(estimate.of_site(site)))
+    }
+}
+
+impl Estimate {
+    /// Each site's deviation at one of the shrinker's entries.
+    fn deviations_at(&self, place: usize) -> impl Iterator<Item = f64> {
+        let column = self.differing.binary_search(&place).ok();
+        self.deviations.iter().map(move |site| column.map_or(0.0, |column| site[column]))
+    }
+
+    fn of_site(&self, site: usize) -> Vec<f64> {
+        let mut values = self.common.clone();
+        self.differing
+            .iter()
+            .zip(&self.deviations[site])
+            .for_each(|(place, deviation)| values[*place] += deviation);
+        values
+    }
+}

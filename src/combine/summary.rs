@@ -1,0 +1,79 @@
+//! One site's debiased values and their variances, for every entry.
+
+use crate::numeric::packed::{LARGEST, Numbers};
+use crate::numeric::triangle::{Entry, Triangle};
+
+/// Eighth powers of these stay finite and above zero.
+const SCALES: std::ops::RangeInclusive<f64> = 1e-32..=1e32;
+
+/// Packed triangles without units: Ω̄_jk / (d_j d_k) and v̂_jk / (d_j d_k)², with d_j = √Ω̄_jj.
+#[derive(Debug, Clone)]
+pub(crate) struct Summary {
+    /// The d_j, in the data's units.
+    pub(crate) scales: Vec<f64>,
+    pub(crate) values: Numbers,
+    /// Without them, v̂ is taken to be that of Gaussian data.
+    pub(crate) variances: Option<Numbers>,
+}
+
+impl Summary {
+    pub(crate) fn check(&self, triangle: Triangle) -> Result<(), &'static str> {
+        if self.scales.len() != triangle.size
+            || !self.scales.iter().all(|scale| SCALES.contains(scale))
+        {
+            return Err("its scales are of the wrong length or out of range");
+        }
+        if !self.values.are_within(triangle.len(), LARGEST) {
+            return Err("its estimate is of the wrong length or not finite");
+        }
+        if self.variances.as_ref().is_some_and(|sent| !sent.are_variances(triangle.len())) {
+            return Err("its variances are of the wrong length, not finite or not positive");
+        }
+        Ok(())
+    }
+
+    fn triangle(&self) -> Triangle {
+        Triangle { size: self.scales.len() }
+    }
+
+    /// Ω̄_jk in the data's units.
+    pub(crate) fn value(&self, entry: Entry) -> f64 {
+        self.values.get(self.triangle().offset(entry)) * entry.product(&self.scales)
+    }
+
+    /// v̂_jk in the data's units.
+    pub(crate) fn variance(&self, entry: Entry) -> f64 {
+        let offset = self.triangle().offset(entry);
+        let unitless = match &self.variances {
+            Some(sent) => sent.get(offset),
+            None => gaussian_variance(self.values.get(offset)),
+        };
+        unitless * entry.product(&self.scales).powi(2)
+    }
+
+    /// Ω̄ and v̂ from the diagonal to the row's end, in the data's units.
+    pub(crate) fn read_row(&self, row: usize, values: &mut [f64], variances: &mut [f64]) {
+        let start = self.triangle().row_start(row);
+        self.values.read(start, values);
+        match &self.variances {
+            Some(sent) => sent.read(start, variances),
+            None => {
+                for (variance, value) in variances.iter_mut().zip(&*values) {
+                    *variance = gaussian_variance(*value);
+                }
+            }
+        }
+
+        let own = self.scales[row];
+        let entries = values.iter_mut().zip(variances);
+        for ((value, variance), other) in entries.zip(&self.scales[row..]) {
+            let unit = own * other;
+            *value *= unit;
+            *variance *= unit * unit;
+        }
+    }
+}
+
+fn gaussian_variance(unitless: f64) -> f64 {
+    1.0 + unitless * unitless
+}

@@ -1,0 +1,38 @@
+//! What a request will cost beyond its own bytes, for the byte budget: its reply, and the closing
+//! message that would follow if this were the last round.
+
+use crate::heat::messages::{Request, Task};
+use crate::numeric::triangle::Triangle;
+
+/// A generous allowance for a reply's header and small fields.
+const REPLY_OVERHEAD: usize = 256;
+/// A generous allowance for a variable's name.
+const BYTES_PER_NAME: usize = 16;
+const BYTES_PER_EXACT_NUMBER: usize = 8;
+const BYTES_PER_GAP: usize = 1;
+/// How dense an estimate is taken to be before there is one.
+const ENTRIES_PER_VARIABLE: usize = 10;
+
+pub(super) fn bytes_after(request: &Request, triangle: Triangle) -> u64 {
+    let plan = &request.plan;
+    let width = plan.encoding.bytes_per_number();
+    let closing = |entries: usize| match plan.edition.rules().sends_zeros {
+        true => BYTES_PER_EXACT_NUMBER * triangle.len(),
+        false => (BYTES_PER_GAP + BYTES_PER_EXACT_NUMBER) * entries,
+    };
+
+    let bytes = match &request.task {
+        Task::Describe => BYTES_PER_NAME * triangle.size,
+        Task::Summarise => {
+            let matrices = 1 + usize::from(plan.with_variances);
+            let summary =
+                matrices * width * triangle.len() + BYTES_PER_EXACT_NUMBER * triangle.size;
+            summary + closing(triangle.len().min(ENTRIES_PER_VARIABLE * triangle.size))
+        }
+        Task::Refine { estimate, wanted } => {
+            width * wanted.len() + closing(estimate.stored().len())
+        }
+        Task::Conclude { .. } => 0,
+    };
+    (bytes + REPLY_OVERHEAD) as u64
+}

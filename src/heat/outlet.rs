@@ -1,0 +1,24 @@
+//! The one way out of a site: every reply passes its owner's policy here, and becomes bytes.
+
+use super::messages::Reply;
+use super::wire::{self, Version};
+use crate::SiteData;
+use crate::site::policy::Disclosure;
+
+/// The reply as it travels, or a refusal in its place.
+pub(super) fn release(reply: Reply, site: &SiteData, version: Version) -> wire::Reply {
+    let permitted = match site.policy.permit(disclosure(&reply, site)) {
+        Ok(()) => reply,
+        Err(problem) => Reply::Refusal(problem),
+    };
+    wire::Reply::new(permitted, version)
+}
+
+fn disclosure(reply: &Reply, site: &SiteData) -> Disclosure {
+    match reply {
+        Reply::Refusal(_) => Disclosure::Refusal,
+        Reply::Description(_) | Reply::Summary { .. } | Reply::Refined(_) => {
+            Disclosure::Summaries { rows: site.rows.nrows() }
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! Where the default departs from the paper's algorithms. `docs/method.md` gives each reason.
+
+use crate::combine::Basis;
+use crate::precision::crossfit::Divisor;
+use crate::precision::debias::Variances;
+use crate::precision::local::Accuracy;
+
+/// Which of the two sets of rules a run follows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Edition {
+    Default,
+    Paper,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Rules {
+    pub(crate) accuracy: Accuracy,
+    pub(crate) floors_diagonal: bool,
+    pub(crate) variances: Variances,
+    pub(crate) fold_divisor: Divisor,
+    pub(crate) universal_basis: Basis,
+    pub(crate) tunes_by_group: bool,
+    pub(crate) shrinks_diagonal: bool,
+    /// Full steps overshoot and, with few rows, oscillate ever wider. Half steps have the same fixed point.
+    pub(crate) step: f64,
+    /// Whether a tiny site beside a large one stays out of the common part.
+    pub(crate) leaves_out_dwarfed_sites: bool,
+    /// Whether estimates travel as whole triangles.
+    pub(crate) sends_zeros: bool,
+}
+
+impl Edition {
+    pub(crate) fn from_flag(paper: bool) -> Self {
+        if paper { Self::Paper } else { Self::Default }
+    }
+
+    pub(crate) fn rules(self) -> Rules {
+        match self {
+            Self::Default => Rules {
+                accuracy: Accuracy::Statistical,
+                floors_diagonal: true,
+                variances: Variances::Floored,
+                fold_divisor: Divisor::SizeMinusOne,
+                universal_basis: Basis::UniversalWithoutUnits,
+                tunes_by_group: true,
+                shrinks_diagonal: false,
+                step: 0.5,
+                leaves_out_dwarfed_sites: true,
+                sends_zeros: false,
+            },
+            Self::Paper => Rules {
+                accuracy: Accuracy::Exact,
+                floors_diagonal: false,
+                variances: Variances::Literal,
+                fold_divisor: Divisor::Size,
+                universal_basis: Basis::Universal,
+                tunes_by_group: false,
+                shrinks_diagonal: true,
+                step: 1.0,
+                leaves_out_dwarfed_sites: false,
+                sends_zeros: true,
+            },
+        }
+    }
+}

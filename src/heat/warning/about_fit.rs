@@ -1,0 +1,123 @@
+//! What the aggregator notices about the sites together, and about the rounds.
+
+use std::collections::BTreeMap;
+
+use super::{Concern, Warning};
+use crate::combine::inference::Evidence;
+use crate::combine::stopping::last_good_round;
+use crate::wording::{join, list};
+use crate::{Settings, Shrinkage, StopReason};
+
+/// Inches against centimetres is a ratio of 6.5 in variance.
+const GROSS_RATIO: f64 = 4.5;
+/// Over n, the allowance for small samples' spreads, which differ by chance.
+const SPREAD_ALLOWANCE: f64 = 20.0;
+/// Each site's bias is of order log p / n and does not average out, while the noise falls with √M.
+/// These are the values of M (log p)² / n up to which the rate held in simulation, for round 1's
+/// statistics alone and with a later round's.
+const BIAS_LIMIT: f64 = 1.5;
+const REFINED_BIAS_LIMIT: f64 = 11.0;
+/// With fewer, too little is averaged for the bias to show.
+const FEWEST_SITES_WITH_BIAS: usize = 3;
+
+pub(crate) fn absent_sites(names: &[String]) -> Option<Warning> {
+    let text = "absent, so the fit is that of the other sites";
+    (!names.is_empty()).then(|| Warning::new(Concern::Absent, text).at_sites(names))
+}
+
+pub(crate) fn missed_rounds(site: &str, rounds: &[u32]) -> Option<Warning> {
+    (!rounds.is_empty()).then(|| {
+        let rounds = join(rounds.iter().map(u32::to_string));
+        let text = format!("absent from round {rounds}; the latest statistics received stood in");
+        Warning::new(Concern::Absent, text).at_sites([site])
+    })
+}
+
+pub(crate) fn rounds(reason: StopReason, changes: &[f64], returned: u32) -> Option<Warning> {
+    if reason == StopReason::ByteBudget {
+        let text = format!("the byte budget ended the run, and round {returned} was returned");
+        return Some(Warning::new(Concern::OutOfBudget, text));
+    }
+
+    let good = last_good_round(changes);
+    let did_not_contract = reason == StopReason::NotContracting;
+    let text = if returned > good + 1 || (returned > good && did_not_contract) {
+        format!(
+            "the rounds after round {good} did not contract, so round {returned} may be far off; \
+             leave out --rounds to let the stopping rule choose"
+        )
+    } else if did_not_contract {
+        format!(
+            "later rounds did not contract, as is common with few rows or strong correlations, \
+             so round {returned} was returned"
+        )
+    } else {
+        return None;
+    };
+    Some(Warning::new(Concern::Diverged, text))
+}
+
+/// Takes each site's name, with something that tells its table from others.
+pub(crate) fn twins<'a, K: Ord>(sites: impl Iterator<Item = (&'a str, K)>) -> Vec<Warning> {
+    let mut holders = BTreeMap::<K, Vec<&str>>::new();
+    sites.for_each(|(name, table)| holders.entry(table).or_default().push(name));
+
+    let text = "each holds the same table as another site, so its rows count more than once and the q-values \
+                are too confident; give each table once";
+    let twins = holders.into_values().filter(|names| names.len() > 1);
+    twins.map(|names| Warning::new(Concern::TestsInDoubt, text).at_sites(names)).collect()
+}
+
+pub(crate) fn scales(evidence: &Evidence, variables: &[String]) -> Option<Warning> {
+    let limit = GROSS_RATIO * (1.0 + SPREAD_ALLOWANCE / evidence.fewest_rows()?).powi(2);
+    let differs = |variable: &usize| {
+        let scales = || evidence.tested().map(|(_, member)| member.summary.scales[*variable]);
+        (scales().fold(0.0, f64::max) / scales().fold(f64::MAX, f64::min)).powi(2) > limit
+    };
+    let names: Vec<_> =
+        (0..variables.len()).filter(differs).map(|place| &variables[place]).collect();
+
+    (!names.is_empty()).then(|| {
+        let text = format!(
+            "the variance that other columns leave unexplained differs grossly between sites for {}, \
+             which alone makes their edges differ; if the sites' units differ, use --standardize",
+            list(&names)
+        );
+        Warning::new(Concern::UnequalScales, text).about_columns(names)
+    })
+}
+
+pub(crate) fn tests(evidence: &Evidence, settings: &Settings) -> Vec<Warning> {
+    let doubts = [
+        has_tiny_folds(evidence, settings).then_some(
+            "with this many folds for a site's rows, the intervals are too narrow; use fewer --folds",
+        ),
+        does_bias_survive(evidence).then_some(
+            "with this many sites for their size, each site's small bias survives averaging, and the false \
+             discovery rate may not hold; trust only very small q-values, or merge similar sites",
+        ),
+        (settings.shrinkage() == Shrinkage::Universal).then_some(
+            "universal shrinkage sends no variances, so the q-values and intervals assume Gaussian data; \
+             use adaptive shrinkage if they are not",
+        ),
+    ];
+    doubts.into_iter().flatten().map(|text| Warning::new(Concern::TestsInDoubt, text)).collect()
+}
+
+/// Each fold spends a row on its own mean, which v̂ does not know about.
+fn has_tiny_folds(evidence: &Evidence, settings: &Settings) -> bool {
+    let folds = settings.folds();
+    evidence.later.is_some()
+        && folds > Settings::default().folds()
+        && evidence.fewest_rows().is_some_and(|rows| (folds as f64).powi(2) > rows)
+}
+
+fn does_bias_survive(evidence: &Evidence) -> bool {
+    let sites = evidence.tested().count();
+    let rows: f64 = evidence.tested().map(|(_, member)| member.size.effective_rows()).sum();
+    let log_variables = (evidence.pool.triangle.size as f64).ln();
+
+    let bias = (sites as f64 * log_variables).powi(2) / rows;
+    let limit = if evidence.later.is_some() { REFINED_BIAS_LIMIT } else { BIAS_LIMIT };
+    sites >= FEWEST_SITES_WITH_BIAS && bias > limit
+}

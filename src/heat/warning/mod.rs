@@ -1,0 +1,115 @@
+//! What a user should know before believing a fit.
+//!
+//! A site sees a [`Symptom`](crate::site::diagnosis::Symptom) in its table. A [`Warning`] is that, or
+//! something about the whole fit, put into words. Its [`Concern`] is the category that it is filed under.
+
+pub(super) mod about_fit;
+mod about_site;
+mod concern;
+
+use std::collections::HashMap;
+
+pub(super) use about_site::about_site;
+pub use concern::Concern;
+
+use crate::wording::{list, without_flags};
+
+/// Something to know before believing a fit, in plain words and with its remedy.
+///
+/// It displays as the `fedheat` command prints it. [`Warning::message`] is for your own users.
+///
+/// ```
+/// # let site = fedheat::study::Design::new().variables(8).sites(1).generate(1)?.sites.remove(0);
+/// # let mut rows = site.rows().clone();
+/// use fedheat::{Concern, Settings};
+///
+/// rows[[0, 2]] = 40.0;
+/// let fit = fedheat::fit_blocking([("leeds", rows)], &Settings::default())?;
+///
+/// let warning = &fit.warnings()[0];
+/// assert_eq!(warning.concern(), Concern::HeavyTails);
+/// assert_eq!(warning.sites(), ["leeds"]);
+/// assert_eq!(warning.columns(), ["v3"]);
+/// assert!(warning.message().ends_with("use `transform` log or `transform` rank"));
+/// # Ok::<(), fedheat::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Warning {
+    concern: Concern,
+    sites: Vec<String>,
+    columns: Vec<String>,
+    text: String,
+}
+
+fn strings(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
+    names.into_iter().map(Into::into).collect()
+}
+
+impl Warning {
+    pub(crate) fn new(concern: Concern, text: impl Into<String>) -> Self {
+        Self { concern, sites: Vec::new(), columns: Vec::new(), text: text.into() }
+    }
+
+    pub(crate) fn at_sites(self, sites: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { sites: strings(sites), ..self }
+    }
+
+    pub(crate) fn about_columns(
+        self,
+        columns: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        Self { columns: strings(columns), ..self }
+    }
+
+    /// Its words without its sites.
+    pub(crate) fn into_text(self) -> String {
+        self.text
+    }
+
+    /// What it is about.
+    pub fn concern(&self) -> Concern {
+        self.concern
+    }
+
+    /// The sites that it is about; none if it is about the whole fit.
+    pub fn sites(&self) -> &[String] {
+        &self.sites
+    }
+
+    /// The columns that it is about, if any. A site of release 0.1.0 names ten at most.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// Its words, with settings under their names in the library in place of command-line flags.
+    pub fn message(&self) -> String {
+        without_flags(&self.to_string())
+    }
+}
+
+impl std::fmt::Display for Warning {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.sites[..] {
+            [] => write!(f, "{}", self.text),
+            [site] => write!(f, "site `{site}`: {}", self.text),
+            sites => write!(f, "sites {}: {}", list(sites), self.text),
+        }
+    }
+}
+
+/// Says once what several sites have in common.
+pub(super) fn merged(warnings: impl IntoIterator<Item = Warning>) -> Vec<Warning> {
+    let mut merged: Vec<Warning> = Vec::new();
+    let mut places = HashMap::new();
+    for warning in warnings {
+        let key = (warning.concern, warning.text.clone(), warning.columns.clone());
+        let place = *places.entry(key).or_insert(merged.len());
+        match merged.get_mut(place) {
+            Some(earlier) => earlier.sites.extend(warning.sites),
+            None => merged.push(warning),
+        }
+    }
+
+    merged.sort_by_key(|warning| warning.concern.rank());
+    merged
+}

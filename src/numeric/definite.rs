@@ -1,0 +1,60 @@
+//! Whether a matrix is a valid precision matrix.
+
+use ndarray_linalg::{CholeskyInto, InverseCInto, UPLO};
+
+use super::blas;
+use super::sparse::SparseSymmetric;
+use super::spectrum::least_eigenvalue;
+
+/// The least eigenvalue at unit diagonal that rounding, in any reader's check, cannot turn negative.
+const MARGIN: f64 = 1e-9;
+/// Up to this size a dense Cholesky factorisation is the cheaper test.
+const SMALL: usize = 1000;
+/// From a random start, the error falls as exp(−2 · steps · √margin), so a wrong pass is very unlikely.
+const LANCZOS_STEPS: usize = 160;
+const LANCZOS_MARGIN: f64 = 0.004;
+/// Past this size an inverse would cost a noticeable share of a fit.
+const MOST_INVERTED: usize = 250;
+
+pub(crate) fn is_positive_definite(matrix: &SparseSymmetric) -> bool {
+    let Some(matrix) = with_unit_diagonal(matrix) else { return false };
+    if matrix.size() > SMALL
+        && let Some(verdict) = verdict_of_lanczos(&matrix)
+    {
+        return verdict;
+    }
+
+    let mut dense = matrix.to_array().reversed_axes();
+    dense.diag_mut().fill(1.0 - MARGIN);
+    blas::call(|| dense.cholesky_into(UPLO::Lower)).is_ok()
+}
+
+/// `None` unless the diagonal is positive and every entry is finite.
+fn with_unit_diagonal(matrix: &SparseSymmetric) -> Option<SparseSymmetric> {
+    let inverse_roots: Vec<f64> = matrix.diagonal().map(|value| value.sqrt().recip()).collect();
+    let scaled = matrix.scaled(&inverse_roots);
+
+    let is_finite = inverse_roots.iter().all(|root| root.is_finite())
+        && scaled.upper_entries().all(|(_, _, value)| value.is_finite());
+    is_finite.then_some(scaled)
+}
+
+/// `None` if the least eigenvalue is too near zero to tell.
+fn verdict_of_lanczos(matrix: &SparseSymmetric) -> Option<bool> {
+    let rows = matrix.rows();
+    let row_sums = rows.iter().map(|terms| terms.iter().map(|(_, value)| value.abs()).sum());
+    let largest_possible = row_sums.fold(0.0, f64::max);
+
+    match least_eigenvalue(&rows, LANCZOS_STEPS) {
+        least if least > LANCZOS_MARGIN * largest_possible => Some(true),
+        least if least < 0.0 => Some(false),
+        _ => None,
+    }
+}
+
+/// The largest variance under a positive definite estimate, if that is small enough to invert.
+pub(crate) fn largest_implied_variance(estimate: &SparseSymmetric) -> Option<f64> {
+    let dense = (estimate.size() <= MOST_INVERTED).then(|| estimate.to_array())?;
+    let covariance = blas::call(|| dense.invc_into()).ok()?;
+    covariance.diag().iter().copied().reduce(f64::max)
+}

@@ -1,0 +1,135 @@
+//! Numbers without units, held as compactly as they travelled.
+
+use serde::{Deserialize, Serialize};
+
+/// No statistic of real data comes near this, and sums of its powers stay finite.
+pub(crate) const LARGEST: f64 = 1e15;
+const LEAST_VARIANCE: f64 = 1e-9;
+/// A short variance is bits 13 to 28 of an f32 from 2⁻³²: six bits of exponent and ten of mantissa.
+const SHORT_SHIFT: u32 = 13;
+const SHORT_ORIGIN: u32 = (127 - 32) << 23;
+/// Adding 1.5 · 2⁵² leaves the nearest integer in the low bits.
+const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+
+/// How exactly numbers travel.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Encoding {
+    /// 16 bits each, on a scale that does not depend on the data's units
+    #[default]
+    Compact,
+    /// 64 bits each
+    Exact,
+}
+
+impl Encoding {
+    pub(crate) fn bytes_per_number(self) -> usize {
+        if self == Self::Exact { 8 } else { 2 }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Numbers {
+    Exact(Vec<u8>),
+    /// Signed multiples of one step.
+    Stepped {
+        step: f64,
+        multiples: Vec<u8>,
+    },
+    /// Positive numbers to three digits.
+    Short(Vec<u8>),
+}
+
+fn pack<const WIDTH: usize>(values: &[f64], code: impl Fn(f64) -> [u8; WIDTH]) -> Vec<u8> {
+    values.iter().map(|value| code(*value)).collect::<Vec<_>>().into_flattened()
+}
+
+impl Numbers {
+    pub(crate) fn signed(values: &[f64], encoding: Encoding) -> Self {
+        if encoding == Encoding::Exact {
+            return Self::Exact(pack(values, f64::to_le_bytes));
+        }
+
+        // The bits of a size order like the size, and compare faster.
+        let largest =
+            f64::from_bits(values.iter().map(|value| value.abs().to_bits()).max().unwrap_or(0));
+        let step = largest.max(1.0) / f64::from(i16::MAX);
+
+        let steps_per_unit = step.recip();
+        let multiples = pack(values, |value| {
+            ((value * steps_per_unit + ROUNDER).to_bits() as u16).to_le_bytes()
+        });
+        Self::Stepped { step, multiples }
+    }
+
+    pub(crate) fn variances(values: &[f64], encoding: Encoding) -> Self {
+        match encoding {
+            Encoding::Exact => Self::Exact(pack(values, |value| {
+                value.clamp(LEAST_VARIANCE, LARGEST).to_le_bytes()
+            })),
+            Encoding::Compact => Self::Short(pack(values, |value| {
+                let bits = (value.clamp(LEAST_VARIANCE, LEAST_VARIANCE.recip()) as f32).to_bits();
+                (((bits - SHORT_ORIGIN + (1 << (SHORT_SHIFT - 1))) >> SHORT_SHIFT) as u16)
+                    .to_le_bytes()
+            })),
+        }
+    }
+
+    pub(crate) fn iter(&self, count: usize) -> impl Iterator<Item = f64> {
+        (0..count).map(|index| self.get(index))
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, index: usize) -> f64 {
+        let mut one = [0.0];
+        self.read(index, &mut one);
+        one[0]
+    }
+
+    /// Fills `out` with the numbers from `start` on.
+    #[inline]
+    pub(crate) fn read(&self, start: usize, out: &mut [f64]) {
+        fn unpack<const WIDTH: usize>(
+            bytes: &[u8],
+            start: usize,
+            out: &mut [f64],
+            value: impl Fn([u8; WIDTH]) -> f64,
+        ) {
+            out.iter_mut()
+                .zip(&bytes.as_chunks().0[start..])
+                .for_each(|(out, code)| *out = value(*code));
+        }
+        match self {
+            Self::Exact(bytes) => unpack(bytes, start, out, f64::from_le_bytes),
+            Self::Stepped { step, multiples } => {
+                unpack(multiples, start, out, |code| step * f64::from(i16::from_le_bytes(code)))
+            }
+            Self::Short(bytes) => unpack(bytes, start, out, |code| {
+                f32::from_bits((u32::from(u16::from_le_bytes(code)) << SHORT_SHIFT) + SHORT_ORIGIN)
+                    .into()
+            }),
+        }
+    }
+
+    /// Whether there are exactly `count` numbers, none of them NaN or larger in size than `limit`.
+    pub(crate) fn are_within(&self, count: usize, limit: f64) -> bool {
+        match self {
+            Self::Exact(bytes) => {
+                bytes.len() == 8 * count && self.iter(count).all(|value| value.abs() <= limit)
+            }
+            Self::Stepped { step, multiples } => {
+                multiples.len() == 2 * count && step.abs() * -f64::from(i16::MIN) <= limit
+            }
+            Self::Short(bytes) => bytes.len() == 2 * count,
+        }
+    }
+
+    /// Whether there are exactly `count` numbers, all fit to be variances.
+    pub(crate) fn are_variances(&self, count: usize) -> bool {
+        self.are_within(count, LARGEST)
+            && (matches!(self, Self::Short(_))
+                || self.iter(count).all(|value| value >= LEAST_VARIANCE))
+    }
+}

@@ -1,0 +1,36 @@
+//! How much a sample is worth, which sets its weight, its penalty and its standard errors.
+
+/// The number of independent rows that would tell as much as a sample does.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) struct SampleSize(f64);
+
+impl SampleSize {
+    pub(crate) fn independent(rows: usize) -> Self {
+        Self(rows as f64)
+    }
+
+    pub(crate) fn effective_rows(self) -> f64 {
+        self.0
+    }
+
+    /// Its weight among samples of this total size (w_m).
+    pub(crate) fn share_of(self, total: Self) -> f64 {
+        self.0 / total.0
+    }
+
+    /// √(log p / n): the size that the largest of p sample correlations reaches by chance.
+    pub(crate) fn penalty_rate(self, variables: usize) -> f64 {
+        ((variables as f64).ln() / self.0).sqrt()
+    }
+
+    /// That of the sample's mean, given the variance of one row.
+    pub(crate) fn standard_error(self, variance: f64) -> f64 {
+        (variance / self.0).sqrt()
+    }
+}
+
+impl std::iter::Sum for SampleSize {
+    fn sum<I: Iterator<Item = Self>>(sizes: I) -> Self {
+        Self(sizes.map(Self::effective_rows).sum())
+    }
+}

@@ -1,0 +1,61 @@
+//! The least eigenvalue of a sparse symmetric matrix, by the Lanczos method.
+
+use ndarray::Array2;
+use rand::RngExt;
+
+use super::kernels::{Term, dot, row, subtract_rows};
+
+/// A vector this short means that the basis spans all that the start can reach.
+const EXHAUSTED: f64 = 1e-9;
+/// More than a double has bits.
+const BISECTIONS: usize = 60;
+
+/// An upper bound that is exact once `steps` reaches the size, and close long before.
+pub(crate) fn least_eigenvalue(rows: &[Vec<Term>], steps: usize) -> f64 {
+    let mut random = crate::random::stream(0, "lanczos", "");
+    let mut next: Vec<f64> = rows.iter().map(|_| random.random::<f64>() - 0.5).collect();
+    let mut basis = Array2::zeros((steps.min(rows.len()), rows.len()));
+    let mut tridiagonal: Vec<(f64, f64)> = Vec::new();
+
+    for step in 0..basis.nrows() {
+        let length = dot(&next, &next).sqrt();
+        if length < EXHAUSTED {
+            break;
+        }
+        basis.row_mut(step).iter_mut().zip(&next).for_each(|(unit, value)| *unit = value / length);
+
+        let unit = row(&basis, step);
+        for (out, terms) in next.iter_mut().zip(rows) {
+            *out = terms.iter().map(|&(index, value)| value * unit[index]).sum();
+        }
+        tridiagonal.push((dot(&next, unit), if step == 0 { 0.0 } else { length }));
+
+        // The last two vectors take nearly everything; the pass over all removes rounding error.
+        for earlier in [step.saturating_sub(1)..=step, 0..=step] {
+            let overlaps: Vec<Term> =
+                earlier.map(|index| (index, dot(&next, row(&basis, index)))).collect();
+            subtract_rows(&mut next, &basis, &overlaps);
+        }
+    }
+    least_of_tridiagonal(&tridiagonal)
+}
+
+/// Bisects on whether the shifted matrix, given as (diagonal, entry before it), has only positive pivots.
+fn least_of_tridiagonal(matrix: &[(f64, f64)]) -> f64 {
+    let bound = 3.0
+        * matrix.iter().map(|(diagonal, before)| diagonal.abs().max(*before)).fold(0.0, f64::max);
+    let mut below = -bound;
+    let mut above = bound;
+    for _ in 0..BISECTIONS {
+        let shift = below.midpoint(above);
+        let next_pivot = |pivot: f64, (diagonal, before): &(f64, f64)| {
+            Some(diagonal - shift - before * before / pivot).filter(|pivot| *pivot > 0.0)
+        };
+        if matrix.iter().try_fold(1.0, next_pivot).is_some() {
+            below = shift;
+        } else {
+            above = shift;
+        }
+    }
+    above
+}

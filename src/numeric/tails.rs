@@ -1,0 +1,47 @@
+//! From statistics to p-values, and from p-values to q-values.
+
+use rayon::prelude::*;
+use statrs::function::erf::erfc;
+use statrs::function::gamma::checked_gamma_ur;
+
+/// Up to here the finite series is both faster than the incomplete gamma function and safe from overflow.
+const SHORT_SERIES: usize = 60;
+
+pub(crate) fn chi_square_tail(statistic: f64, freedom: usize) -> f64 {
+    let half = 0.5 * statistic;
+    if half <= 0.0 {
+        return 1.0;
+    } else if freedom == 1 {
+        return erfc(half.sqrt());
+    } else if freedom > SHORT_SERIES {
+        return checked_gamma_ur(0.5 * freedom as f64, half).unwrap_or(0.0);
+    }
+
+    // Each two degrees of freedom add a term to the tail of zero or of one.
+    let (mut tail, mut term, mut order) = match freedom % 2 {
+        0 => (0.0, (-half).exp(), 1.0),
+        _ => {
+            (erfc(half.sqrt()), (-half).exp() * half.sqrt() * std::f64::consts::FRAC_2_SQRT_PI, 1.5)
+        }
+    };
+    for _ in 0..freedom / 2 {
+        tail += term;
+        term *= half / order;
+        order += 1.0;
+    }
+    tail.min(1.0)
+}
+
+/// Turns p-values into q-values. Values of 1 may stand in for places that are not among the `tests`.
+pub(crate) fn benjamini_hochberg(mut values: Vec<f64>, tests: usize) -> Vec<f64> {
+    let mut order: Vec<(f64, u32)> = values.iter().copied().zip(0..).collect();
+    // The bits of non-negative numbers order like the numbers.
+    order.par_sort_unstable_by_key(|(p, _)| p.to_bits());
+
+    let mut least = 1.0_f64;
+    for (rank, (p, place)) in order.into_iter().enumerate().take(tests).rev() {
+        least = least.min(p * tests as f64 / (rank + 1) as f64);
+        values[place as usize] = least;
+    }
+    values
+}

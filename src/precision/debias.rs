@@ -1,0 +1,159 @@
+//! A site's debiased estimate Ω̄ and the variances v̂ of its influence functions.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayRef2, s};
+use rayon::prelude::*;
+
+use crate::numeric::kernels::row;
+use crate::numeric::lasso::Regression;
+use crate::numeric::products::{panels, par_rows, upper_panel};
+use crate::numeric::real::Real;
+use crate::numeric::triangle::{Entry, Triangle};
+use crate::numeric::{Halt, Halted};
+
+/// As a share of the variance that independent residuals would give.
+const VARIANCE_FLOOR: f64 = 0.7;
+
+/// Which v̂ to compute.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Variances {
+    None,
+    Literal,
+    /// The literal v̂ collapses for two rare events that happen never to coincide, which makes a
+    /// certain edge of them.
+    Floored,
+}
+
+/// Packed triangles without units: with d_j = √Ω̄_jj, they hold Ω̄_jk / (d_j d_k) and v̂_jk / (d_j d_k)².
+pub(crate) struct Debiased {
+    /// The d_j.
+    pub(crate) scales: Vec<f64>,
+    pub(crate) values: Vec<f64>,
+    pub(crate) variances: Option<Vec<f64>>,
+}
+
+/// Ω̄_jj / Ω̂_jj, which lies between 1 and 2 at the lasso's solution.
+fn growth(fit: &Regression) -> f64 {
+    (2.0 - fit.precision * fit.residual_variance).clamp(1.0, 2.0)
+}
+
+/// The d_j.
+pub(crate) fn scales(regressions: &[Regression]) -> Vec<f64> {
+    regressions.iter().map(|fit| (fit.precision * growth(fit)).sqrt()).collect()
+}
+
+/// With residuals e_j scaled by d_j, c the mean of e_j e_k and q the mean of its square, the value
+/// is z = (Ω̂_jk + Ω̂_kj)/(d_j d_k) − c Ω̂_jj Ω̂_kk/(d_j d_k)², and the variance z² − 2zc + q.
+pub(crate) fn debias<T: Real>(
+    data: &ArrayRef2<f64>,
+    regressions: &[Regression],
+    wanted: Variances,
+    halt: Halt,
+) -> Result<Debiased, Halted> {
+    let triangle = Triangle { size: regressions.len() };
+    let scales = scales(regressions);
+    let (residuals, mut values) = rayon::join(
+        || Residuals::<T>::new(data, regressions, &scales),
+        || with_transpose(regressions, &scales),
+    );
+    let with_variances = wanted != Variances::None;
+    let mut variances = vec![0.0; if with_variances { triangle.len() } else { 0 }];
+
+    let panels = panels(triangle.size);
+    let value_pieces = triangle.split(&mut values, &panels);
+    let variance_pieces = triangle.split(&mut variances, &panels);
+    let pieces = (value_pieces, variance_pieces, panels).into_par_iter().with_max_len(1);
+    pieces.try_for_each(|(values, variances, nodes)| {
+        residuals.debias_panel(nodes, wanted, values, variances, halt)
+    })?;
+
+    Ok(Debiased { scales, values, variances: with_variances.then_some(variances) })
+}
+
+/// The e_j, and what is needed of each node beside them.
+struct Residuals<T> {
+    values: Array2<T>,
+    squares: Array2<T>,
+    mean_squares: Vec<f64>,
+    /// Ω̂_jj / Ω̄_jj.
+    shares: Vec<f64>,
+}
+
+impl<T: Real> Residuals<T> {
+    fn new(data: &ArrayRef2<f64>, regressions: &[Regression], scales: &[f64]) -> Self {
+        let mut values = Array2::zeros(data.dim());
+        let mut squares = Array2::zeros(data.dim());
+        (par_rows(&mut values), par_rows(&mut squares)).into_par_iter().enumerate().for_each_init(
+            || vec![0.0; data.ncols()],
+            |exact, (node, (values, squares))| {
+                regressions[node].write_residuals(node, data, exact);
+                for ((value, square), exact) in values.iter_mut().zip(squares).zip(&*exact) {
+                    *value = T::of(exact * scales[node]);
+                    *square = *value * *value;
+                }
+            },
+        );
+
+        let mean_square = |fit: &Regression| fit.precision * growth(fit) * fit.residual_variance;
+        Self {
+            values,
+            squares,
+            mean_squares: regressions.iter().map(mean_square).collect(),
+            shares: regressions.iter().map(|fit| growth(fit).recip()).collect(),
+        }
+    }
+
+    /// Completes these nodes' rows of the two packed triangles.
+    fn debias_panel(
+        &self,
+        nodes: Range<usize>,
+        wanted: Variances,
+        values: &mut [f64],
+        variances: &mut [f64],
+        halt: Halt,
+    ) -> Result<(), Halted> {
+        let mean_products = |of: &Array2<T>| {
+            let mut panel = Array2::zeros((nodes.len(), of.nrows() - nodes.start));
+            upper_panel(of.slice(s![nodes.start.., ..]), panel.view_mut(), halt).map(|()| panel)
+        };
+        let second = mean_products(&self.values)?;
+        let fourth =
+            (wanted != Variances::None).then(|| mean_products(&self.squares)).transpose()?;
+        let floor = if wanted == Variances::Floored { VARIANCE_FLOOR } else { 0.0 };
+
+        let mut start = 0;
+        for (line, node) in nodes.enumerate() {
+            let second = &row(&second, line)[line..];
+            let values = &mut values[start..start + second.len()];
+            for ((value, c), share) in values.iter_mut().zip(second).zip(&self.shares[node..]) {
+                *value -= self.shares[node] * share * c.wide();
+            }
+
+            if let Some(fourth) = &fourth {
+                let least = floor * self.mean_squares[node];
+                let moments = second.iter().zip(&row(fourth, line)[line..]);
+                let inputs = values.iter().zip(moments).zip(&self.mean_squares[node..]);
+                for (variance, ((z, (c, q)), other)) in variances[start..].iter_mut().zip(inputs) {
+                    *variance = (z * (z - 2.0 * c.wide()) + q.wide()).max(least * other);
+                }
+            }
+            start += second.len();
+        }
+        Ok(())
+    }
+}
+
+/// The packed triangle of (Ω̂_jk + Ω̂_kj)/(d_j d_k).
+fn with_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
+    let triangle = Triangle { size: regressions.len() };
+    let mut values = vec![0.0; triangle.len()];
+    for (node, fit) in regressions.iter().enumerate() {
+        for (other, value) in fit.column(node) {
+            let entry = Entry::new(node, other);
+            let copies = if node == other { 2.0 } else { 1.0 };
+            values[triangle.offset(entry)] += copies * value / entry.product(scales);
+        }
+    }
+    values
+}

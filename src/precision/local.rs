@@ -1,0 +1,146 @@
+//! What a site estimates from its own rows, round by round.
+
+use ndarray::{Array2, ArrayRef2};
+
+use super::crossfit::{CrossFit, Divisor, FullFit};
+use super::debias::{Debiased, Variances, debias, scales};
+use super::nodewise::nodewise;
+use crate::numeric::lasso::{Penalty, Regression};
+use crate::numeric::products::gram;
+use crate::numeric::sparse::SparseSymmetric;
+use crate::numeric::triangle::Entry;
+use crate::numeric::{Halt, Halted, SampleSize};
+
+/// Far below the statistical error of 1/√n for any n that fits in memory.
+pub(crate) const TOLERANCE: f64 = 1e-5;
+/// As near to exact as double precision gets.
+const EXACT_TOLERANCE: f64 = 1e-10;
+/// In standard errors. A fold's fit only steers the correction, so its error enters at second order.
+const FOLD_TOLERANCE: f64 = 0.05;
+/// What single precision can resolve.
+const LEAST_FOLD_TOLERANCE: f64 = 3e-4;
+
+/// How closely the lassos are solved.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Accuracy {
+    /// Well within the statistical error.
+    Statistical,
+    Exact,
+}
+
+/// The arithmetic of debiasing and folds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Width {
+    Single,
+    Double,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct LocalRecipe {
+    /// λ, or `None` for the scaled lasso.
+    pub(crate) fixed_penalty: Option<f64>,
+    pub(crate) accuracy: Accuracy,
+    pub(crate) width: Width,
+    /// Whether to correct Ω̂_jj where the others explain nearly all of a variable.
+    pub(crate) floors_diagonal: bool,
+    pub(crate) variances: Variances,
+    pub(crate) fold_divisor: Divisor,
+    pub(crate) expects_folds: bool,
+}
+
+pub(crate) enum FittedFolds {
+    Single(CrossFit<f32>),
+    Double(CrossFit<f64>),
+}
+
+/// A site's node-wise fit. Its methods take the data that it was made from.
+pub(crate) struct LocalFit {
+    pub(crate) regressions: Vec<Regression>,
+    recipe: LocalRecipe,
+    size: SampleSize,
+    /// Kept until the folds have been fitted.
+    gram: Option<Array2<f64>>,
+    folds: Option<FittedFolds>,
+}
+
+impl LocalFit {
+    pub(crate) fn new(
+        data: &ArrayRef2<f64>,
+        size: SampleSize,
+        recipe: LocalRecipe,
+        halt: Halt,
+    ) -> Result<Self, Halted> {
+        let scaled = Penalty::Scaled(size.penalty_rate(data.nrows()));
+        let penalty = recipe.fixed_penalty.map_or(scaled, Penalty::Fixed);
+        let tolerance = match recipe.accuracy {
+            Accuracy::Statistical => TOLERANCE,
+            Accuracy::Exact => EXACT_TOLERANCE,
+        };
+
+        let gram = gram(data.view(), halt)?;
+        let mut regressions = nodewise(&gram, penalty, tolerance, halt)?;
+        if recipe.floors_diagonal {
+            regressions.iter_mut().for_each(|fit| fit.limit_diagonal_bias(size));
+        }
+
+        let gram = recipe.expects_folds.then_some(gram);
+        Ok(Self { regressions, recipe, size, gram, folds: None })
+    }
+
+    /// Round 1's statistics.
+    pub(crate) fn debiased(&self, data: &ArrayRef2<f64>, halt: Halt) -> Result<Debiased, Halted> {
+        let debias = match self.recipe.width {
+            Width::Single => debias::<f32>,
+            Width::Double => debias::<f64>,
+        };
+        debias(data, &self.regressions, self.recipe.variances, halt)
+    }
+
+    /// One round of cross-fitted debiasing, with input and output relative to round 1's scales.
+    /// Only the first round asks for the `folds`.
+    pub(crate) fn refine(
+        &mut self,
+        data: &ArrayRef2<f64>,
+        folds: impl FnOnce() -> Vec<Vec<usize>>,
+        estimate: &SparseSymmetric,
+        wanted: &[Entry],
+        halt: Halt,
+    ) -> Result<Vec<f64>, Halted> {
+        let fitted = match self.folds.take() {
+            Some(fitted) => fitted,
+            None => self.fit_folds(data, &folds(), halt)?,
+        };
+
+        let scales = scales(&self.regressions);
+        let estimate = estimate.scaled(&scales);
+        let mut values = match self.folds.insert(fitted) {
+            FittedFolds::Single(folds) => folds.debias(&estimate, wanted, halt)?,
+            FittedFolds::Double(folds) => folds.debias(&estimate, wanted, halt)?,
+        };
+
+        values.iter_mut().zip(wanted).for_each(|(value, entry)| *value /= entry.product(&scales));
+        Ok(values)
+    }
+
+    pub(crate) fn fit_folds(
+        &mut self,
+        data: &ArrayRef2<f64>,
+        folds: &[Vec<usize>],
+        halt: Halt,
+    ) -> Result<FittedFolds, Halted> {
+        let gram = self.gram.take().map_or_else(|| gram(data.view(), halt), Ok)?;
+        let tolerance = match self.recipe.accuracy {
+            Accuracy::Statistical => {
+                (FOLD_TOLERANCE / self.size.effective_rows().sqrt()).max(LEAST_FOLD_TOLERANCE)
+            }
+            Accuracy::Exact => EXACT_TOLERANCE,
+        };
+
+        let full = FullFit { data, gram: &gram, regressions: &self.regressions, tolerance };
+        let divisor = self.recipe.fold_divisor;
+        match self.recipe.width {
+            Width::Single => CrossFit::new(full, folds, divisor, halt).map(FittedFolds::Single),
+            Width::Double => CrossFit::new(full, folds, divisor, halt).map(FittedFolds::Double),
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! The lasso of every variable on the others, which gives a site's own estimate Ω̂.
+
+use ndarray::{Array2, ArrayRef2};
+use rayon::prelude::*;
+
+use crate::numeric::kernels::{Term, row, subtract_rows};
+use crate::numeric::lasso::{LEAST_RESIDUAL_SPREAD, Lasso, Penalty, Regression};
+use crate::numeric::real::Real;
+use crate::numeric::{Halt, Halted, SampleSize};
+
+/// Debiasing squares a diagonal entry's shortfall, so this leaves about 4% of it.
+const LEAST_DIAGONAL_SHARE: f64 = 0.8;
+/// Fewer would not repay setting up a solver.
+const NODES_PER_JOB: usize = 8;
+
+/// Calls `solve` with a solver for each variable in turn.
+pub(crate) fn for_each_node<T: Real>(
+    gram: &ArrayRef2<T>,
+    tolerance: f64,
+    halt: Halt,
+    solve: impl Fn(&mut Lasso<T>, usize) -> Regression + Sync,
+) -> Result<Vec<Regression>, Halted> {
+    let diagonal: Vec<f64> = gram.diag().iter().map(|variance| variance.wide()).collect();
+    (0..diagonal.len())
+        .into_par_iter()
+        .with_min_len(NODES_PER_JOB)
+        .map_init(
+            || Lasso::new(gram, &diagonal, tolerance),
+            |lasso, node| halt.check().map(|()| solve(lasso, node)),
+        )
+        .collect()
+}
+
+pub(crate) fn nodewise(
+    gram: &ArrayRef2<f64>,
+    penalty: Penalty,
+    tolerance: f64,
+    halt: Halt,
+) -> Result<Vec<Regression>, Halted> {
+    for_each_node(gram, tolerance, halt, |lasso, node| lasso.solve(node, penalty, &[]))
+}
+
+impl Regression {
+    /// The non-zero entries of this node's column of Ω̂.
+    pub(crate) fn column(&self, node: usize) -> impl Iterator<Item = Term> {
+        self.terms
+            .iter()
+            .map(|&(index, value)| (index, -value * self.precision))
+            .chain([(node, self.precision)])
+    }
+
+    /// The paper's Ω̂_jj is 1/(σ̂² + λ‖γ̂‖₁), far too small where the others explain nearly all of a
+    /// variable. This keeps it near 1/σ̂², with σ̂² corrected for overfitting. The data have unit variance.
+    pub(crate) fn limit_diagonal_bias(&mut self, size: SampleSize) {
+        let optimism = 2.0 * self.terms.len() as f64 / size.effective_rows();
+        let from_residuals =
+            (1.0 - optimism) / self.residual_variance.max(LEAST_RESIDUAL_SPREAD.powi(2));
+        self.precision = self.precision.max(LEAST_DIAGONAL_SHARE * from_residuals);
+    }
+
+    /// Writes this node's residuals on `data`, which has a row per variable.
+    pub(crate) fn write_residuals(&self, node: usize, data: &ArrayRef2<f64>, out: &mut [f64]) {
+        out.copy_from_slice(row(data, node));
+        subtract_rows(out, data, &self.terms);
+    }
+}
+
+/// Ω̂ in the data's units, given what each variable was divided by. Column j is node j's regression.
+pub(crate) fn dense(regressions: &[Regression], units: &[f64]) -> Array2<f64> {
+    let mut estimate = Array2::zeros((units.len(), units.len()));
+    for (node, fit) in regressions.iter().enumerate() {
+        fit.column(node).for_each(|(other, value)| {
+            estimate[[other, node]] = value / (units[other] * units[node])
+        });
+    }
+    estimate
+}

@@ -1,0 +1,63 @@
+use proptest::prelude::*;
+
+use super::nodewise::nodewise;
+use crate::numeric::lasso::{LEAST_RESIDUAL_SPREAD, Penalty};
+use crate::numeric::products::gram;
+use crate::numeric::tests::{chained, seeded};
+use crate::numeric::{Halt, SampleSize, blas};
+use crate::study::Design;
+
+proptest! {
+    #![proptest_config(seeded(48))]
+
+    #[test]
+    fn the_lasso_meets_its_optimality_conditions(
+        variables in 2..70_usize, rows in 8..90_usize, lean in 0.0..1.0, fixed in prop::option::of(0.03..0.6), seed: u64,
+    ) {
+        let data = chained(variables, rows, lean, seed);
+        let penalty = fixed.map_or(Penalty::Scaled(SampleSize::independent(rows).penalty_rate(variables)), Penalty::Fixed);
+        let fits = nodewise(&gram(data.view(), Halt::NEVER).unwrap(), penalty, 1e-9, Halt::NEVER).unwrap();
+        let mut residuals = data.clone();
+        for (node, fit) in fits.iter().enumerate() {
+            fit.terms.iter().for_each(|(other, value)| residuals.row_mut(node).scaled_add(-value, &data.row(*other)));
+        }
+        let gradients = residuals.dot(&data.t()) / rows as f64;
+        for (node, fit) in fits.iter().enumerate() {
+            let spread = residuals.row(node).pow2().mean().unwrap().sqrt().max(LEAST_RESIDUAL_SPREAD);
+            let level = fixed.unwrap_or(spread * ((variables as f64).ln() / rows as f64).sqrt());
+            for other in (0..variables).filter(|other| *other != node) {
+                let gradient = gradients[[node, other]];
+                match fit.terms.iter().find(|(index, _)| *index == other) {
+                    Some((_, value)) => prop_assert!((gradient - level.copysign(*value)).abs() < 1e-6),
+                    None => prop_assert!(gradient.abs() < level + 1e-6),
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn the_polish_meets_its_optimality_conditions() {
+    use ndarray_linalg::InverseC;
+    for (size, rows, lean, strength) in
+        [(8, 200, 0.3, 1.0), (30, 20, 0.9, 1.0), (15, 60, 0.6, 40.0)]
+    {
+        let sample = gram(chained(size, rows, lean, 4).view(), Halt::NEVER).unwrap();
+        let target = Design::new().variables(size).sites(1).generate(1).unwrap().truth[0]
+            .scaled(&vec![strength; size]);
+        let polished = super::polish::polish(&sample, &target, 0.2, 1e-9, Halt::NEVER).unwrap();
+        let gradient = blas::call(|| polished.to_array().invc()).unwrap() - &sample;
+        for ((row, column), gradient) in gradient.indexed_iter() {
+            let moved = polished.get(row, column) - target.get(row, column);
+            let allowed = match moved {
+                _ if row == column => 0.0..=0.0,
+                _ if moved.abs() < 1e-9 => -0.2..=0.2,
+                _ => 0.2_f64.copysign(moved)..=0.2_f64.copysign(moved),
+            };
+            assert!(
+                (gradient - gradient.clamp(*allowed.start(), *allowed.end())).abs() < 1e-5,
+                "{size}: {gradient}"
+            );
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! A site's actor on its own host, answering the requests that its line brings.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use tokio::sync::mpsc;
+
+use super::sender::{Answered, Sender};
+use crate::runtime::actor::{Done, Hosted, next_output};
+use crate::runtime::rounds::{Run, reported_failure};
+use crate::runtime::site_end::{Delivery, Reception, SiteEnd};
+use crate::runtime::trace::Ledger;
+use crate::runtime::{Direction, Event, Frame, Happening, Outcome, RunError, Site, SiteId};
+
+/// The meter has a row for every round, so a made-up round could fill the memory.
+const MOST_ROUNDS: u32 = 1_000_000;
+
+/// The site's actor, and the record of what it was asked.
+pub(super) struct Responder<'a, S: Site> {
+    run: &'a Run,
+    actor: Hosted<SiteEnd<S>>,
+    inbox: mpsc::UnboundedReceiver<Done<SiteEnd<S>>>,
+    ledger: Ledger,
+    started: Instant,
+    latest_request: Option<Frame>,
+    aggregator_version: Option<u32>,
+}
+
+impl<'a, S: Site> Responder<'a, S> {
+    pub(super) async fn new(site: S, run: &'a Run) -> Result<Self, RunError> {
+        let (outbox, inbox) = mpsc::unbounded_channel();
+        let end = SiteEnd::new(SiteId(0), site, run.site_context());
+
+        Ok(Self {
+            run,
+            actor: Hosted::spawn(end, Arc::clone(&run.workers), outbox).await?,
+            inbox,
+            ledger: Ledger::new(Arc::clone(&run.roster), run.options.recording),
+            started: Instant::now(),
+            latest_request: None,
+            aggregator_version: None,
+        })
+    }
+
+    /// Returns the closing message with its receipt, still unsent, or `None` if the run ends without one.
+    pub(super) async fn answer_requests(
+        &mut self,
+        sender: &mut Sender,
+    ) -> Result<Option<Answered>, RunError> {
+        // The site's own failure explains the run's end better than the aggregator can.
+        let mut failure = None;
+        loop {
+            let request = sender.session.next_request().await;
+            let Some(request) = request.map_err(|error| failure.take().unwrap_or(error))? else {
+                return Ok(None);
+            };
+            let version = sender.session.aggregator_version;
+            let Some(answer) = self.answer(&request, version).await? else { continue };
+
+            failure = answer.is_failure().then(|| reported_failure(&self.run.roster[0], &answer));
+            if request.exchange().closing && failure.is_none() {
+                return Ok(Some(Answered { request, answer }));
+            }
+            sender.send(&answer).await?;
+            self.latest_request = Some(request);
+        }
+    }
+
+    pub(super) async fn into_outcome(self) -> Result<Outcome<(), S>, RunError> {
+        let sites = vec![self.actor.surrender().await?.into_site()];
+        let (traffic, trace) = self.ledger.close();
+        Ok(Outcome { output: (), sites, traffic, trace, out_of_budget: false })
+    }
+
+    /// `None` if the request is stale.
+    async fn answer(&mut self, request: &Frame, version: u32) -> Result<Option<Frame>, RunError> {
+        let site = &self.run.roster[0];
+        let round = request.round();
+        if round > MOST_ROUNDS {
+            return Err(RunError::Remote(format!(
+                "the aggregator asked for round {round}, past the limit of {MOST_ROUNDS}"
+            )));
+        }
+        self.run.options.announce(|| match request.exchange().closing {
+            true => Event::Closing { sites: 1 },
+            false => Event::RoundOpened { round, sites: 1 },
+        });
+
+        let delivery = Delivery {
+            bytes: request.shared_bytes(),
+            after_restart: self.has_aggregator_started_over(request, version),
+            aggregator_version: Some(version),
+        };
+        self.aggregator_version = Some(version);
+        self.actor.send(delivery, tracing::info_span!("site", site, round))?;
+
+        let ((_, reception), time) = next_output::<SiteEnd<S>>(&mut self.inbox).await?;
+        let (answer, happening) = match reception {
+            Reception::Answered(answer) => (answer, Happening::Sent),
+            Reception::Repeated(answer) => (answer, Happening::Retransmitted),
+            Reception::Unreadable(error) => {
+                return Err(RunError::Frame { site: site.clone(), round, error });
+            }
+            Reception::Stale => return Ok(None),
+        };
+
+        let now = self.started.elapsed();
+        self.ledger.note(now, SiteId(0), Direction::Down, request, happening);
+        self.ledger.note(now, SiteId(0), Direction::Up, &answer, happening);
+        self.ledger.traffic.round_mut(round).compute_time += time;
+        Ok(Some(answer))
+    }
+
+    /// A line keeps its order, so going back tells of a restart, as does another release.
+    fn has_aggregator_started_over(&self, request: &Frame, version: u32) -> bool {
+        let went_back =
+            |latest: &Frame| latest != request && latest.exchange() >= request.exchange();
+        self.latest_request.as_ref().is_some_and(went_back)
+            || self.aggregator_version.is_some_and(|earlier| earlier != version)
+    }
+}

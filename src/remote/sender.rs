@@ -1,0 +1,62 @@
+//! A site's way out: its owner's log first, and then the line.
+
+use std::fs::File;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::session::Session;
+use super::{Client, sent_log};
+use crate::runtime::rounds::Run;
+use crate::runtime::{Frame, RunError, Site};
+
+/// A request and its answer.
+pub(super) struct Answered {
+    pub(super) request: Frame,
+    pub(super) answer: Frame,
+}
+
+pub(super) struct Sender {
+    pub(super) session: Session,
+    log: Option<Arc<File>>,
+    record: fn(&File, &Frame) -> std::io::Result<()>,
+}
+
+impl Sender {
+    pub(super) fn new<S: Site>(client: Client, run: &Run) -> Result<Self, RunError> {
+        let open = |path: &PathBuf| {
+            sent_log::open(path)
+                .map_err(|error| RunError::Setup(format!("{}: {error}", path.display())))
+        };
+        let log = client.log.as_ref().map(open).transpose()?.map(Arc::new);
+
+        let session = Session::new(client, run.options.clone())?;
+        Ok(Self { session, log, record: sent_log::record::<S::Reply> })
+    }
+
+    /// Sends the receipt, and again for as long as a restarted aggregator asks for it.
+    pub(super) async fn confirm(&mut self, closing: &Answered) {
+        while self.send(&closing.answer).await.is_ok() {
+            let next = self.session.next_request().await;
+            if !next.is_ok_and(|request| request.as_ref() == Some(&closing.request)) {
+                return;
+            }
+        }
+    }
+
+    /// Nothing leaves unless the log has it.
+    pub(super) async fn send(&mut self, frame: &Frame) -> Result<(), RunError> {
+        if let Some(log) = self.log.clone() {
+            let frame = frame.clone();
+            let record = self.record;
+            let written = tokio::task::spawn_blocking(move || record(&log, &frame))
+                .await
+                .map_err(std::io::Error::other)
+                .flatten();
+            written.map_err(|error| {
+                RunError::System(format!("could not write the log of sent messages: {error}"))
+            })?;
+        }
+        self.session.send(frame);
+        Ok(())
+    }
+}

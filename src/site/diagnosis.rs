@@ -1,0 +1,135 @@
+//! What a site can see to be wrong with its own table and fit.
+
+use rayon::prelude::*;
+
+use super::Transform;
+use super::prepared::PreparedTable;
+use super::shape::{Shape, has_repeated_rows};
+use crate::numeric::kernels::row;
+use crate::numeric::lasso::Regression;
+
+/// Times log p, the rows below which only strong edges are found.
+const ROWS_PER_LOG_VARIABLE: f64 = 12.0;
+/// A breach of the lasso's optimality conditions that could show in the result.
+const NOTABLE_VIOLATION: f64 = 1e-3;
+/// A column is nearly a combination of others when they leave less than this share of its variance.
+const COLLINEAR: f64 = 0.005;
+/// With fewer rows for each term of a regression, chance alone explains a column.
+const ROWS_PER_TERM: usize = 3;
+const STRONG_SKEW: f64 = 2.0;
+/// In standard errors; Gaussian data do not get this far, however many columns there are.
+const CERTAIN_SKEW: f64 = 6.0;
+/// In standard deviations: the least that Gaussian data are taken to reach, and how far beyond an
+/// outlier lies.
+const GAUSSIAN_REACH: f64 = 4.0;
+const OUTLIER_MARGIN: f64 = 2.0;
+const NOTABLE_AUTOCORRELATION: f64 = 0.2;
+/// In standard errors.
+const CERTAIN_AUTOCORRELATION: f64 = 3.0;
+/// A column is rare when fewer rows than this, or than one in `RARE_ODDS`, differ from its usual value.
+const FEW_EXCEPTIONS: usize = 10;
+const RARE_ODDS: usize = 50;
+
+/// Something that a site sees in its own table. Columns are given by their places in the fit.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Symptom {
+    SmallSample { enough: usize },
+    Autocorrelated,
+    RepeatedRows,
+    Collinear(Vec<usize>),
+    RareValues(Vec<usize>),
+    HeavyTails { columns: Vec<usize>, transform: Transform },
+    FewerFolds { asked: usize, used: usize },
+    NotConverged(Vec<usize>),
+}
+
+/// `folds` is the number asked for, if any round needs them.
+pub(crate) fn diagnose(
+    table: &PreparedTable,
+    regressions: &[Regression],
+    folds: Option<usize>,
+) -> Vec<Symptom> {
+    let variables = (0..table.variables()).into_par_iter();
+    let shapes = variables.map(|variable| Shape::of(row(&table.data, variable))).collect();
+    let site = Examination { table, regressions, shapes };
+
+    let symptoms = [
+        site.small_sample(),
+        site.autocorrelated(),
+        has_repeated_rows(&table.data).then_some(Symptom::RepeatedRows),
+        site.collinear(),
+        site.columns(|variable| site.is_rare(variable)).map(Symptom::RareValues),
+        site.heavy_tails(),
+        folds.and_then(|asked| site.fewer_folds(asked)),
+        site.not_converged(),
+    ];
+    symptoms.into_iter().flatten().collect()
+}
+
+struct Examination<'a> {
+    table: &'a PreparedTable,
+    regressions: &'a [Regression],
+    shapes: Vec<Shape>,
+}
+
+impl Examination<'_> {
+    /// The variables for which this holds, if there are any.
+    fn columns(&self, holds: impl Fn(usize) -> bool) -> Option<Vec<usize>> {
+        let columns: Vec<_> = (0..self.shapes.len()).filter(|column| holds(*column)).collect();
+        (!columns.is_empty()).then_some(columns)
+    }
+
+    fn small_sample(&self) -> Option<Symptom> {
+        let enough = (ROWS_PER_LOG_VARIABLE * (self.table.variables() as f64).ln()).ceil();
+        (self.table.size.effective_rows() < enough)
+            .then_some(Symptom::SmallSample { enough: enough as usize })
+    }
+
+    fn autocorrelated(&self) -> Option<Symptom> {
+        let by_chance = CERTAIN_AUTOCORRELATION / (self.table.rows() as f64).sqrt();
+        let level = NOTABLE_AUTOCORRELATION.max(by_chance);
+
+        let affected = self.columns(|column| self.shapes[column].autocorrelation.abs() > level)?;
+        let is_a_quarter = 4 * affected.len() >= self.table.variables();
+        (affected.len() >= 2 && is_a_quarter).then_some(Symptom::Autocorrelated)
+    }
+
+    fn collinear(&self) -> Option<Symptom> {
+        let is_explained = |variable: usize| {
+            let fit = &self.regressions[variable];
+            fit.residual_variance < COLLINEAR * self.shapes[variable].variance
+                && ROWS_PER_TERM * fit.terms.len() < self.table.rows()
+        };
+        self.columns(is_explained).map(Symptom::Collinear)
+    }
+
+    fn is_rare(&self, variable: usize) -> bool {
+        let rows = self.table.rows();
+        self.shapes[variable].exceptions.is_some_and(|others| {
+            let is_under_a_quarter = 4 * others < rows;
+            others < FEW_EXCEPTIONS.max(rows / RARE_ODDS) && is_under_a_quarter
+        })
+    }
+
+    fn heavy_tails(&self) -> Option<Symptom> {
+        let skew_error = (6.0 / self.table.rows() as f64).sqrt();
+        let skew = STRONG_SKEW.max(CERTAIN_SKEW * skew_error);
+        let largest_by_chance = (2.0 * (self.table.data.len() as f64).ln()).sqrt();
+        let far = OUTLIER_MARGIN + largest_by_chance.max(GAUSSIAN_REACH);
+
+        let is_heavy = |shape: &Shape| shape.skewness.abs() > skew || shape.farthest > far;
+        let columns =
+            self.columns(|column| is_heavy(&self.shapes[column]) && !self.is_rare(column))?;
+        Some(Symptom::HeavyTails { columns, transform: self.table.transform })
+    }
+
+    fn fewer_folds(&self, asked: usize) -> Option<Symptom> {
+        let used = self.table.fold_count(asked);
+        (used < asked).then_some(Symptom::FewerFolds { asked, used })
+    }
+
+    fn not_converged(&self) -> Option<Symptom> {
+        self.columns(|variable| self.regressions[variable].violation > NOTABLE_VIOLATION)
+            .map(Symptom::NotConverged)
+    }
+}

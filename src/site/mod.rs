@@ -1,0 +1,18 @@
+//! What an owner does with rows: check them, prepare them, diagnose them, and decide what may leave.
+
+mod checks;
+mod data;
+pub(crate) mod diagnosis;
+mod folds;
+pub(crate) mod names;
+pub(crate) mod policy;
+pub(crate) mod prepared;
+mod problem;
+mod shape;
+mod transform;
+
+pub use data::SiteData;
+pub(crate) use folds::Folding;
+pub use folds::Split;
+pub use problem::Problem;
+pub use transform::Transform;

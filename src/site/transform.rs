@@ -1,0 +1,28 @@
+//! What a site does to each variable's values before anything else.
+
+use crate::choice::choice;
+use crate::numeric::ranks::normal_scores;
+
+choice! {
+    /// What each site does to its values first.
+    Transform {
+        /// Nothing
+        #[default]
+        None,
+        /// Natural logarithms, for positive data
+        Log,
+        /// Normal quantiles of the ranks (nonparanormal), for any monotone distortion
+        Rank
+    }
+}
+
+impl Transform {
+    /// Transforms one variable's values.
+    pub(super) fn apply(self, values: &mut [f64]) {
+        match self {
+            Self::None => {}
+            Self::Log => values.iter_mut().for_each(|value| *value = value.ln()),
+            Self::Rank => normal_scores(values),
+        }
+    }
+}
