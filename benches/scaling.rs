@@ -64,10 +64,15 @@ fn against_the_floor() {
     }
 }
 
-fn with_a_common_factor() {
-    let design = Design::new().variables(1000).scenario(Scenario::CommonFactor);
-    let seconds = time_fit(&design.generate(0).unwrap().sites, Method::IteHeat, 2);
-    println!("IteHEAT with a common factor: {seconds:.3} s");
+/// Dense, ill-conditioned problems, which take the pooled start.
+fn like_real_data() {
+    let design = Design::new().variables(1000);
+    let few_rows = design.scenario(Scenario::DenseHeavyTails).sites(2).rows(35).hete_ratio(0.0);
+    for design in [few_rows, design.scenario(Scenario::CommonFactor)] {
+        let sites = design.generate(0).unwrap().sites;
+        let fit = |sites| drop(fedheat::fit_blocking(sites, &Settings::default()).unwrap());
+        println!("{design}: {:.3} s", best(3, || sites.clone(), fit));
+    }
 }
 
 /// Each size runs in a process of its own, so that its peak memory is its own.
@@ -128,11 +133,11 @@ fn main() {
             one_size([variables, sites, rows].map(|number| number.parse().unwrap()))
         }
         ["floor"] => against_the_floor(),
-        ["factor"] => with_a_common_factor(),
+        ["dense"] => like_real_data(),
         ["sizes"] => as_sizes_grow(),
         _ => {
             against_the_floor();
-            with_a_common_factor();
+            like_real_data();
             as_sizes_grow();
         }
     }

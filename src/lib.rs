@@ -55,6 +55,8 @@ pub mod output;
 #[cfg(any(feature = "files", feature = "remote"))]
 mod paths;
 #[cfg(feature = "heat")]
+mod pooled;
+#[cfg(feature = "heat")]
 mod precision;
 mod random;
 #[cfg(feature = "remote")]
@@ -71,9 +73,9 @@ mod wording;
 
 #[cfg(feature = "heat")]
 pub use {
-    combine::{stopping::StopReason, threshold::Threshold},
+    combine::{evidence::Differences, stopping::StopReason, threshold::Threshold},
     heat::*,
     ndarray,
     numeric::{blas::leave_blas_threads_alone, packed::Encoding, sparse::SparseSymmetric},
-    site::{Problem, SiteData, Split, Transform},
+    site::{Problem, Share, SiteData, Split, Transform},
 };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use crate::combine::inference::Evidence;
+use crate::combine::evidence::Evidence;
 use crate::combine::pool::{Member, Pool};
 use crate::combine::shrinkage::Shrinker;
 use crate::heat::messages::Reply;
@@ -13,10 +13,12 @@ use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Version};
 use crate::heat::workbench::Workbench;
 use crate::numeric::columns::{by_variable, standardize};
+use crate::numeric::dense::to_correlations;
 use crate::numeric::lasso::Penalty;
 use crate::numeric::products::gram;
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, blas};
+use crate::precision::likelihood::Likelihood;
 use crate::precision::local::TOLERANCE;
 use crate::precision::nodewise::nodewise;
 use crate::runtime::frame::Purpose;
@@ -57,9 +59,9 @@ pub fn each(
     measure("tuning", &mut || drop(black_box(Shrinker::new(&pool, settings.recipe(), halt))));
 
     let evidence = Evidence { pool, later: None };
-    measure("tests", &mut || drop(black_box(evidence.q_values())));
+    measure("tests", &mut || drop(black_box(evidence.tests(settings.differences()))));
 
-    let reply = Reply::Summary { summary: bench.summary(halt)?, warnings: Vec::new() };
+    let reply = Reply::Summary(bench.report(halt)?);
     let reply = wire::Reply::new(reply, Version::NEWEST);
     measure("codec", &mut || {
         let frame = Frame::encode(Purpose::Reply, 1, &reply)
@@ -89,4 +91,21 @@ pub fn lasso(rows: &Array2<f64>, penalty: f64) -> Result<Vec<(usize, usize, f64)
         .enumerate()
         .flat_map(|(node, fit)| fit.terms.iter().map(move |&(other, value)| (node, other, value)))
         .collect())
+}
+
+/// The graphical lasso on a covariance's correlations at each of these falling penalties, in its units.
+pub fn graphical_lasso_path(
+    covariance: &Array2<f64>,
+    penalties: &[f64],
+) -> Result<Vec<Array2<f64>>, BoxError> {
+    const TOLERANCE_PER_PENALTY: f64 = 0.01;
+    let mut correlations = covariance.as_standard_layout().into_owned();
+    let spreads = to_correlations(&mut correlations, f64::MIN_POSITIVE);
+
+    let mut path = Likelihood::new(&correlations, None);
+    let solve = |penalty: &f64| {
+        let estimate = path.solve(*penalty, TOLERANCE_PER_PENALTY * penalty, Halt::NEVER)?;
+        Ok(estimate.divided(&spreads).to_array())
+    };
+    penalties.iter().map(solve).collect()
 }

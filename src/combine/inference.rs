@@ -1,37 +1,15 @@
-//! Tests on the debiased estimates: is an edge present at some site, and does it differ between sites?
-
-use std::ops::Range;
+//! The tests: is an edge present at some site, does it differ between sites, and which site differs?
 
 use rayon::prelude::*;
 
-use super::pool::{Member, Pool};
-use crate::numeric::SampleSize;
-use crate::numeric::tails::{benjamini_hochberg, chi_square_tail};
-use crate::numeric::triangle::Entry;
+use super::evidence::{Block, Differences, Evidence};
+use crate::numeric::tails::{benjamini_hochberg, chi_square_tail, simes};
 
-/// With fewer rows, neither the variance estimate nor the normal approximation is any use.
-pub(crate) const FEWEST_ROWS_TESTED: f64 = 20.0;
+/// Among many pairs, one whose squared z-score is below this cannot decide a site's p-value.
+const NOTABLE_SQUARED_Z: f64 = 4.0;
+const MANY_PAIRS: usize = 1000;
 
-pub(crate) fn is_testable(size: SampleSize) -> bool {
-    size.effective_rows() >= FEWEST_ROWS_TESTED
-}
-
-/// The statistics that tests and intervals rest on.
-#[derive(Clone)]
-pub(crate) struct Evidence {
-    pub(crate) pool: Pool,
-    pub(crate) later: Option<LaterRound>,
-}
-
-/// The last good round, if that is not the first. Its values have less bias than round 1's.
-#[derive(Clone)]
-pub(crate) struct LaterRound {
-    pub(super) entries: Vec<Entry>,
-    /// Each site's debiased values at those entries.
-    pub(super) values: Vec<Vec<f64>>,
-}
-
-/// One thing for each of the two tests.
+/// One thing for each of the two tests of a pair.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct ByTest<T = f64> {
     pub(crate) presence: T,
@@ -40,125 +18,153 @@ pub(crate) struct ByTest<T = f64> {
 
 const NO_EVIDENCE: ByTest = ByTest { presence: 1.0, difference: 1.0 };
 
-/// A site's debiased value.
-pub(crate) struct Measurement {
-    pub(crate) value: f64,
-    pub(crate) standard_error: f64,
+pub(crate) struct Tests {
+    /// For each entry of the triangle; those of the diagonal mean nothing.
+    pub(crate) q_values: ByTest<Vec<f64>>,
+    /// For each member of the pool, the p-value for "it differs from the others together".
+    pub(crate) against_the_rest: Vec<Option<f64>>,
 }
 
 /// One entry's sums over sites, with inverse variances as weights.
 #[derive(Clone, Copy, Default)]
-struct Sums {
+pub(super) struct Sums {
     weights: f64,
     values: f64,
     squares: f64,
 }
 
 impl Sums {
-    fn add(&mut self, weight: f64, value: f64) {
+    pub(super) fn add(&mut self, weight: f64, value: f64) {
         self.weights += weight;
         self.values += weight * value;
         self.squares += weight * value * value;
     }
 
+    fn of_mean(self) -> f64 {
+        self.values * self.values / self.weights
+    }
+
+    /// The p-value of Cochran's Q, for two sites or more.
+    pub(super) fn cochran(self, sites: usize) -> f64 {
+        chi_square_tail(self.squares - self.of_mean(), sites - 1)
+    }
+
     fn p_values(self, sites: usize) -> ByTest {
-        let of_mean = self.values * self.values / self.weights;
-        match sites {
-            0 => NO_EVIDENCE,
-            1 => ByTest { presence: chi_square_tail(of_mean, 1), ..NO_EVIDENCE },
-            _ => {
-                let cochran = chi_square_tail(self.squares - of_mean, sites - 1);
-                // An edge whose sign varies has a mean near zero, so either test may show that it is there.
-                let least = chi_square_tail(of_mean, 1).min(cochran);
-                ByTest { presence: least * (2.0 - least), difference: cochran }
-            }
+        let of_mean = chi_square_tail(self.of_mean(), 1);
+        if sites == 1 {
+            return ByTest { presence: of_mean, ..NO_EVIDENCE };
         }
+
+        // An edge whose sign varies has a mean near zero, so either test may show that it is there.
+        let difference = self.cochran(sites);
+        let least = of_mean.min(difference);
+        ByTest { presence: least * (2.0 - least), difference }
+    }
+
+    /// That of one of the sites against the mean of the others.
+    fn squared_z(self, weight: f64, value: f64) -> f64 {
+        let gap = value - self.values / self.weights;
+        gap * gap * weight * self.weights / (self.weights - weight)
     }
 }
 
-impl LaterRound {
-    /// The places of the entries that lie in one row of the triangle.
-    fn places_in(&self, row: usize) -> Range<usize> {
-        let start = self.entries.partition_point(|entry| entry.row() < row);
-        start..self.entries.partition_point(|entry| entry.row() <= row)
+/// The tests of some entries.
+struct Tested {
+    p_values: Vec<ByTest>,
+    /// For each site and entry.
+    squared_zs: Vec<Vec<f64>>,
+}
+
+impl Tested {
+    fn of(block: &Block) -> Self {
+        let sites = || block.values.iter().zip(&block.weights);
+        let mut sums = vec![Sums::default(); block.values[0].len()];
+        for (values, weights) in sites() {
+            for ((sums, value), weight) in sums.iter_mut().zip(values).zip(weights) {
+                sums.add(*weight, *value);
+            }
+        }
+
+        let against_the_rest = |(values, weights): (&Vec<f64>, &Vec<f64>)| {
+            let entries = sums.iter().zip(values).zip(weights);
+            entries.map(|((sums, value), weight)| sums.squared_z(*weight, *value)).collect()
+        };
+        Self {
+            p_values: sums.iter().map(|sums| sums.p_values(block.values.len())).collect(),
+            squared_zs: sites().map(against_the_rest).collect(),
+        }
     }
 
-    fn value(&self, site: usize, entry: Entry) -> Option<f64> {
-        Some(self.values[site][self.entries.binary_search(&entry).ok()?])
+    /// The larger of two p-values is valid if either is.
+    fn keep_weaker(&mut self, places: &[usize], later: Self) {
+        for (place, later) in places.iter().zip(later.p_values) {
+            let first = &mut self.p_values[*place];
+            first.presence = first.presence.max(later.presence);
+            first.difference = first.difference.max(later.difference);
+        }
+        for (first, later) in self.squared_zs.iter_mut().zip(later.squared_zs) {
+            places
+                .iter()
+                .zip(later)
+                .for_each(|(place, later)| first[*place] = first[*place].min(later));
+        }
     }
 }
 
 impl Evidence {
-    /// The sites that the tests use, with their places in the pool.
-    pub(crate) fn tested(&self) -> impl Iterator<Item = (usize, &Member)> {
-        self.pool.members.iter().enumerate().filter(|(_, member)| is_testable(member.size))
-    }
-
-    /// The effective rows of the smallest site that the tests use.
-    pub(crate) fn fewest_rows(&self) -> Option<f64> {
-        self.tested().map(|(_, member)| member.size.effective_rows()).reduce(f64::min)
-    }
-
-    /// For each entry of the triangle; those of the diagonal mean nothing.
-    pub(crate) fn q_values(&self) -> ByTest<Vec<f64>> {
+    pub(crate) fn tests(&self, scale: Differences) -> Tests {
         let triangle = self.pool.triangle;
-        let (presence, difference) = (triangle.bands().into_par_iter())
-            .flat_map_iter(|rows| rows.flat_map(|row| self.p_values(row)))
+        let pairs = triangle.len() - triangle.size;
+        let mut against_the_rest = vec![None; self.pool.members.len()];
+        if self.tested().next().is_none() {
+            let none = || vec![1.0; triangle.len()];
+            return Tests {
+                q_values: ByTest { presence: none(), difference: none() },
+                against_the_rest,
+            };
+        }
+
+        let notable = if pairs > MANY_PAIRS { NOTABLE_SQUARED_Z } else { 0.0 };
+        let bands = triangle.bands().into_par_iter();
+        let rows: Vec<Tested> = bands
+            .flat_map_iter(|rows| rows.map(|row| self.test_row(row, scale, notable)))
+            .collect();
+
+        for (place, (site, _)) in self.tested().enumerate().filter(|_| self.can_compare()) {
+            let squared_zs = rows.iter().flat_map(|row| &row.squared_zs[place]);
+            against_the_rest[site] =
+                Some(simes(squared_zs.map(|it| chi_square_tail(*it, 1)).collect(), pairs));
+        }
+
+        let (presence, difference) = rows
+            .into_iter()
+            .flat_map(|row| row.p_values)
             .map(|p| (p.presence, p.difference))
             .unzip();
-
-        let pairs = triangle.len() - triangle.size;
         let (presence, difference) = rayon::join(
             || benjamini_hochberg(presence, pairs),
             || benjamini_hochberg(difference, pairs),
         );
-        ByTest { presence, difference }
+        Tests { q_values: ByTest { presence, difference }, against_the_rest }
     }
 
-    fn p_values(&self, row: usize) -> Vec<ByTest> {
-        let length = self.pool.triangle.size - row;
-        let no_later_round = LaterRound { entries: Vec::new(), values: Vec::new() };
-        let later = self.later.as_ref().unwrap_or(&no_later_round);
-        let candidates = later.places_in(row);
-        let place_in_row = |candidate: usize| later.entries[candidate].column() - row;
-
-        let mut values = vec![0.0; length];
-        let mut variances = vec![0.0; length];
-        let mut first_sums = vec![Sums::default(); length];
-        let mut later_sums = vec![Sums::default(); candidates.len()];
-        for (site, member) in self.tested() {
-            member.summary.read_row(row, &mut values, &mut variances);
-            let rows = member.size.effective_rows();
-
-            for ((sums, value), variance) in first_sums.iter_mut().zip(&values).zip(&variances) {
-                sums.add(rows / variance, *value);
-            }
-            for (sums, candidate) in later_sums.iter_mut().zip(candidates.clone()) {
-                sums.add(rows / variances[place_in_row(candidate)], later.values[site][candidate]);
-            }
-        }
-
-        let sites = self.tested().count();
-        let mut p_values: Vec<_> = first_sums.iter().map(|sums| sums.p_values(sites)).collect();
-        for (sums, candidate) in later_sums.iter().zip(candidates) {
-            // The larger of two p-values is valid if either is.
-            let first = &mut p_values[place_in_row(candidate)];
-            let later = sums.p_values(sites);
-            first.presence = first.presence.max(later.presence);
-            first.difference = first.difference.max(later.difference);
-        }
-        p_values[0] = NO_EVIDENCE;
-        p_values
+    /// Whether differences are tested, which takes two sites.
+    pub(crate) fn can_compare(&self) -> bool {
+        self.tested().nth(1).is_some()
     }
 
-    /// `None` unless the site is tested.
-    pub(crate) fn measurement(&self, site: usize, entry: Entry) -> Option<Measurement> {
-        let member = self.pool.members.get(site).filter(|member| is_testable(member.size))?;
-        let later = self.later.as_ref().and_then(|later| later.value(site, entry));
+    /// Keeps only the pairs' squared z-scores that are at least `notable`.
+    fn test_row(&self, row: usize, scale: Differences, notable: f64) -> Tested {
+        let first = self.first_round(row, scale);
+        let mut tested = Tested::of(&first);
+        if let Some((places, later)) = self.later_round(row, &first, scale) {
+            tested.keep_weaker(&places, Tested::of(&later));
+        }
 
-        Some(Measurement {
-            value: later.unwrap_or_else(|| member.summary.value(entry)),
-            standard_error: member.size.standard_error(member.summary.variance(entry)),
-        })
+        tested.p_values[0] = NO_EVIDENCE;
+        for squared_zs in &mut tested.squared_zs {
+            *squared_zs = squared_zs[1..].iter().copied().filter(|it| *it >= notable).collect();
+        }
+        tested
     }
 }

@@ -1,10 +1,7 @@
 //! The aggregator's estimates, round by round, for one set of sites.
 
-use rayon::prelude::*;
-
-use super::inference::{Evidence, LaterRound};
 use super::levels::Recipe;
-use super::pool::{Member, Pool};
+use super::pool::Pool;
 use super::shrinkage::{Estimate, Shrinker};
 use super::stopping::{StopReason, last_good_round, reason_to_stop};
 use crate::numeric::packed::Numbers;
@@ -25,6 +22,7 @@ pub(crate) struct Schedule {
 
 /// One member's answer in a round after the first.
 pub(crate) struct Refinement {
+    /// Its place in the pool.
     pub(crate) member: usize,
     /// At the shrinker's entries, relative to the member's scales; `None` if they overflowed.
     pub(crate) values: Option<Numbers>,
@@ -33,7 +31,7 @@ pub(crate) struct Refinement {
 pub(crate) struct Round {
     pub(crate) number: u32,
     /// Each site's values at the shrinker's entries.
-    debiased: Vec<Vec<f64>>,
+    pub(super) debiased: Vec<Vec<f64>>,
     pub(crate) estimate: Estimate,
 }
 
@@ -55,10 +53,7 @@ impl Iteration {
         halt: Halt,
     ) -> Result<Self, Halted> {
         let shrinker = Shrinker::new(&pool, recipe, halt)?;
-        let at_candidates = |member: &Member| {
-            shrinker.entries().iter().map(|entry| member.summary.value(*entry)).collect()
-        };
-        let debiased: Vec<Vec<f64>> = pool.members.par_iter().map(at_candidates).collect();
+        let debiased = pool.values_at(shrinker.entries());
 
         let first = Round { number: 1, estimate: shrinker.shrink(&debiased), debiased };
         Ok(Self { pool, shrinker, rounds: vec![first], changes: Vec::new(), schedule })
@@ -111,13 +106,9 @@ impl Iteration {
         self.rounds.iter().rfind(|round| round.number <= good).unwrap_or(&self.rounds[0])
     }
 
-    /// Round 1's statistics, with the last good round's if they are still at hand.
-    pub(crate) fn into_evidence(self) -> Evidence {
+    /// The last good round, if it is not the first and is still at hand.
+    pub(super) fn later_round(&self) -> Option<&Round> {
         let good = last_good_round(&self.changes);
-        let round = self.rounds.into_iter().find(|round| round.number == good && good > 1);
-
-        let entries = self.shrinker.levels.entries;
-        let later = round.map(|round| LaterRound { entries, values: round.debiased });
-        Evidence { pool: self.pool, later }
+        self.rounds.iter().find(|round| round.number == good && good > 1)
     }
 }

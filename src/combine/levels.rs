@@ -29,6 +29,8 @@ pub(crate) struct Recipe {
     pub(crate) tunes_by_group: bool,
     pub(crate) shrinks_diagonal: bool,
     pub(crate) candidates_only: bool,
+    /// Whether a site far from all others is kept out of the common part.
+    pub(crate) sets_sites_apart: bool,
 }
 
 /// Entries that share a multiplier. An entry's mean and spread have independent errors, so sorting

@@ -1,13 +1,18 @@
 //! The aggregator's statistics, on the sites' values, variances and weights.
 
+pub(crate) mod apart;
 mod base_levels;
 mod both;
 mod centre;
+pub(crate) mod consensus;
+pub(crate) mod evidence;
 pub(crate) mod inference;
 pub(crate) mod iteration;
 pub(crate) mod levels;
+mod outsider;
 pub(crate) mod pool;
 pub(crate) mod shrinkage;
+pub(crate) mod spreads;
 pub(crate) mod stopping;
 pub(crate) mod summary;
 pub(crate) mod threshold;

@@ -2,15 +2,23 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::centre::Centre;
 use super::summary::Summary;
 use crate::numeric::SampleSize;
-use crate::numeric::triangle::Triangle;
+use crate::numeric::triangle::{Entry, Triangle};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Member {
     pub(crate) size: SampleSize,
     pub(crate) summary: Arc<Summary>,
+}
+
+impl Member {
+    pub(super) fn values_at(&self, entries: &[Entry]) -> Vec<f64> {
+        entries.iter().map(|entry| self.summary.value(*entry)).collect()
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -77,6 +85,16 @@ impl Pool {
 
         let sites: Vec<&[f64]> = values.chunks(length).collect();
         PooledRow { centre: Centre::of(&sites, &self.weights), variances: norms }
+    }
+
+    /// The pool of the members at these places.
+    pub(super) fn of_some(&self, places: &[usize]) -> Self {
+        Self::new(self.triangle, places.iter().map(|place| self.members[*place].clone()).collect())
+    }
+
+    /// Each member's values at these entries.
+    pub(super) fn values_at(&self, entries: &[Entry]) -> Vec<Vec<f64>> {
+        self.members.par_iter().map(|member| member.values_at(entries)).collect()
     }
 
     /// The centre of the sites' diagonals.

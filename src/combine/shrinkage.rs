@@ -26,6 +26,8 @@ pub(crate) struct Estimate {
     differing: Vec<usize>,
     /// Λ̃ at those entries, site by site.
     deviations: Vec<Vec<f64>>,
+    /// The sum over those entries of the share of each deviation that was kept.
+    deviations_kept: f64,
 }
 
 impl Shrinker {
@@ -64,7 +66,7 @@ impl Shrinker {
         };
         let deviations = debiased.iter().map(deviation).collect();
 
-        Estimate { common, differing, deviations }
+        Estimate { common, differing, deviations, deviations_kept: factors.iter().sum() }
     }
 
     /// How far apart two estimates are, in standard errors: the root mean square over the entries
@@ -90,6 +92,38 @@ impl Shrinker {
             squares.iter().zip(variances).map(|(square, variance)| square / variance).sum();
         let used = is_used.iter().filter(|is_used| **is_used).count().max(1);
         (sum * self.total.effective_rows() / used as f64).sqrt()
+    }
+
+    /// The deviations' share of the squared pairs, each in units of its own noise.
+    pub(super) fn heterogeneity(&self, estimate: &Estimate) -> f64 {
+        let squared = |place: usize, value: f64| match self.entries()[place].is_diagonal() {
+            true => 0.0,
+            false => value * value / self.levels.candidates[place].variance,
+        };
+        let common: f64 =
+            estimate.common.iter().enumerate().map(|(place, value)| squared(place, *value)).sum();
+
+        let of_site = |(values, weight): (&Vec<f64>, &f64)| {
+            weight
+                * estimate
+                    .differing
+                    .iter()
+                    .zip(values)
+                    .map(|(place, value)| squared(*place, *value))
+                    .sum::<f64>()
+        };
+        let deviations: f64 = estimate.deviations.iter().zip(&self.weights).map(of_site).sum();
+        if deviations > 0.0 { deviations / (deviations + common) } else { 0.0 }
+    }
+
+    /// The weight of the other sites in a site's estimate, averaged over its non-zero entries.
+    pub(super) fn borrowed(&self, estimate: &Estimate, site: usize) -> f64 {
+        let shared = estimate.common.iter().filter(|value| **value != 0.0).count();
+        let own_only =
+            estimate.differing.iter().filter(|place| estimate.common[**place] == 0.0).count();
+
+        let kept = estimate.deviations_kept / (shared + own_only).max(1) as f64;
+        (1.0 - self.weights[site]) * (1.0 - kept)
     }
 
     /// Γ̃.

@@ -23,6 +23,8 @@ pub enum StopReason {
     RoundLimit,
     /// The byte budget could not pay for another round.
     ByteBudget,
+    /// The sites' own starts were too poor to iterate on, so the pooled start took their place.
+    PooledStart,
 }
 
 impl std::fmt::Display for StopReason {
@@ -33,6 +35,7 @@ impl std::fmt::Display for StopReason {
             Self::NotContracting => "later rounds did not contract",
             Self::RoundLimit => "the limit of 10 rounds was reached",
             Self::ByteBudget => "the byte budget ran out",
+            Self::PooledStart => "the pooled start needs no later rounds",
         })
     }
 }

@@ -36,23 +36,30 @@ impl Summary {
         Triangle { size: self.scales.len() }
     }
 
+    /// Ω̄_jk / (d_j d_k), which is minus the partial correlation.
+    pub(super) fn unitless_value(&self, entry: Entry) -> f64 {
+        self.values.get(self.triangle().offset(entry))
+    }
+
+    pub(super) fn unitless_variance(&self, entry: Entry) -> f64 {
+        match &self.variances {
+            Some(sent) => sent.get(self.triangle().offset(entry)),
+            None => gaussian_variance(self.unitless_value(entry)),
+        }
+    }
+
     /// Ω̄_jk in the data's units.
     pub(crate) fn value(&self, entry: Entry) -> f64 {
-        self.values.get(self.triangle().offset(entry)) * entry.product(&self.scales)
+        self.unitless_value(entry) * entry.product(&self.scales)
     }
 
     /// v̂_jk in the data's units.
     pub(crate) fn variance(&self, entry: Entry) -> f64 {
-        let offset = self.triangle().offset(entry);
-        let unitless = match &self.variances {
-            Some(sent) => sent.get(offset),
-            None => gaussian_variance(self.values.get(offset)),
-        };
-        unitless * entry.product(&self.scales).powi(2)
+        self.unitless_variance(entry) * entry.product(&self.scales).powi(2)
     }
 
-    /// Ω̄ and v̂ from the diagonal to the row's end, in the data's units.
-    pub(crate) fn read_row(&self, row: usize, values: &mut [f64], variances: &mut [f64]) {
+    /// From the diagonal to the row's end.
+    pub(super) fn read_unitless_row(&self, row: usize, values: &mut [f64], variances: &mut [f64]) {
         let start = self.triangle().row_start(row);
         self.values.read(start, values);
         match &self.variances {
@@ -63,6 +70,11 @@ impl Summary {
                 }
             }
         }
+    }
+
+    /// Ω̄ and v̂ from the diagonal to the row's end, in the data's units.
+    pub(crate) fn read_row(&self, row: usize, values: &mut [f64], variances: &mut [f64]) {
+        self.read_unitless_row(row, values, variances);
 
         let own = self.scales[row];
         let entries = values.iter_mut().zip(variances);

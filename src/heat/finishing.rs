@@ -1,24 +1,24 @@
 //! A site's last step, with no communication: check the estimate against its rows, and polish it if needed.
 
+use super::messages::Finish;
+use super::polish::polished;
+#[cfg(feature = "remote")]
+use super::warning::about_pooling;
 use super::{Concern, Polish, SiteFit, Warning};
 use crate::SparseSymmetric;
-use crate::numeric::definite::is_positive_definite;
-use crate::numeric::products::gram;
+use crate::combine::evidence::is_testable;
+use crate::numeric::definite::{is_positive_definite, made_positive_definite};
 use crate::numeric::{Halt, Halted};
 use crate::precision::misfit::is_contradicted;
-use crate::precision::polish::polish;
 use crate::site::prepared::PreparedTable;
-
-/// Lighter than the lasso's penalty, because the estimate that it holds on to is known to be off.
-const POLISH_RATE: f64 = 0.7;
-/// As a share of the penalty.
-const POLISH_TOLERANCE: f64 = 0.01;
 
 /// What a site makes of the estimate that it was sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Verdict {
     Kept,
     KeptThoughInvalid,
+    /// A site with too few rows to refit to only weakens its pairs.
+    Weakened,
     PolishedAsAsked,
     PolishedAsInvalid,
     PolishedAsContradicted,
@@ -27,6 +27,7 @@ enum Verdict {
 pub(super) struct Finished {
     precision: SparseSymmetric,
     verdict: Verdict,
+    finish: Finish,
     /// The site's names for the variables, in the fit's order.
     #[cfg(feature = "remote")]
     pub(super) variables: Vec<String>,
@@ -34,23 +35,29 @@ pub(super) struct Finished {
 
 impl Finished {
     pub(super) fn new(
-        table: PreparedTable,
-        estimate: SparseSymmetric,
+        mut table: PreparedTable,
+        mut precision: SparseSymmetric,
+        finish: Finish,
         mode: Polish,
         halt: Halt,
     ) -> Result<Self, Halted> {
-        let table = table.standardized();
-        let standard = estimate.scaled(&table.units);
+        let mut verdict = Verdict::Kept;
+        if !finish.is_final {
+            table = table.standardized();
+            let standard = precision.scaled(&table.units);
+            verdict = Verdict::on(&standard, &table, finish, mode, halt)?;
 
-        let verdict = Verdict::on(&standard, &table, mode, halt)?;
-        let precision = match verdict.is_polished() {
-            true => polished(&standard, &table, halt)?.divided(&table.units),
-            false => estimate,
-        };
+            if verdict == Verdict::Weakened {
+                precision = made_positive_definite(&precision);
+            } else if verdict.is_polished() {
+                precision = polished(&standard, &table, halt)?.divided(&table.units);
+            }
+        }
 
         Ok(Self {
             precision,
             verdict,
+            finish,
             #[cfg(feature = "remote")]
             variables: table.names,
         })
@@ -59,19 +66,16 @@ impl Finished {
     /// Puts the result in the aggregator's estimate's place.
     pub(super) fn apply_to(self, site: &mut SiteFit) -> Option<Warning> {
         site.precision = self.precision;
-        site.is_polished = self.verdict.is_polished();
+        site.is_polished = self.finish.is_polished || self.verdict.is_polished();
         self.verdict.warning().map(|warning| warning.at_sites([site.name()]))
     }
-}
 
-fn polished(
-    estimate: &SparseSymmetric,
-    table: &PreparedTable,
-    halt: Halt,
-) -> Result<SparseSymmetric, Halted> {
-    let correlations = gram(table.data.view(), halt)?;
-    let penalty = POLISH_RATE * table.size.penalty_rate(table.variables());
-    polish(&correlations, estimate, penalty, POLISH_TOLERANCE * penalty, halt)
+    /// What the aggregator's warnings say of this site, for an owner who does not see them.
+    #[cfg(feature = "remote")]
+    pub(super) fn passed_on(&self) -> impl Iterator<Item = Warning> + use<> {
+        let refitted = self.finish.is_polished.then(about_pooling::refitted);
+        refitted.into_iter().chain(self.finish.missed_pooling.then(about_pooling::withheld))
+    }
 }
 
 impl Verdict {
@@ -79,18 +83,21 @@ impl Verdict {
     fn on(
         estimate: &SparseSymmetric,
         table: &PreparedTable,
+        finish: Finish,
         mode: Polish,
         halt: Halt,
     ) -> Result<Self, Halted> {
+        let is_valid = || finish.is_valid || is_positive_definite(estimate);
         match mode {
+            Polish::Never => Ok(if is_valid() { Self::Kept } else { Self::KeptThoughInvalid }),
+            _ if !is_testable(table.size) => {
+                Ok(if is_valid() { Self::Kept } else { Self::Weakened })
+            }
             Polish::Always => Ok(Self::PolishedAsAsked),
-            Polish::Never if is_positive_definite(estimate) => Ok(Self::Kept),
-            Polish::Never => Ok(Self::KeptThoughInvalid),
             Polish::Auto => {
-                let (is_valid, is_contradicted) = rayon::join(
-                    || is_positive_definite(estimate),
-                    || is_contradicted(estimate, &table.data, table.size, halt),
-                );
+                let (is_valid, is_contradicted) = rayon::join(is_valid, || {
+                    is_contradicted(estimate, &table.data, table.size, halt)
+                });
                 Ok(match (is_valid, is_contradicted?) {
                     (false, _) => Self::PolishedAsInvalid,
                     (true, true) => Self::PolishedAsContradicted,
@@ -109,6 +116,9 @@ impl Verdict {
             Self::Kept => return None,
             Self::KeptThoughInvalid => {
                 "the estimate is not positive definite, so it is no valid precision matrix; use --polish always, or the defaults"
+            }
+            Self::Weakened => {
+                "the estimate was not positive definite, and the site has too few rows to refit it to, so it was polished by weakening all its edges alike"
             }
             Self::PolishedAsAsked => {
                 "the estimate was polished against the site's own rows, as asked"

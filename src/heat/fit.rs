@@ -2,12 +2,13 @@
 
 use std::sync::OnceLock;
 
+use super::findings::Findings;
 use super::warning::merged;
-use super::{Edge, Interval, Settings, SiteFit, Warning, edges};
+use super::{Settings, SiteFit, Warning};
 use crate::combine::Both;
-use crate::combine::inference::Evidence;
+use crate::combine::evidence::Evidence;
 use crate::runtime::{Trace, Traffic};
-use crate::{SparseSymmetric, StopReason};
+use crate::{SparseSymmetric, Start, StopReason};
 
 /// Every site's estimate, what they share, and what it took.
 ///
@@ -33,7 +34,7 @@ pub struct Fit {
     warnings: Vec<Warning>,
     pub(super) traffic: Traffic,
     pub(super) trace: Trace,
-    edges: OnceLock<Vec<Edge>>,
+    pub(super) findings: OnceLock<Findings>,
 }
 
 #[derive(Clone)]
@@ -70,7 +71,7 @@ impl Fit {
             warnings: Vec::new(),
             traffic: Traffic::default(),
             trace: Trace::default(),
-            edges: OnceLock::new(),
+            findings: OnceLock::new(),
         }
     }
 
@@ -93,30 +94,20 @@ impl Fit {
         &self.estimates.sites
     }
 
+    /// [`Start::Pooled`] if any site's estimate comes from the pooled start, and otherwise [`Start::Local`].
+    pub fn start(&self) -> Start {
+        let is_pooled = self.sites().iter().any(|site| site.start() == Start::Pooled);
+        if is_pooled { Start::Pooled } else { Start::Local }
+    }
+
     /// The sites that a quorum went on without.
     pub fn absent(&self) -> &[String] {
         &self.course.absent
     }
 
-    /// What the sites share (Γ̃).
+    /// What the sites share (Γ̃). It is a valid precision matrix unless polishing is turned off.
     pub fn common(&self) -> &SparseSymmetric {
         &self.estimates.common
-    }
-
-    /// The pairs that are non-zero in some estimate or are discoveries, with their tests. The first
-    /// call tests all pairs, so in async code make it from a blocking task.
-    pub fn edges(&self) -> &[Edge] {
-        // Listed outside the lock, because a pool thread that waits there may be needed for the list.
-        self.edges.get().unwrap_or_else(|| {
-            let edges = edges::list(self);
-            self.edges.get_or_init(|| edges)
-        })
-    }
-
-    /// A 95% confidence interval for an entry of a site's precision matrix, with all three given by
-    /// their places. `None` if one is out of range, or the site has fewer than 20 rows.
-    pub fn interval(&self, site: usize, row: usize, column: usize) -> Option<Interval> {
-        edges::interval(self, site, row, column)
     }
 
     /// The multipliers c₁ and c₂ of the levels, as tuned or fixed.
@@ -144,7 +135,7 @@ impl Fit {
         &self.course.changes
     }
 
-    /// For each round from the first, each site's Ω̃. Empty unless
+    /// For each round from the first, each site's Ω̃ from the local start. Empty unless
     /// [`keep_rounds`](super::SettingsBuilder::keep_rounds) was set.
     pub fn history(&self) -> &[Vec<SparseSymmetric>] {
         &self.course.history

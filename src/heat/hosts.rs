@@ -16,8 +16,8 @@ use crate::{SiteData, SparseSymmetric, Transform};
 /// Release 0.1.0 admits no other name, so later versions are agreed on within it.
 const PROTOCOL: &str = "heat/1";
 
-/// Runs the aggregator for sites that [`join`]. Its estimates are those before any polish, which
-/// happens at the sites and stays there.
+/// Runs the aggregator for sites that [`join`]. A site that does not
+/// [share its covariance](SiteData::with_share) may polish its estimate alone, and keeps the result.
 pub async fn serve(
     server: Server,
     settings: &Settings,
@@ -83,8 +83,9 @@ impl OwnFit {
 
         let nothing_yet = SparseSymmetric::new(variables.len(), []);
         let mut site = SiteFit::new(&data.name, data.rows.nrows(), nothing_yet);
-        let about_table = warnings.into_iter().map(|warning| warning.at_sites([&data.name]));
-        let warnings = about_table.chain(finished.apply_to(&mut site)).collect();
+        let unnamed = warnings.into_iter().chain(finished.passed_on());
+        let named = unnamed.map(|warning| warning.at_sites([&data.name]));
+        let warnings = named.chain(finished.apply_to(&mut site)).collect();
 
         Self { site, variables, warnings, traffic }
     }
@@ -94,7 +95,7 @@ impl OwnFit {
         self.site.precision()
     }
 
-    /// Whether the site refitted the estimate to its own rows.
+    /// Whether the estimate was refitted by likelihood.
     pub fn is_polished(&self) -> bool {
         self.site.is_polished()
     }

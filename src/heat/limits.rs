@@ -62,6 +62,20 @@ fn bytes_needed(rows: &[usize], variables: usize, settings: &Settings, threads: 
         + matrix * exchanged
 }
 
+/// Checks the pooled start, which holds each lender's halves and a few trials in full.
+pub(super) fn check_pooling(lenders: usize, variables: usize) -> Result<(), Error> {
+    const MATRICES_PER_LENDER: f64 = 2.0;
+    const MATRICES_FOR_TRIALS: f64 = 10.0;
+    let matrices = MATRICES_PER_LENDER * lenders as f64 + MATRICES_FOR_TRIALS;
+
+    let what = || {
+        format!(
+            "the pooled start (avoided by --start local) for {lenders} sites and {variables} variables"
+        )
+    };
+    check_memory(matrices * BYTES_PER_NUMBER * (variables as f64).powi(2), what)
+}
+
 pub(crate) fn check_memory(needed: f64, what: impl FnOnce() -> String) -> Result<(), Error> {
     match (needed > NOTABLE_NEED).then(available_memory).flatten() {
         Some(available) if needed > available => Err(Error::TooLarge(format!(

@@ -8,8 +8,11 @@ use std::borrow::Cow;
 use super::Warning;
 use super::plan::Plan;
 use crate::combine::summary::Summary;
+use crate::numeric::SampleSize;
 use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::Entry;
+use crate::precision::moments::{Covariance, Marginals};
+use crate::precision::partials::Yardstick;
 use crate::{Problem, SparseSymmetric};
 
 #[derive(Debug)]
@@ -26,29 +29,80 @@ pub(crate) enum Task<'a> {
     Refine {
         estimate: SparseSymmetric,
         wanted: Cow<'a, [Entry]>,
+        review: Review,
     },
+    /// Asks for the site's covariance.
+    Lend,
+    /// Asks for the site's partial correlations, measured from the pooled start.
+    Measure(Cow<'a, Yardstick>),
     /// The closing message, in the results' units.
     Conclude {
         estimate: Cow<'a, SparseSymmetric>,
+        finish: Finish,
     },
+}
+
+/// Whether a site checks the estimate that it is sent against its rows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Review {
+    Skip,
+    /// As well as refining it.
+    Also,
+    /// And refines it only if it passes, which spares real data the folds.
+    First,
+}
+
+/// What is left for a site to do about its estimate.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Finish {
+    /// Otherwise the site checks it against its rows, and may polish it.
+    pub(crate) is_final: bool,
+    /// Whether the aggregator found it positive definite.
+    pub(crate) is_valid: bool,
+    pub(crate) is_polished: bool,
+    /// Whether the site would have had the pooled start, had it shared its covariance.
+    pub(crate) missed_pooling: bool,
 }
 
 #[derive(Debug)]
 pub(crate) enum Reply {
     Description(Description),
     Refusal(Problem),
-    /// The warnings do not name their site.
-    Summary {
-        summary: Summary,
-        warnings: Vec<Warning>,
+    Summary(Report),
+    Refined {
+        values: Refined,
+        is_contradicted: bool,
     },
-    /// Relative to the site's scales, or `None` if the values overflowed.
-    Refined(Option<Numbers>),
+    Covariance(Covariance),
+    Measured(Summary),
+    /// The owner does not let out what was asked for.
+    Withheld,
 }
 
 #[derive(Debug)]
 pub(crate) struct Description {
     pub(crate) rows: usize,
+    pub(crate) size: SampleSize,
     pub(crate) checksum: [u8; 4],
     pub(crate) variables: Vec<String>,
+    pub(crate) shares_covariance: bool,
+}
+
+/// Round 1's reply.
+#[derive(Debug)]
+pub(crate) struct Report {
+    pub(crate) summary: Summary,
+    /// Version 1 has none.
+    pub(crate) marginals: Option<Marginals>,
+    /// They do not name their site.
+    pub(crate) warnings: Vec<Warning>,
+}
+
+#[derive(Debug)]
+pub(crate) enum Refined {
+    /// Relative to the site's scales.
+    Values(Numbers),
+    Overflowed,
+    /// The estimate failed its review, so nothing was computed.
+    Skipped,
 }

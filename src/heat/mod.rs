@@ -1,8 +1,8 @@
 //! HEAT and IteHEAT as a protocol on the runtime.
 
 mod aggregator;
-mod edges;
 mod error;
+mod findings;
 mod finishing;
 mod fit;
 #[cfg(feature = "remote")]
@@ -11,6 +11,8 @@ pub(crate) mod limits;
 pub(crate) mod messages;
 mod outlet;
 pub(crate) mod plan;
+mod polish;
+mod role;
 mod run;
 mod settings;
 mod site;
@@ -22,12 +24,13 @@ pub(crate) mod workbench;
 #[cfg(test)]
 mod tests;
 
-pub use edges::{Edge, Interval};
 pub use error::{Error, Fault};
+pub use findings::{Edge, Interval};
 pub use fit::Fit;
 #[cfg(feature = "remote")]
 pub use hosts::{OwnFit, join, serve};
+pub use role::VariableRole;
 pub use run::{IntoSite, fit, fit_blocking, fit_blocking_with, fit_with};
-pub use settings::{Method, Polish, Settings, SettingsBuilder, Shrinkage};
+pub use settings::{Method, Polish, Settings, SettingsBuilder, Shrinkage, Start};
 pub use site_fit::SiteFit;
 pub use warning::{Concern, Warning};

@@ -7,9 +7,9 @@ use ndarray::Array2;
 use super::aggregator::HeatAggregator;
 use super::site::HeatSite;
 use super::{Concern, Error, Fit, Settings, SiteFit, Warning, limits};
-use crate::SiteData;
 use crate::runtime::workers::thread_count;
 use crate::runtime::{self, RunError, RunOptions};
+use crate::{Share, SiteData};
 
 /// What can stand for a site: a [`SiteData`], a name with an array, or a bare array, which is
 /// called `site1`, `site2` and so on by its place.
@@ -67,7 +67,9 @@ pub async fn fit_with(
     let sites = collect(sites);
     limits::check_sites(&sites, settings, thread_count(options.threads))?;
 
-    let sites = sites.into_iter().map(|data| (data.name.clone(), HeatSite::new(data)));
+    let sites = sites
+        .into_iter()
+        .map(|data| (data.name.clone(), HeatSite::new(data.sharing_by_default(Share::Covariance))));
     let sites: Vec<_> = sites.collect();
     let outcome = runtime::run(HeatAggregator::new(settings.clone()), sites, options).await?;
 
@@ -88,6 +90,7 @@ fn adopt_sites_own_results(fit: &mut Fit, sites: Vec<HeatSite>) {
         "the final estimate did not reach it, so that was not checked for positive definiteness";
     let adopt = |site: &mut SiteFit| match finished.remove(site.name()) {
         Some(finished) => finished.apply_to(site),
+        None if site.is_final => None,
         None => Some(Warning::new(Concern::NotPositiveDefinite, unchecked).at_sites([site.name()])),
     };
     let warnings: Vec<_> = fit.estimates.sites.iter_mut().filter_map(adopt).collect();

@@ -1,14 +1,14 @@
 //! HEAT's site role.
 
 use super::finishing::Finished;
-use super::messages::{Description, Reply, Request, Task};
+use super::messages::{Description, Refined, Reply, Request, Review, Task};
 use super::plan::Plan;
 use super::wire::{self, Version};
 use super::workbench::Workbench;
 use super::{Warning, outlet};
-use crate::SiteData;
-use crate::numeric::Halt;
+use crate::numeric::{Halt, SampleSize};
 use crate::runtime::{BoxError, Context, Site};
+use crate::{Problem, SiteData};
 
 pub(crate) struct HeatSite {
     data: SiteData,
@@ -41,32 +41,43 @@ impl HeatSite {
     }
 
     fn answer(&mut self, Request { plan, task }: Request, halt: Halt) -> Result<Reply, BoxError> {
+        let policy = self.data.policy;
         match task {
-            Task::Describe => Ok(self.describe(&plan)),
+            Task::Describe => self.describe(&plan),
             Task::Summarise => {
-                let bench = self.bench(plan, halt)?;
-                let summary = bench.summary(halt)?;
-                let warnings = bench.warnings();
-
-                self.warnings = Some(warnings.clone());
-                Ok(Reply::Summary { summary, warnings })
+                let report = self.bench(plan, halt)?.report(halt)?;
+                self.warnings = Some(report.warnings.clone());
+                Ok(Reply::Summary(report))
             }
-            Task::Refine { estimate, wanted } => {
-                Ok(Reply::Refined(self.bench(plan, halt)?.refine(&estimate, &wanted, halt)?))
+            Task::Refine { estimate, wanted, review } => {
+                let bench = self.bench(plan, halt)?;
+                let is_contradicted =
+                    review != Review::Skip && bench.contradicts(&estimate, halt)?;
+                let values = match is_contradicted && review == Review::First {
+                    true => Refined::Skipped,
+                    false => bench.refine(&estimate, &wanted, halt)?,
+                };
+                Ok(Reply::Refined { values, is_contradicted })
+            }
+            Task::Lend => Ok(Reply::Covariance(self.bench(plan, halt)?.covariance(policy, halt)?)),
+            Task::Measure(yardstick) => {
+                Ok(Reply::Measured(self.bench(plan, halt)?.measure(&yardstick, halt)?))
             }
             Task::Conclude { .. } => Err("the final estimate came before the run's end".into()),
         }
     }
 
-    fn describe(&self, plan: &Plan) -> Reply {
-        match self.data.check(plan.transform) {
-            Ok(()) => Reply::Description(Description {
-                rows: self.data.rows.nrows(),
-                checksum: self.data.checksum(),
-                variables: self.data.variables.clone(),
-            }),
-            Err(problem) => Reply::Refusal(problem),
-        }
+    fn describe(&self, plan: &Plan) -> Result<Reply, BoxError> {
+        self.data.check(plan.transform)?;
+
+        let rows = self.data.rows.nrows();
+        Ok(Reply::Description(Description {
+            rows,
+            size: SampleSize::independent(rows),
+            checksum: self.data.checksum(),
+            variables: self.data.variables.clone(),
+            shares_covariance: self.data.policy.permits_covariance_of(rows),
+        }))
     }
 
     fn bench(&mut self, plan: Plan, halt: Halt) -> Result<&mut Workbench, BoxError> {
@@ -99,13 +110,17 @@ impl Site for HeatSite {
         context: &Context,
     ) -> Result<wire::Reply, BoxError> {
         let request = request.read(self.data.variables.len())?;
-        let reply = self.answer(request, Halt(&|| context.is_cancelled()))?;
+        let reply = match self.answer(request, Halt(&|| context.is_cancelled())) {
+            Ok(reply) => reply,
+            // Unlike other failures, this one tells of the table, so it too goes through the outlet.
+            Err(error) => Reply::Refusal(*error.downcast::<Problem>()?),
+        };
         Ok(outlet::release(reply, &self.data, Version::agreed(context)))
     }
 
     fn conclude(&mut self, closing: wire::Request, context: &Context) -> Result<(), BoxError> {
         let Request { plan, task } = closing.read(self.data.variables.len())?;
-        let Task::Conclude { estimate } = task else {
+        let Task::Conclude { estimate, finish } = task else {
             return Err("the run ended without an estimate".into());
         };
 
@@ -115,7 +130,7 @@ impl Site for HeatSite {
         self.warnings.get_or_insert_with(|| bench.warnings());
 
         self.finished =
-            Some(Finished::new(bench.into_table(), estimate.into_owned(), polish, halt)?);
+            Some(Finished::new(bench.into_table(), estimate.into_owned(), finish, polish, halt)?);
         Ok(())
     }
 

@@ -1,6 +1,8 @@
 //! One site's part of a result.
 
-use crate::SparseSymmetric;
+use crate::numeric::SampleSize;
+use crate::precision::moments::Marginals;
+use crate::{SparseSymmetric, Start};
 
 /// One site's part of a [`Fit`](super::Fit).
 #[derive(Debug, Clone)]
@@ -12,13 +14,33 @@ pub struct SiteFit {
     pub(crate) precision: SparseSymmetric,
     pub(crate) deviation: SparseSymmetric,
     pub(crate) is_polished: bool,
+    /// Whether the aggregator's estimate needed no further check at the site.
+    pub(crate) is_final: bool,
+    pub(crate) size: SampleSize,
+    pub(crate) marginals: Option<Marginals>,
+    pub(crate) borrowed: f64,
+    pub(crate) start: Start,
+    pub(crate) stands_apart: bool,
 }
 
 impl SiteFit {
     /// A site that is in no pool, and has no deviation.
     pub(crate) fn new(name: &str, rows: usize, precision: SparseSymmetric) -> Self {
         let deviation = SparseSymmetric::new(precision.size(), []);
-        Self { name: name.into(), rows, member: None, precision, deviation, is_polished: false }
+        Self {
+            name: name.into(),
+            rows,
+            member: None,
+            precision,
+            deviation,
+            is_polished: false,
+            is_final: false,
+            size: SampleSize::independent(rows),
+            marginals: None,
+            borrowed: 0.0,
+            start: Start::Local,
+            stands_apart: false,
+        }
     }
 
     /// The site's name.
@@ -31,17 +53,40 @@ impl SiteFit {
         self.rows
     }
 
+    /// How many independent rows would tell as much as its own do.
+    pub fn effective_rows(&self) -> f64 {
+        self.size.effective_rows()
+    }
+
+    /// Where its first estimate came from: [`Start::Local`] or [`Start::Pooled`].
+    pub fn start(&self) -> Start {
+        self.start
+    }
+
+    /// The weight of the other sites in its estimate, from 0 to 1. Under the pooled start that is
+    /// their weight in its blend, and otherwise their mean weight in its non-zero entries.
+    pub fn borrowed(&self) -> f64 {
+        self.borrowed
+    }
+
+    /// Whether it is so far from the other sites that it was kept from moving them; a warning names
+    /// the likely cause.
+    pub fn stands_apart(&self) -> bool {
+        self.stands_apart
+    }
+
     /// Its precision matrix (Ω̃): the common part plus its deviation, unless it was polished.
     pub fn precision(&self) -> &SparseSymmetric {
         &self.precision
     }
 
-    /// How it differs from the common part (Λ̃). Weighted by rows, the deviations sum to zero.
+    /// How it differs from the common part (Λ̃). Weighted by effective rows, the deviations of
+    /// the sites that make the common part sum to zero.
     pub fn deviation(&self) -> &SparseSymmetric {
         &self.deviation
     }
 
-    /// Whether the site refitted the estimate to its own rows; the warnings say why.
+    /// Whether the estimate was refitted by likelihood; the warnings say why.
     pub fn is_polished(&self) -> bool {
         self.is_polished
     }

@@ -4,7 +4,7 @@ use ndarray::Array2;
 use proptest::prelude::*;
 
 use super::aggregator::HeatAggregator;
-use super::messages::Reply;
+use super::messages::{Refined, Reply, Report};
 use super::plan::Plan;
 use super::site::HeatSite;
 use super::wire::{self, Version};
@@ -15,7 +15,7 @@ use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::tests::seeded;
 use crate::numeric::triangle::Triangle;
 use crate::runtime::{BoxError, Context, RunOptions, Site};
-use crate::{Problem, SiteData};
+use crate::{Problem, Share, SiteData, Start};
 
 fn reference(folder: &str, site: &str) -> Array2<f64> {
     let text = std::fs::read_to_string(format!(
@@ -66,8 +66,90 @@ fn a_sites_steps_match_the_reference() {
 fn the_outlet_holds_back_what_the_owner_forbids() {
     let site = SiteData::new("a", reference("sites", "a")).with_min_rows(151);
     let values = Numbers::signed(&[0.5], Encoding::Exact);
-    let released = outlet::release(Reply::Refined(Some(values)), &site, Version::NEWEST).read();
+    let released = outlet::release(
+        Reply::Refined { values: Refined::Values(values), is_contradicted: false },
+        &site,
+        Version::NEWEST,
+    )
+    .read();
     assert!(matches!(released, Reply::Refusal(Problem::TooFewRows { rows: 150, least: 151 })));
+}
+
+#[test]
+fn a_covariance_leaves_only_if_shared_and_of_enough_rows() {
+    let site = SiteData::new("a", reference("sites", "a"));
+    let bench = Workbench::new(&site, Plan::new(&Settings::default()), Halt::NEVER).unwrap();
+    let parts_released = |computed_for: &SiteData, owner: &SiteData| {
+        let covariance = bench.covariance(computed_for.policy, Halt::NEVER).unwrap();
+        match outlet::release(Reply::Covariance(covariance), owner, Version::NEWEST).read() {
+            Reply::Covariance(covariance) => covariance.parts.len(),
+            _ => 0,
+        }
+    };
+
+    let sharing = site.clone().with_share(Share::Covariance);
+    let careful = sharing.clone().with_min_rows(76);
+    assert_eq!(parts_released(&sharing, &sharing), 2);
+    assert_eq!(parts_released(&careful, &careful), 1);
+    assert_eq!(parts_released(&sharing, &careful), 0);
+    assert_eq!(parts_released(&sharing, &site), 0);
+}
+
+/// A site of release 0.1.0, which knows version 1 alone.
+struct FirstRelease(HeatSite);
+
+impl Site for FirstRelease {
+    type Request = wire::Request;
+    type Reply = wire::Reply;
+
+    fn respond(
+        &mut self,
+        request: wire::Request,
+        context: &Context,
+    ) -> Result<wire::Reply, BoxError> {
+        use wire::Request::{Describe, Refine, Summarise};
+        assert!(matches!(request, Describe(_) | Summarise(_) | Refine(_)));
+        self.0.respond(request, &Context { aggregator_version: Some(1), ..context.clone() })
+    }
+
+    fn conclude(&mut self, closing: wire::Request, context: &Context) -> Result<(), BoxError> {
+        assert!(matches!(closing, wire::Request::Estimate(_)));
+        self.0.conclude(closing, context)
+    }
+}
+
+#[tokio::test]
+async fn version_1_keeps_the_first_releases_bytes() {
+    let site = |(name, table)| {
+        (
+            name,
+            FirstRelease(HeatSite::new(
+                SiteData::new(name, reference("sites", table)).with_variables(names()),
+            )),
+        )
+    };
+    let sites = [("site1", "a"), ("site2", "b"), ("site3", "c")].map(site);
+    let aggregator = HeatAggregator::new(Settings::default());
+    let traffic = crate::runtime::run(aggregator, sites, RunOptions::new()).await.unwrap().traffic;
+
+    let rows = traffic.rows();
+    for line in include_str!("../../tests/data/pinned/default/traffic.csv").lines().skip(1) {
+        let [round, site, direction, _, pinned] = line.split(',').collect::<Vec<_>>()[..] else {
+            panic!("{line}")
+        };
+        let frames = rows.iter().filter(|row| {
+            row.round.to_string() == round
+                && row.site == site
+                && row.direction.to_string() == direction
+        });
+        let ratio =
+            frames.map(|row| row.bytes).sum::<u64>() as f64 / pinned.parse::<f64>().unwrap();
+        assert!((ratio - 1.0).abs() <= 0.01, "{line}");
+    }
+}
+
+fn names() -> Vec<&'static str> {
+    include_str!("../../tests/data/small/sites/a.csv").lines().next().unwrap().split(',').collect()
 }
 
 /// A site whose replies are changed on their way out.
@@ -93,26 +175,29 @@ proptest! {
 
     #[test]
     fn unusable_summaries_are_refused_by_site_and_round(
-        part in 0..6, place in 0..12_usize, bad in prop::sample::select(vec![f64::NAN, f64::INFINITY, -1e300]),
+        part in 0..8, place in 0..12_usize, bad in prop::sample::select(vec![f64::NAN, f64::INFINITY, -1e300]),
     ) {
         let spoiled = move |length| {
             let values: Vec<f64> = (0..length).map(|index| if index == place { bad } else { 1.0 }).collect();
             Numbers::signed(&values, Encoding::Exact)
         };
         let tamper = move |reply: &mut Reply| match (reply, part) {
-            (Reply::Summary { summary, .. }, 0) => summary.scales[place] = bad,
-            (Reply::Summary { summary, .. }, 1) => summary.values = spoiled(78),
-            (Reply::Summary { summary, .. }, 2) => summary.variances = Some(spoiled(78)),
-            (Reply::Summary { summary, .. }, 3) => summary.values = Numbers::signed(&vec![0.0; place], Encoding::Compact),
-            (reply @ Reply::Summary { .. }, 4) => *reply = Reply::Refined(None),
-            (Reply::Refined(values), 5) => *values = Some(spoiled(78)),
+            (Reply::Summary(Report { summary, .. }), 0) => summary.scales[place] = bad,
+            (Reply::Summary(Report { summary, .. }), 1) => summary.values = spoiled(78),
+            (Reply::Summary(Report { summary, .. }), 2) => summary.variances = Some(spoiled(78)),
+            (Reply::Summary(Report { summary, .. }), 3) => summary.values = Numbers::signed(&vec![0.0; place], Encoding::Compact),
+            (reply @ Reply::Summary(_), 4) => *reply = Reply::Withheld,
+            (Reply::Summary(Report { marginals: Some(marginals), .. }), 5) => marginals.spreads[place] = bad,
+            (Reply::Refined { values, .. }, 6) => *values = Refined::Values(spoiled(78)),
+            (Reply::Covariance(covariance), 7) => covariance.parts[place % 2].values = spoiled(78),
             _ => {}
         };
-        let site = Tampered(HeatSite::new(SiteData::new("a", reference("sites", "a"))), tamper);
-        let aggregator = HeatAggregator::new(Settings::builder().all_entries(true).build().unwrap());
+        let site = Tampered(HeatSite::new(SiteData::new("a", reference("sites", "a")).with_share(Share::Covariance)), tamper);
+        let start = if part == 7 { Start::Pooled } else { Start::Local };
+        let aggregator = HeatAggregator::new(Settings::builder().start(start).all_entries(true).build().unwrap());
         let run = crate::runtime::run(aggregator, [("a", site)], RunOptions::new());
         let error = Error::from(tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(run).err().unwrap());
-        let expected = if part == 5 { 2 } else { 1 };
+        let expected = if part >= 6 { 2 } else { 1 };
         prop_assert!(matches!(&error, Error::Message { site, round, .. } if site == "a" && *round == expected), "{}", error);
     }
 }

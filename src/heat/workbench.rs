@@ -1,14 +1,19 @@
 //! What a site has computed under one plan. All of it can be computed again from the table.
 
+use super::messages::{Refined, Report};
 use super::plan::Plan;
 use super::warning::about_site;
 use crate::combine::summary::Summary;
 use crate::numeric::packed::{LARGEST, Numbers};
 use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted};
-use crate::precision::debias::Debiased;
+use crate::precision::debias::{Debiased, scales};
 use crate::precision::local::LocalFit;
+use crate::precision::misfit::is_contradicted;
+use crate::precision::moments::{Covariance, Marginals};
+use crate::precision::partials::Yardstick;
 use crate::site::diagnosis::diagnose;
+use crate::site::policy::Policy;
 use crate::site::prepared::PreparedTable;
 use crate::{SiteData, SparseSymmetric, Warning};
 
@@ -32,8 +37,16 @@ impl Workbench {
     }
 
     pub(crate) fn summary(&self, halt: Halt) -> Result<Summary, Halted> {
-        let Debiased { scales, values, variances } = self.fit.debiased(&self.table.data, halt)?;
+        Ok(self.packed(self.fit.debiased(&self.table.data, halt)?))
+    }
 
+    pub(super) fn measure(&self, yardstick: &Yardstick, halt: Halt) -> Result<Summary, Halted> {
+        let mut measured = yardstick.measure(&yardstick.residuals(&self.table.data), halt)?;
+        measured.variances.take_if(|_| !self.plan.with_variances);
+        Ok(self.packed(measured))
+    }
+
+    fn packed(&self, Debiased { scales, values, variances }: Debiased) -> Summary {
         let encoding = self.plan.encoding;
         let (values, variances) = rayon::join(
             || Numbers::signed(&values, encoding),
@@ -41,25 +54,57 @@ impl Workbench {
         );
         let scales = scales.iter().zip(&self.table.units).map(|(scale, unit)| scale / unit);
 
-        Ok(Summary { scales: scales.collect(), values, variances })
+        Summary { scales: scales.collect(), values, variances }
     }
 
     pub(super) fn warnings(&self) -> Vec<Warning> {
         about_site(&self.table, diagnose(&self.table, &self.fit.regressions, self.plan.folds))
     }
 
-    /// One later round, relative to the summary's scales. `None` if the values overflowed.
+    pub(crate) fn report(&self, halt: Halt) -> Result<Report, Halted> {
+        Ok(Report {
+            summary: self.summary(halt)?,
+            marginals: Some(Marginals::of(&self.table.data, &self.table.units)),
+            warnings: self.warnings(),
+        })
+    }
+
+    /// Whether the rows contradict an estimate that is relative to the summary's scales.
+    pub(super) fn contradicts(
+        &self,
+        estimate: &SparseSymmetric,
+        halt: Halt,
+    ) -> Result<bool, Halted> {
+        let estimate = estimate.scaled(&scales(&self.fit.regressions));
+        is_contradicted(&estimate, &self.table.data, self.table.size, halt)
+    }
+
+    /// One later round, relative to the summary's scales.
     pub(crate) fn refine(
         &mut self,
         estimate: &SparseSymmetric,
         wanted: &[Entry],
         halt: Halt,
-    ) -> Result<Option<Numbers>, Halted> {
+    ) -> Result<Refined, Halted> {
         let folds = || self.table.folds(self.plan.folds.unwrap_or(FEWEST_FOLDS));
         let values = self.fit.refine(&self.table.data, folds, estimate, wanted, halt)?;
 
-        let is_in_range = values.iter().all(|value| value.abs() <= LARGEST_SENT);
-        Ok(is_in_range.then(|| Numbers::signed(&values, self.plan.encoding)))
+        Ok(match values.iter().all(|value| value.abs() <= LARGEST_SENT) {
+            true => Refined::Values(Numbers::signed(&values, self.plan.encoding)),
+            false => Refined::Overflowed,
+        })
+    }
+
+    /// In halves if the owner lets out a covariance of so few rows, and otherwise whole.
+    pub(super) fn covariance(&self, policy: Policy, halt: Halt) -> Result<Covariance, Halted> {
+        let halves = self.table.folds(2);
+        let second_half = match &halves[..] {
+            [first, second] if policy.permits_covariance_of(first.len().min(second.len())) => {
+                &second[..]
+            }
+            _ => &[],
+        };
+        Covariance::of(&self.table.data, self.table.size, second_half, self.plan.encoding, halt)
     }
 
     /// The table, with all else freed.

@@ -5,6 +5,7 @@ use ndarray_linalg::{CholeskyInto, InverseCInto, UPLO};
 use super::blas;
 use super::sparse::SparseSymmetric;
 use super::spectrum::least_eigenvalue;
+use super::triangle::Entry;
 
 /// The least eigenvalue at unit diagonal that rounding, in any reader's check, cannot turn negative.
 const MARGIN: f64 = 1e-9;
@@ -13,6 +14,8 @@ const SMALL: usize = 1000;
 /// From a random start, the error falls as exp(−2 · steps · √margin), so a wrong pass is very unlikely.
 const LANCZOS_STEPS: usize = 160;
 const LANCZOS_MARGIN: f64 = 0.004;
+/// At unit diagonal. Far above the error of the Lanczos method, and small enough to change little.
+const REPAIRED_EIGENVALUE: f64 = 0.1;
 /// Past this size an inverse would cost a noticeable share of a fit.
 const MOST_INVERTED: usize = 250;
 
@@ -50,6 +53,30 @@ fn verdict_of_lanczos(matrix: &SparseSymmetric) -> Option<bool> {
         least if least < 0.0 => Some(false),
         _ => None,
     }
+}
+
+/// `None` unless the matrix is positive definite.
+pub(crate) fn log_determinant(matrix: &SparseSymmetric) -> Option<f64> {
+    let dense = matrix.to_array().reversed_axes();
+    let factor = blas::call(|| dense.cholesky_into(UPLO::Lower)).ok()?;
+    Some(2.0 * factor.diag().iter().map(|pivot| pivot.ln()).sum::<f64>())
+        .filter(|it| it.is_finite())
+}
+
+/// The matrix with its pairs weakened alike, no more than makes it safely positive definite. This is
+/// the remedy where there are no data to refit it to.
+pub(crate) fn made_positive_definite(matrix: &SparseSymmetric) -> SparseSymmetric {
+    let zeros = (0..matrix.size()).filter(|index| matrix.get(*index, *index) == 0.0);
+    let stand_ins =
+        SparseSymmetric::new(matrix.size(), zeros.map(|index| (Entry::new(index, index), 1.0)));
+    let positive = matrix.plus(1.0, &stand_ins);
+    let positive =
+        positive.mapped(|entry, value| if entry.is_diagonal() { value.abs() } else { value });
+
+    let least =
+        with_unit_diagonal(&positive).map(|unit| least_eigenvalue(&unit.rows(), LANCZOS_STEPS));
+    let factor = least.map_or(0.0, |least| ((1.0 - REPAIRED_EIGENVALUE) / (1.0 - least)).min(1.0));
+    positive.mapped(|entry, value| if entry.is_diagonal() { value } else { factor * value })
 }
 
 /// The largest variance under a positive definite estimate, if that is small enough to invert.

@@ -6,6 +6,7 @@
 pub(crate) mod blas;
 pub(crate) mod columns;
 pub(crate) mod definite;
+pub(crate) mod dense;
 mod halt;
 pub(crate) mod kernels;
 pub(crate) mod lasso;

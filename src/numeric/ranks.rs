@@ -1,4 +1,4 @@
-//! Ranks, and the nonparanormal transform.
+//! Ranks, quantiles, and the nonparanormal transform.
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
@@ -14,6 +14,16 @@ pub(crate) fn mean_ranks(values: &[f64]) -> Vec<f64> {
         below += ties.len();
     }
     ranks
+}
+
+/// The middle value, or the mean of the middle two; NaN if there are none.
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut sorted: Vec<f64> = values.into_iter().collect();
+    sorted.sort_unstable_by(f64::total_cmp);
+    match sorted.len() {
+        0 => f64::NAN,
+        count => sorted[(count - 1) / 2].midpoint(sorted[count / 2]),
+    }
 }
 
 /// Replaces each value by the normal quantile of its rank over n + 1.

@@ -9,6 +9,10 @@ impl SampleSize {
         Self(rows as f64)
     }
 
+    pub(crate) fn effective(rows: f64) -> Self {
+        Self(rows)
+    }
+
     pub(crate) fn effective_rows(self) -> f64 {
         self.0
     }

@@ -1,6 +1,6 @@
 //! Sparse symmetric matrices.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayRef2};
 
 use super::kernels::Term;
 use super::triangle::Entry;
@@ -52,6 +52,34 @@ impl SparseSymmetric {
         &self.stored
     }
 
+    /// Adds up the values of each entry, which may come in any order.
+    pub(crate) fn sum(size: usize, entries: impl IntoIterator<Item = (Entry, f64)>) -> Self {
+        Self::new(size, summed(entries.into_iter().collect()))
+    }
+
+    /// `self + factor · other`
+    pub(crate) fn plus(&self, factor: f64, other: &Self) -> Self {
+        let scaled = other.stored.iter().map(|&(entry, value)| (entry, factor * value));
+        Self::sum(self.size, self.stored.iter().copied().chain(scaled))
+    }
+
+    /// The matrix with each stored value replaced.
+    pub(crate) fn mapped(&self, change: impl Fn(Entry, f64) -> f64) -> Self {
+        Self::new(
+            self.size,
+            self.stored.iter().map(|&(entry, value)| (entry, change(entry, value))),
+        )
+    }
+
+    /// tr(self · other), for a symmetric `other`.
+    pub(crate) fn trace_with(&self, other: &ArrayRef2<f64>) -> f64 {
+        let term = |&(entry, value): &(Entry, f64)| {
+            let copies = if entry.is_diagonal() { 1.0 } else { 2.0 };
+            copies * value * other[[entry.row(), entry.column()]]
+        };
+        self.stored.iter().map(term).sum()
+    }
+
     pub(crate) fn diagonal(&self) -> impl Iterator<Item = f64> {
         (0..self.size).map(|index| self.get(index, index))
     }
@@ -64,10 +92,7 @@ impl SparseSymmetric {
 
     /// The matrix with row and column j multiplied by `factors[j]`.
     pub(crate) fn scaled(&self, factors: &[f64]) -> Self {
-        Self::new(
-            self.size,
-            self.stored.iter().map(|&(entry, value)| (entry, value * entry.product(factors))),
-        )
+        self.mapped(|entry, value| value * entry.product(factors))
     }
 
     /// Each row's non-zero entries, on both sides of the diagonal and in order.
@@ -95,4 +120,11 @@ pub(crate) fn both_ways<T: Copy>(
         }
     }
     rows
+}
+
+/// Sorts by key and adds up the values of each.
+pub(crate) fn summed<K: Ord + Copy>(mut values: Vec<(K, f64)>) -> Vec<(K, f64)> {
+    values.sort_by_key(|(key, _)| *key);
+    let of_one_key = values.chunk_by(|a, b| a.0 == b.0);
+    of_one_key.map(|same| (same[0].0, same.iter().map(|(_, value)| value).sum())).collect()
 }

@@ -45,3 +45,18 @@ pub(crate) fn benjamini_hochberg(mut values: Vec<f64>, tests: usize) -> Vec<f64>
     }
     values
 }
+
+/// Simes's p-value for "none of the `tests` has an effect". Only the small p-values need be given.
+pub(crate) fn simes(mut p_values: Vec<f64>, tests: usize) -> f64 {
+    p_values.sort_unstable_by(f64::total_cmp);
+    let scaled = p_values.iter().zip(1..).map(|(p, rank)| p * tests as f64 / f64::from(rank));
+    scaled.fold(1.0, f64::min)
+}
+
+/// The variance of a partial correlation r over that of its precision entry at unit diagonal, for
+/// Gaussian rows. It has a floor, since near ±1 the normal approximation fails before the variance vanishes.
+pub(crate) fn partial_variance_ratio(r: f64) -> f64 {
+    const LEAST_VARIANCE: f64 = 0.25;
+    let squared = (r * r).min(1.0);
+    (1.0 - squared).powi(2).max(LEAST_VARIANCE) / (1.0 + squared)
+}

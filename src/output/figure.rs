@@ -88,7 +88,7 @@ fn curves(findings: &[Finding], measure: usize) -> Vec<Curve> {
                 (None, curves.last().map(|curve| curve.colour))
             }
             Contender::Baseline(_) => (None, colours.next()),
-            Contender::Local | Contender::Stopped(_) => continue,
+            Contender::Local | Contender::Stopped(_) | Contender::Started(..) => continue,
         };
         let points = start.into_iter().chain(group.iter().filter_map(point)).collect();
         curves.push(Curve {

@@ -9,10 +9,11 @@ use crate::Fit;
 use crate::counts::Expression;
 use crate::study::Simulated;
 
-const FIT_FILES: [&str; 8] = [
+const FIT_FILES: [&str; 9] = [
     "common.csv",
     "edges.csv",
     "intervals.csv",
+    "sites.csv",
     "network.graphml",
     "report.html",
     "traffic.csv",
@@ -62,10 +63,12 @@ impl Folder {
             notes.iter().cloned().chain(fit.warnings().iter().map(ToString::to_string)).collect();
         // Listed once here, and not by each file's thread.
         fit.edges();
-        let [common, edges, intervals, network, page, traffic, messages, summary] = FIT_FILES;
+        let [common, edges, intervals, sites, network, page, traffic, messages, summary] =
+            FIT_FILES;
         let mut files: Vec<Planned> = vec![
             planned(edges, |out| tables::write_edges(out, fit)),
             planned(intervals, |out| tables::write_intervals(out, fit)),
+            planned(sites, |out| tables::write_sites(out, fit)),
             planned(network, |out| graphml::write(out, fit)),
             planned(page, |out| {
                 report::write(

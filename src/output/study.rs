@@ -55,7 +55,9 @@ fn write_table(out: &mut dyn Write, findings: &[Finding]) -> io::Result<()> {
             design.hete_ratio
         )?;
         let options = match finding.contender {
-            Contender::Rounds(variant, _) | Contender::Stopped(variant) => {
+            Contender::Rounds(variant, _)
+            | Contender::Stopped(variant)
+            | Contender::Started(variant, _) => {
                 format!("{},{}", spelled(variant.shrinkage), variant.folds)
             }
             Contender::Local | Contender::Baseline(_) => ",".into(),

@@ -21,7 +21,17 @@ pub(super) fn write(
     let sites: Vec<Value> = fit
         .sites()
         .iter()
-        .map(|site| json!({ "name": site.name(), "rows": site.rows(), "polished": site.is_polished() }))
+        .map(|site| {
+            json!({
+                "name": site.name(),
+                "rows": site.rows(),
+                "effective_rows": site.effective_rows(),
+                "polished": site.is_polished(),
+                "start": site.start(),
+                "borrowed": site.borrowed(),
+                "stands_apart": site.stands_apart(),
+            })
+        })
         .collect();
     let rounds = traffic.rounds().iter().map(|round| {
         json!({
@@ -43,6 +53,7 @@ pub(super) fn write(
         "sites": sites,
         "absent": fit.absent(),
         "multipliers": { "c1": fit.multipliers().0, "c2": fit.multipliers().1 },
+        "start": fit.start(),
         "rounds_run": fit.rounds_run(),
         "round_returned": fit.round_returned(),
         "stop_reason": fit.stop_reason(),

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use super::text::{Number, cell};
 use crate::runtime::Traffic;
+use crate::wording::spelled;
 use crate::{Fit, SiteData, SparseSymmetric};
 
 fn write_header<'a>(
@@ -88,6 +89,16 @@ pub(super) fn write_intervals(out: &mut dyn Write, fit: &Fit) -> io::Result<()> 
                 writeln!(out, "{from},{to},{site},{estimate},{lower},{upper}")?;
             }
         }
+    }
+    Ok(())
+}
+
+pub(super) fn write_sites(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
+    writeln!(out, "site,rows,effective_rows,start,borrowed,polished,stands_apart")?;
+    for site in fit.sites() {
+        write!(out, "{},{},{}", cell(site.name()), site.rows(), Number(site.effective_rows()))?;
+        write!(out, ",{},{}", spelled(site.start()), Number(site.borrowed()))?;
+        writeln!(out, ",{},{}", site.is_polished(), site.stands_apart())?;
     }
     Ok(())
 }

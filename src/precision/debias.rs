@@ -5,7 +5,9 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayRef2, s};
 use rayon::prelude::*;
 
-use crate::numeric::kernels::row;
+use crate::numeric::columns::by_variable;
+use crate::numeric::dense::packed;
+use crate::numeric::kernels::{row, subtract_rows};
 use crate::numeric::lasso::Regression;
 use crate::numeric::products::{panels, par_rows, upper_panel};
 use crate::numeric::real::Real;
@@ -13,7 +15,7 @@ use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted};
 
 /// As a share of the variance that independent residuals would give.
-const VARIANCE_FLOOR: f64 = 0.7;
+pub(super) const VARIANCE_FLOOR: f64 = 0.7;
 
 /// Which v̂ to compute.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -156,4 +158,28 @@ fn with_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
         }
     }
     values
+}
+
+/// The debiased values of any start, from a covariance in place of rows, without variances.
+pub(crate) fn debias_on_covariance(
+    covariance: &ArrayRef2<f64>,
+    regressions: &[Regression],
+) -> Debiased {
+    let scales = scales(regressions);
+    // Multiplies by −Ω̂ᵀ, with row j over d_j.
+    let times_start = |matrix: &ArrayRef2<f64>| {
+        let mut product = Array2::zeros(matrix.dim());
+        par_rows(&mut product).enumerate().for_each(|(node, out)| {
+            let column = regressions[node].column(node);
+            let terms: Vec<_> =
+                column.map(|(index, value)| (index, value / scales[node])).collect();
+            subtract_rows(out, matrix, &terms);
+        });
+        product
+    };
+    let sandwich = times_start(&by_variable(times_start(covariance).view()));
+
+    let mut values = with_transpose(regressions, &scales);
+    values.iter_mut().zip(packed(&sandwich)).for_each(|(value, sandwich)| *value -= sandwich);
+    Debiased { scales, values, variances: None }
 }

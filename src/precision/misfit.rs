@@ -29,13 +29,18 @@ pub(crate) fn is_contradicted(
     size: SampleSize,
     halt: Halt,
 ) -> Result<bool, Halted> {
-    let inflation = INFLATION + INFLATION_ALLOWANCE / size.effective_rows();
-    if largest_implied_variance(estimate).is_some_and(|variance| variance > inflation) {
+    if is_nearly_singular(estimate, size) {
         return Ok(true);
     }
 
     let limit = CONTRADICTION + MISFIT_ALLOWANCE / data.nrows() as f64;
     Ok(misfit(estimate, data, halt)? > limit)
+}
+
+/// The estimate is for unit variances.
+pub(crate) fn is_nearly_singular(estimate: &SparseSymmetric, size: SampleSize) -> bool {
+    let inflation = INFLATION + INFLATION_ALLOWANCE / size.effective_rows();
+    largest_implied_variance(estimate).is_some_and(|variance| variance > inflation)
 }
 
 /// How far Ω̃S is from the identity, over what sampling error explains: about 1 for the true matrix.

@@ -4,10 +4,14 @@
 
 pub(crate) mod crossfit;
 pub(crate) mod debias;
+mod factors;
+pub(crate) mod held_out;
+pub(crate) mod likelihood;
 pub(crate) mod local;
 pub(crate) mod misfit;
+pub(crate) mod moments;
 pub(crate) mod nodewise;
-pub(crate) mod polish;
+pub(crate) mod partials;
 
 #[cfg(test)]
 mod tests;

@@ -1,7 +1,13 @@
 use proptest::prelude::*;
 
+use super::debias::{Variances, debias, debias_on_covariance};
+use super::factors::corrected;
+use super::likelihood::Likelihood;
+use super::moments::Covariance;
 use super::nodewise::nodewise;
+use crate::numeric::dense::packed;
 use crate::numeric::lasso::{LEAST_RESIDUAL_SPREAD, Penalty};
+use crate::numeric::packed::Encoding;
 use crate::numeric::products::gram;
 use crate::numeric::tests::{chained, seeded};
 use crate::numeric::{Halt, SampleSize, blas};
@@ -45,7 +51,8 @@ fn the_polish_meets_its_optimality_conditions() {
         let sample = gram(chained(size, rows, lean, 4).view(), Halt::NEVER).unwrap();
         let target = Design::new().variables(size).sites(1).generate(1).unwrap().truth[0]
             .scaled(&vec![strength; size]);
-        let polished = super::polish::polish(&sample, &target, 0.2, 1e-9, Halt::NEVER).unwrap();
+        let polished =
+            Likelihood::new(&sample, Some(&target)).solve(0.2, 1e-9, Halt::NEVER).unwrap();
         let gradient = blas::call(|| polished.to_array().invc()).unwrap() - &sample;
         for ((row, column), gradient) in gradient.indexed_iter() {
             let moved = polished.get(row, column) - target.get(row, column);
@@ -60,4 +67,51 @@ fn the_polish_meets_its_optimality_conditions() {
             );
         }
     }
+}
+
+#[test]
+fn the_graphical_lasso_is_the_same_from_a_warm_start() {
+    let sample = gram(chained(25, 40, 0.8, 2).view(), Halt::NEVER).unwrap();
+    let cold = Likelihood::new(&sample, None).solve(0.05, 1e-9, Halt::NEVER).unwrap();
+
+    let mut path = Likelihood::new(&sample, None);
+    path.solve(0.3, 1e-3, Halt::NEVER).unwrap();
+    let warm = path.solve(0.05, 1e-9, Halt::NEVER).unwrap();
+    assert!((cold.to_array() - warm.to_array()).iter().all(|gap| gap.abs() < 1e-5));
+}
+
+#[test]
+fn debiasing_on_the_covariance_agrees_with_the_rows() {
+    let data = chained(20, 50, 0.6, 3);
+    let sample = gram(data.view(), Halt::NEVER).unwrap();
+    let start = nodewise(&sample, Penalty::Fixed(0.2), 1e-10, Halt::NEVER).unwrap();
+
+    let from_rows = debias::<f64>(&data, &start, Variances::None, Halt::NEVER).unwrap().values;
+    let from_covariance = debias_on_covariance(&sample, &start).values;
+    assert!(from_rows.iter().zip(from_covariance).all(|(a, b)| (a - b).abs() < 1e-9));
+}
+
+#[test]
+fn the_halves_add_up_to_the_unbiased_covariance() {
+    let data = chained(6, 31, 0.5, 5);
+    let size = SampleSize::independent(31);
+    let second: Vec<usize> = (0..31).step_by(2).collect();
+    let halves = Covariance::of(&data, size, &second, Encoding::Exact, Halt::NEVER).unwrap();
+
+    for (place, expected) in packed(&(data.dot(&data.t()) / 30.0)).into_iter().enumerate() {
+        let products =
+            halves.parts.iter().map(|part| part.size.effective_rows() * part.values.get(place));
+        assert!((products.sum::<f64>() / 30.0 - expected).abs() < 1e-12);
+    }
+}
+
+#[test]
+fn correcting_for_a_factor_matches_the_exact_inverse() {
+    use ndarray_linalg::InverseC;
+    let sparse = &Design::new().variables(30).sites(1).generate(1).unwrap().truth[0];
+    let covariance = blas::call(|| sparse.to_array().invc()).unwrap() + 1.0;
+
+    let corrected = corrected(sparse, &covariance, SampleSize::independent(10_000)).unwrap();
+    let gaps = corrected.to_array() - blas::call(|| covariance.invc()).unwrap();
+    assert!(gaps.iter().all(|gap| gap.abs() < 1e-8));
 }

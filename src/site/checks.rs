@@ -4,7 +4,6 @@ use ndarray::{Array1, ArrayView2, Zip};
 use rayon::prelude::*;
 
 use super::names::duplicates;
-use super::policy::Disclosure;
 use super::{Problem, SiteData, Transform};
 
 /// Outside these, powers of a column's scale could overflow or vanish.
@@ -40,7 +39,7 @@ impl SiteData {
         if self.variables.len() != columns {
             return Err(Problem::NameCount { names: self.variables.len(), columns });
         }
-        self.policy.permit(Disclosure::Summaries { rows })?;
+        self.policy.check_rows(rows)?;
         if columns < 2 {
             return Err(Problem::TooFewVariables(columns));
         }

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayView2, Axis, Zip};
 use rayon::prelude::*;
 
-use super::policy::Policy;
+use super::policy::{Policy, Share};
 
 /// Enough rows to be worth a job on the thread pool.
 const ROWS_PER_BLOCK: usize = 1024;
@@ -34,7 +34,12 @@ impl SiteData {
     /// A site whose variables are called `v1`, `v2` and so on.
     pub fn new(name: impl Into<String>, rows: Array2<f64>) -> Self {
         let variables = (1..=rows.ncols()).map(|number| format!("v{number}")).collect();
-        Self { name: name.into(), rows, variables, policy: Policy::new(Self::DEFAULT_MIN_ROWS) }
+        Self {
+            name: name.into(),
+            rows,
+            variables,
+            policy: Policy { min_rows: Self::DEFAULT_MIN_ROWS, share: None },
+        }
     }
 
     /// Names the columns. Sites are aligned by these names, whatever their order, case or padding.
@@ -47,7 +52,19 @@ impl SiteData {
     /// method itself needs 4.
     #[must_use]
     pub fn with_min_rows(self, min_rows: usize) -> Self {
-        Self { policy: Policy::new(min_rows), ..self }
+        Self { policy: Policy { min_rows, ..self.policy }, ..self }
+    }
+
+    /// Sets the most that may leave the site. Without it, a site shares its covariance in a `fit`,
+    /// where one process holds all rows anyway, and only summaries when it `join`s from its own host.
+    #[must_use]
+    pub fn with_share(self, share: Share) -> Self {
+        Self { policy: Policy { share: Some(share), ..self.policy }, ..self }
+    }
+
+    pub(crate) fn sharing_by_default(self, share: Share) -> Self {
+        let share = self.policy.share.unwrap_or(share);
+        self.with_share(share)
     }
 
     /// The site's name.

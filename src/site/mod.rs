@@ -14,5 +14,6 @@ mod transform;
 pub use data::SiteData;
 pub(crate) use folds::Folding;
 pub use folds::Split;
+pub use policy::Share;
 pub use problem::Problem;
 pub use transform::Transform;

@@ -22,6 +22,8 @@ const BAND_WIDTH: usize = 2;
 const HUB_GROUP: usize = 20;
 const TAIL_FREEDOM: usize = 5;
 const LOADING: f64 = 0.6;
+/// The standard deviations of each factor's loadings in the dense scenarios.
+const DENSE_LOADINGS: [f64; 5] = [1.2, 0.8, 0.6, 0.5, 0.4];
 const SIZE_RANGE: (f64, f64) = (0.125, 12.5);
 const WEIGHTS: std::ops::Range<f64> = 0.4..0.8;
 const LEAST_EIGENVALUE: f64 = 0.5;
@@ -61,6 +63,16 @@ pub enum Scenario {
     UnequalSizes,
     /// The last site's variables are shuffled, so its graph is its own
     OutlyingSite,
+    /// Five strong factors make the matrices dense and ill-conditioned, as in expression data
+    Dense,
+    /// The same with multivariate t rows, which is the most like real data
+    DenseHeavyTails,
+}
+
+impl Scenario {
+    fn has_heavy_tails(self) -> bool {
+        matches!(self, Self::HeavyTails | Self::DenseHeavyTails)
+    }
 }
 
 /// A way to simulate sites. The default is 5 sites of about 400 rows and 100 variables on an
@@ -140,14 +152,13 @@ impl Design {
         self.check()?;
         let mut random = stream(seed, "truth", "");
         let mut truth = self.draw_truth(&mut random);
-        if self.scenario == Scenario::CommonFactor {
-            let loadings: Vec<f64> = (0..self.variables)
-                .map(|_| if random.random() { LOADING } else { -LOADING })
-                .collect();
+        for loadings in self.draw_factors(&mut random) {
             truth.iter_mut().for_each(|precision| *precision = with_factor(precision, &loadings));
-        } else if let (Scenario::OutlyingSite, Some(last)) = (self.scenario, truth.last_mut()) {
+        }
+        if let (Scenario::OutlyingSite, Some(last)) = (self.scenario, truth.last_mut()) {
             *last = shuffled(last, &mut random);
         }
+
         // Padded numbers keep the files in order when a shell lists them.
         let digits = self.sites.to_string().len();
         let site = |(place, precision): (usize, &SparseSymmetric)| {
@@ -181,6 +192,26 @@ impl Design {
         limits::check_memory(needed, || {
             format!("simulating {sites} sites of {rows} rows and {variables} variables")
         })
+    }
+
+    /// The loadings of each factor that all sites share.
+    fn draw_factors(&self, random: &mut ChaCha8Rng) -> Vec<Vec<f64>> {
+        let variables = 0..self.variables;
+        match self.scenario {
+            Scenario::CommonFactor => {
+                vec![variables.map(|_| if random.random() { LOADING } else { -LOADING }).collect()]
+            }
+            Scenario::Dense | Scenario::DenseHeavyTails => {
+                let draw = |spread: f64| {
+                    variables
+                        .clone()
+                        .map(|_| spread * random.sample::<f64, _>(StandardNormal))
+                        .collect()
+                };
+                DENSE_LOADINGS.map(draw).into()
+            }
+            _ => Vec::new(),
+        }
     }
 
     fn draw_truth(&self, random: &mut ChaCha8Rng) -> Vec<SparseSymmetric> {
@@ -233,8 +264,7 @@ impl Design {
         let mut draws = Array2::from_shape_simple_fn((self.variables, rows).f(), || {
             random.sample::<f64, _>(StandardNormal)
         });
-        for mut draw in
-            draws.columns_mut().into_iter().filter(|_| self.scenario == Scenario::HeavyTails)
+        for mut draw in draws.columns_mut().into_iter().filter(|_| self.scenario.has_heavy_tails())
         {
             let chi_square: f64 =
                 (0..TAIL_FREEDOM).map(|_| random.sample::<f64, _>(StandardNormal).powi(2)).sum();

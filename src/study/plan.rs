@@ -1,7 +1,7 @@
 //! What a simulation study covers.
 
 use super::{Baseline, Design, Graph, Scenario};
-use crate::{Error, Shrinkage, Threshold};
+use crate::{Error, Shrinkage, Start, Threshold};
 
 /// One setting of IteHEAT's options.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,6 +20,8 @@ pub(crate) enum Contender {
     Rounds(Variant, u32),
     /// A whole fit, with the stopping rule and the polish.
     Stopped(Variant),
+    /// The same from a start that is not left to the data.
+    Started(Variant, Start),
     Baseline(Baseline),
 }
 
@@ -37,6 +39,7 @@ pub struct Study {
     thresholds: Vec<Threshold>,
     shrinkages: Vec<Shrinkage>,
     folds: Vec<usize>,
+    starts: Vec<Start>,
     baselines: Vec<Baseline>,
     rounds: u32,
     pub(super) replications: u32,
@@ -55,6 +58,7 @@ impl Default for Study {
             thresholds: vec![Threshold::Scad, Threshold::Soft],
             shrinkages: vec![Shrinkage::Adaptive, Shrinkage::Universal],
             folds: vec![10, 2],
+            starts: Vec::new(),
             baselines: vec![Baseline::Pooled, Baseline::Jgl, Baseline::Hgsl],
             rounds: 10,
             replications: 4,
@@ -99,6 +103,8 @@ impl Study {
         shrinkages: Shrinkage;
         /// The numbers of folds (H).
         folds: usize;
+        /// Starts to try beside the default, which chooses by the data.
+        starts: Start;
         /// The baselines, which may be none.
         baselines: Baseline;
     }
@@ -166,6 +172,8 @@ impl Study {
         );
         contenders
             .extend(other_folds.iter().map(|&folds| Contender::Stopped(Variant { folds, ..base })));
+        let starts = self.starts.iter().filter(|start| **start != Start::Auto);
+        contenders.extend(starts.map(|&start| Contender::Started(base, start)));
         contenders.extend(self.baselines.iter().copied().map(Contender::Baseline));
         contenders.iter().try_for_each(|contender| contender.settings(0).map(drop))?;
         Ok(contenders)

@@ -45,6 +45,9 @@ impl Finding {
             }
             Contender::Rounds(variant, _) => format!("IteHEAT_{}", rule(variant.threshold)),
             Contender::Stopped(variant) => format!("IteHEAT_{}_stop", rule(variant.threshold)),
+            Contender::Started(variant, start) => {
+                format!("{start:?}Start_{}", rule(variant.threshold))
+            }
             Contender::Baseline(baseline) => baseline.name().into(),
         }
     }

@@ -12,7 +12,7 @@ use crate::heat::workbench::Workbench;
 use crate::numeric::Halt;
 use crate::precision::nodewise::dense;
 use crate::runtime::{RoundTraffic, RunError, RunOptions};
-use crate::{Error, Polish, Settings, fit_blocking_with};
+use crate::{Error, Polish, Settings, Start, fit_blocking_with};
 
 /// What is recorded about an estimate, in the order of [`Record::values`].
 pub(crate) const MEASURES: [&str; 8] =
@@ -50,10 +50,14 @@ impl Contender {
             Settings::builder().threshold(threshold).shrinkage(shrinkage).folds(folds).seed(seed)
         };
         match self {
-            Self::Rounds(variant, rounds) => {
-                builder(variant).rounds(rounds).keep_rounds(true).polish(Polish::Never).build()
-            }
+            Self::Rounds(variant, rounds) => builder(variant)
+                .rounds(rounds)
+                .keep_rounds(true)
+                .polish(Polish::Never)
+                .start(Start::Local)
+                .build(),
             Self::Stopped(variant) => builder(variant).build(),
+            Self::Started(variant, start) => builder(variant).start(start).build(),
             Self::Local | Self::Baseline(_) => Ok(Settings::default()),
         }
     }
@@ -126,7 +130,7 @@ impl Contender {
                     })
                     .collect()
             }
-            Self::Stopped(_) => {
+            Self::Stopped(_) | Self::Started(..) => {
                 let fit = federated()?;
                 let round_returned = Some(fit.round_returned());
                 let converged = Some(fit.stop_reason() == crate::StopReason::Converged);

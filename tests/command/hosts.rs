@@ -55,9 +55,15 @@ pub(crate) struct Federation {
 
 impl Federation {
     pub(crate) fn new(sites: usize) -> Self {
+        Self::of(sites, "gaussian")
+    }
+
+    pub(crate) fn of(sites: usize, scenario: &str) -> Self {
         let (desk, names): (_, Vec<String>) =
             (Desk::new(), (1..=sites).map(|site| format!("site{site}")).collect());
-        desk.succeeds(&format!("generate --variables 30 --sites {sites} --rows 90 --out data"));
+        desk.succeeds(&format!(
+            "generate --variables 30 --sites {sites} --rows 90 --scenario {scenario} --out data"
+        ));
         desk.succeeds(&format!("certs --sites {} --out certs", names.join(",")));
         desk.succeeds(&format!(
             "fit data/sites/{}.csv --out local",
@@ -127,6 +133,30 @@ fn five_sites_get_the_in_process_estimates_for_the_same_bytes() {
         .map(|line| line.rsplit(',').next().unwrap().parse::<u64>().unwrap())
         .sum::<u64>();
     assert_eq!(logged, metered);
+}
+
+#[test]
+fn owners_who_share_covariances_end_with_the_aggregators_estimates() {
+    let federation = Federation::of(3, "dense");
+    let (desk, (hub, address)) = (&federation.desk, federation.serve("--listen 0 --certs certs"));
+    let sites =
+        federation.join_all(&format!("--server {address} --certs certs --share covariance"));
+    federation.assert_same_result(hub, sites);
+
+    assert_eq!(desk.json("hub/summary.json")["start"], "pooled");
+    assert_eq!(desk.read("hub/precision/site2.csv"), desk.read("site2/precision/site2.csv"));
+    assert_eq!(desk.read("hub/messages.csv"), desk.read("local/messages.csv"));
+}
+
+#[test]
+fn no_covariance_leaves_without_its_owners_word() {
+    let federation = Federation::of(2, "dense");
+    let (hub, address) = federation.serve("--listen 0 --certs certs --start pooled");
+    let sites = federation.join_all(&format!("--server {address} --certs certs --log log"));
+
+    assert!(hub.exits(0).contains("sites `site1`, `site2`: these data call for the pooled start"));
+    assert!(sites.into_iter().all(|site| site.exits(0).contains("--share covariance")));
+    assert!(!federation.desk.read("log").contains("Covariance"));
 }
 
 #[test]

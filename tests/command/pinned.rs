@@ -1,4 +1,5 @@
-//! The matrices, q-values and bytes of release 0.1.0, which `tests/data/pinned` holds.
+//! The matrices and q-values of release 0.1.0, which `tests/data/pinned` holds. Its bytes belong to wire
+//! version 1, and are checked where a site can be made to speak that: in `src/heat/tests.rs`.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -26,9 +27,11 @@ fn numbers_by_label(table: &str) -> BTreeMap<String, Vec<f64>> {
 }
 
 fn assert_pinned(desk: &Desk, case: &str, fit: &str) {
-    desk.succeeds(&format!("fit {fit} --out out"));
+    desk.succeeds(&format!(
+        "fit {fit} --start local --differences precision --encoding compact --out out"
+    ));
 
-    for file in ["common.csv", "precision/site2.csv", "edges.csv", "intervals.csv", "traffic.csv"] {
+    for file in ["common.csv", "precision/site2.csv", "edges.csv", "intervals.csv"] {
         let found = numbers_by_label(&desk.read(&format!("out/{file}")));
         let pinned = numbers_by_label(&stored(&format!("pinned/{case}/{file}")));
         assert!(found.keys().eq(pinned.keys()), "{case}: {file} has other lines");

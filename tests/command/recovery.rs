@@ -51,17 +51,22 @@ struct Run {
     first_options: String,
 }
 
-/// Calls `fault` during each answer in turn, the closing receipt included.
+/// Calls `fault` during each answer in turn, the closing receipt included, under both starts.
 fn in_every_round(fault: impl Fn(Run) -> Run) {
-    let rounds =
-        Federation::new(3).desk.json("local/summary.json")["rounds_run"].as_u64().unwrap() as usize;
+    in_every_round_of("gaussian", &fault);
+    in_every_round_of("dense", &fault);
+}
+
+fn in_every_round_of(scenario: &str, fault: impl Fn(Run) -> Run) {
+    let summary = Federation::of(3, scenario).desk.json("local/summary.json");
+    let rounds = summary["rounds"].as_array().unwrap().len() - 1;
     for answer in 0..=rounds + 1 {
-        let federation = Federation::new(3);
+        let federation = Federation::of(3, scenario);
         let (hub, address) = federation.serve("--listen 0 --certs certs");
         let (through, signals) = proxy(address.clone(), federation.desk.path().join("log"), answer);
         let (first_options, options) = (
-            format!("--server {through} --certs certs --log log"),
-            format!("--server {address} --certs certs"),
+            format!("--server {through} --certs certs --share covariance --log log"),
+            format!("--server {address} --certs certs --share covariance"),
         );
         let sites = vec![
             federation.join("site1", &first_options),

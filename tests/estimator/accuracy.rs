@@ -4,28 +4,32 @@ use fedheat::study::{Design, Graph, Losses};
 use fedheat::{Concern, Method, Settings, Shrinkage, StopReason, fit_blocking};
 
 fn mean_loss(design: Design, settings: &Settings) -> f64 {
+    mean_over(8, design, settings)
+}
+
+fn mean_over(draws: u32, design: Design, settings: &Settings) -> f64 {
     let loss = |seed| {
         let simulated = design.generate(seed).unwrap();
         Losses::of_fit(&fit_blocking(simulated.sites, settings).unwrap(), &simulated.truth)
             .unwrap()
             .frobenius()
     };
-    (0..8).map(loss).sum::<f64>() / 8.0
+    (0..draws.into()).map(loss).sum::<f64>() / f64::from(draws)
 }
 
 #[test]
 fn the_defaults_keep_their_accuracy() {
-    // The prototype's loss, and that of release 0.1.0 on these seeds.
+    // The prototype's loss, and that of release 0.1.0 over these 32 draws.
     let cases = [
         (5, 0.0, Graph::ErdosRenyi, 0.038, 0.038),
-        (5, 0.5, Graph::Band, 0.067, 0.059),
+        (5, 0.5, Graph::Band, 0.067, 0.057),
         (5, 1.0, Graph::ErdosRenyi, 0.131, 0.096),
         (20, 0.0, Graph::ErdosRenyi, 0.0072, 0.0069),
         (20, 1.0, Graph::Band, 0.060, 0.055),
     ];
     for (sites, ratio, graph, prototype, reached) in cases {
         let design = Design::new().sites(sites).hete_ratio(ratio).graph(graph);
-        let loss = mean_loss(design, &Settings::default());
+        let loss = mean_over(32, design, &Settings::default());
         assert!(loss <= 1.03 * f64::min(prototype, reached), "{sites} sites, {ratio}: {loss}");
     }
 }

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use fedheat::runtime::{Conditions, Moment, Network, Recording, RunError, RunOptions};
-use fedheat::{Concern, Error, Fit, Method, Settings, StopReason, fit_blocking, fit_blocking_with};
+use fedheat::{
+    Concern, Error, Fit, Method, Settings, SiteData, StopReason, fit_blocking, fit_blocking_with,
+};
 use rand::{RngExt, SeedableRng};
 
 use crate::{default_fit, estimates, small_sites};
@@ -54,12 +56,19 @@ fn schedule(seed: u64) -> (Network, bool) {
 /// `FEDHEAT_SCHEDULES` sets how many.
 #[test]
 fn any_schedule_gives_the_fault_free_result_or_a_typed_error() {
-    let clean = default_fit(small_sites(0));
+    for sites in [small_sites(0), crate::pooling::dense(0).sites] {
+        try_schedules(&sites);
+    }
+}
+
+fn try_schedules(sites: &[SiteData]) {
+    let clean = default_fit(sites.to_vec());
     let schedules = std::env::var("FEDHEAT_SCHEDULES").map_or(200, |count| count.parse().unwrap());
     let mut errors = 0;
     for seed in 0..schedules {
         let (network, heals) = schedule(seed);
-        match fit_on(network, RunOptions::new()) {
+        let options = RunOptions::new().network(network).deadline(DEADLINE);
+        match fit_blocking_with(sites.to_vec(), &Settings::default(), options) {
             Ok(fit) => assert!(
                 estimates(&fit) == estimates(&clean) && fit.edges() == clean.edges(),
                 "seed {seed}"

@@ -2,10 +2,12 @@
 
 mod accuracy;
 mod bad_input;
+mod bad_site;
 mod embedding;
 mod faults;
 mod hard_data;
 mod inference;
+mod pooling;
 mod properties;
 mod reference;
 #[path = "../support/mod.rs"]

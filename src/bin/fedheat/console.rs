@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::io::Write;
 use std::time::Duration;
 
-use fedheat::Fit;
 use fedheat::runtime::{Event, Events, Traffic};
+use fedheat::{Fit, Start};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 const MOST_SITES_SHOWN: usize = 12;
@@ -80,12 +80,18 @@ pub(crate) fn describe_fit(fit: &Fit) {
         fit.sites().len(),
         fit.variables().len()
     ));
-    say(format!(
-        "Returned round {} of {}: {}.",
-        fit.round_returned(),
-        fit.rounds_run(),
-        fit.stop_reason()
-    ));
+    let pooled = fit.sites().iter().filter(|site| site.start() == Start::Pooled).count();
+    if pooled < fit.sites().len() {
+        say(format!(
+            "Returned round {} of {}: {}.",
+            fit.round_returned(),
+            fit.rounds_run(),
+            fit.stop_reason()
+        ));
+    }
+    if pooled > 0 {
+        say(format!("The pooled start was used at {pooled} of {} sites.", fit.sites().len()));
+    }
     let fdr = fit.settings().fdr();
     let present = fit.edges().iter().filter(|edge| edge.is_present).count();
     let differing = fit.edges().iter().filter(|edge| edge.differs).count();
@@ -95,10 +101,11 @@ pub(crate) fn describe_fit(fit: &Fit) {
 
     let shown = &fit.sites()[..fit.sites().len().min(MOST_SITES_SHOWN)];
     let width = shown.iter().map(|site| site.name().chars().count()).max().unwrap_or(0).max(5);
-    say(format!("{:width$} {:>12} {:>15}", "site", "rows", "non-zero pairs"));
+    say(format!("{:width$} {:>12} {:>15} {:>9}", "site", "rows", "non-zero pairs", "borrowed"));
     for site in shown {
         let pairs = site.non_zero_pairs();
-        say(format!("{:width$} {:>12} {pairs:>15}", site.name(), site.rows()));
+        let borrowed = 100.0 * site.borrowed();
+        say(format!("{:width$} {:>12} {pairs:>15} {borrowed:>8.0}%", site.name(), site.rows()));
     }
     if fit.sites().len() > shown.len() {
         say(format!("and {} more", fit.sites().len() - shown.len()));

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use fedheat::Share;
 use fedheat::input::{Loaded, Reader};
 use fedheat::output::{Folder, Timing};
 use fedheat::remote::{Authority, Client, Security, Server};
@@ -83,6 +84,9 @@ pub(crate) struct JoinArguments {
     /// The folder for this site's estimate and report
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// The most that this site's owner lets out
+    #[arg(long, value_enum, default_value_t)]
+    share: Share,
     /// Append everything that this site sends to a file, as JSON Lines
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
@@ -174,6 +178,7 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
     let Loaded { mut sites, notes, .. } =
         arguments.tables.read(Reader::new(), std::slice::from_ref(&arguments.file))?;
     let data = sites.pop().ok_or_else(|| Failure::usage("the file holds no site"))?;
+    let data = data.with_share(arguments.share);
     let name = arguments.site.clone().unwrap_or_else(|| data.name().into());
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
     folder.check_for_own_fit(&name)?;

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use clap::Args;
 use fedheat::runtime::{Recording, RunOptions};
-use fedheat::{Encoding, Method, Polish, Settings, Shrinkage, Split, Threshold, Transform};
+use fedheat::{
+    Differences, Encoding, Method, Polish, Settings, Shrinkage, Split, Start, Threshold, Transform,
+};
 
 /// Applies each optional argument that was given to the builder's method of the same name.
 macro_rules! apply_given {
@@ -25,6 +27,9 @@ pub(crate) struct MethodOptions {
     /// The algorithm
     #[arg(long, value_enum, default_value_t)]
     method: Method,
+    /// Where each site's first estimate comes from; with --paper, auto means local
+    #[arg(long, value_enum, default_value_t)]
+    start: Start,
     /// Run exactly T rounds, HEAT being round 1 [default: the stopping rule, 10 at most]
     #[arg(long, value_name = "T")]
     rounds: Option<u32>,
@@ -58,7 +63,7 @@ pub(crate) struct MethodOptions {
     /// What each site does to its values first
     #[arg(long, value_enum, default_value_t)]
     transform: Transform,
-    /// When a site refits its estimate to its own rows; with --paper, auto means never
+    /// When an estimate is refitted by likelihood; with --paper, auto means never
     #[arg(long, value_enum, default_value_t)]
     polish: Polish,
     /// How exactly numbers travel; --paper is always exact
@@ -67,6 +72,9 @@ pub(crate) struct MethodOptions {
     /// Exchange every entry in every round, not only the candidates
     #[arg(long)]
     all_entries: bool,
+    /// What it means for an edge to differ between sites [default: partial; precision with --paper]
+    #[arg(long, value_enum)]
+    differences: Option<Differences>,
     /// False discovery rate for calling edges [default: 0.1]
     #[arg(long, value_name = "Q")]
     fdr: Option<f64>,
@@ -77,19 +85,30 @@ pub(crate) struct MethodOptions {
 
 impl MethodOptions {
     pub(crate) fn settings(&self) -> Result<Settings, fedheat::Error> {
-        apply_given!(Settings::builder(), self, rounds, c1, c2, lasso_lambda, folds, fdr)
-            .method(self.method)
-            .threshold(self.threshold)
-            .shrinkage(self.shrinkage)
-            .split(self.split)
-            .paper(self.paper)
-            .standardize(self.standardize)
-            .transform(self.transform)
-            .polish(self.polish)
-            .encoding(self.encoding)
-            .all_entries(self.all_entries)
-            .seed(self.seed)
-            .build()
+        apply_given!(
+            Settings::builder(),
+            self,
+            rounds,
+            c1,
+            c2,
+            lasso_lambda,
+            folds,
+            differences,
+            fdr
+        )
+        .method(self.method)
+        .start(self.start)
+        .threshold(self.threshold)
+        .shrinkage(self.shrinkage)
+        .split(self.split)
+        .paper(self.paper)
+        .standardize(self.standardize)
+        .transform(self.transform)
+        .polish(self.polish)
+        .encoding(self.encoding)
+        .all_entries(self.all_entries)
+        .seed(self.seed)
+        .build()
     }
 }
 

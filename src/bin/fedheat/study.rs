@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use fedheat::output::Folder;
 use fedheat::runtime::RunOptions;
 use fedheat::study::{Baseline, Finding, Graph, Scenario, Study};
-use fedheat::{Shrinkage, Threshold};
+use fedheat::{Shrinkage, Start, Threshold};
 
 use crate::console;
 use crate::failure::{Failure, writing};
@@ -43,6 +43,9 @@ pub(crate) struct Arguments {
     /// The first is the base for the other axes [default: 10,2]
     #[arg(long, value_name = "H", value_delimiter = ',')]
     folds: Option<Vec<usize>>,
+    /// Starts to try beside the default, which chooses by the data
+    #[arg(long = "start", value_enum, value_delimiter = ',')]
+    starts: Option<Vec<Start>>,
     /// With no value, none [default: pooled,jgl,hgsl]
     #[arg(long, value_enum, value_delimiter = ',', num_args = 0..=1)]
     baselines: Option<Vec<Baseline>>,
@@ -77,6 +80,7 @@ pub(crate) fn run(arguments: &Arguments, run: &RunOptions) -> Result<(), Failure
         thresholds,
         shrinkages,
         folds,
+        starts,
         baselines,
         rounds,
         replications,

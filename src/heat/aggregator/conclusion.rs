@@ -5,119 +5,145 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use super::HeatAggregator;
-use super::peer::{Contributor, Peer};
-use crate::combine::iteration::Iteration;
-use crate::combine::shrinkage::Estimate;
+use super::outcome::{Outcome, SiteOutcome, thresholded};
+use super::peer::Contributor;
+use crate::combine::consensus::Consensus;
 use crate::heat::fit::{Course, Estimates};
 use crate::heat::messages::Task;
-use crate::heat::warning::about_fit;
+use crate::heat::warning::{about_fit, about_pooling};
+use crate::heat::wire;
+use crate::numeric::Halt;
 use crate::runtime::{Context, SiteId, Step};
-use crate::{Fit, SiteFit, SparseSymmetric, StopReason, Warning};
+use crate::{Fit, SiteFit, SparseSymmetric, Start, StopReason, Warning};
 
 /// A site that took part.
 struct Participant<'a> {
     id: SiteId,
     name: &'a str,
-    site: Contributor,
+    site: &'a Contributor,
+    outcome: SiteOutcome,
 }
 
 impl HeatAggregator {
     /// `None` if no site's summary is in.
-    pub(super) fn conclude(&mut self, reason: StopReason, context: &Context) -> Option<Step<Self>> {
-        let iteration = self.iteration.take()?;
-        let variables = self.reference.take()?.variables;
-        let (participants, absent) = self.roll_call(context);
+    pub(super) fn conclude(&self, outcome: Outcome, context: &Context) -> Option<Step<Self>> {
+        let consensus = self.consensus.as_ref()?;
+        let variables = &self.reference.as_ref()?.variables;
+        let Outcome { sites, common, multipliers, reason } = outcome;
+        let participants = self.participants(sites, context);
 
-        let estimates = estimates(&iteration, &participants);
+        let is_all_pooled = participants.iter().all(|it| it.outcome.start == Start::Pooled);
         let course = Course {
-            multipliers: iteration.shrinker.levels.multipliers,
-            changes: iteration.changes.clone(),
-            round_returned: iteration.result().number,
+            multipliers,
+            changes: consensus.iteration.changes.clone(),
+            round_returned: if is_all_pooled { 1 } else { consensus.iteration.result().number },
             stop_reason: reason,
-            history: self.history(&iteration, &participants),
-            absent,
+            history: self.history(consensus),
+            absent: self.absent(context),
         };
-        let evidence = iteration.into_evidence();
+        let pooled_evidence = self.pooled_evidence();
+        let tests_start = if pooled_evidence.is_some() { Start::Pooled } else { Start::Local };
+        let evidence = pooled_evidence.unwrap_or_else(|| consensus.evidence());
 
-        let mut warnings = about_participants(&participants);
+        let mut warnings: Vec<Warning> =
+            participants.iter().flat_map(|it| it.warnings(variables)).collect();
+        let tables = participants
+            .iter()
+            .map(|it| (it.name, (it.site.profile.rows, it.site.profile.plan.checksum)));
+        warnings.extend(about_fit::twins(tables));
         warnings.extend(about_fit::absent_sites(&course.absent));
-        warnings.extend(about_fit::rounds(reason, &course.changes, course.round_returned));
-        if !self.settings.removes_units() {
-            warnings.extend(about_fit::scales(&evidence, &variables));
+        if !is_all_pooled || reason == StopReason::ByteBudget {
+            warnings.extend(about_fit::rounds(reason, &course.changes, course.round_returned));
         }
-        warnings.extend(about_fit::tests(&evidence, &self.settings));
+        if !self.settings.removes_units() {
+            warnings.extend(about_fit::scales(&evidence, variables, self.settings.differences()));
+        }
+        warnings.extend(about_fit::tests(&evidence, tests_start, &self.settings));
+        let has_failed =
+            |it: &&Participant| it.outcome.needs_pooling || it.outcome.start == Start::Pooled;
+        let has_local_start_failed =
+            2 * participants.iter().filter(has_failed).count() > participants.len();
+        if tests_start == Start::Local && has_local_start_failed && evidence.can_compare() {
+            warnings.push(about_fit::tests_on_a_poor_start());
+        }
 
-        let closing_message = |(participant, fit): (&Participant, &SiteFit)| {
-            let task = Task::Conclude { estimate: Cow::Borrowed(fit.precision()) };
-            (participant.id, participant.site.profile.order(task).into_wire())
-        };
-        let closing: Vec<_> =
-            participants.par_iter().zip(&estimates.sites).map(closing_message).collect();
+        let closing: Vec<_> = participants.par_iter().map(Participant::closing_message).collect();
+        let mut sites: Vec<SiteFit> = participants.into_iter().map(Participant::into_fit).collect();
+        if tests_start == Start::Pooled {
+            sites.iter_mut().enumerate().for_each(|(place, site)| site.member = Some(place));
+        }
 
-        let mut fit = Fit::new(self.settings.clone(), variables, estimates, course, evidence);
+        let estimates = Estimates { sites, common };
+        let mut fit =
+            Fit::new(self.settings.clone(), variables.clone(), estimates, course, evidence);
         fit.add_warnings(warnings);
         Some(Step::finish_with(fit, closing))
     }
 
-    /// The sites that took part, and the names of the others.
-    fn roll_call<'a>(&mut self, context: &'a Context) -> (Vec<Participant<'a>>, Vec<String>) {
-        let mut participants = Vec::new();
-        let mut absent = Vec::new();
-        for (id, peer) in context.sites().zip(self.peers.drain(..)) {
-            let name = context.name(id);
-            match peer {
-                Peer::Summarised(site) => participants.push(Participant { id, name, site }),
-                Peer::Unknown | Peer::Described(_) => absent.push(name.to_owned()),
-            }
-        }
-        (participants, absent)
+    fn participants<'a>(
+        &'a self,
+        outcomes: Vec<SiteOutcome>,
+        context: &'a Context,
+    ) -> Vec<Participant<'a>> {
+        let sites = context
+            .sites()
+            .zip(&self.peers)
+            .filter_map(|(id, peer)| Some((id, peer.contributor()?)));
+        let participant =
+            |((id, site), outcome)| Participant { id, name: context.name(id), site, outcome };
+        sites.zip(outcomes).map(participant).collect()
     }
 
-    fn history(
-        &self,
-        iteration: &Iteration,
-        participants: &[Participant],
-    ) -> Vec<Vec<SparseSymmetric>> {
-        let rounds = iteration.rounds.iter().filter(|_| self.settings.keep_rounds());
+    fn absent(&self, context: &Context) -> Vec<String> {
+        let absent =
+            context.sites().zip(&self.peers).filter(|(_, peer)| peer.contributor().is_none());
+        absent.map(|(id, _)| context.name(id).to_owned()).collect()
+    }
+
+    fn history(&self, consensus: &Consensus) -> Vec<Vec<SparseSymmetric>> {
         let of_sites = |estimate| {
-            participants.iter().map(|it| precision(iteration, estimate, &it.site)).collect()
+            let sites = self
+                .contributors()
+                .flat_map(|site| thresholded(consensus, estimate, site, Halt::NEVER));
+            sites.map(|site| site.precision).collect()
         };
+        let rounds = consensus.iteration.rounds.iter().filter(|_| self.settings.keep_rounds());
         rounds.map(|round| of_sites(&round.estimate)).collect()
     }
 }
 
-fn estimates(iteration: &Iteration, participants: &[Participant]) -> Estimates {
-    let estimate = &iteration.result().estimate;
-    let site_fit = |Participant { name, site, .. }: &Participant| {
-        let mut fit = SiteFit::new(name, site.profile.rows, precision(iteration, estimate, site));
-        fit.member = site.member;
-        if let Some(member) = site.member {
-            fit.deviation = iteration.shrinker.deviation(estimate, member);
-        }
+impl Participant<'_> {
+    fn warnings(&self, variables: &[String]) -> Vec<Warning> {
+        let SiteOutcome { finish, cause_apart, .. } = &self.outcome;
+        let mut warnings = self.site.warnings.clone();
+        warnings.extend(about_fit::missed_rounds(&self.site.missed_rounds));
+        warnings.extend(
+            cause_apart.as_ref().map(|cause| about_pooling::stands_apart(cause, variables)),
+        );
+        warnings.extend(finish.is_polished.then(about_pooling::refitted));
+        warnings.extend(finish.missed_pooling.then(about_pooling::withheld));
+
+        warnings.into_iter().map(|warning| warning.at_sites([self.name])).collect()
+    }
+
+    fn closing_message(&self) -> (SiteId, wire::Request) {
+        let estimate = Cow::Borrowed(&self.outcome.estimate.precision);
+        let task = Task::Conclude { estimate, finish: self.outcome.finish };
+        (self.id, self.site.profile.order(task).into_wire())
+    }
+
+    fn into_fit(self) -> SiteFit {
+        let SiteOutcome { estimate, start, cause_apart, finish, .. } = self.outcome;
+        let mut fit = SiteFit::new(self.name, self.site.profile.rows, estimate.precision);
+        fit.member = self.site.member;
+        fit.size = self.site.profile.size;
+        fit.marginals.clone_from(&self.site.marginals);
+        fit.deviation = estimate.deviation;
+        fit.borrowed = estimate.borrowed;
+        fit.start = start;
+        fit.stands_apart = cause_apart.is_some();
+        fit.is_polished = finish.is_polished;
+        fit.is_final = finish.is_final;
         fit
-    };
-
-    let sites = participants.iter().map(site_fit).collect();
-    Estimates { sites, common: iteration.shrinker.common(estimate) }
-}
-
-fn precision(iteration: &Iteration, estimate: &Estimate, site: &Contributor) -> SparseSymmetric {
-    match site.member {
-        Some(member) => iteration.shrinker.precision(estimate, member),
-        None => iteration.shrinker.common(estimate),
     }
-}
-
-fn about_participants(participants: &[Participant]) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    for Participant { name, site, .. } in participants {
-        warnings.extend(site.warnings.iter().map(|warning| warning.clone().at_sites([*name])));
-        warnings.extend(about_fit::missed_rounds(name, &site.missed_rounds));
-    }
-
-    let tables = participants
-        .iter()
-        .map(|it| (it.name, (it.site.profile.rows, it.site.profile.plan.checksum)));
-    warnings.extend(about_fit::twins(tables));
-    warnings
 }

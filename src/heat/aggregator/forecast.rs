@@ -12,6 +12,9 @@ const BYTES_PER_EXACT_NUMBER: usize = 8;
 const BYTES_PER_GAP: usize = 1;
 /// How dense an estimate is taken to be before there is one.
 const ENTRIES_PER_VARIABLE: usize = 10;
+const REFITTED_ENTRIES_PER_VARIABLE: usize = 50;
+/// Its scale, spread and kurtosis.
+const SUMMARY_BYTES_PER_VARIABLE: usize = 20;
 
 pub(super) fn bytes_after(request: &Request, triangle: Triangle) -> u64 {
     let plan = &request.plan;
@@ -26,11 +29,19 @@ pub(super) fn bytes_after(request: &Request, triangle: Triangle) -> u64 {
         Task::Summarise => {
             let matrices = 1 + usize::from(plan.with_variances);
             let summary =
-                matrices * width * triangle.len() + BYTES_PER_EXACT_NUMBER * triangle.size;
+                matrices * width * triangle.len() + SUMMARY_BYTES_PER_VARIABLE * triangle.size;
             summary + closing(triangle.len().min(ENTRIES_PER_VARIABLE * triangle.size))
         }
-        Task::Refine { estimate, wanted } => {
+        Task::Refine { estimate, wanted, .. } => {
             width * wanted.len() + closing(estimate.stored().len())
+        }
+        Task::Lend => {
+            let halves = 2 * width * triangle.len();
+            halves + closing(triangle.len().min(REFITTED_ENTRIES_PER_VARIABLE * triangle.size))
+        }
+        Task::Measure(_) => {
+            let summary = 2 * width * triangle.len() + BYTES_PER_EXACT_NUMBER * triangle.size;
+            summary + closing(triangle.len().min(REFITTED_ENTRIES_PER_VARIABLE * triangle.size))
         }
         Task::Conclude { .. } => 0,
     };

@@ -1,13 +1,13 @@
 //! Taking in a round's replies, each according to its site's stage.
 
-use super::peer::{Contributor, Peer, Profile};
+use super::orders::Duty;
+use super::peer::{Contributor, Measuring, Opinion, Peer, Profile};
 use super::{HeatAggregator, Reference};
 use crate::combine::iteration::Refinement;
-use crate::heat::messages::{Description, Reply};
+use crate::heat::messages::{Description, Refined, Reply, Report, Review};
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Malformed, Version};
 use crate::heat::{Error, Fault, limits};
-use crate::numeric::SampleSize;
 use crate::numeric::packed::{LARGEST, Numbers};
 use crate::runtime::{Context, Replies, SiteId};
 use crate::site::{Problem, names};
@@ -20,6 +20,8 @@ pub(super) struct News {
     /// Whether a site described itself for the first time.
     pub(super) has_newcomer: bool,
     pub(super) has_new_summary: bool,
+    /// Whether a site refused to refine an estimate that its rows contradict.
+    pub(super) has_objection: bool,
     pub(super) refinements: Vec<Refinement>,
 }
 
@@ -76,13 +78,13 @@ impl HeatAggregator {
                 news.has_newcomer = true;
                 Peer::Described(self.admit(context.name(site), description, version)?)
             }
-            (Peer::Described(profile), Reply::Summary { summary, warnings }) => {
-                summary.check(self.triangle()).map_err(Rejection::Message)?;
+            (Peer::Described(profile), Reply::Summary(report)) => {
+                self.check(&report).map_err(Rejection::Message)?;
                 news.has_new_summary = true;
-                Peer::Summarised(Contributor::new(profile, summary, warnings))
+                Peer::Summarised(Box::new(Contributor::new(profile, report)))
             }
-            (Peer::Summarised(contributor), reply) => {
-                self.take_later_reply(&contributor, reply, news).map_err(Rejection::Message)?;
+            (Peer::Summarised(mut contributor), reply) => {
+                self.take_later_reply(&mut contributor, reply, news).map_err(Rejection::Message)?;
                 Peer::Summarised(contributor)
             }
             (Peer::Unknown | Peer::Described(_), _) => return Err(Rejection::Message(OUT_OF_TURN)),
@@ -96,8 +98,9 @@ impl HeatAggregator {
         description: Description,
         version: Version,
     ) -> Result<Profile, Rejection> {
-        let Description { rows, checksum, variables } = description;
-        if rows < 2 || variables.len() < 2 {
+        let Description { rows, size, checksum, variables, shares_covariance } = description;
+        let is_size_possible = (1.0..=rows as f64).contains(&size.effective_rows());
+        if rows < 2 || variables.len() < 2 || !is_size_possible {
             return Err(Rejection::Message("it has too few rows or variables"));
         }
         limits::check_variables(variables.len()).map_err(Rejection::Fatal)?;
@@ -108,31 +111,62 @@ impl HeatAggregator {
             .map_err(Rejection::Table)?;
 
         let plan = Plan::new(&self.settings).for_table(order, checksum);
-        Ok(Profile { rows, size: SampleSize::independent(rows), plan, version })
+        Ok(Profile { rows, size, shares_covariance, plan, version })
+    }
+
+    fn check(&self, report: &Report) -> Result<(), Malformed> {
+        report.summary.check(self.triangle())?;
+        report.marginals.iter().try_for_each(|marginals| marginals.check(self.triangle().size))
     }
 
     fn take_later_reply(
         &self,
-        contributor: &Contributor,
+        site: &mut Contributor,
         reply: Reply,
         news: &mut News,
     ) -> Result<(), Malformed> {
-        match (self.refining().zip(contributor.member), reply) {
-            (Some((iteration, member)), Reply::Refined(values)) => {
-                check_refined(values.as_ref(), iteration.shrinker.entries().len())?;
-                news.refinements.push(Refinement { member, values });
-                Ok(())
+        match (self.duty_of(site), reply) {
+            (
+                Duty::Refine { iteration, place, review },
+                Reply::Refined { values, is_contradicted },
+            ) => {
+                if review != Review::Skip {
+                    site.opinion =
+                        if is_contradicted { Opinion::Objects } else { Opinion::Accepts };
+                }
+                let values = match values {
+                    Refined::Values(values) => {
+                        Some(checked(values, iteration.shrinker.entries().len())?)
+                    }
+                    Refined::Overflowed => None,
+                    Refined::Skipped if review == Review::First && is_contradicted => {
+                        news.has_objection = true;
+                        return Ok(());
+                    }
+                    Refined::Skipped => return Err(OUT_OF_TURN),
+                };
+                news.refinements.push(Refinement { member: place, values });
             }
-            // It had nothing to do, and only showed that it is there.
-            (None, Reply::Description(_)) => Ok(()),
-            _ => Err(OUT_OF_TURN),
+            (Duty::Lend, Reply::Covariance(covariance)) => {
+                covariance.check(self.triangle(), site.profile.size)?;
+                site.covariance = Some(covariance);
+            }
+            (Duty::Measure, Reply::Measured(summary)) => {
+                summary.check(self.triangle())?;
+                site.measuring = Measuring::Done(summary.into());
+            }
+            // It was started again under another policy.
+            (Duty::Lend, Reply::Withheld) => site.profile.shares_covariance = false,
+            (Duty::Idle, Reply::Description(_)) => {}
+            _ => return Err(OUT_OF_TURN),
         }
+        Ok(())
     }
 }
 
-fn check_refined(values: Option<&Numbers>, count: usize) -> Result<(), Malformed> {
-    match values.is_none_or(|values| values.are_within(count, LARGEST)) {
-        true => Ok(()),
+fn checked(values: Numbers, count: usize) -> Result<Numbers, Malformed> {
+    match values.are_within(count, LARGEST) {
+        true => Ok(values),
         false => Err("its values are of the wrong length or not finite"),
     }
 }

@@ -1,21 +1,21 @@
-//! HEAT's aggregator role: who is in, and what to ask each of them next.
+//! HEAT's aggregator role: the phases of a run, and the steps between them.
 
 mod conclusion;
 mod forecast;
 mod intake;
+mod orders;
+mod outcome;
 mod peer;
-
-use rayon::prelude::*;
+mod pooling;
 
 use self::intake::News;
-use self::peer::{Contributor, Order, Peer};
-use super::messages::{Request, Task};
-use super::plan::Plan;
-use super::wire::{self, Version};
-use super::{Error, Fit, Settings};
+use self::orders::Duty;
+use self::outcome::Outcome;
+use self::peer::{Contributor, Measuring, Opinion, Peer};
+use super::{Error, Fit, Settings, limits, wire};
 use crate::StopReason;
-use crate::combine::inference::is_testable;
-use crate::combine::iteration::Iteration;
+use crate::combine::consensus::Consensus;
+use crate::combine::evidence::is_testable;
 use crate::combine::pool::Pool;
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
@@ -31,31 +31,49 @@ struct Reference {
     variables: Vec<String>,
 }
 
+/// Where the run stands. It goes back to `Refining` whenever another site's summary comes in.
+enum Phase {
+    /// No summary is in yet.
+    Opening,
+    /// The rounds of the local start. They can be given up early only if every site can lend.
+    Refining {
+        may_pool_early: bool,
+    },
+    /// The local start's outcome will not do for some sites, so covariances are being asked for.
+    Lending(Outcome),
+    /// Every site has its estimate from the pooled start, and the tests are to rest on that too.
+    Measuring(Outcome),
+    Settled(Outcome),
+}
+
 pub(crate) struct HeatAggregator {
     settings: Settings,
     reference: Option<Reference>,
     /// In roster order.
     peers: Vec<Peer>,
-    /// It starts over whenever another site's summary comes in.
-    iteration: Option<Iteration>,
+    /// That of the local start.
+    consensus: Option<Consensus>,
+    phase: Phase,
 }
 
 impl HeatAggregator {
     pub(crate) fn new(settings: Settings) -> Self {
-        Self { settings, reference: None, peers: Vec::new(), iteration: None }
+        Self {
+            settings,
+            reference: None,
+            peers: Vec::new(),
+            consensus: None,
+            phase: Phase::Opening,
+        }
     }
 
     fn triangle(&self) -> Triangle {
         Triangle { size: self.reference.as_ref().map_or(0, |first| first.variables.len()) }
     }
 
-    fn stop_reason(&self) -> Option<StopReason> {
-        self.iteration.as_ref()?.stop_reason()
-    }
-
-    /// The iteration, while it wants another round.
-    fn refining(&self) -> Option<&Iteration> {
-        self.iteration.as_ref().filter(|iteration| iteration.stop_reason().is_none())
+    /// In roster order.
+    fn contributors(&self) -> impl Iterator<Item = &Contributor> {
+        self.peers.iter().filter_map(Peer::contributor)
     }
 
     /// Acts on what a round brought.
@@ -65,36 +83,59 @@ impl HeatAggregator {
         absent: &[SiteId],
         context: &Context,
     ) -> Result<(), BoxError> {
+        let halt = Halt(&|| context.is_cancelled());
         if news.has_new_summary {
-            return Ok(self.start_iteration(Halt(&|| context.is_cancelled()))?);
+            self.start_over(halt)?;
+            return Ok(self.end_rounds_if_due(halt)?);
         }
 
-        if let Some(iteration) = self.iteration.as_mut().filter(|_| !news.refinements.is_empty()) {
-            iteration.advance(news.refinements);
-            self.note_absences(absent, context.round());
-        } else if !news.has_newcomer && self.stop_reason().is_none() {
+        let has_moved = news.has_objection || !news.refinements.is_empty();
+        match self.phase {
+            Phase::Refining { .. } if has_moved => {
+                self.note_absences(absent, context.round());
+                if !self.is_pooling_early()
+                    && !news.refinements.is_empty()
+                    && let Some(consensus) = &mut self.consensus
+                {
+                    consensus.iteration.advance(news.refinements);
+                }
+                self.end_rounds_if_due(halt)?;
+            }
+            Phase::Lending(_) => {
+                self.note_absences(absent, context.round());
+                limits::check_pooling(self.contributors().count(), self.triangle().size)?;
+                self.pool(halt)?;
+            }
+            Phase::Measuring(_) => {
+                self.note_absences(absent, context.round());
+                self.settle();
+            }
             // Those that answered make a quorum, but none of them moves the run on.
-            let sites = absent.iter().map(|site| context.name(*site).to_owned()).collect();
-            return Err(Error::Run(RunError::Unanswered { round: context.round(), sites }).into());
+            Phase::Opening | Phase::Refining { .. } if !news.has_newcomer => {
+                let sites = absent.iter().map(|site| context.name(*site).to_owned()).collect();
+                return Err(
+                    Error::Run(RunError::Unanswered { round: context.round(), sites }).into()
+                );
+            }
+            Phase::Opening | Phase::Refining { .. } | Phase::Settled(_) => {}
         }
         Ok(())
     }
 
     fn note_absences(&mut self, absent: &[SiteId], round: u32) {
         for site in absent {
-            let contributor = self.peers[site.index()].contributor_mut();
-            if let Some(member) = contributor.filter(|site| site.member.is_some()) {
-                member.missed_rounds.push(round);
+            let had_a_duty = |site: &Contributor| !matches!(self.duty_of(site), Duty::Idle);
+            if self.peers[site.index()].contributor().is_some_and(had_a_duty)
+                && let Some(site) = self.peers[site.index()].contributor_mut()
+            {
+                site.missed_rounds.push(round);
             }
         }
     }
 
-    fn start_iteration(&mut self, halt: Halt) -> Result<(), Halted> {
-        let triangle = self.triangle();
-        let contributors: Vec<_> =
-            self.peers.iter_mut().filter_map(Peer::contributor_mut).collect();
-
-        let sizes = contributors.iter().map(|site| site.profile.size.effective_rows());
+    /// Round 1 of the local start, over all sites whose summaries are in.
+    fn start_over(&mut self, halt: Halt) -> Result<(), Halted> {
+        let sizes = self.contributors().map(|site| site.profile.size.effective_rows());
         let most_rows = sizes.fold(0.0, f64::max);
         let is_left_out = |size: SampleSize| {
             self.settings.edition().rules().leaves_out_dwarfed_sites
@@ -103,52 +144,38 @@ impl HeatAggregator {
         };
 
         let mut members = Vec::new();
-        for site in contributors {
+        for site in self.peers.iter_mut().filter_map(Peer::contributor_mut) {
             site.missed_rounds.clear();
+            site.opinion = Opinion::NotAsked;
+            site.measuring = Measuring::NotAsked;
             site.member = (!is_left_out(site.profile.size)).then_some(members.len());
             members.extend(site.member.map(|_| site.as_member()));
         }
 
-        let pool = Pool::new(triangle, members);
-        let iteration =
-            Iteration::new(pool, self.settings.recipe(), self.settings.schedule(), halt)?;
-        self.iteration = Some(iteration);
+        let pool = Pool::new(self.triangle(), members);
+        self.consensus =
+            Some(Consensus::new(pool, self.settings.recipe(), self.settings.schedule(), halt)?);
+        let may_pool_early =
+            self.settings.may_pool() && self.contributors().all(Contributor::can_lend);
+        self.phase = Phase::Refining { may_pool_early };
         Ok(())
     }
 
-    fn next_round(&self, context: &Context) -> Step<Self> {
-        let prepare = |peer: &Peer| {
-            let order = self.order_for(peer);
-            let bytes = forecast::bytes_after(&order.request, self.triangle());
-            (order.into_wire(), bytes)
+    fn end_rounds_if_due(&mut self, halt: Halt) -> Result<(), Halted> {
+        let Some(consensus) = &self.consensus else { return Ok(()) };
+        let reason = match consensus.iteration.stop_reason() {
+            _ if self.is_pooling_early() => StopReason::PooledStart,
+            Some(reason) => reason,
+            None => return Ok(()),
         };
-        let (requests, bytes): (Vec<_>, Vec<_>) = self.peers.par_iter().map(prepare).unzip();
 
-        Step::ask(context.sites().zip(requests)).expecting_bytes(bytes.into_iter().sum())
-    }
-
-    fn order_for(&self, peer: &Peer) -> Order<'_> {
-        match peer {
-            Peer::Unknown => self.describe(),
-            Peer::Described(profile) => profile.order(Task::Summarise),
-            // A site with nothing to do still answers, so that it counts towards the quorum.
-            Peer::Summarised(site) => self.refine(site).unwrap_or_else(|| self.describe()),
-        }
-    }
-
-    fn describe(&self) -> Order<'static> {
-        let request = Request { plan: Plan::new(&self.settings), task: Task::Describe };
-        Order { request, version: Version::One }
-    }
-
-    fn refine(&self, site: &Contributor) -> Option<Order<'_>> {
-        let iteration = self.refining()?;
-        let estimate = iteration.shrinker.precision(&iteration.latest().estimate, site.member?);
-
-        Some(site.profile.order(Task::Refine {
-            estimate: estimate.divided(&site.summary.scales),
-            wanted: iteration.shrinker.entries().into(),
-        }))
+        let outcome = self.local_outcome(consensus, reason, halt)?;
+        let has_borrower = self
+            .contributors()
+            .zip(&outcome.sites)
+            .any(|(site, it)| site.can_lend() && it.needs_pooling);
+        self.phase = if has_borrower { Phase::Lending(outcome) } else { Phase::Settled(outcome) };
+        Ok(())
     }
 }
 
@@ -172,13 +199,29 @@ impl Aggregator for HeatAggregator {
         let awaits_newcomer = news.has_newcomer;
         self.proceed(news, &absent, context)?;
 
-        match self.stop_reason().filter(|_| !awaits_newcomer) {
-            Some(reason) => Ok(self.conclude(reason, context).ok_or("there is no estimate")?),
-            None => Ok(self.next_round(context)),
+        match std::mem::replace(&mut self.phase, Phase::Opening) {
+            Phase::Settled(outcome) if !awaits_newcomer => {
+                Ok(self.conclude(outcome, context).ok_or("there is no estimate")?)
+            }
+            phase => {
+                self.phase = phase;
+                Ok(self.next_round(context))
+            }
         }
     }
 
     fn wrap_up(&mut self, context: &Context) -> Result<Option<Step<Self>>, BoxError> {
-        Ok(self.conclude(StopReason::ByteBudget, context))
+        let Some(consensus) = &self.consensus else { return Ok(None) };
+        let outcome = match std::mem::replace(&mut self.phase, Phase::Opening) {
+            Phase::Lending(outcome) | Phase::Measuring(outcome) | Phase::Settled(outcome) => {
+                outcome
+            }
+            Phase::Opening | Phase::Refining { .. } => self.local_outcome(
+                consensus,
+                StopReason::ByteBudget,
+                Halt(&|| context.is_cancelled()),
+            )?,
+        };
+        Ok(self.conclude(Outcome { reason: StopReason::ByteBudget, ..outcome }, context))
     }
 }

@@ -5,10 +5,13 @@ use std::sync::Arc;
 use crate::Warning;
 use crate::combine::pool::Member;
 use crate::combine::summary::Summary;
-use crate::heat::messages::{Request, Task};
+use crate::heat::messages::{Report, Request, Task};
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Version};
 use crate::numeric::SampleSize;
+use crate::pooled::Lender;
+use crate::precision::moments::{Covariance, Marginals};
+use crate::precision::partials::Yardstick;
 
 /// How far a site has come. Each goes through these stages in order, and one that comes late is
 /// simply behind.
@@ -17,13 +20,14 @@ pub(super) enum Peer {
     #[default]
     Unknown,
     Described(Profile),
-    Summarised(Contributor),
+    Summarised(Box<Contributor>),
 }
 
 /// What a site said of itself, and how it is spoken to.
 pub(super) struct Profile {
     pub(super) rows: usize,
     pub(super) size: SampleSize,
+    pub(super) shares_covariance: bool,
     pub(super) plan: Plan,
     pub(super) version: Version,
 }
@@ -32,10 +36,29 @@ pub(super) struct Profile {
 pub(super) struct Contributor {
     pub(super) profile: Profile,
     pub(super) summary: Arc<Summary>,
+    pub(super) marginals: Option<Marginals>,
     pub(super) warnings: Vec<Warning>,
-    /// Its place in the iteration's pool, or `None` if it only borrows the common part.
+    /// Its place in the pool, or `None` if it only borrows the common part.
     pub(super) member: Option<usize>,
     pub(super) missed_rounds: Vec<u32>,
+    pub(super) opinion: Opinion,
+    pub(super) covariance: Option<Covariance>,
+    pub(super) measuring: Measuring,
+}
+
+/// Where a site's measurement from the pooled start stands.
+pub(super) enum Measuring {
+    NotAsked,
+    Due(Yardstick),
+    Done(Arc<Summary>),
+}
+
+/// What a site's rows said of the latest estimate that it reviewed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Opinion {
+    NotAsked,
+    Accepts,
+    Objects,
 }
 
 /// A request, and the version to send it in.
@@ -51,6 +74,13 @@ impl Order<'_> {
 }
 
 impl Peer {
+    pub(super) fn contributor(&self) -> Option<&Contributor> {
+        match self {
+            Self::Summarised(contributor) => Some(contributor),
+            Self::Unknown | Self::Described(_) => None,
+        }
+    }
+
     pub(super) fn contributor_mut(&mut self) -> Option<&mut Contributor> {
         match self {
             Self::Summarised(contributor) => Some(contributor),
@@ -66,17 +96,36 @@ impl Profile {
 }
 
 impl Contributor {
-    pub(super) fn new(profile: Profile, summary: Summary, warnings: Vec<Warning>) -> Self {
+    pub(super) fn new(profile: Profile, Report { summary, marginals, warnings }: Report) -> Self {
         Self {
             profile,
             summary: Arc::new(summary),
+            marginals,
             warnings,
             member: None,
             missed_rounds: Vec::new(),
+            opinion: Opinion::NotAsked,
+            covariance: None,
+            measuring: Measuring::NotAsked,
         }
     }
 
     pub(super) fn as_member(&self) -> Member {
         Member { size: self.profile.size, summary: Arc::clone(&self.summary) }
+    }
+
+    /// `None` until its covariance is in.
+    pub(super) fn as_lender(&self, borrows: bool) -> Option<Lender<'_>> {
+        let covariance = self.covariance.as_ref()?;
+        Some(Lender {
+            size: self.profile.size,
+            marginals: self.marginals.as_ref()?,
+            covariance,
+            borrows,
+        })
+    }
+
+    pub(super) fn can_lend(&self) -> bool {
+        self.profile.shares_covariance && self.marginals.is_some()
     }
 }

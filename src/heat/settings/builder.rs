@@ -1,7 +1,7 @@
 //! Settings on their way to being checked.
 
-use super::{Method, Polish, Settings, Shrinkage, Values};
-use crate::{Encoding, Error, Split, Threshold, Transform};
+use super::{Method, Polish, Settings, Shrinkage, Start, Values};
+use crate::{Differences, Encoding, Error, Split, Threshold, Transform};
 
 const MOST_ROUNDS: u32 = 1000;
 /// Far past any level that lets an entry through.
@@ -49,7 +49,7 @@ impl SettingsBuilder {
         standardize: bool;
         /// What each site does to its values first. The estimates are for the transformed values.
         transform: Transform;
-        /// When sites polish their estimates. Under `paper`, `Auto` means never.
+        /// When estimates are refitted by likelihood. Under `paper`, `Auto` means never.
         polish: Polish;
         /// How exactly numbers travel.
         encoding: Encoding;
@@ -59,6 +59,11 @@ impl SettingsBuilder {
         fdr: f64;
         /// Seeds the folds.
         seed: u64;
+        /// Where each site's first estimate comes from. Under `paper`, or with `lasso_lambda` or more
+        /// than one fixed round, `Auto` means local.
+        start: Start;
+        /// What it means for an edge to differ: partial by default, and precision under `paper`.
+        differences: Differences;
         /// Keeps every round's estimates for [`Fit::history`](super::Fit::history).
         keep_rounds: bool;
     }
@@ -85,6 +90,11 @@ impl Values {
     fn check(&self) -> Result<(), String> {
         let Self { folds, fdr, .. } = *self;
         self.check_rounds()?;
+        if let Some(name) = self.needs_local_start().filter(|_| self.start == Start::Pooled) {
+            return Err(format!(
+                "`start` is pooled, but `{name}` applies to the local start only; leave one of them out"
+            ));
+        }
 
         for (name, multiplier) in [("c1", self.c1), ("c2", self.c2)] {
             if let Some(value) = multiplier.filter(|value| !MULTIPLIERS.contains(value)) {
@@ -115,12 +125,21 @@ impl Values {
         }
     }
 
+    /// The setting, if any, that has no meaning under the pooled start.
+    pub(super) fn needs_local_start(&self) -> Option<&'static str> {
+        let has_later_rounds = self.rounds.is_some_and(|rounds| rounds > 1);
+        has_later_rounds.then_some("rounds").or(self.lasso_lambda.map(|_| "lasso-lambda"))
+    }
+
     /// What `paper` implies for the other settings.
     fn follow_the_paper(&mut self) {
         self.encoding = Encoding::Exact;
         self.all_entries = true;
         if self.polish == Polish::Auto {
             self.polish = Polish::Never;
+        }
+        if self.start == Start::Auto {
+            self.start = Start::Local;
         }
     }
 }

@@ -25,14 +25,27 @@ choice! {
 }
 
 choice! {
-    /// When a site refits its estimate to its own rows, which makes it positive definite.
+    /// When an estimate is refitted by likelihood, which makes it positive definite.
     Polish {
-        /// If it is not positive definite, or the site's data clearly contradict it
+        /// If it is not positive definite, or the data show that a refit is better
         #[default]
         Auto,
         /// At every site
         Always,
         /// At none
         Never
+    }
+}
+
+choice! {
+    /// Where each site's first estimate comes from.
+    Start {
+        /// Its own rows wherever that works, and otherwise the pooled start
+        #[default]
+        Auto,
+        /// Its own rows, so no covariance is asked for
+        Local,
+        /// Its covariance, blended with those of sites like it
+        Pooled
     }
 }

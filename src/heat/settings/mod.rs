@@ -7,13 +7,13 @@ mod rules;
 use serde::{Deserialize, Serialize};
 
 pub use builder::SettingsBuilder;
-pub use choices::{Method, Polish, Shrinkage};
+pub use choices::{Method, Polish, Shrinkage, Start};
 pub(crate) use rules::Edition;
 
 use crate::combine::iteration::Schedule;
 use crate::combine::levels::Recipe;
 use crate::combine::{Basis, Both};
-use crate::{Encoding, Split, Threshold, Transform};
+use crate::{Differences, Encoding, Split, Threshold, Transform};
 
 /// Checked settings. The default needs no tuning; [`Settings::builder`] changes it.
 ///
@@ -56,6 +56,9 @@ struct Values {
     all_entries: bool,
     fdr: f64,
     seed: u64,
+    start: Start,
+    /// `None` leaves it to the edition.
+    differences: Option<Differences>,
     #[serde(skip)]
     keep_rounds: bool,
 }
@@ -80,6 +83,8 @@ impl Default for Values {
             all_entries: false,
             fdr: 0.1,
             seed: 0,
+            start: Start::default(),
+            differences: None,
             keep_rounds: false,
         }
     }
@@ -140,8 +145,15 @@ impl Settings {
         fdr: f64;
         /// The seed of the folds.
         seed: u64;
+        /// Where each site's first estimate is to come from. [`Fit::start`](crate::Fit::start) says where it did.
+        start: Start;
         /// Whether every round's estimates are kept. This one is not serialised.
         keep_rounds: bool;
+    }
+
+    /// What it means for an edge to differ between sites.
+    pub fn differences(&self) -> Differences {
+        self.0.differences.unwrap_or(self.edition().rules().differences)
     }
 
     pub(crate) fn edition(&self) -> Edition {
@@ -155,6 +167,11 @@ impl Settings {
 
     pub(crate) fn iterates(&self) -> bool {
         self.fixed_rounds() != Some(1)
+    }
+
+    /// Whether the pooled start may be used. Fixing the rounds or the lasso's penalty asks for the local one.
+    pub(crate) fn may_pool(&self) -> bool {
+        self.start() != Start::Local && self.0.needs_local_start().is_none()
     }
 
     /// Whether every site's variables end with unit variance, whatever their units were.
@@ -171,6 +188,7 @@ impl Settings {
             multipliers: Both { common: self.c1(), deviation: self.c2() },
             tunes_by_group: rules.tunes_by_group && is_adaptive,
             shrinks_diagonal: rules.shrinks_diagonal,
+            sets_sites_apart: rules.sets_sites_apart,
             candidates_only: !self.all_entries(),
         }
     }

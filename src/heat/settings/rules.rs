@@ -1,5 +1,6 @@
 //! Where the default departs from the paper's algorithms. `docs/method.md` gives each reason.
 
+use crate::Differences;
 use crate::combine::Basis;
 use crate::precision::crossfit::Divisor;
 use crate::precision::debias::Variances;
@@ -25,8 +26,12 @@ pub(crate) struct Rules {
     pub(crate) step: f64,
     /// Whether a tiny site beside a large one stays out of the common part.
     pub(crate) leaves_out_dwarfed_sites: bool,
+    /// Whether a site far from all others stays out of it too.
+    pub(crate) sets_sites_apart: bool,
     /// Whether estimates travel as whole triangles.
     pub(crate) sends_zeros: bool,
+    /// Unless the settings say otherwise.
+    pub(crate) differences: Differences,
 }
 
 impl Edition {
@@ -46,7 +51,9 @@ impl Edition {
                 shrinks_diagonal: false,
                 step: 0.5,
                 leaves_out_dwarfed_sites: true,
+                sets_sites_apart: true,
                 sends_zeros: false,
+                differences: Differences::Partial,
             },
             Self::Paper => Rules {
                 accuracy: Accuracy::Exact,
@@ -58,7 +65,9 @@ impl Edition {
                 shrinks_diagonal: true,
                 step: 1.0,
                 leaves_out_dwarfed_sites: false,
+                sets_sites_apart: false,
                 sends_zeros: true,
+                differences: Differences::Precision,
             },
         }
     }

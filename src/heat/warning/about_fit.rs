@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::{Concern, Warning};
-use crate::combine::inference::Evidence;
+use crate::combine::evidence::Evidence;
 use crate::combine::stopping::last_good_round;
 use crate::wording::{join, list};
-use crate::{Settings, Shrinkage, StopReason};
+use crate::{Differences, Settings, Shrinkage, Start, StopReason};
 
 /// Inches against centimetres is a ratio of 6.5 in variance.
 const GROSS_RATIO: f64 = 4.5;
@@ -25,11 +25,11 @@ pub(crate) fn absent_sites(names: &[String]) -> Option<Warning> {
     (!names.is_empty()).then(|| Warning::new(Concern::Absent, text).at_sites(names))
 }
 
-pub(crate) fn missed_rounds(site: &str, rounds: &[u32]) -> Option<Warning> {
+pub(crate) fn missed_rounds(rounds: &[u32]) -> Option<Warning> {
     (!rounds.is_empty()).then(|| {
         let rounds = join(rounds.iter().map(u32::to_string));
         let text = format!("absent from round {rounds}; the latest statistics received stood in");
-        Warning::new(Concern::Absent, text).at_sites([site])
+        Warning::new(Concern::Absent, text)
     })
 }
 
@@ -68,7 +68,11 @@ pub(crate) fn twins<'a, K: Ord>(sites: impl Iterator<Item = (&'a str, K)>) -> Ve
     twins.map(|names| Warning::new(Concern::TestsInDoubt, text).at_sites(names)).collect()
 }
 
-pub(crate) fn scales(evidence: &Evidence, variables: &[String]) -> Option<Warning> {
+pub(crate) fn scales(
+    evidence: &Evidence,
+    variables: &[String],
+    differences: Differences,
+) -> Option<Warning> {
     let limit = GROSS_RATIO * (1.0 + SPREAD_ALLOWANCE / evidence.fewest_rows()?).powi(2);
     let differs = |variable: &usize| {
         let scales = || evidence.tested().map(|(_, member)| member.summary.scales[*variable]);
@@ -77,22 +81,37 @@ pub(crate) fn scales(evidence: &Evidence, variables: &[String]) -> Option<Warnin
     let names: Vec<_> =
         (0..variables.len()).filter(differs).map(|place| &variables[place]).collect();
 
+    let consequence = match differences {
+        Differences::Partial => {
+            "which the common part mixes, though no edge is called different for it"
+        }
+        Differences::Precision => "which alone makes their edges differ",
+    };
     (!names.is_empty()).then(|| {
         let text = format!(
             "the variance that other columns leave unexplained differs grossly between sites for {}, \
-             which alone makes their edges differ; if the sites' units differ, use --standardize",
+             {consequence}; if the sites' units differ, use --standardize",
             list(&names)
         );
         Warning::new(Concern::UnequalScales, text).about_columns(names)
     })
 }
 
-pub(crate) fn tests(evidence: &Evidence, settings: &Settings) -> Vec<Warning> {
+pub(crate) fn tests_on_a_poor_start() -> Warning {
+    Warning::new(
+        Concern::TestsInDoubt,
+        "the tests rest on each site's own start, which is biased on these data, so some differences may be false; \
+         they rest on the pooled start if every site shares its covariance and stays to the end",
+    )
+}
+
+/// `start` is what the evidence rests on.
+pub(crate) fn tests(evidence: &Evidence, start: Start, settings: &Settings) -> Vec<Warning> {
     let doubts = [
         has_tiny_folds(evidence, settings).then_some(
             "with this many folds for a site's rows, the intervals are too narrow; use fewer --folds",
         ),
-        does_bias_survive(evidence).then_some(
+        (start == Start::Local && does_bias_survive(evidence)).then_some(
             "with this many sites for their size, each site's small bias survives averaging, and the false \
              discovery rate may not hold; trust only very small q-values, or merge similar sites",
         ),

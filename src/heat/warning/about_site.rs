@@ -2,7 +2,7 @@
 
 use super::{Concern, Warning};
 use crate::Transform;
-use crate::combine::inference::{FEWEST_ROWS_TESTED, is_testable};
+use crate::combine::evidence::{FEWEST_ROWS_TESTED, is_testable};
 use crate::site::diagnosis::Symptom;
 use crate::site::prepared::PreparedTable;
 use crate::wording::list;

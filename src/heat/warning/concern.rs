@@ -34,26 +34,36 @@ pub enum Concern {
     FewerFolds,
     /// A lasso stopped short of its tolerance.
     NotConverged,
+    /// A site is far from all the others, perhaps by a mistake in its table.
+    StandsApart,
+    /// A site kept its covariance back, and its estimate is the worse for it.
+    Withheld,
 }
 
 impl Concern {
     /// Where its warnings stand in a list. This is free to change, unlike the variants' order.
-    pub(super) fn rank(self) -> u8 {
-        match self {
-            Self::Absent => 0,
-            Self::FewRows => 1,
-            Self::Autocorrelated => 2,
-            Self::Collinear => 3,
-            Self::RareValues => 4,
-            Self::HeavyTails => 5,
-            Self::UnequalScales => 6,
-            Self::TestsInDoubt => 7,
-            Self::Diverged => 8,
-            Self::Polished => 9,
-            Self::NotPositiveDefinite => 10,
-            Self::OutOfBudget => 11,
-            Self::FewerFolds => 12,
-            Self::NotConverged => 13,
-        }
+    pub(super) fn rank(self) -> usize {
+        const ORDER: [Concern; 16] = {
+            use Concern::*;
+            [
+                Absent,
+                StandsApart,
+                Withheld,
+                FewRows,
+                Autocorrelated,
+                Collinear,
+                RareValues,
+                HeavyTails,
+                UnequalScales,
+                TestsInDoubt,
+                Diverged,
+                Polished,
+                NotPositiveDefinite,
+                OutOfBudget,
+                FewerFolds,
+                NotConverged,
+            ]
+        };
+        ORDER.iter().position(|concern| *concern == self).unwrap_or(ORDER.len())
     }
 }

@@ -4,6 +4,7 @@
 //! something about the whole fit, put into words. Its [`Concern`] is the category that it is filed under.
 
 pub(super) mod about_fit;
+pub(super) mod about_pooling;
 mod about_site;
 mod concern;
 

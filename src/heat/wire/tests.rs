@@ -7,12 +7,15 @@ use proptest::prelude::*;
 use super::v1::Entries;
 use super::{Request, Version};
 use crate::combine::summary::Summary;
-use crate::heat::messages::{self, Description, Reply, Task};
+use crate::heat::messages::{self, Description, Finish, Refined, Reply, Report, Review, Task};
 use crate::heat::plan::Plan;
 use crate::heat::settings::Edition;
+use crate::numeric::SampleSize;
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::tests::seeded;
 use crate::numeric::triangle::{Entry, Triangle};
+use crate::precision::moments::{Covariance, Marginals, Part};
+use crate::precision::partials::Yardstick;
 use crate::runtime::frame::Purpose;
 use crate::runtime::{Frame, Message};
 use crate::site::Folding;
@@ -40,20 +43,33 @@ fn requests(version: Version) -> Vec<Request> {
         ..plan.clone()
     };
     let matrix = SparseSymmetric::new(2, [(Entry::new(0, 0), 1.5), (Entry::new(1, 1), -0.5)]);
+    let finish = Finish { is_final: true, is_polished: true, ..Finish::default() };
     let request = |plan, task| Request::new(messages::Request { plan, task }, version);
 
-    let mut refine =
-        request(plan.clone(), Task::Refine { estimate: matrix.clone(), wanted: Cow::default() });
+    let mut refine = request(
+        plan.clone(),
+        Task::Refine { estimate: matrix.clone(), wanted: Cow::default(), review: Review::First },
+    );
     if let Request::Refine(refine) = &mut refine {
         // A gap of more than one byte, which so small a matrix cannot have.
         refine.wanted = Entries::Gaps(vec![0, 300]);
     }
-    vec![
+    let yardstick = Yardstick {
+        scales: vec![1.0, 2.0],
+        forwards: matrix.clone(),
+        backwards: SparseSymmetric::new(2, [(Entry::new(0, 1), 0.25)]),
+        blend_values: SparseSymmetric::new(2, [(Entry::new(0, 1), 0.5)]),
+    };
+    let added =
+        [Task::Lend, Task::Measure(Cow::Owned(yardstick))].map(|task| request(plan.clone(), task));
+    let added = added.into_iter().filter(|_| version >= Version::Two);
+    let requests = [
         request(plan, Task::Describe),
         request(ranked, Task::Summarise),
         refine,
-        request(literal, Task::Conclude { estimate: Cow::Owned(matrix) }),
-    ]
+        request(literal, Task::Conclude { estimate: Cow::Owned(matrix), finish }),
+    ];
+    requests.into_iter().chain(added).collect()
 }
 
 fn replies(version: Version) -> Vec<super::Reply> {
@@ -91,20 +107,32 @@ fn replies(version: Version) -> Vec<super::Reply> {
         Problem::ExtremeScale(names("a")),
         Problem::OtherVariables { other: "york".into(), missing: names("a"), extra: names("b") },
     ];
+    let refined = |values| Reply::Refined { values, is_contradicted: true };
+    let marginals = Some(Marginals { spreads: vec![0.5, 2.0], kurtoses: vec![3.0, 4.5] });
+    let warnings = concerns.map(|concern| Warning::new(concern, "!").about_columns(["a"])).into();
+    let part = Part { rows: 9, size: SampleSize::effective(8.0), values: summary.values.clone() };
+    let added = match version {
+        Version::One => Vec::new(),
+        Version::Two => vec![
+            refined(Refined::Skipped),
+            Reply::Covariance(Covariance { parts: vec![part] }),
+            Reply::Withheld,
+            Reply::Measured(summary.clone()),
+        ],
+    };
     let answers = [
         Reply::Description(Description {
             rows: 400,
+            size: SampleSize::effective(250.5),
+            shares_covariance: true,
             checksum: [1, 2, 3, 4],
             variables: names("a"),
         }),
-        Reply::Summary {
-            summary,
-            warnings: concerns.map(|concern| Warning::new(concern, "!")).into(),
-        },
-        Reply::Refined(Some(Numbers::signed(&[0.5], Encoding::Exact))),
-        Reply::Refined(None),
+        Reply::Summary(Report { summary, marginals, warnings }),
+        refined(Refined::Values(Numbers::signed(&[0.5], Encoding::Exact))),
+        refined(Refined::Overflowed),
     ];
-    let replies = answers.into_iter().chain(problems.map(Reply::Refusal));
+    let replies = answers.into_iter().chain(problems.map(Reply::Refusal)).chain(added);
     replies.map(|reply| super::Reply::new(reply, version)).collect()
 }
 
@@ -116,13 +144,22 @@ fn in_hex<M: Message>(purpose: Purpose, messages: Vec<M>) -> impl Iterator<Item 
     })
 }
 
+fn frames(version: Version) -> Vec<String> {
+    in_hex(Purpose::Request, requests(version))
+        .chain(in_hex(Purpose::Reply, replies(version)))
+        .collect()
+}
+
 #[test]
-fn every_message_keeps_its_bytes() {
-    let frames: Vec<_> = in_hex(Purpose::Request, requests(Version::One))
-        .chain(in_hex(Purpose::Reply, replies(Version::One)))
-        .collect();
+fn version_1_keeps_its_bytes() {
     let stored = include_str!("../../../tests/data/stored/heat-1.hex");
-    assert_eq!(frames, stored.lines().collect::<Vec<_>>());
+    assert_eq!(frames(Version::One), stored.lines().collect::<Vec<_>>());
+}
+
+#[test]
+fn version_2_keeps_its_bytes() {
+    let stored = include_str!("../../../tests/data/stored/heat-2.hex");
+    assert_eq!(frames(Version::Two), stored.lines().collect::<Vec<_>>());
 }
 
 proptest! {

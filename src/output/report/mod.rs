@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use self::selection::Selection;
 use super::text::Markup;
 use crate::runtime::Traffic;
-use crate::{Fit, SiteFit};
+use crate::{Fit, SiteFit, Start};
 
 const MOST_WARNINGS: usize = 30;
 const MOST_SITE_ROWS: usize = 1000;
@@ -38,7 +38,7 @@ pub(super) fn write(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
             "findings" => findings(subject, &selection)
                 .iter()
                 .try_for_each(|sentence| writeln!(out, "<p>{}</p>", Markup(sentence)))?,
-            "sites" => write_sites(out, subject.sites)?,
+            "sites" => write_sites(out, subject)?,
             "rounds" => write_rounds(out, subject.traffic)?,
             _ => out.write_all(env!("CARGO_PKG_VERSION").as_bytes())?,
         }
@@ -98,24 +98,42 @@ fn findings(subject: Subject, selection: &Selection) -> Vec<String> {
         None if sites > 1 => sentences.push("No link was found to differ between sites, which is not proof that none does.".into()),
         None => {}
     }
-    let returned = fit.round_returned();
-    let run = fit.rounds_run();
-    let bytes = subject.traffic.bytes();
-    sentences.push(format!("The estimates are from round {returned} of {run}: {}. {bytes} bytes were sent, and no rows.", fit.stop_reason()));
+    sentences.push(format!(
+        "{} {} bytes were sent, and no rows.",
+        provenance(fit),
+        subject.traffic.bytes()
+    ));
     sentences
 }
 
-fn write_sites(out: &mut dyn Write, sites: &[SiteFit]) -> io::Result<()> {
-    sites.iter().take(MOST_SITE_ROWS).try_for_each(|site| {
-        let name = Markup(site.name());
+fn provenance(fit: &Fit) -> String {
+    let pooled = fit.sites().iter().filter(|site| site.start() == Start::Pooled).count();
+    let blend =
+        "from the pooled start: each site's covariance, blended with those of sites like it.";
+    let rounds = format!(
+        "from round {} of {}: {}.",
+        fit.round_returned(),
+        fit.rounds_run(),
+        fit.stop_reason()
+    );
+    match pooled {
+        0 => format!("The estimates are {rounds}"),
+        _ if pooled == fit.sites().len() => format!("The estimates are {blend}"),
+        _ => format!("{pooled} of the estimates are {blend} The others are {rounds}"),
+    }
+}
+
+fn write_sites(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
+    for site in subject.sites.iter().take(MOST_SITE_ROWS) {
+        // Only the aggregator knows the weights.
+        let borrowed =
+            subject.fit.map(|_| format!("{:.0}%", 100.0 * site.borrowed())).unwrap_or_default();
         let polished = if site.is_polished() { "yes" } else { "no" };
-        writeln!(
-            out,
-            "<tr><td>{name}<td>{}<td>{}<td>{polished}",
-            site.rows(),
-            site.non_zero_pairs()
-        )
-    })
+
+        write!(out, "<tr><td>{}<td>{}", Markup(site.name()), site.rows())?;
+        writeln!(out, "<td>{}<td>{borrowed}<td>{polished}", site.non_zero_pairs())?;
+    }
+    Ok(())
 }
 
 fn write_rounds(out: &mut dyn Write, traffic: &Traffic) -> io::Result<()> {

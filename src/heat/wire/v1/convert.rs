@@ -7,12 +7,12 @@ use super::{
     Polish, Problem, Refine, Split, Summary, Transform,
 };
 use crate::combine::summary;
-use crate::heat::messages::{self, Reply, Request, Task};
+use crate::heat::messages::{self, Finish, Refined, Report, Request, Review, Task};
 use crate::heat::plan;
 use crate::heat::settings::Edition;
 use crate::heat::wire::Malformed;
-use crate::numeric::packed;
 use crate::numeric::triangle::{Entry, Triangle};
+use crate::numeric::{SampleSize, packed};
 use crate::site::Folding;
 use crate::wording::quoted_names;
 use crate::{SparseSymmetric, Warning};
@@ -64,6 +64,8 @@ same_variants!(Problem, crate::Problem, {
 same_variants!(Concern, crate::Concern, {
     Absent, FewRows, Autocorrelated, Collinear, RareValues, HeavyTails, UnequalScales, TestsInDoubt,
     Diverged, Polished, NotPositiveDefinite, OutOfBudget, FewerFolds, NotConverged
+}, newer {
+    crate::Concern::StandsApart | crate::Concern::Withheld => Self::TestsInDoubt
 });
 
 impl From<plan::Plan> for Plan {
@@ -112,10 +114,10 @@ impl Refine {
         }
     }
 
-    pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
+    pub(crate) fn read(self, size: usize, review: Review) -> Result<Request<'static>, Malformed> {
         let estimate = self.estimate.read(size)?;
         let wanted = self.wanted.list(Triangle { size })?.into();
-        Ok(Request { plan: self.plan.into(), task: Task::Refine { estimate, wanted } })
+        Ok(Request { plan: self.plan.into(), task: Task::Refine { estimate, wanted, review } })
     }
 }
 
@@ -128,9 +130,9 @@ impl Estimate {
         }
     }
 
-    pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
+    pub(crate) fn read(self, size: usize, finish: Finish) -> Result<Request<'static>, Malformed> {
         let estimate = Cow::Owned(self.estimate.read(size)?);
-        Ok(Request { plan: self.plan.into(), task: Task::Conclude { estimate } })
+        Ok(Request { plan: self.plan.into(), task: Task::Conclude { estimate, finish } })
     }
 }
 
@@ -142,7 +144,8 @@ impl From<messages::Description> for Description {
 
 impl From<Description> for messages::Description {
     fn from(Description { rows, checksum, variables }: Description) -> Self {
-        Self { rows, checksum, variables }
+        let size = SampleSize::independent(rows);
+        Self { rows, size, checksum, variables, shares_covariance: false }
     }
 }
 
@@ -158,18 +161,35 @@ impl From<Summary> for summary::Summary {
     }
 }
 
-impl CautionedSummary {
-    pub(crate) fn new(summary: summary::Summary, warnings: Vec<Warning>) -> Self {
+impl From<Report> for CautionedSummary {
+    fn from(Report { summary, warnings, .. }: Report) -> Self {
         let caution = |warning: Warning| (warning.concern().into(), warning.into_text());
         Self { summary: summary.into(), cautions: warnings.into_iter().map(caution).collect() }
     }
+}
 
-    pub(crate) fn read(self) -> Reply {
+impl From<CautionedSummary> for Report {
+    fn from(CautionedSummary { summary, cautions }: CautionedSummary) -> Self {
         // This version names columns in its text only.
         let warning = |(concern, text): (Concern, String)| {
             Warning::new(concern.into(), &text).about_columns(quoted_names(&text))
         };
-        let warnings = self.cautions.into_iter().map(warning).collect();
-        Reply::Summary { summary: self.summary.into(), warnings }
+        let warnings = cautions.into_iter().map(warning).collect();
+        Self { summary: summary.into(), marginals: None, warnings }
+    }
+}
+
+impl From<Refined> for Option<Numbers> {
+    fn from(refined: Refined) -> Self {
+        match refined {
+            Refined::Values(values) => Some(values.into()),
+            Refined::Overflowed | Refined::Skipped => None,
+        }
+    }
+}
+
+impl From<Option<Numbers>> for Refined {
+    fn from(values: Option<Numbers>) -> Self {
+        values.map_or(Self::Overflowed, |values| Self::Values(values.into()))
     }
 }

@@ -1,0 +1,212 @@
+//! The sites' debiased values and variances, on the scale that they are compared on.
+
+use std::ops::Range;
+
+use super::pool::{Member, Pool};
+use crate::choice::choice;
+use crate::numeric::SampleSize;
+use crate::numeric::tails::partial_variance_ratio;
+use crate::numeric::triangle::Entry;
+
+/// With fewer rows, neither the variance estimate nor the normal approximation is any use.
+pub(crate) const FEWEST_ROWS_TESTED: f64 = 20.0;
+
+pub(crate) fn is_testable(size: SampleSize) -> bool {
+    size.effective_rows() >= FEWEST_ROWS_TESTED
+}
+
+choice! {
+    /// What it means for an edge to differ between sites.
+    Differences {
+        /// Its partial correlation differs, whatever the sites' spreads
+        #[default]
+        Partial,
+        /// Its entry of the precision matrix differs, as in the paper
+        Precision
+    }
+}
+
+/// The statistics that tests and intervals rest on.
+#[derive(Clone)]
+pub(crate) struct Evidence {
+    pub(crate) pool: Pool,
+    pub(crate) later: Option<LaterRound>,
+}
+
+/// The last good round, if that is not the first. Its values have less bias than round 1's.
+#[derive(Clone)]
+pub(crate) struct LaterRound {
+    /// They include the diagonal.
+    pub(super) entries: Vec<Entry>,
+    /// Each site's debiased values at those entries.
+    pub(super) values: Vec<Vec<f64>>,
+}
+
+/// A debiased value.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Measurement {
+    pub(crate) value: f64,
+    pub(crate) standard_error: f64,
+}
+
+/// For each tested site, a number for each of some entries.
+pub(super) struct Block {
+    pub(super) values: Vec<Vec<f64>>,
+    /// Inverse squared standard errors.
+    pub(super) weights: Vec<Vec<f64>>,
+}
+
+impl LaterRound {
+    /// The places of the entries that lie in one row of the triangle.
+    fn places_in(&self, row: usize) -> Range<usize> {
+        let start = self.entries.partition_point(|entry| entry.row() < row);
+        start..self.entries.partition_point(|entry| entry.row() <= row)
+    }
+
+    fn value(&self, site: usize, entry: Entry) -> Option<f64> {
+        Some(self.values[site][self.entries.binary_search(&entry).ok()?])
+    }
+
+    fn on_scale(&self, site: usize, entry: Entry, scale: Differences) -> Option<f64> {
+        let value = self.value(site, entry)?;
+        if scale == Differences::Precision {
+            return Some(value);
+        }
+
+        let diagonal = |index| self.value(site, Entry::new(index, index)).filter(|it| *it > 0.0);
+        Some(-value / (diagonal(entry.row())? * diagonal(entry.column())?).sqrt())
+    }
+}
+
+impl Evidence {
+    /// The sites that the tests use, with their places in the pool.
+    pub(crate) fn tested(&self) -> impl Iterator<Item = (usize, &Member)> {
+        self.pool.members.iter().enumerate().filter(|(_, member)| is_testable(member.size))
+    }
+
+    /// The effective rows of the smallest site that the tests use.
+    pub(crate) fn fewest_rows(&self) -> Option<f64> {
+        self.tested().map(|(_, member)| member.size.effective_rows()).reduce(f64::min)
+    }
+
+    /// Round 1's values from the diagonal to the row's end.
+    pub(super) fn first_round(&self, row: usize, scale: Differences) -> Block {
+        let length = self.pool.triangle.size - row;
+        let read = |(_, member): (usize, &Member)| {
+            let mut values = vec![0.0; length];
+            let mut variances = vec![0.0; length];
+            match scale {
+                Differences::Precision => member.summary.read_row(row, &mut values, &mut variances),
+                Differences::Partial => {
+                    member.summary.read_unitless_row(row, &mut values, &mut variances);
+                    to_partials(&mut values, &mut variances);
+                }
+            }
+            (values, variances)
+        };
+
+        let (values, variances) = self.tested().map(read).unzip();
+        Block { values, weights: self.weights(variances, scale) }
+    }
+
+    /// The later round's values at the row's candidates, with their places in `first`.
+    pub(super) fn later_round(
+        &self,
+        row: usize,
+        first: &Block,
+        scale: Differences,
+    ) -> Option<(Vec<usize>, Block)> {
+        let later = self.later.as_ref()?;
+        let entries = &later.entries[later.places_in(row)];
+        let places: Vec<usize> = entries.iter().map(|entry| entry.column() - row).collect();
+
+        let values_of = |((site, _), first): ((usize, &Member), &Vec<f64>)| {
+            let value = |(entry, place): (&Entry, &usize)| {
+                later.on_scale(site, *entry, scale).unwrap_or(first[*place])
+            };
+            entries.iter().zip(&places).map(value).collect()
+        };
+        let values = self.tested().zip(&first.values).map(values_of).collect();
+        let weights = first
+            .weights
+            .iter()
+            .map(|site| places.iter().map(|place| site[*place]).collect())
+            .collect();
+        Some((places, Block { values, weights }))
+    }
+
+    /// Turns each tested site's variances of one row of data into weights.
+    fn weights(&self, mut variances: Vec<Vec<f64>>, scale: Differences) -> Vec<Vec<f64>> {
+        // Heavy tails make a small site's own variance too small. Without units, the others' can stand in.
+        let mut least = vec![0.0; variances.first().map_or(0, Vec::len)];
+        if scale == Differences::Partial {
+            let total = self.tested().map(|(_, member)| member.size).sum();
+            for ((_, member), variances) in self.tested().zip(&variances) {
+                let weight = member.size.share_of(total);
+                least
+                    .iter_mut()
+                    .zip(variances)
+                    .for_each(|(mean, variance)| *mean += weight * variance);
+            }
+        }
+
+        for ((_, member), variances) in self.tested().zip(&mut variances) {
+            let rows = member.size.effective_rows();
+            variances
+                .iter_mut()
+                .zip(&least)
+                .for_each(|(variance, least)| *variance = rows / variance.max(*least));
+        }
+        variances
+    }
+
+    /// A site's entry of the precision matrix; `None` unless the site is tested.
+    pub(crate) fn precision(&self, site: usize, entry: Entry) -> Option<Measurement> {
+        let member = self.pool.members.get(site).filter(|member| is_testable(member.size))?;
+        let later = self.later.as_ref().and_then(|later| later.value(site, entry));
+
+        Some(Measurement {
+            value: later.unwrap_or_else(|| member.summary.value(entry)),
+            standard_error: member.size.standard_error(member.summary.variance(entry)),
+        })
+    }
+
+    /// A pair's partial correlation at each member of the pool that is tested.
+    pub(crate) fn partial_correlations(&self, entry: Entry) -> Vec<Option<Measurement>> {
+        let variance = |(_, member): (usize, &Member)| {
+            let summary = &member.summary;
+            vec![
+                summary.unitless_variance(entry)
+                    * partial_variance_ratio(summary.unitless_value(entry)),
+            ]
+        };
+        let weights = self.weights(self.tested().map(variance).collect(), Differences::Partial);
+
+        let mut measurements = vec![None; self.pool.members.len()];
+        for ((site, member), weight) in self.tested().zip(weights) {
+            let later =
+                self.later.as_ref().and_then(|it| it.on_scale(site, entry, Differences::Partial));
+            let value = later.unwrap_or_else(|| -member.summary.unitless_value(entry));
+            measurements[site] =
+                Some(Measurement { value, standard_error: weight[0].sqrt().recip() });
+        }
+        measurements
+    }
+}
+
+fn to_partials(values: &mut [f64], variances: &mut [f64]) {
+    for (value, variance) in values.iter_mut().zip(variances) {
+        *variance *= partial_variance_ratio(*value);
+        *value = -*value;
+    }
+}
+
+impl Measurement {
+    /// The mean with inverse variances as weights.
+    pub(crate) fn pooled(measurements: impl Iterator<Item = Self> + Clone) -> Option<Self> {
+        let weight = |it: Self| it.standard_error.powi(-2);
+        let total: f64 = measurements.clone().map(weight).sum();
+        let sum: f64 = measurements.map(|it| weight(it) * it.value).sum();
+        (total > 0.0).then(|| Self { value: sum / total, standard_error: total.sqrt().recip() })
+    }
+}

@@ -1,0 +1,65 @@
+//! The estimate of a site that stands apart: it takes what it can from the common part, and gives nothing.
+
+use std::sync::Arc;
+
+use super::apart::Cause;
+use super::levels::Recipe;
+use super::pool::{Member, Pool};
+use super::shrinkage::Shrinker;
+use super::summary::Summary;
+use crate::numeric::packed::{Encoding, Numbers};
+use crate::numeric::sparse::SparseSymmetric;
+use crate::numeric::triangle::Triangle;
+use crate::numeric::{Halt, Halted};
+
+/// The site's values, thresholded towards a guess made from the common part.
+pub(super) fn estimate(
+    member: &Member,
+    cause: &Cause,
+    common: &SparseSymmetric,
+    recipe: Recipe,
+    halt: Halt,
+) -> Result<SparseSymmetric, Halted> {
+    let summary = &member.summary;
+    let triangle = Triangle { size: common.size() };
+    let guess = guess(summary, cause, common);
+
+    let mut gaps: Vec<f64> = summary.values.iter(triangle.len()).collect();
+    for &(entry, value) in guess.stored() {
+        gaps[triangle.offset(entry)] -= value / entry.product(&summary.scales);
+    }
+    let gaps =
+        Summary { values: Numbers::signed(&gaps, Encoding::Exact), ..Summary::clone(summary) };
+
+    let alone = Pool::new(triangle, vec![Member { size: member.size, summary: Arc::new(gaps) }]);
+    let shrinker = Shrinker::new(&alone, Recipe { shrinks_diagonal: true, ..recipe }, halt)?;
+    let kept = shrinker.common(&shrinker.shrink(&alone.values_at(shrinker.entries())));
+    Ok(guess.plus(1.0, &kept))
+}
+
+/// The common part in the site's units, without the variables whose edges are its own.
+fn guess(summary: &Summary, cause: &Cause, common: &SparseSymmetric) -> SparseSymmetric {
+    let size = common.size();
+    let mut factors = vec![1.0; size];
+    let mut is_own = vec![false; size];
+
+    let mut take_own_scale = |column: usize| {
+        factors[column] = summary.scales[column] / common.get(column, column).abs().sqrt();
+    };
+    match cause {
+        Cause::Units(ratio) => factors.fill(ratio.recip()),
+        Cause::ColumnUnits(columns) => columns.iter().copied().for_each(take_own_scale),
+        Cause::NearCopies(columns) | Cause::Mislabelled(columns) => {
+            for &column in columns {
+                take_own_scale(column);
+                is_own[column] = true;
+            }
+        }
+        Cause::OwnNetwork => is_own.fill(true),
+    }
+
+    common.mapped(|entry, value| {
+        let is_dropped = !entry.is_diagonal() && (is_own[entry.row()] || is_own[entry.column()]);
+        if is_dropped { 0.0 } else { value * entry.product(&factors) }
+    })
+}

@@ -1,0 +1,103 @@
+//! What each site is asked in the next round.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+
+use super::peer::{Contributor, Measuring, Opinion, Order, Peer};
+use super::{HeatAggregator, Phase, forecast};
+use crate::combine::consensus::Standing;
+use crate::combine::evidence::is_testable;
+use crate::combine::iteration::Iteration;
+use crate::heat::messages::{Request, Review, Task};
+use crate::heat::plan::Plan;
+use crate::heat::wire::Version;
+use crate::runtime::{Context, Step};
+
+/// What a site whose summary is in has to do in a round. Asking and taking in both go by this.
+pub(super) enum Duty<'a> {
+    /// `place` is the site's in the iteration's own pool.
+    Refine {
+        iteration: &'a Iteration,
+        place: usize,
+        review: Review,
+    },
+    Lend,
+    Measure,
+    /// It still answers, so that it counts towards the quorum.
+    Idle,
+}
+
+impl HeatAggregator {
+    pub(super) fn next_round(&self, context: &Context) -> Step<Self> {
+        let prepare = |peer: &Peer| {
+            let order = self.order_for(peer);
+            let bytes = forecast::bytes_after(&order.request, self.triangle());
+            (order.into_wire(), bytes)
+        };
+        let (requests, bytes): (Vec<_>, Vec<_>) = self.peers.par_iter().map(prepare).unzip();
+
+        Step::ask(context.sites().zip(requests)).expecting_bytes(bytes.into_iter().sum())
+    }
+
+    pub(super) fn describe(&self) -> Order<'static> {
+        let request = Request { plan: Plan::new(&self.settings), task: Task::Describe };
+        Order { request, version: Version::One }
+    }
+
+    fn order_for<'a>(&'a self, peer: &'a Peer) -> Order<'a> {
+        let site = match peer {
+            Peer::Unknown => return self.describe(),
+            Peer::Described(profile) => return profile.order(Task::Summarise),
+            Peer::Summarised(site) => site,
+        };
+
+        match self.duty_of(site) {
+            Duty::Refine { iteration, place, review } => {
+                let estimate = iteration.shrinker.precision(&iteration.latest().estimate, place);
+                site.profile.order(Task::Refine {
+                    estimate: estimate.divided(&site.summary.scales),
+                    wanted: iteration.shrinker.entries().into(),
+                    review,
+                })
+            }
+            Duty::Lend => site.profile.order(Task::Lend),
+            Duty::Measure | Duty::Idle => match &site.measuring {
+                Measuring::Due(yardstick) => {
+                    site.profile.order(Task::Measure(Cow::Borrowed(yardstick)))
+                }
+                Measuring::NotAsked | Measuring::Done(_) => self.describe(),
+            },
+        }
+    }
+
+    pub(super) fn duty_of(&self, site: &Contributor) -> Duty<'_> {
+        match (&self.phase, &self.consensus, site.member) {
+            (Phase::Refining { may_pool_early }, Some(consensus), Some(member)) => {
+                match consensus.standings[member] {
+                    Standing::Inside(place) => {
+                        let review = self.review_by(site, *may_pool_early);
+                        Duty::Refine { iteration: &consensus.iteration, place, review }
+                    }
+                    Standing::Apart(_) => Duty::Idle,
+                }
+            }
+            (Phase::Lending(_), ..) if site.can_lend() && site.covariance.is_none() => Duty::Lend,
+            _ if matches!(site.measuring, Measuring::Due(_)) => Duty::Measure,
+            _ => Duty::Idle,
+        }
+    }
+
+    /// A site reviews its first estimate, and later ones for as long as it objects.
+    fn review_by(&self, site: &Contributor, may_pool_early: bool) -> Review {
+        let can_review = self.settings.may_pool()
+            && site.profile.version >= Version::Two
+            && is_testable(site.profile.size);
+        match site.opinion {
+            _ if !can_review => Review::Skip,
+            Opinion::NotAsked if may_pool_early => Review::First,
+            Opinion::NotAsked | Opinion::Objects => Review::Also,
+            Opinion::Accepts => Review::Skip,
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! A fit's tests and intervals.
+
+use super::{Fit, SiteFit};
+use crate::combine::evidence::Measurement;
+use crate::combine::inference::{ByTest, Tests};
+use crate::combine::spreads::{self, Spreads};
+use crate::numeric::triangle::Entry;
+
+/// The normal distribution's 97.5% quantile.
+const NORMAL_975: f64 = 1.959_963_984_540_054;
+
+/// A pair of variables.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Edge {
+    /// The first variable's place in [`Fit::variables`].
+    pub from: usize,
+    /// The second variable's place, which is the greater.
+    pub to: usize,
+    /// The q-value for "present at some site".
+    pub q_edge: f64,
+    /// The q-value for "differs between sites".
+    pub q_heterogeneity: f64,
+    /// Whether `q_edge` is within the settings' false discovery rate.
+    pub is_present: bool,
+    /// Whether `q_heterogeneity` is.
+    pub differs: bool,
+}
+
+/// A 95% confidence interval.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Interval {
+    /// The debiased value, which is not shrunk towards zero or towards other sites.
+    pub estimate: f64,
+    /// The lower end.
+    pub lower: f64,
+    /// The upper end.
+    pub upper: f64,
+}
+
+impl Interval {
+    fn around(Measurement { value, standard_error }: Measurement) -> Self {
+        let margin = NORMAL_975 * standard_error;
+        Self { estimate: value, lower: value - margin, upper: value + margin }
+    }
+
+    fn of_correlation(measurement: Measurement) -> Self {
+        let Self { estimate, lower, upper } = Self::around(measurement);
+        let [estimate, lower, upper] = [estimate, lower, upper].map(|value| value.clamp(-1.0, 1.0));
+        Self { estimate, lower, upper }
+    }
+}
+
+/// What testing all pairs gave.
+#[derive(Clone)]
+pub(super) struct Findings {
+    edges: Vec<Edge>,
+    p_networks_differ: Option<f64>,
+    /// For each member of the evidence's pool.
+    against_the_rest: Vec<Option<f64>>,
+}
+
+impl Findings {
+    fn of(fit: &Fit) -> Self {
+        let Tests { q_values, against_the_rest } = fit.evidence.tests(fit.settings().differences());
+        // The least q-value is Simes's p-value for "no pair differs".
+        let least = || q_values.difference.iter().copied().fold(1.0, f64::min);
+        let p_networks_differ = fit.are_differences_tested().then(least);
+
+        Self { edges: list_edges(fit, &q_values), p_networks_differ, against_the_rest }
+    }
+}
+
+fn list_edges(fit: &Fit, q_values: &ByTest<Vec<f64>>) -> Vec<Edge> {
+    let triangle = fit.evidence.pool.triangle;
+    let mut is_estimated = vec![false; triangle.len()];
+    for matrix in fit.sites().iter().map(|site| site.precision()).chain([fit.common()]) {
+        matrix.stored().iter().for_each(|(entry, _)| is_estimated[triangle.offset(*entry)] = true);
+    }
+
+    let fdr = fit.settings().fdr();
+    let if_listed = |(offset, entry): (usize, Entry)| {
+        let edge = Edge {
+            from: entry.row(),
+            to: entry.column(),
+            q_edge: q_values.presence[offset],
+            q_heterogeneity: q_values.difference[offset],
+            is_present: q_values.presence[offset] <= fdr,
+            differs: q_values.difference[offset] <= fdr,
+        };
+        let is_listed = is_estimated[offset] || edge.is_present || edge.differs;
+        (is_listed && !entry.is_diagonal()).then_some(edge)
+    };
+    triangle.entries().enumerate().filter_map(if_listed).collect()
+}
+
+/// The tests. Sites and variables are given by their places. A site of fewer than 20 effective rows is not tested.
+impl Fit {
+    fn findings(&self) -> &Findings {
+        // Made outside the lock, because a pool thread that waits there may be needed to make them.
+        self.findings.get().unwrap_or_else(|| {
+            let findings = Findings::of(self);
+            self.findings.get_or_init(|| findings)
+        })
+    }
+
+    fn entry(&self, row: usize, column: usize) -> Option<Entry> {
+        (row.max(column) < self.variables().len()).then(|| Entry::new(row, column))
+    }
+
+    /// The pairs that are non-zero in some estimate or are discoveries, with their tests. The first
+    /// call tests all pairs, so in async code make it from a blocking task.
+    pub fn edges(&self) -> &[Edge] {
+        &self.findings().edges
+    }
+
+    /// Whether any site is tested. If not, every [`Edge::q_edge`] is 1 and means nothing.
+    pub fn are_edges_tested(&self) -> bool {
+        self.evidence.tested().next().is_some()
+    }
+
+    /// Whether two sites or more are tested. If not, every [`Edge::q_heterogeneity`] is 1 and means nothing.
+    pub fn are_differences_tested(&self) -> bool {
+        self.evidence.can_compare()
+    }
+
+    /// The p-value for "the sites' networks differ somewhere", if that was tested.
+    pub fn p_networks_differ(&self) -> Option<f64> {
+        self.findings().p_networks_differ
+    }
+
+    /// The p-value for "this site's network differs from the mean of the others'", if that was tested.
+    /// It is not corrected for the number of sites.
+    pub fn p_site_differs(&self, site: usize) -> Option<f64> {
+        self.findings().against_the_rest[self.sites().get(site)?.member?]
+    }
+
+    /// For each variable, the q-value for "its spread differs between sites". `None` if that was not
+    /// tested, as when the settings remove the units.
+    pub fn q_spreads(&self) -> Option<Vec<f64>> {
+        let sites = self.sites().iter().filter(|_| !self.settings().removes_units());
+        spreads::q_values(sites.filter_map(|site| {
+            let marginals = site.marginals.as_ref()?;
+            Some(Spreads {
+                size: site.size,
+                values: &marginals.spreads,
+                kurtoses: &marginals.kurtoses,
+            })
+        }))
+    }
+
+    /// A 95% confidence interval for an entry of a site's precision matrix, in its units. `None` if
+    /// a place is out of range, or the site is not tested.
+    pub fn interval(&self, site: usize, row: usize, column: usize) -> Option<Interval> {
+        let member = self.sites().get(site)?.member?;
+        self.evidence.precision(member, self.entry(row, column)?).map(Interval::around)
+    }
+
+    /// For each site, a 95% confidence interval for the partial correlation of two variables.
+    pub fn partial_correlation_intervals(&self, a: usize, b: usize) -> Vec<Option<Interval>> {
+        let measured = self.partial_correlations(a, b);
+        let of_site = |site: &SiteFit| *measured.get(site.member?)?;
+        self.sites().iter().map(|site| of_site(site).map(Interval::of_correlation)).collect()
+    }
+
+    /// The same for the sites' mean, with inverse variances as weights.
+    pub fn mean_partial_correlation(&self, a: usize, b: usize) -> Option<Interval> {
+        let measured = self.partial_correlations(a, b);
+        Measurement::pooled(measured.iter().flatten().copied()).map(Interval::of_correlation)
+    }
+
+    fn partial_correlations(&self, a: usize, b: usize) -> Vec<Option<Measurement>> {
+        let pair = self.entry(a, b).filter(|entry| !entry.is_diagonal());
+        pair.map(|entry| self.evidence.partial_correlations(entry)).unwrap_or_default()
+    }
+}

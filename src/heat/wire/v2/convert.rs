@@ -1,0 +1,197 @@
+//! Between version 2's types and today's.
+
+use std::borrow::Cow;
+
+use super::{
+    Covariance, Description, Estimate, Marginals, Measure, Measured, Part, Refine, Refined, Report,
+    Review, Values, Warning, v1,
+};
+use crate::Concern;
+use crate::combine::summary::Summary;
+use crate::heat::messages::{self, Finish, Reply, Request, Task};
+use crate::heat::plan::Plan;
+use crate::heat::wire::Malformed;
+use crate::numeric::SampleSize;
+use crate::precision::moments;
+use crate::precision::partials::Yardstick;
+use crate::wording::spelled;
+
+impl Refine {
+    pub(crate) fn new(refine: v1::Refine, review: messages::Review) -> Self {
+        let review = match review {
+            messages::Review::Skip => Review::Skip,
+            messages::Review::Also => Review::Also,
+            messages::Review::First => Review::First,
+        };
+        Self { refine, review }
+    }
+
+    pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
+        let review = match self.review {
+            Review::Skip => messages::Review::Skip,
+            Review::Also => messages::Review::Also,
+            Review::First => messages::Review::First,
+        };
+        self.refine.read(size, review)
+    }
+}
+
+impl Estimate {
+    pub(crate) fn new(estimate: v1::Estimate, finish: Finish) -> Self {
+        let Finish { is_final, is_valid, is_polished, missed_pooling } = finish;
+        Self { estimate, is_final, is_valid, is_polished, missed_pooling }
+    }
+
+    pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
+        let Self { estimate, is_final, is_valid, is_polished, missed_pooling } = self;
+        estimate.read(size, Finish { is_final, is_valid, is_polished, missed_pooling })
+    }
+}
+
+impl From<messages::Description> for Description {
+    fn from(today: messages::Description) -> Self {
+        let messages::Description { rows, size, checksum, variables, shares_covariance } = today;
+        Self { rows, effective_rows: size.effective_rows(), checksum, variables, shares_covariance }
+    }
+}
+
+impl From<Description> for messages::Description {
+    fn from(wire: Description) -> Self {
+        let Description { rows, effective_rows, checksum, variables, shares_covariance } = wire;
+        Self {
+            rows,
+            size: SampleSize::effective(effective_rows),
+            checksum,
+            variables,
+            shares_covariance,
+        }
+    }
+}
+
+impl From<messages::Report> for Report {
+    fn from(messages::Report { summary, marginals, warnings }: messages::Report) -> Self {
+        let marginals = marginals.map(|moments::Marginals { spreads, kurtoses }| Marginals {
+            spreads,
+            kurtoses: kurtoses.into_iter().map(|kurtosis| kurtosis as f32).collect(),
+        });
+        Self {
+            summary: summary.into(),
+            marginals,
+            warnings: warnings.into_iter().map(Into::into).collect(),
+        }
+    }
+}
+
+impl From<Report> for messages::Report {
+    fn from(Report { summary, marginals, warnings }: Report) -> Self {
+        let marginals = marginals.map(|Marginals { spreads, kurtoses }| moments::Marginals {
+            spreads,
+            kurtoses: kurtoses.into_iter().map(f64::from).collect(),
+        });
+        Self {
+            summary: summary.into(),
+            marginals,
+            warnings: warnings.into_iter().map(Into::into).collect(),
+        }
+    }
+}
+
+impl From<crate::Warning> for Warning {
+    fn from(warning: crate::Warning) -> Self {
+        Self {
+            concern: spelled(warning.concern()),
+            columns: warning.columns().to_vec(),
+            text: warning.into_text(),
+        }
+    }
+}
+
+impl From<Warning> for crate::Warning {
+    fn from(Warning { concern, text, columns }: Warning) -> Self {
+        let concern = serde_json::from_value(concern.into()).unwrap_or(Concern::TestsInDoubt);
+        Self::new(concern, text).about_columns(columns)
+    }
+}
+
+impl Refined {
+    pub(crate) fn new(values: messages::Refined, is_contradicted: bool) -> Self {
+        let values = match values {
+            messages::Refined::Values(values) => Values::Numbers(values.into()),
+            messages::Refined::Overflowed => Values::Overflowed,
+            messages::Refined::Skipped => Values::Skipped,
+        };
+        Self { values, is_contradicted }
+    }
+
+    pub(crate) fn read(self) -> Reply {
+        let values = match self.values {
+            Values::Numbers(values) => messages::Refined::Values(values.into()),
+            Values::Overflowed => messages::Refined::Overflowed,
+            Values::Skipped => messages::Refined::Skipped,
+        };
+        Reply::Refined { values, is_contradicted: self.is_contradicted }
+    }
+}
+
+impl From<moments::Covariance> for Covariance {
+    fn from(today: moments::Covariance) -> Self {
+        let part = |moments::Part { rows, size, values }| Part {
+            rows,
+            freedom: size.effective_rows(),
+            values: values.into(),
+        };
+        Self { parts: today.parts.into_iter().map(part).collect() }
+    }
+}
+
+impl From<Covariance> for moments::Covariance {
+    fn from(wire: Covariance) -> Self {
+        let part = |Part { rows, freedom, values }| moments::Part {
+            rows,
+            size: SampleSize::effective(freedom),
+            values: values.into(),
+        };
+        Self { parts: wire.parts.into_iter().map(part).collect() }
+    }
+}
+
+impl Measure {
+    pub(crate) fn new(plan: Plan, yardstick: &Yardstick) -> Self {
+        let matrix = |matrix| v1::Matrix::new(matrix, plan.encoding, false);
+        Self {
+            scales: yardstick.scales.clone(),
+            forwards: matrix(&yardstick.forwards),
+            backwards: matrix(&yardstick.backwards),
+            blend_values: matrix(&yardstick.blend_values),
+            plan: plan.into(),
+        }
+    }
+
+    pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
+        if self.scales.len() != size
+            || !self.scales.iter().all(|scale| scale.is_finite() && *scale > 0.0)
+        {
+            return Err("the start's scales are of the wrong length or out of range");
+        }
+
+        let yardstick = Yardstick {
+            scales: self.scales,
+            forwards: self.forwards.read(size)?,
+            backwards: self.backwards.read(size)?,
+            blend_values: self.blend_values.read(size)?,
+        };
+        Ok(Request { plan: self.plan.into(), task: Task::Measure(Cow::Owned(yardstick)) })
+    }
+}
+
+impl From<Summary> for Measured {
+    fn from(summary: Summary) -> Self {
+        Self { summary: summary.into() }
+    }
+}
+
+impl From<Measured> for Summary {
+    fn from(measured: Measured) -> Self {
+        measured.summary.into()
+    }
+}

@@ -1,0 +1,42 @@
+//! Dense symmetric matrices: their packed form, and their units.
+
+use ndarray::{Array2, ArrayRef2};
+use rayon::prelude::*;
+
+use super::kernels::row;
+use super::products::{mirror_upper, par_rows};
+use super::triangle::Triangle;
+
+/// The upper triangle, row by row.
+pub(crate) fn packed<T: Copy>(matrix: &ArrayRef2<T>) -> Vec<T> {
+    let mut packed = Vec::with_capacity(Triangle { size: matrix.nrows() }.len());
+    (0..matrix.nrows()).for_each(|index| packed.extend(&row(matrix, index)[index..]));
+    packed
+}
+
+pub(crate) fn unpacked(triangle: Triangle, packed: &[f64]) -> Array2<f64> {
+    let mut matrix = Array2::zeros((triangle.size, triangle.size));
+    par_rows(&mut matrix).enumerate().for_each(|(index, out)| {
+        out[index..]
+            .copy_from_slice(&packed[triangle.row_start(index)..triangle.row_start(index + 1)]);
+    });
+    mirror_upper(matrix.view_mut());
+    matrix
+}
+
+/// Divides row and column j by `divisors[j]`.
+pub(crate) fn divide(matrix: &mut Array2<f64>, divisors: &[f64]) {
+    let factors: Vec<f64> = divisors.iter().map(|divisor| divisor.recip()).collect();
+    par_rows(matrix).zip(&factors).for_each(|(values, own)| {
+        values.iter_mut().zip(&factors).for_each(|(value, other)| *value *= own * other);
+    });
+}
+
+/// Turns a covariance into correlations, and returns the standard deviations. A variance below
+/// `least` counts as that.
+pub(crate) fn to_correlations(covariance: &mut Array2<f64>, least: f64) -> Vec<f64> {
+    let spreads: Vec<f64> = covariance.diag().iter().map(|it| it.max(least).sqrt()).collect();
+    divide(covariance, &spreads);
+    covariance.diag_mut().fill(1.0);
+    spreads
+}

@@ -1,0 +1,146 @@
+//! How much each site should take from each other one.
+//!
+//! A site's blend is the weighted mean of covariances with the least expected squared error for that
+//! site: the others' noise averages out, and their real differences from it do not.
+
+use ndarray::{Array1, Array2, Axis};
+use ndarray_linalg::{Eigh, UPLO};
+
+use super::metric::Geometry;
+use crate::numeric::{SampleSize, blas};
+
+/// In standard errors, the least sign of a real difference that is acted on.
+const CERTAIN: f64 = 2.0;
+/// The search for weights stops when moving weight between two sites gains less than this share.
+const SETTLED: f64 = 1e-4;
+const MOST_MOVES: usize = 2000;
+
+/// The sites' real differences, as inner products: a part that each site has alone, and patterns
+/// that set groups of sites against each other.
+pub(super) struct Kinship {
+    noises: Vec<f64>,
+    own_differences: Vec<f64>,
+    patterns: Option<Array2<f64>>,
+}
+
+impl Kinship {
+    pub(super) fn new(geometry: &Geometry, sizes: &[SampleSize]) -> Self {
+        let count = sizes.len();
+        let roots: Array1<f64> = geometry.noises.iter().map(|noise| noise.sqrt()).collect();
+        let (excesses, directions) = spectrum(geometry, &roots).unwrap_or_default();
+
+        // Chance alone spreads the eigenvalues this far about their mean.
+        let chance_spread = 2.0 * geometry.chance_cosine * ((count as f64).sqrt() + 1.0);
+        let (bulk, bulk_mean) = bulk_of(&excesses, chance_spread);
+        let bulk_error = 2.0 * geometry.chance_cosine / (bulk.max(1) as f64).sqrt();
+        let alone = if bulk_mean > CERTAIN * bulk_error { bulk_mean } else { 0.0 };
+
+        let patterns = (bulk < excesses.len()).then(|| {
+            let strengths = excesses[bulk..].iter().map(|excess| (excess - alone).max(0.0).sqrt());
+            let loadings =
+                &directions.slice(ndarray::s![.., bulk..]) * &Array1::from_iter(strengths);
+            let loadings = loadings * roots.view().insert_axis(Axis(1));
+            blas::call(|| loadings.dot(&loadings.t()))
+        });
+
+        // Between sites that are alike, noise differs by chance, and size is the better guide.
+        let noises = match patterns.is_none() && alone == 0.0 {
+            true => sizes.iter().map(|size| size.effective_rows().recip()).collect(),
+            false => geometry.noises.clone(),
+        };
+        let own_differences = noises.iter().map(|noise| alone * noise).collect();
+        Self { noises, own_differences, patterns }
+    }
+
+    pub(super) fn are_alike(&self) -> bool {
+        self.patterns.is_none() && self.own_differences.iter().all(|difference| *difference == 0.0)
+    }
+
+    /// Each site's weight in `site`'s blend, with each one's noise times its factor.
+    pub(super) fn weights(&self, site: usize, noise_factors: &[f64]) -> Vec<f64> {
+        let noise = |(noise, factor): (&f64, &f64)| noise * factor;
+        let noises: Vec<f64> = self.noises.iter().zip(noise_factors).map(noise).collect();
+        let costs: Vec<f64> =
+            noises.iter().zip(&self.own_differences).map(|(noise, own)| noise + own).collect();
+
+        // Without patterns this is the answer: the site keeps its share of what it has alone, and
+        // the rest goes by inverse cost.
+        let kept = self.own_differences[site] / costs[site];
+        let total: f64 = costs.iter().map(|cost| cost.recip()).sum();
+        let mut weights: Vec<f64> =
+            costs.iter().map(|cost| (1.0 - kept) / (cost * total)).collect();
+        weights[site] += kept;
+
+        if let Some(patterns) = &self.patterns {
+            self.allow_for_patterns(patterns, site, &costs, &mut weights);
+        }
+        weights
+    }
+
+    /// Moves weight from the site that adds most error to the one that adds least, until none gains.
+    fn allow_for_patterns(
+        &self,
+        patterns: &Array2<f64>,
+        site: usize,
+        costs: &[f64],
+        weights: &mut [f64],
+    ) {
+        let lenders: Vec<usize> =
+            (0..costs.len()).filter(|lender| costs[*lender].is_finite()).collect();
+        let mut pulls = patterns.dot(&ndarray::aview1(weights)) - patterns.row(site);
+        pulls[site] -= self.own_differences[site];
+
+        for _ in 0..MOST_MOVES {
+            let slope = |lender: usize| pulls[lender] + costs[lender] * weights[lender];
+            let by_slope = |a: &usize, b: &usize| slope(*a).total_cmp(&slope(*b));
+            let to = lenders.iter().copied().min_by(by_slope);
+            let from =
+                lenders.iter().copied().filter(|lender| weights[*lender] > 0.0).max_by(by_slope);
+            let Some((to, from)) = to.zip(from) else { return };
+
+            let apart = patterns[[to, to]] + patterns[[from, from]] - 2.0 * patterns[[to, from]];
+            let best_move = (slope(from) - slope(to)) / (apart + costs[to] + costs[from]);
+            if best_move.is_nan() || best_move <= SETTLED {
+                return;
+            }
+
+            let moved = best_move.min(weights[from]);
+            weights[from] -= moved;
+            weights[to] += moved;
+            pulls.scaled_add(moved, &patterns.row(to));
+            pulls.scaled_add(-moved, &patterns.row(from));
+        }
+    }
+}
+
+/// In units of the noise and about the sites' mean, how far each direction's spread exceeds the
+/// noise, in rising order, with the directions as columns.
+fn spectrum(geometry: &Geometry, roots: &Array1<f64>) -> Option<(Vec<f64>, Array2<f64>)> {
+    let count = roots.len();
+    let scaled = &geometry.products / roots / roots.view().insert_axis(Axis(1));
+    if count < 2 || !scaled.iter().all(|value| value.is_finite()) {
+        return None;
+    }
+
+    let mean = roots.recip() / roots.recip().pow2().sum().sqrt();
+    let along_mean = &mean * &mean.view().insert_axis(Axis(1));
+    let about_mean = Array2::eye(count) - &along_mean;
+    let (values, directions) = blas::call(|| {
+        // The mean's own direction gets the least eigenvalue, and is left out.
+        (about_mean.dot(&scaled).dot(&about_mean) - along_mean).eigh(UPLO::Lower)
+    })
+    .ok()?;
+
+    let excesses = values.iter().skip(1).map(|value| value - 1.0).collect();
+    Some((excesses, directions.slice_move(ndarray::s![.., 1..])))
+}
+
+/// How many of the rising values lie within chance of their own mean, and that mean.
+fn bulk_of(excesses: &[f64], chance_spread: f64) -> (usize, f64) {
+    let mean_of = |count: usize| excesses[..count].iter().sum::<f64>() / count as f64;
+    let is_bulk = |count: &usize| {
+        let mean = mean_of(*count).max(0.0);
+        excesses[count - 1] <= mean + chance_spread * (1.0 + mean)
+    };
+    (1..=excesses.len()).rev().find(is_bulk).map_or((0, 0.0), |count| (count, mean_of(count)))
+}

@@ -1,0 +1,236 @@
+//! The sites' covariances on one scale, and their blends.
+
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::kinship::Kinship;
+use super::metric::Geometry;
+use super::units::Units;
+use crate::numeric::dense::unpacked;
+use crate::numeric::triangle::Triangle;
+use crate::numeric::{Halt, Halted, SampleSize};
+use crate::precision::moments::{Covariance, GAUSSIAN_KURTOSIS, Marginals};
+
+/// A variance's squared relative error from heavy tails: what is let pass, and how many times the rest is added.
+const HARMLESS_DOUBT: f64 = 0.04;
+const CAUTION: f64 = 4.0;
+
+/// A site whose covariance is in.
+pub(crate) struct Lender<'a> {
+    pub(crate) size: SampleSize,
+    pub(crate) marginals: &'a Marginals,
+    pub(crate) covariance: &'a Covariance,
+    /// Whether it wants an estimate, or only lends.
+    pub(crate) borrows: bool,
+}
+
+/// A packed covariance on the common scale.
+pub(super) struct Scatter {
+    pub(super) values: Vec<f64>,
+    pub(super) size: SampleSize,
+}
+
+/// One site's parts; a lone part is the whole.
+pub(super) struct Parts(pub(super) Vec<Scatter>);
+
+impl Parts {
+    pub(super) fn size(&self) -> SampleSize {
+        self.0.iter().map(|part| part.size).sum()
+    }
+}
+
+/// A part that a trial is scored on, and must not learn from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct HeldOut {
+    pub(super) site: usize,
+    part: usize,
+}
+
+/// What a blend is for.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Purpose {
+    Tests,
+    Likelihood,
+    Thresholding,
+}
+
+impl Purpose {
+    /// The sparser an estimate, the more of a covariance's noise it shrugs off, and the less it borrows.
+    fn noise_felt(self) -> f64 {
+        match self {
+            Self::Tests => 1.0,
+            Self::Likelihood => 0.5,
+            Self::Thresholding => 0.1,
+        }
+    }
+}
+
+pub(super) struct Blend {
+    pub(super) covariance: Array2<f64>,
+    pub(super) size: SampleSize,
+}
+
+pub(super) struct Lenders {
+    pub(super) triangle: Triangle,
+    pub(super) units: Units,
+    sites: Vec<Parts>,
+    /// For each site, the variance of each variable's variance beyond that of Gaussian rows.
+    tail_noises: Vec<Vec<f64>>,
+    effective_rows: Vec<f64>,
+    kinship: Kinship,
+    /// How many times noisier the covariances are than those of Gaussian rows.
+    pub(super) noise_factor: f64,
+}
+
+impl Lenders {
+    pub(super) fn new(lenders: &[Lender], units: Units, halt: Halt) -> Result<Self, Halted> {
+        let triangle = Triangle { size: units.common.len() };
+        let on_common_scale =
+            |(site, lender): (usize, &Lender)| rescaled(lender, &units.of_site(site), triangle);
+        let sites: Vec<Parts> = lenders.par_iter().enumerate().map(on_common_scale).collect();
+
+        let tail_noise =
+            |(site, lender): (usize, &Lender)| tail_noise(lender, &units.of_site(site));
+        let tail_noises = lenders.iter().enumerate().map(tail_noise).collect();
+
+        let geometry = Geometry::new(&sites, triangle, halt)?;
+        let sizes: Vec<SampleSize> = sites.iter().map(Parts::size).collect();
+        let kinship = Kinship::new(&geometry, &sizes);
+        let effective_rows = lenders.iter().map(|lender| lender.size.effective_rows()).collect();
+        Ok(Self {
+            effective_rows,
+            triangle,
+            tail_noises,
+            units,
+            sites,
+            kinship,
+            noise_factor: geometry.noise_factor,
+        })
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.sites.len()
+    }
+
+    /// Whether every site's blend is the same.
+    pub(super) fn are_alike(&self) -> bool {
+        self.kinship.are_alike()
+    }
+
+    /// The parts of a site that may be learnt from.
+    fn training(&self, site: usize, held_out: Option<HeldOut>) -> impl Iterator<Item = &Scatter> {
+        let parts = self.sites[site].0.iter().enumerate();
+        parts
+            .filter(move |(part, _)| held_out != Some(HeldOut { site, part: *part }))
+            .map(|(_, it)| it)
+    }
+
+    pub(super) fn size(&self, site: usize, held_out: Option<HeldOut>) -> SampleSize {
+        self.training(site, held_out).map(|part| part.size).sum()
+    }
+
+    /// The site's effective rows, less those held out. Unlike its size, this counts the mean's row.
+    pub(super) fn rows_left(&self, site: usize, held_out: Option<HeldOut>) -> f64 {
+        self.effective_rows[site] * self.share_left(site, held_out)
+    }
+
+    fn share_left(&self, site: usize, held_out: Option<HeldOut>) -> f64 {
+        self.size(site, held_out).share_of(self.sites[site].size())
+    }
+
+    /// Each site's weight in this site's blend.
+    pub(super) fn weights(
+        &self,
+        site: usize,
+        held_out: Option<HeldOut>,
+        purpose: Purpose,
+    ) -> Vec<f64> {
+        let noise_factor = |site: usize| purpose.noise_felt() / self.share_left(site, held_out);
+        let noise_factors: Vec<f64> = (0..self.count()).map(noise_factor).collect();
+        self.kinship.weights(site, &noise_factors)
+    }
+
+    pub(super) fn blend(&self, weights: &[f64], held_out: Option<HeldOut>) -> Blend {
+        let mut values = vec![0.0; self.triangle.len()];
+        let mut noise = 0.0;
+        for (site, weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+            let size = self.size(site, held_out);
+            for part in self.training(site, held_out) {
+                let factor = weight * part.size.share_of(size);
+                values.iter_mut().zip(&part.values).for_each(|(sum, value)| *sum += factor * value);
+                noise += factor * factor / part.size.effective_rows();
+            }
+        }
+        Blend {
+            covariance: unpacked(self.triangle, &values),
+            size: SampleSize::effective(noise.recip()),
+        }
+    }
+
+    /// A blend for the likelihood fit. A variance that rests on a few wild rows is probably too small,
+    /// and new rows punish that far more than one too large, so it is raised.
+    pub(super) fn cautious_blend(&self, weights: &[f64], held_out: Option<HeldOut>) -> Blend {
+        let mut blend = self.blend(weights, held_out);
+        for (variable, variance) in blend.covariance.diag_mut().iter_mut().enumerate() {
+            let of_site = |(weight, noises): (&f64, &Vec<f64>)| weight * weight * noises[variable];
+            let noise: f64 = weights.iter().zip(&self.tail_noises).map(of_site).sum();
+            let doubt = (noise / (*variance * *variance)).min(1.0);
+            *variance *= 1.0 + CAUTION * (doubt - HARMLESS_DOUBT).max(0.0);
+        }
+        blend
+    }
+
+    /// The covariance of one site's own rows.
+    pub(super) fn own(&self, site: usize, held_out: Option<HeldOut>) -> Blend {
+        let mut weights = vec![0.0; self.count()];
+        weights[site] = 1.0;
+        self.blend(&weights, held_out)
+    }
+
+    pub(super) fn held_out_part(&self, HeldOut { site, part }: HeldOut) -> Blend {
+        let part = &self.sites[site].0[part];
+        Blend { covariance: unpacked(self.triangle, &part.values), size: part.size }
+    }
+
+    /// Up to `most` parts, of as many sites as possible, spread evenly over the borrowers' rows.
+    pub(super) fn parts_to_hold_out(&self, borrowers: &[usize], most: usize) -> Vec<HeldOut> {
+        // A site that sent no halves can be held out whole, if others remain.
+        let can_spare = |site: &&usize| self.count() > 1 || self.sites[**site].0.len() > 1;
+        let parts_of =
+            |&site: &usize| (0..self.sites[site].0.len()).map(move |part| HeldOut { site, part });
+        let all: Vec<HeldOut> = borrowers.iter().filter(can_spare).flat_map(parts_of).collect();
+        if all.len() <= most {
+            return all;
+        }
+
+        let rows = |it: &HeldOut| self.sites[it.site].0[it.part].size.effective_rows();
+        let stride = all.iter().map(rows).sum::<f64>() / most as f64;
+        let mut passed = 0.5 * stride;
+        let crosses_a_mark = |it: &HeldOut| {
+            let before = (passed / stride).floor();
+            passed += rows(it);
+            (passed / stride).floor() > before
+        };
+        all.into_iter().filter(crosses_a_mark).collect()
+    }
+}
+
+fn tail_noise(lender: &Lender, units: &[f64]) -> Vec<f64> {
+    let Marginals { spreads, kurtoses } = lender.marginals;
+    let of_variable = |((spread, kurtosis), unit): ((&f64, &f64), &f64)| {
+        (spread / unit).powi(4) * (kurtosis - GAUSSIAN_KURTOSIS).max(0.0)
+            / lender.size.effective_rows()
+    };
+    spreads.iter().zip(kurtoses).zip(units).map(of_variable).collect()
+}
+
+fn rescaled(lender: &Lender, units: &[f64], triangle: Triangle) -> Parts {
+    let spreads: Vec<f64> =
+        lender.marginals.spreads.iter().zip(units).map(|(own, unit)| own / unit).collect();
+    let parts = lender.covariance.parts.iter().map(|part| {
+        let values = part.values.iter(triangle.len()).zip(triangle.entries());
+        let values = values.map(|(value, entry)| value * entry.product(&spreads)).collect();
+        Scatter { values, size: part.size }
+    });
+    Parts(parts.collect())
+}

@@ -1,0 +1,157 @@
+//! How far apart the sites' covariances are, and how much of that is noise.
+//!
+//! Distances are taken after whitening by the pooled covariance, since an error along a direction of
+//! small variance costs a precision matrix as much as one along a direction of large variance.
+
+use ndarray::{Array2, ArrayRef2};
+use ndarray_linalg::{CholeskyInto, Diag, SolveTriangularInto, UPLO};
+use rayon::prelude::*;
+
+use super::lenders::Parts;
+use crate::numeric::dense::{packed, unpacked};
+use crate::numeric::products::{par_rows, product};
+use crate::numeric::ranks::median;
+use crate::numeric::triangle::Triangle;
+use crate::numeric::{Halt, Halted, SampleSize, blas};
+
+/// Times p/N. Without a ridge, whitening would blow up the directions that the rows hardly span.
+const RIDGE: f64 = 0.3;
+const LEAST_RIDGE: f64 = 1e-3;
+
+pub(super) struct Geometry {
+    /// The inner products of the sites' covariances about the pooled one.
+    pub(super) products: Array2<f64>,
+    /// Each covariance's expected squared error.
+    pub(super) noises: Vec<f64>,
+    /// The typical cosine between two independent errors.
+    pub(super) chance_cosine: f64,
+    /// How many times noisier the covariances are than those of Gaussian rows, and at least 1.
+    pub(super) noise_factor: f64,
+}
+
+impl Geometry {
+    pub(super) fn new(sites: &[Parts], triangle: Triangle, halt: Halt) -> Result<Self, Halted> {
+        let total: SampleSize = sites.iter().map(Parts::size).sum();
+        let all_parts = sites.iter().flat_map(|site| &site.0);
+        let pooled =
+            combination(triangle, all_parts.map(|it| (it.size.share_of(total), &it.values[..])));
+        let whitener = Whitener::new(&pooled, triangle, total);
+
+        let offsets = whitener.stack(sites, halt, |site| {
+            let parts = site.0.iter().map(|it| (it.size.share_of(site.size()), &it.values[..]));
+            Some(combination(triangle, parts.chain([(-1.0, &pooled[..])])))
+        })?;
+        let products = inner_products(&offsets, halt)?;
+        drop(offsets);
+
+        let errors =
+            inner_products(&whitener.stack(sites, halt, |site| error_draw(site, triangle))?, halt)?;
+        let gaussian = whitener.gaussian_noise(&pooled, halt)?;
+        let noise_factor = noise_factor(sites, &errors, gaussian);
+        let noise = |(site, measured): (&Parts, &f64)| match *measured > 0.0 {
+            true => *measured,
+            false => noise_factor * gaussian / site.size().effective_rows(),
+        };
+
+        Ok(Self {
+            products,
+            noises: sites.iter().zip(errors.diag()).map(noise).collect(),
+            chance_cosine: chance_cosine(&errors, gaussian),
+            noise_factor,
+        })
+    }
+}
+
+fn combination<'a>(triangle: Triangle, terms: impl Iterator<Item = (f64, &'a [f64])>) -> Vec<f64> {
+    let mut sum = vec![0.0; triangle.len()];
+    for (factor, values) in terms {
+        sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+    }
+    sum
+}
+
+/// The halves' difference, scaled to have the distribution of the whole's error.
+fn error_draw(site: &Parts, triangle: Triangle) -> Option<Vec<f64>> {
+    let [first, second] = &site.0[..] else { return None };
+    let factor = (first.size.share_of(site.size()) * second.size.share_of(site.size())).sqrt();
+    Some(combination(
+        triangle,
+        [(factor, &first.values[..]), (-factor, &second.values[..])].into_iter(),
+    ))
+}
+
+fn inner_products(rows: &Array2<f32>, halt: Halt) -> Result<Array2<f64>, Halted> {
+    Ok(product(rows.view(), rows.view(), halt)?.mapv(f64::from))
+}
+
+fn noise_factor(sites: &[Parts], errors: &ArrayRef2<f64>, gaussian: f64) -> f64 {
+    let measured = sites.iter().zip(errors.diag()).filter(|(_, error)| **error > 0.0);
+    let per_row = measured.map(|(site, error)| error * site.size().effective_rows());
+    (median(per_row) / gaussian).max(1.0)
+}
+
+/// Heavy tails put most of an error in few directions, and then the Gaussian figure is too small.
+fn chance_cosine(errors: &ArrayRef2<f64>, gaussian: f64) -> f64 {
+    let pairs = errors.indexed_iter().filter(|((a, b), _)| a < b);
+    let squared =
+        pairs.map(|((a, b), product)| product * product / (errors[[a, a]] * errors[[b, b]]));
+    let squared: Vec<f64> = squared.filter(|squared| squared.is_finite()).collect();
+
+    let measured = squared.iter().sum::<f64>() / squared.len().max(1) as f64;
+    measured.max(2.0 / gaussian).sqrt()
+}
+
+/// L⁻¹, where LLᵀ is the pooled covariance with its ridge. Single precision is ample for distances.
+struct Whitener {
+    inverse_factor: Array2<f32>,
+    triangle: Triangle,
+}
+
+impl Whitener {
+    fn new(pooled: &[f64], triangle: Triangle, total: SampleSize) -> Self {
+        let size = triangle.size;
+        let mut ridged = unpacked(triangle, pooled);
+        let ridge = (RIDGE * size as f64 / total.effective_rows()).max(LEAST_RIDGE);
+        ridged.diag_mut().map_inplace(|variance| *variance += ridge);
+
+        let inverse = blas::call(|| {
+            let factor = ridged.cholesky_into(UPLO::Lower)?;
+            factor.solve_triangular_into(UPLO::Lower, Diag::NonUnit, Array2::eye(size))
+        });
+        // Only a false covariance can fail here, and then no metric is better than another.
+        let inverse = inverse.unwrap_or_else(|_| Array2::eye(size));
+        Self { inverse_factor: inverse.as_standard_layout().mapv(|value| value as f32), triangle }
+    }
+
+    fn whiten(&self, values: &[f64], halt: Halt) -> Result<Array2<f32>, Halted> {
+        let matrix = unpacked(self.triangle, values).mapv(|value| value as f32);
+        let half = product(self.inverse_factor.view(), matrix.view(), halt)?;
+        product(half.view(), self.inverse_factor.view(), halt)
+    }
+
+    /// A row for each site's whitened matrix, or zeros, whose inner products are the matrices'.
+    fn stack(
+        &self,
+        sites: &[Parts],
+        halt: Halt,
+        matrix_of: impl Fn(&Parts) -> Option<Vec<f64>> + Sync,
+    ) -> Result<Array2<f32>, Halted> {
+        let mut rows = Array2::zeros((sites.len(), self.triangle.len()));
+        par_rows(&mut rows).zip(sites).try_for_each(|(out, site)| {
+            let Some(values) = matrix_of(site) else { return Ok(()) };
+
+            // The packed triangle holds each pair once.
+            let mut whitened = self.whiten(&values, halt)? * std::f32::consts::SQRT_2;
+            whitened.diag_mut().map_inplace(|value| *value /= std::f32::consts::SQRT_2);
+            out.copy_from_slice(&packed(&whitened));
+            Ok(())
+        })?;
+        Ok(rows)
+    }
+
+    /// The squared error of a covariance of one Gaussian row.
+    fn gaussian_noise(&self, pooled: &[f64], halt: Halt) -> Result<f64, Halted> {
+        let whitened = self.whiten(pooled, halt)?.mapv(f64::from);
+        Ok(whitened.diag().sum().powi(2) + whitened.pow2().sum())
+    }
+}

@@ -1,0 +1,129 @@
+//! HEAT from the pooled start: the node-wise lasso on a site's blend, debiased by its own covariance.
+
+use std::sync::Arc;
+
+use super::lenders::{HeldOut, Lenders, Purpose};
+use super::start::{Start, with_each_start};
+use crate::combine::Both;
+use crate::combine::apart::Cause;
+use crate::combine::consensus::{Consensus, Standing};
+use crate::combine::iteration::Schedule;
+use crate::combine::levels::Recipe;
+use crate::combine::pool::{Member, Pool};
+use crate::combine::summary::Summary;
+use crate::numeric::dense::divide;
+use crate::numeric::packed::{Encoding, Numbers};
+use crate::numeric::sparse::SparseSymmetric;
+use crate::numeric::{Halt, Halted, SampleSize};
+use crate::precision::debias::debias_on_covariance;
+
+/// A start in which a held-out site weighs less than this has not learnt its rows.
+const NEGLIGIBLE_WEIGHT: f64 = 0.1;
+const ONE_ROUND: Schedule = Schedule { fixed_rounds: Some(1), step: 1.0, keeps_all_rounds: false };
+
+/// The thresholded estimates, on the lenders' common scale.
+pub(super) struct Thresholding<'a> {
+    lenders: &'a Lenders,
+    recipe: Recipe,
+    members: Vec<Member>,
+    consensus: Consensus,
+}
+
+impl<'a> Thresholding<'a> {
+    pub(super) fn new(lenders: &'a Lenders, recipe: Recipe, halt: Halt) -> Result<Self, Halted> {
+        let everyone: Vec<usize> = (0..lenders.count()).collect();
+        let members = debias_sites(lenders, &everyone, None, halt)?;
+        let pool = Pool::new(lenders.triangle, members.clone());
+
+        let consensus = Consensus::new(pool, recipe, ONE_ROUND, halt)?;
+        Ok(Self { lenders, recipe, members, consensus })
+    }
+
+    /// The estimate of the held-out part's site, as it would have been without that part.
+    pub(super) fn without(&self, held_out: HeldOut, halt: Halt) -> Result<SparseSymmetric, Halted> {
+        let lenders = self.lenders;
+        let has_rows = |site: usize| lenders.size(site, Some(held_out)).effective_rows() > 0.0;
+        let has_learnt_it = |site: &usize| {
+            *site == held_out.site
+                || lenders.weights(*site, None, Purpose::Thresholding)[held_out.site]
+                    > NEGLIGIBLE_WEIGHT
+        };
+        let stale: Vec<usize> =
+            (0..lenders.count()).filter(|it| has_rows(*it)).filter(has_learnt_it).collect();
+
+        let mut members = self.members.clone();
+        for (site, member) in stale.iter().zip(debias_sites(lenders, &stale, Some(held_out), halt)?)
+        {
+            members[*site] = member;
+        }
+        if !has_rows(held_out.site) {
+            members.remove(held_out.site);
+        }
+
+        let consensus =
+            Consensus::new(Pool::new(lenders.triangle, members), self.recipe, ONE_ROUND, halt)?;
+        let estimate = &consensus.iteration.result().estimate;
+        match has_rows(held_out.site) {
+            true => Ok(consensus.of_member(held_out.site, estimate, halt)?.precision),
+            false => Ok(consensus.common(estimate)),
+        }
+    }
+
+    pub(super) fn of_site(&self, site: usize, halt: Halt) -> Result<SparseSymmetric, Halted> {
+        let estimate = &self.consensus.iteration.result().estimate;
+        Ok(self.consensus.of_member(site, estimate, halt)?.precision)
+    }
+
+    pub(super) fn common(&self) -> SparseSymmetric {
+        self.consensus.common(&self.consensus.iteration.result().estimate)
+    }
+
+    /// Each site's weight in the common part.
+    pub(super) fn common_weights(&self) -> Vec<f64> {
+        let rows = |site: usize| match self.cause_apart(site) {
+            Some(_) if !self.lenders.are_alike() => 0.0,
+            _ => self.lenders.size(site, None).effective_rows(),
+        };
+        let total: f64 = (0..self.members.len()).map(rows).sum();
+        (0..self.members.len()).map(|site| rows(site) / total).collect()
+    }
+
+    pub(super) fn cause_apart(&self, site: usize) -> Option<Cause> {
+        match &self.consensus.standings[site] {
+            Standing::Inside(_) => None,
+            Standing::Apart(cause) => Some(cause.clone()),
+        }
+    }
+
+    pub(super) fn multipliers(&self) -> Both {
+        self.consensus.iteration.shrinker.levels.multipliers
+    }
+}
+
+fn debias_sites(
+    lenders: &Lenders,
+    sites: &[usize],
+    held_out: Option<HeldOut>,
+    halt: Halt,
+) -> Result<Vec<Member>, Halted> {
+    let debias = |site: usize, start: &Start| {
+        let mut own = lenders.own(site, held_out);
+        divide(&mut own.covariance, &start.spreads);
+        let debiased = debias_on_covariance(&own.covariance, &start.regressions);
+
+        let summary = Summary {
+            scales: debiased
+                .scales
+                .iter()
+                .zip(&start.spreads)
+                .map(|(scale, spread)| scale / spread)
+                .collect(),
+            values: Numbers::signed(&debiased.values, Encoding::Exact),
+            variances: None,
+        };
+        // The variances are those of Gaussian rows, at a size that allows for the tails.
+        let size = SampleSize::effective(lenders.rows_left(site, held_out) / lenders.noise_factor);
+        Member { size, summary: Arc::new(summary) }
+    };
+    with_each_start(lenders, sites, held_out, Purpose::Thresholding, halt, debias)
+}

@@ -1,0 +1,280 @@
+//! Tuning the likelihood fit by how well it predicts rows that it has not seen.
+
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::likelihood::Likelihood;
+use crate::numeric::definite::log_determinant;
+use crate::numeric::dense::{divide, to_correlations};
+use crate::numeric::sparse::SparseSymmetric;
+use crate::numeric::{Halt, Halted, SampleSize};
+
+/// Multipliers of the rate √(log p / n) are tried from a first one down, in these steps.
+const STEP: f64 = 0.6;
+const MOST_STEPS: i32 = 14;
+/// Times the squared rate, a gain in loss that is not worth a denser and slower fit.
+const NEGLIGIBLE_GAIN: f64 = 0.05;
+/// Times √p. A smaller penalty would resolve the rounding of 16-bit covariances.
+const LEAST_PENALTY: f64 = 5e-5;
+/// As shares of the penalty.
+const TRIAL_TOLERANCE: f64 = 0.1;
+const FINAL_TOLERANCE: f64 = 0.03;
+/// A rare value may leave a part of the rows almost no variance, of a whole of about 1.
+pub(crate) const LEAST_VARIANCE: f64 = 1e-3;
+/// A held-out variance counts as at most this many times the training one, so that one wild value
+/// does not decide the penalty of all variables.
+const MOST_SURPRISE: f64 = 25.0;
+/// The most that an estimate is divided by for being too confident.
+const MOST_OVERCONFIDENCE: f64 = 2.0;
+/// A trial's cost grows with p² or faster, and its loss is an average over p variables.
+const TRIALS: std::ops::RangeInclusive<usize> = 2..=8;
+const TRIALS_TIMES_VARIABLES: usize = 1200;
+
+pub(crate) fn trials_worth_making(variables: usize) -> usize {
+    let trials = (TRIALS_TIMES_VARIABLES / variables).clamp(*TRIALS.start(), *TRIALS.end());
+    // They come in pairs, and run two abreast on the smallest machines.
+    trials - trials % 2
+}
+
+/// What an estimate is made from.
+pub(crate) struct Sample {
+    correlations: Array2<f64>,
+    spreads: Vec<f64>,
+    size: SampleSize,
+    /// The thresholded estimate, for unit variances.
+    anchor: SparseSymmetric,
+}
+
+impl Sample {
+    /// The covariance should have variances of about 1, and the anchor is in its units.
+    pub(crate) fn new(
+        mut covariance: Array2<f64>,
+        size: SampleSize,
+        anchor: &SparseSymmetric,
+    ) -> Self {
+        let spreads = to_correlations(&mut covariance, LEAST_VARIANCE);
+        Self { anchor: anchor.scaled(&spreads), correlations: covariance, spreads, size }
+    }
+
+    fn rate(&self) -> f64 {
+        self.size.penalty_rate(self.spreads.len())
+    }
+
+    fn penalty(&self, multiplier: f64) -> f64 {
+        (multiplier * self.rate()).max(LEAST_PENALTY * (self.spreads.len() as f64).sqrt())
+    }
+
+    fn likelihood(&self, anchor: Anchor) -> Likelihood<'_> {
+        Likelihood::new(&self.correlations, (anchor == Anchor::Thresholded).then_some(&self.anchor))
+    }
+
+    /// The anchor corrected for factors, in the covariance's units, if it has any.
+    pub(crate) fn with_factors(&self) -> Option<SparseSymmetric> {
+        Some(self.corrected_anchor()?.divided(&self.spreads))
+    }
+
+    fn corrected_anchor(&self) -> Option<SparseSymmetric> {
+        super::factors::corrected(&self.anchor, &self.correlations, self.size)
+    }
+
+    /// The estimate, in the covariance's units.
+    pub(crate) fn refit(&self, refit: Refit, halt: Halt) -> Result<SparseSymmetric, Halted> {
+        let penalty = self.penalty(refit.multiplier);
+        let estimate =
+            self.likelihood(refit.anchor).solve(penalty, FINAL_TOLERANCE * penalty, halt)?;
+
+        let overconfidence = 1.0 + refit.overconfidence * self.rate().powi(2);
+        let overconfidence = overconfidence.clamp(1.0, MOST_OVERCONFIDENCE);
+        Ok(estimate.mapped(|entry, value| value / (overconfidence * entry.product(&self.spreads))))
+    }
+}
+
+/// A sample, and the covariance of other rows to score its estimates on.
+pub(crate) struct Trial {
+    training: Sample,
+    held_out: Array2<f64>,
+    held_out_size: SampleSize,
+}
+
+impl Trial {
+    pub(crate) fn new(
+        training: Sample,
+        mut held_out: Array2<f64>,
+        held_out_size: SampleSize,
+    ) -> Self {
+        let divisor =
+            |(spread, variance): (&f64, &f64)| spread.max((variance / MOST_SURPRISE).sqrt());
+        let divisors: Vec<f64> =
+            training.spreads.iter().zip(held_out.diag()).map(divisor).collect();
+        divide(&mut held_out, &divisors);
+        Self { training, held_out, held_out_size }
+    }
+
+    fn score(&self, estimate: &SparseSymmetric) -> Score {
+        let variables = estimate.size() as f64;
+        Score {
+            trace: estimate.trace_with(&self.held_out) / variables,
+            log_determinant: log_determinant(estimate)
+                .map_or(f64::NEG_INFINITY, |it| it / variables),
+        }
+    }
+}
+
+/// The two terms of the held-out loss, per variable.
+#[derive(Clone, Copy)]
+struct Score {
+    /// tr(S Ω)/p, which is 1 for an estimate that is as confident as it should be.
+    trace: f64,
+    log_determinant: f64,
+}
+
+impl Score {
+    fn plain_loss(self) -> f64 {
+        let loss = self.trace - self.log_determinant;
+        if loss.is_nan() { f64::INFINITY } else { loss }
+    }
+
+    /// The loss of the estimate once it is divided by its overconfidence.
+    fn loss(self) -> f64 {
+        let overconfidence = self.trace.clamp(1.0, MOST_OVERCONFIDENCE);
+        let trace = self.trace / overconfidence;
+        Self { trace, log_determinant: self.log_determinant - overconfidence.ln() }.plain_loss()
+    }
+}
+
+/// What the penalty pulls the estimate towards.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Anchor {
+    Zero,
+    Thresholded,
+}
+
+/// A tuned likelihood fit, which carries over to samples of any size.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Refit {
+    pub(crate) anchor: Anchor,
+    /// Of the rate √(log p / n).
+    pub(crate) multiplier: f64,
+    /// How far the held-out trace exceeds 1, over the squared rate.
+    overconfidence: f64,
+}
+
+impl Refit {
+    /// For when no rows can be held out.
+    pub(crate) const UNTUNED: Self =
+        Self { anchor: Anchor::Zero, multiplier: 0.6, overconfidence: 0.0 };
+}
+
+/// The best fit with one anchor.
+#[derive(Debug)]
+pub(crate) struct Tuned {
+    pub(crate) refit: Refit,
+    pub(crate) loss: f64,
+    /// A difference in loss that is too small to act on.
+    pub(crate) negligible_gain: f64,
+}
+
+/// At least one trial, scored together.
+pub(crate) struct Trials(pub(crate) Vec<Trial>);
+
+impl Trials {
+    fn mean(&self, values: impl IntoIterator<Item = f64>) -> f64 {
+        let total = self.0.iter().map(|trial| trial.held_out_size).sum();
+        self.0
+            .iter()
+            .zip(values)
+            .map(|(trial, value)| trial.held_out_size.share_of(total) * value)
+            .sum()
+    }
+
+    fn mean_score(&self, scores: &[Score]) -> Score {
+        Score {
+            trace: self.mean(scores.iter().map(|score| score.trace)),
+            log_determinant: self.mean(scores.iter().map(|score| score.log_determinant)),
+        }
+    }
+
+    /// The loss of the thresholded estimates as they are; infinite if one is not positive definite.
+    pub(crate) fn loss_of_anchors(&self) -> f64 {
+        let scores: Vec<_> =
+            self.0.par_iter().map(|trial| trial.score(&trial.training.anchor)).collect();
+        self.mean_score(&scores).plain_loss()
+    }
+
+    /// Their loss once corrected for factors; infinite unless all have some.
+    pub(crate) fn loss_with_factors(&self) -> f64 {
+        let score = |trial: &Trial| Some(trial.score(&trial.training.corrected_anchor()?));
+        let scores: Option<Vec<_>> = self.0.par_iter().map(score).collect();
+        scores.map_or(f64::INFINITY, |scores| self.mean_score(&scores).plain_loss())
+    }
+
+    /// Lowers the multiplier from `first` for as long as that pays, and could still beat `rival`.
+    pub(crate) fn tune(
+        &self,
+        anchor: Anchor,
+        first: f64,
+        rival: f64,
+        halt: Halt,
+    ) -> Result<Tuned, Halted> {
+        let squared_rate = self.mean(self.0.iter().map(|trial| trial.training.rate().powi(2)));
+        let negligible_gain = NEGLIGIBLE_GAIN * squared_rate;
+        let mut problems: Vec<_> =
+            self.0.iter().map(|trial| trial.training.likelihood(anchor)).collect();
+
+        let mut scores: Vec<Score> = Vec::new();
+        for step in 0..MOST_STEPS {
+            let solve = |(problem, trial): (&mut Likelihood, &Trial)| {
+                let penalty = trial.training.penalty(first * STEP.powi(step));
+                Ok(trial.score(&problem.solve(penalty, TRIAL_TOLERANCE * penalty, halt)?))
+            };
+            let each: Vec<Score> =
+                problems.par_iter_mut().zip(&self.0).map(solve).collect::<Result<_, _>>()?;
+            scores.push(self.mean_score(&each));
+
+            if let [.., before, last] = scores[..]
+                && !is_worth_going_on(before.loss(), last.loss(), rival, negligible_gain)
+            {
+                break;
+            }
+        }
+
+        let best = least_loss(&scores);
+        let overconfidence = (best.trace - 1.0) / squared_rate;
+        let refit = Refit { anchor, multiplier: first * STEP.powf(best.step), overconfidence };
+        Ok(Tuned { refit, loss: best.loss, negligible_gain })
+    }
+}
+
+/// Gains shrink from step to step, so a few more of the last one bound what is left to gain.
+fn is_worth_going_on(before: f64, last: f64, rival: f64, negligible_gain: f64) -> bool {
+    const GAINS_LEFT: f64 = 3.0;
+    let gain = before - last;
+    gain > negligible_gain && last - GAINS_LEFT * gain < rival
+}
+
+/// Where the loss is least: between whole steps, if it rose again.
+struct Minimum {
+    step: f64,
+    trace: f64,
+    loss: f64,
+}
+
+fn least_loss(scores: &[Score]) -> Minimum {
+    let loss = |step: usize| scores[step].loss();
+    let best = (0..scores.len()).min_by(|a, b| loss(*a).total_cmp(&loss(*b))).unwrap_or(0);
+    let tried = Minimum { step: best as f64, trace: scores[best].trace, loss: loss(best) };
+    if best == 0 || best + 1 == scores.len() {
+        return tried;
+    }
+
+    // The vertex of the parabola through three steps.
+    let [above, below] = [best - 1, best + 1].map(loss);
+    let offset = 0.5 * (above - below) / (above - 2.0 * tried.loss + below);
+    if !offset.is_finite() {
+        return tried;
+    }
+
+    let neighbour = scores[if offset < 0.0 { best - 1 } else { best + 1 }];
+    let trace = tried.trace + offset.abs() * (neighbour.trace - tried.trace);
+    Minimum { step: tried.step + offset, trace, ..tried }
+}
