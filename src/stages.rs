@@ -17,7 +17,7 @@ use crate::numeric::dense::to_correlations;
 use crate::numeric::lasso::Penalty;
 use crate::numeric::products::gram;
 use crate::numeric::triangle::Triangle;
-use crate::numeric::{Halt, Halted, blas};
+use crate::numeric::{Halt, blas};
 use crate::precision::likelihood::Likelihood;
 use crate::precision::local::TOLERANCE;
 use crate::precision::nodewise::nodewise;
@@ -50,7 +50,7 @@ pub fn each(
         let bench = bench_of(site)?;
         Ok(Member { size: bench.table.size, summary: Arc::new(bench.summary(halt)?) })
     };
-    let members = sites.iter().map(member).collect::<Result<_, Halted>>()?;
+    let members = sites.iter().map(member).collect::<Result<_, BoxError>>()?;
     let pool = Pool::new(Triangle { size }, members);
     let shrinker = Shrinker::new(&pool, settings.recipe(), halt)?;
     let fit = crate::fit_blocking(sites.to_vec(), &settings)?;
@@ -58,7 +58,7 @@ pub fn each(
     measure("round", &mut || drop(black_box(bench.refine(&estimate, shrinker.entries(), halt))));
     measure("tuning", &mut || drop(black_box(Shrinker::new(&pool, settings.recipe(), halt))));
 
-    let evidence = Evidence { pool, later: None };
+    let evidence = Evidence { pool, later: None, shares_start: false };
     measure("tests", &mut || drop(black_box(evidence.tests(settings.differences()))));
 
     let reply = Reply::Summary(bench.report(halt)?);

@@ -46,6 +46,13 @@ pub(crate) fn nearest<S: AsRef<str>>(wanted: &str, names: impl IntoIterator<Item
     list(names)
 }
 
+/// A text as one word of a command line.
+#[cfg(feature = "files")]
+pub(crate) fn shell_word(text: &str) -> String {
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || ",._-".contains(c));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
 /// A choice as it is written in JSON and on the command line.
 #[cfg(feature = "heat")]
 pub(crate) fn spelled(choice: impl serde::Serialize) -> String {

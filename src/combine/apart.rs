@@ -135,7 +135,7 @@ pub(super) fn by_scale(pool: &Pool) -> Vec<Apart> {
 
         let columns = (0..jury.variables)
             .filter(|it| is_far(gaps[*it][site], HARMFUL_FOR_ONE, limits[*it], *it));
-        let columns: Vec<usize> = columns.collect();
+        let columns: Vec<usize> = columns.filter(|it| !pool.wild.at_some_site(*it)).collect();
         (!columns.is_empty()).then(|| copies_or_units(member, columns))
     })
 }
@@ -151,7 +151,10 @@ fn copies_or_units(member: &Member, columns: Vec<usize>) -> Cause {
 /// Those that alone disagree on many of these entries.
 pub(super) fn by_dissent(pool: &Pool, entries: &[Entry]) -> Vec<Apart> {
     let Some(jury) = Jury::of(pool) else { return Vec::new() };
-    let dissent = dissent_by_variable(&jury, entries);
+    let is_tame = |entry: &&Entry| {
+        !pool.wild.at_some_site(entry.row()) && !pool.wild.at_some_site(entry.column())
+    };
+    let dissent = dissent_by_variable(&jury, entries.iter().filter(is_tame));
 
     // Swapped columns show in two variables, and a network of its own in all.
     let of_two_worst = |site: &Vec<f64>| {
@@ -172,11 +175,11 @@ pub(super) fn by_dissent(pool: &Pool, entries: &[Entry]) -> Vec<Apart> {
 }
 
 /// For each site and variable, on how many of the variable's entries that site alone disagrees.
-fn dissent_by_variable(jury: &Jury, entries: &[Entry]) -> Vec<Vec<f64>> {
+fn dissent_by_variable<'a>(jury: &Jury, entries: impl Iterator<Item = &'a Entry>) -> Vec<Vec<f64>> {
     let mut dissent = vec![vec![0.0; jury.variables]; jury.members.len()];
     let mut values = Vec::new();
 
-    for entry in entries.iter().filter(|entry| !entry.is_diagonal()) {
+    for entry in entries.filter(|entry| !entry.is_diagonal()) {
         values.clear();
         values.extend(jury.members.iter().map(|member| {
             let variance = member.summary.unitless_variance(*entry);

@@ -114,7 +114,7 @@ impl Consensus {
             let values = self.standings.iter().zip(&self.everyone.members).map(of_member).collect();
             LaterRound { entries: entries.to_vec(), values }
         });
-        Evidence { pool: self.everyone.clone(), later }
+        Evidence { pool: self.everyone.clone(), later, shares_start: false }
     }
 }
 

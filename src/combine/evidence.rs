@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::centre::Centre;
 use super::pool::{Member, Pool};
 use crate::choice::choice;
 use crate::numeric::SampleSize;
@@ -10,6 +11,8 @@ use crate::numeric::triangle::Entry;
 
 /// With fewer rows, neither the variance estimate nor the normal approximation is any use.
 pub(crate) const FEWEST_ROWS_TESTED: f64 = 20.0;
+/// The bias of a shared start cancels between sites but not in their mean, whose variance is raised this much for it.
+const SHARED_BIAS_ALLOWANCE: f64 = 1.15;
 
 pub(crate) fn is_testable(size: SampleSize) -> bool {
     size.effective_rows() >= FEWEST_ROWS_TESTED
@@ -31,6 +34,8 @@ choice! {
 pub(crate) struct Evidence {
     pub(crate) pool: Pool,
     pub(crate) later: Option<LaterRound>,
+    /// Whether the sites were measured from nearly the same start.
+    pub(crate) shares_start: bool,
 }
 
 /// The last good round, if that is not the first. Its values have less bias than round 1's.
@@ -54,6 +59,8 @@ pub(super) struct Block {
     pub(super) values: Vec<Vec<f64>>,
     /// Inverse squared standard errors.
     pub(super) weights: Vec<Vec<f64>>,
+    /// On the partial scale, the squared standard error of each entry's mean over all rows.
+    pub(super) mean_variances: Option<Vec<f64>>,
 }
 
 impl LaterRound {
@@ -106,7 +113,7 @@ impl Evidence {
         };
 
         let (values, variances) = self.tested().map(read).unzip();
-        Block { values, weights: self.weights(variances, scale) }
+        self.block(values, variances, scale)
     }
 
     /// The later round's values at the row's candidates, with their places in `first`.
@@ -127,37 +134,53 @@ impl Evidence {
             entries.iter().zip(&places).map(value).collect()
         };
         let values = self.tested().zip(&first.values).map(values_of).collect();
-        let weights = first
-            .weights
-            .iter()
-            .map(|site| places.iter().map(|place| site[*place]).collect())
-            .collect();
-        Some((places, Block { values, weights }))
+        let at_places = |all: &Vec<f64>| places.iter().map(|place| all[*place]).collect();
+        let weights = first.weights.iter().map(at_places).collect();
+        let mean_variances = first.mean_variances.as_ref().map(at_places);
+        Some((places, Block { values, weights, mean_variances }))
     }
 
-    /// Turns each tested site's variances of one row of data into weights.
-    fn weights(&self, mut variances: Vec<Vec<f64>>, scale: Differences) -> Vec<Vec<f64>> {
-        // Heavy tails make a small site's own variance too small. Without units, the others' can stand in.
-        let mut least = vec![0.0; variances.first().map_or(0, Vec::len)];
-        if scale == Differences::Partial {
-            let total = self.tested().map(|(_, member)| member.size).sum();
-            for ((_, member), variances) in self.tested().zip(&variances) {
-                let weight = member.size.share_of(total);
-                least
-                    .iter_mut()
-                    .zip(variances)
-                    .for_each(|(mean, variance)| *mean += weight * variance);
-            }
-        }
+    fn tested_rows(&self) -> SampleSize {
+        self.tested().map(|(_, member)| member.size).sum()
+    }
 
+    /// The mean over all tested rows of a number for each site and entry.
+    pub(super) fn mean_over_rows(&self, sites: &[Vec<f64>]) -> Vec<f64> {
+        let total = self.tested_rows();
+        let weights: Vec<f64> =
+            self.tested().map(|(_, member)| member.size.share_of(total)).collect();
+        Centre::of(sites, &weights).values
+    }
+
+    /// Takes each tested site's values, and their variances for one row of data.
+    fn block(
+        &self,
+        values: Vec<Vec<f64>>,
+        mut variances: Vec<Vec<f64>>,
+        scale: Differences,
+    ) -> Block {
+        // Heavy tails make a small site's own variance too small. Without units, the others' can stand in.
+        let pooled = (scale == Differences::Partial).then(|| self.mean_over_rows(&variances));
         for ((_, member), variances) in self.tested().zip(&mut variances) {
-            let rows = member.size.effective_rows();
+            for (variance, least) in variances.iter_mut().zip(pooled.iter().flatten()) {
+                *variance = variance.max(*least);
+            }
             variances
                 .iter_mut()
-                .zip(&least)
-                .for_each(|(variance, least)| *variance = rows / variance.max(*least));
+                .for_each(|variance| *variance = member.size.effective_rows() / *variance);
         }
-        variances
+
+        let allowance = if self.shares_start { SHARED_BIAS_ALLOWANCE } else { 1.0 };
+        let total = self.tested_rows().effective_rows() / allowance;
+        let mean_variances =
+            pooled.map(|pooled| pooled.into_iter().map(|variance| variance / total).collect());
+        Block { values, weights: variances, mean_variances }
+    }
+
+    /// Whether a variable's edges are compared between sites.
+    pub(crate) fn can_compare_edges_of(&self, variable: usize, scale: Differences) -> bool {
+        self.can_compare()
+            && (scale == Differences::Precision || !self.pool.wild.at_most_sites(variable))
     }
 
     /// A site's entry of the precision matrix; `None` unless the site is tested.
@@ -173,24 +196,32 @@ impl Evidence {
 
     /// A pair's partial correlation at each member of the pool that is tested.
     pub(crate) fn partial_correlations(&self, entry: Entry) -> Vec<Option<Measurement>> {
-        let variance = |(_, member): (usize, &Member)| {
-            let summary = &member.summary;
-            vec![
-                summary.unitless_variance(entry)
-                    * partial_variance_ratio(summary.unitless_value(entry)),
-            ]
-        };
-        let weights = self.weights(self.tested().map(variance).collect(), Differences::Partial);
-
+        let Block { values, weights, .. } = self.one_pair(entry);
         let mut measurements = vec![None; self.pool.members.len()];
-        for ((site, member), weight) in self.tested().zip(weights) {
-            let later =
-                self.later.as_ref().and_then(|it| it.on_scale(site, entry, Differences::Partial));
-            let value = later.unwrap_or_else(|| -member.summary.unitless_value(entry));
+        for ((site, _), (value, weight)) in self.tested().zip(values.iter().zip(weights)) {
             measurements[site] =
-                Some(Measurement { value, standard_error: weight[0].sqrt().recip() });
+                Some(Measurement { value: value[0], standard_error: weight[0].sqrt().recip() });
         }
         measurements
+    }
+
+    /// Its mean over all tested rows.
+    pub(crate) fn mean_partial_correlation(&self, entry: Entry) -> Option<Measurement> {
+        let block = self.one_pair(entry);
+        let value = *self.mean_over_rows(&block.values).first()?;
+        Some(Measurement { value, standard_error: block.mean_variances?.first()?.sqrt() })
+    }
+
+    fn one_pair(&self, entry: Entry) -> Block {
+        let measure = |(site, member): (usize, &Member)| {
+            let first = member.summary.unitless_value(entry);
+            let later =
+                self.later.as_ref().and_then(|it| it.on_scale(site, entry, Differences::Partial));
+            let variance = member.summary.unitless_variance(entry) * partial_variance_ratio(first);
+            (vec![later.unwrap_or(-first)], vec![variance])
+        };
+        let (values, variances) = self.tested().map(measure).unzip();
+        self.block(values, variances, Differences::Partial)
     }
 }
 
@@ -198,15 +229,5 @@ fn to_partials(values: &mut [f64], variances: &mut [f64]) {
     for (value, variance) in values.iter_mut().zip(variances) {
         *variance *= partial_variance_ratio(*value);
         *value = -*value;
-    }
-}
-
-impl Measurement {
-    /// The mean with inverse variances as weights.
-    pub(crate) fn pooled(measurements: impl Iterator<Item = Self> + Clone) -> Option<Self> {
-        let weight = |it: Self| it.standard_error.powi(-2);
-        let total: f64 = measurements.clone().map(weight).sum();
-        let sum: f64 = measurements.map(|it| weight(it) * it.value).sum();
-        (total > 0.0).then(|| Self { value: sum / total, standard_error: total.sqrt().recip() })
     }
 }

@@ -8,6 +8,8 @@ use crate::numeric::tails::{benjamini_hochberg, chi_square_tail, simes};
 /// Among many pairs, one whose squared z-score is below this cannot decide a site's p-value.
 const NOTABLE_SQUARED_Z: f64 = 4.0;
 const MANY_PAIRS: usize = 1000;
+/// The share of the test of presence that goes to the mean, the rest going to the differences.
+const LEVEL_FOR_THE_MEAN: f64 = 0.9;
 
 /// One thing for each of the two tests of a pair.
 #[derive(Debug, Clone, Copy)]
@@ -49,6 +51,7 @@ impl Sums {
         chi_square_tail(self.squares - self.of_mean(), sites - 1)
     }
 
+    /// The paper's scale weighs the sites by their inverse variances, and the two tests alike.
     fn p_values(self, sites: usize) -> ByTest {
         let of_mean = chi_square_tail(self.of_mean(), 1);
         if sites == 1 {
@@ -59,6 +62,18 @@ impl Sums {
         let difference = self.cochran(sites);
         let least = of_mean.min(difference);
         ByTest { presence: least * (2.0 - least), difference }
+    }
+
+    /// Given the mean's squared z-score. Most edges are shared, so the mean gets most of the level.
+    fn p_values_with_mean(self, sites: usize, squared_z: f64) -> ByTest {
+        let of_mean = chi_square_tail(squared_z, 1);
+        if sites == 1 {
+            return ByTest { presence: of_mean, ..NO_EVIDENCE };
+        }
+
+        let difference = self.cochran(sites);
+        let presence = (of_mean / LEVEL_FOR_THE_MEAN).min(difference / (1.0 - LEVEL_FOR_THE_MEAN));
+        ByTest { presence: presence.min(1.0), difference }
     }
 
     /// That of one of the sites against the mean of the others.
@@ -76,7 +91,7 @@ struct Tested {
 }
 
 impl Tested {
-    fn of(block: &Block) -> Self {
+    fn of(block: &Block, evidence: &Evidence) -> Self {
         let sites = || block.values.iter().zip(&block.weights);
         let mut sums = vec![Sums::default(); block.values[0].len()];
         for (values, weights) in sites() {
@@ -89,10 +104,29 @@ impl Tested {
             let entries = sums.iter().zip(values).zip(weights);
             entries.map(|((sums, value), weight)| sums.squared_z(*weight, *value)).collect()
         };
-        Self {
-            p_values: sums.iter().map(|sums| sums.p_values(block.values.len())).collect(),
-            squared_zs: sites().map(against_the_rest).collect(),
-        }
+        let squared_zs = sites().map(against_the_rest).collect();
+
+        let count = block.values.len();
+        let p_values = match &block.mean_variances {
+            None => sums.iter().map(|sums| sums.p_values(count)).collect(),
+            Some(variances) => {
+                let means = evidence.mean_over_rows(&block.values).into_iter().zip(variances);
+                let test = |(sums, (mean, variance)): (&Sums, (f64, &f64))| {
+                    sums.p_values_with_mean(count, mean * mean / variance)
+                };
+                sums.iter().zip(means).map(test).collect()
+            }
+        };
+        Self { p_values, squared_zs }
+    }
+
+    /// Withdraws the comparison of the sites at one entry.
+    fn withdraw(&mut self, place: usize) {
+        let ByTest { presence, difference } = self.p_values[place];
+        let rests_on_difference = presence >= difference / (1.0 - LEVEL_FOR_THE_MEAN);
+        self.p_values[place] =
+            ByTest { presence: if rests_on_difference { 1.0 } else { presence }, ..NO_EVIDENCE };
+        self.squared_zs.iter_mut().for_each(|site| site[place] = 0.0);
     }
 
     /// The larger of two p-values is valid if either is.
@@ -156,11 +190,18 @@ impl Evidence {
     /// Keeps only the pairs' squared z-scores that are at least `notable`.
     fn test_row(&self, row: usize, scale: Differences, notable: f64) -> Tested {
         let first = self.first_round(row, scale);
-        let mut tested = Tested::of(&first);
+        let mut tested = Tested::of(&first, self);
         if let Some((places, later)) = self.later_round(row, &first, scale) {
-            tested.keep_weaker(&places, Tested::of(&later));
+            tested.keep_weaker(&places, Tested::of(&later, self));
         }
 
+        if scale == Differences::Partial {
+            let is_wild = |variable: usize| self.pool.wild.at_most_sites(variable);
+            let places = 0..tested.p_values.len();
+            places
+                .filter(|place| is_wild(row) || is_wild(row + place))
+                .for_each(|place| tested.withdraw(place));
+        }
         tested.p_values[0] = NO_EVIDENCE;
         for squared_zs in &mut tested.squared_zs {
             *squared_zs = squared_zs[1..].iter().copied().filter(|it| *it >= notable).collect();

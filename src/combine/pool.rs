@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::centre::Centre;
+use super::marginals::WildVariables;
 use super::summary::Summary;
 use crate::numeric::SampleSize;
 use crate::numeric::triangle::{Entry, Triangle};
@@ -29,6 +30,7 @@ pub(crate) struct Pool {
     pub(super) weights: Vec<f64>,
     /// N.
     pub(super) total: SampleSize,
+    pub(crate) wild: WildVariables,
 }
 
 /// One row of the triangle across sites. Each field has a number per entry, so that loops vectorise.
@@ -68,7 +70,11 @@ impl Pool {
     pub(crate) fn new(triangle: Triangle, members: Vec<Member>) -> Self {
         let total = members.iter().map(|member| member.size).sum();
         let weights = members.iter().map(|member| member.size.share_of(total)).collect();
-        Self { triangle, members, weights, total }
+        Self { triangle, members, weights, total, wild: WildVariables::default() }
+    }
+
+    pub(crate) fn with_wild(self, wild: WildVariables) -> Self {
+        Self { wild, ..self }
     }
 
     pub(super) fn row(&self, row: usize) -> PooledRow {
@@ -90,6 +96,7 @@ impl Pool {
     /// The pool of the members at these places.
     pub(super) fn of_some(&self, places: &[usize]) -> Self {
         Self::new(self.triangle, places.iter().map(|place| self.members[*place].clone()).collect())
+            .with_wild(self.wild.clone())
     }
 
     /// Each member's values at these entries.

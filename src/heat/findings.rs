@@ -3,7 +3,7 @@
 use super::{Fit, SiteFit};
 use crate::combine::evidence::Measurement;
 use crate::combine::inference::{ByTest, Tests};
-use crate::combine::spreads::{self, Spreads};
+use crate::combine::marginals::spread_q_values;
 use crate::numeric::triangle::Entry;
 
 /// The normal distribution's 97.5% quantile.
@@ -136,18 +136,18 @@ impl Fit {
         self.findings().against_the_rest[self.sites().get(site)?.member?]
     }
 
-    /// For each variable, the q-value for "its spread differs between sites". `None` if that was not
-    /// tested, as when the settings remove the units.
-    pub fn q_spreads(&self) -> Option<Vec<f64>> {
+    /// Whether a variable's edges were compared between sites. They are not if its variance rests on
+    /// a few rows, and a warning then names it.
+    pub fn are_differences_tested_for(&self, variable: usize) -> bool {
+        self.evidence.can_compare_edges_of(variable, self.settings().differences())
+    }
+
+    /// For each variable, the q-value for "its spread differs between sites". It is not tested if the
+    /// settings remove the units, or a few rows make a site's variance.
+    pub fn q_spreads(&self) -> Vec<Option<f64>> {
         let sites = self.sites().iter().filter(|_| !self.settings().removes_units());
-        spreads::q_values(sites.filter_map(|site| {
-            let marginals = site.marginals.as_ref()?;
-            Some(Spreads {
-                size: site.size,
-                values: &marginals.spreads,
-                kurtoses: &marginals.kurtoses,
-            })
-        }))
+        let marginals = sites.filter_map(|site| Some((site.size, site.marginals.as_ref()?)));
+        spread_q_values(marginals, self.variables().len())
     }
 
     /// A 95% confidence interval for an entry of a site's precision matrix, in its units. `None` if
@@ -159,19 +159,20 @@ impl Fit {
 
     /// For each site, a 95% confidence interval for the partial correlation of two variables.
     pub fn partial_correlation_intervals(&self, a: usize, b: usize) -> Vec<Option<Interval>> {
-        let measured = self.partial_correlations(a, b);
+        let measured = self
+            .pair(a, b)
+            .map(|pair| self.evidence.partial_correlations(pair))
+            .unwrap_or_default();
         let of_site = |site: &SiteFit| *measured.get(site.member?)?;
         self.sites().iter().map(|site| of_site(site).map(Interval::of_correlation)).collect()
     }
 
-    /// The same for the sites' mean, with inverse variances as weights.
+    /// The same for the tested sites' mean, weighted by their effective rows.
     pub fn mean_partial_correlation(&self, a: usize, b: usize) -> Option<Interval> {
-        let measured = self.partial_correlations(a, b);
-        Measurement::pooled(measured.iter().flatten().copied()).map(Interval::of_correlation)
+        self.evidence.mean_partial_correlation(self.pair(a, b)?).map(Interval::of_correlation)
     }
 
-    fn partial_correlations(&self, a: usize, b: usize) -> Vec<Option<Measurement>> {
-        let pair = self.entry(a, b).filter(|entry| !entry.is_diagonal());
-        pair.map(|entry| self.evidence.partial_correlations(entry)).unwrap_or_default()
+    fn pair(&self, a: usize, b: usize) -> Option<Entry> {
+        self.entry(a, b).filter(|entry| !entry.is_diagonal())
     }
 }

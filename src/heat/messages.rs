@@ -9,9 +9,10 @@ use super::Warning;
 use super::plan::Plan;
 use crate::combine::summary::Summary;
 use crate::numeric::SampleSize;
+use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::Entry;
-use crate::precision::moments::{Covariance, Marginals};
+use crate::precision::moments::Covariance;
 use crate::precision::partials::Yardstick;
 use crate::{Problem, SparseSymmetric};
 

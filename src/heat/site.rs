@@ -8,6 +8,7 @@ use super::workbench::Workbench;
 use super::{Warning, outlet};
 use crate::numeric::{Halt, SampleSize};
 use crate::runtime::{BoxError, Context, Site};
+use crate::site::prepared::{PreparedTable, Unprepared};
 use crate::{Problem, SiteData};
 
 pub(crate) struct HeatSite {
@@ -43,7 +44,7 @@ impl HeatSite {
     fn answer(&mut self, Request { plan, task }: Request, halt: Halt) -> Result<Reply, BoxError> {
         let policy = self.data.policy;
         match task {
-            Task::Describe => self.describe(&plan),
+            Task::Describe => self.describe(&plan, halt),
             Task::Summarise => {
                 let report = self.bench(plan, halt)?.report(halt)?;
                 self.warnings = Some(report.warnings.clone());
@@ -67,13 +68,20 @@ impl HeatSite {
         }
     }
 
-    fn describe(&self, plan: &Plan) -> Result<Reply, BoxError> {
+    fn describe(&self, plan: &Plan, halt: Halt) -> Result<Reply, BoxError> {
+        plan.check(self.data.variables.len())?;
         self.data.check(plan.transform)?;
 
         let rows = self.data.rows.nrows();
+        let size = match &self.bench {
+            _ if self.data.structure.is_plain() => SampleSize::independent(rows),
+            Some(bench) if bench.plan.transform == plan.transform => bench.table.size,
+            _ => PreparedTable::new(&self.data, plan.preparation(), halt).map_err(cause)?.size,
+        };
+
         Ok(Reply::Description(Description {
             rows,
-            size: SampleSize::independent(rows),
+            size,
             checksum: self.data.checksum(),
             variables: self.data.variables.clone(),
             shares_covariance: self.data.policy.permits_covariance_of(rows),
@@ -96,7 +104,14 @@ impl HeatSite {
         if plan.checksum != Some(self.data.checksum()) {
             return Err("its table has changed since the run began; start the run again".into());
         }
-        Ok(Workbench::new(&self.data, plan, halt)?)
+        Workbench::new(&self.data, plan, halt).map_err(cause)
+    }
+}
+
+fn cause(error: Unprepared) -> BoxError {
+    match error {
+        Unprepared::Table(problem) => problem.into(),
+        Unprepared::Halted(halted) => halted.into(),
     }
 }
 

@@ -1,7 +1,7 @@
 //! One site's part of a result.
 
 use crate::numeric::SampleSize;
-use crate::precision::moments::Marginals;
+use crate::numeric::marginals::Marginals;
 use crate::{SparseSymmetric, Start};
 
 /// One site's part of a [`Fit`](super::Fit).

@@ -4,17 +4,19 @@ use super::messages::{Refined, Report};
 use super::plan::Plan;
 use super::warning::about_site;
 use crate::combine::summary::Summary;
+use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::{LARGEST, Numbers};
 use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted};
+use crate::precision::crossfit::Divisor;
 use crate::precision::debias::{Debiased, scales};
 use crate::precision::local::LocalFit;
 use crate::precision::misfit::is_contradicted;
-use crate::precision::moments::{Covariance, Marginals};
+use crate::precision::moments::Covariance;
 use crate::precision::partials::Yardstick;
 use crate::site::diagnosis::diagnose;
 use crate::site::policy::Policy;
-use crate::site::prepared::PreparedTable;
+use crate::site::prepared::{PreparedTable, Unprepared};
 use crate::{SiteData, SparseSymmetric, Warning};
 
 /// Leaves room below what the aggregator accepts for the rounding of packed values.
@@ -30,19 +32,34 @@ pub(crate) struct Workbench {
 
 impl Workbench {
     /// The table must have passed its checks.
-    pub(crate) fn new(site: &SiteData, plan: Plan, halt: Halt) -> Result<Self, Halted> {
-        let table = PreparedTable::new(site, plan.preparation());
-        let fit = LocalFit::new(&table.data, table.size, plan.local_recipe(), halt)?;
+    pub(crate) fn new(site: &SiteData, plan: Plan, halt: Halt) -> Result<Self, Unprepared> {
+        let table = PreparedTable::new(site, plan.preparation(), halt)?;
+        let mut recipe = plan.local_recipe();
+        if !table.information.are_rows_independent() {
+            recipe.fold_divisor = Divisor::SizeAboutSiteMean;
+        }
+
+        let fit = LocalFit::new(&table.data, table.size, recipe, halt)?;
         Ok(Self { plan, table, fit })
     }
 
     pub(crate) fn summary(&self, halt: Halt) -> Result<Summary, Halted> {
-        Ok(self.packed(self.fit.debiased(&self.table.data, halt)?))
+        let PreparedTable { data, information, .. } = &self.table;
+        let mut debiased = self.fit.debiased(data, halt)?;
+        if let Some(variances) = debiased.variances.as_mut().filter(|_| !information.is_uniform()) {
+            information.adjust_variances(&self.fit.residuals(data), variances, halt)?;
+        }
+        Ok(self.packed(debiased))
     }
 
     pub(super) fn measure(&self, yardstick: &Yardstick, halt: Halt) -> Result<Summary, Halted> {
-        let mut measured = yardstick.measure(&yardstick.residuals(&self.table.data), halt)?;
+        let residuals = yardstick.residuals(&self.table.data);
+        let mut measured = yardstick.measure(&residuals, halt)?;
+
         measured.variances.take_if(|_| !self.plan.with_variances);
+        if let Some(variances) = &mut measured.variances {
+            self.table.information.adjust_variances(&residuals, variances, halt)?;
+        }
         Ok(self.packed(measured))
     }
 
@@ -58,7 +75,15 @@ impl Workbench {
     }
 
     pub(super) fn warnings(&self) -> Vec<Warning> {
-        about_site(&self.table, diagnose(&self.table, &self.fit.regressions, self.plan.folds))
+        about_site(
+            &self.table,
+            diagnose(
+                &self.table,
+                &self.fit.regressions,
+                self.plan.folds,
+                self.plan.lasso_lambda.is_some(),
+            ),
+        )
     }
 
     pub(crate) fn report(&self, halt: Halt) -> Result<Report, Halted> {
@@ -104,7 +129,14 @@ impl Workbench {
             }
             _ => &[],
         };
-        Covariance::of(&self.table.data, self.table.size, second_half, self.plan.encoding, halt)
+        let covariance = Covariance::of(
+            &self.table.data,
+            self.table.size,
+            second_half,
+            self.plan.encoding,
+            halt,
+        )?;
+        Ok(Covariance { unseen_noise: self.table.information.unseen_noise(), ..covariance })
     }
 
     /// The table, with all else freed.

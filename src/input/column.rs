@@ -1,8 +1,10 @@
 //! One column as it is read, and the verdict on what it is.
 
 use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::cell::{Cell, DecimalMark, Reading};
+use super::descriptor::{Descriptor, Purpose};
 use super::{Decimal, InputError, identifiers};
 use crate::wording::shortened;
 
@@ -13,6 +15,8 @@ const MOST_GROUPS: usize = 100_000;
 pub(super) enum Role {
     Skipped,
     Group,
+    /// A covariate, or the clusters.
+    Describing,
     /// A variable, unless it turns out to hold labels.
     Candidate,
     /// A variable, whatever it looks like.
@@ -27,7 +31,8 @@ pub(super) struct Column {
     pub(super) groups: HashMap<String, usize>,
     /// The rows read before the decimal mark was known, with their values if it is a comma.
     if_comma: Vec<(usize, f64)>,
-    texts: usize,
+    /// The rows that hold text, with a hash of it.
+    texts: Vec<(usize, u64)>,
     first_text: Option<(u64, String)>,
     first_misfit: Option<(u64, String)>,
 }
@@ -41,6 +46,12 @@ pub(super) enum Verdict {
     Empty,
 }
 
+fn hash_of(text: &str) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    text.hash(&mut hasher);
+    hasher.finish()
+}
+
 impl Column {
     pub(super) fn new(name: String, role: Role) -> Self {
         Self {
@@ -49,7 +60,7 @@ impl Column {
             values: Vec::new(),
             groups: HashMap::new(),
             if_comma: Vec::new(),
-            texts: 0,
+            texts: Vec::new(),
             first_text: None,
             first_misfit: None,
         }
@@ -88,7 +99,7 @@ impl Column {
                 f64::from(truth)
             }
             Reading::Text => {
-                self.texts += 1;
+                self.texts.push((self.values.len(), hash_of(&cell.label())));
                 remember(&mut self.first_text);
                 f64::NAN
             }
@@ -147,18 +158,48 @@ impl Column {
         !self.if_comma.is_empty() && self.values.iter().enumerate().any(is_bare)
     }
 
+    fn settle_decimal_mark(&mut self, decimal: Decimal) {
+        if decimal == Decimal::Comma {
+            self.if_comma.iter().for_each(|&(row, value)| self.values[row] = value);
+        }
+    }
+
+    /// For a covariate, text must be the rule or absent, since a slip among numbers would make them categories.
+    pub(super) fn check_as_covariate(&mut self, decimal: Decimal) -> Result<(), InputError> {
+        self.settle_decimal_mark(decimal);
+        let numbers = self.values.iter().filter(|value| !value.is_nan()).count();
+        let is_slip = numbers > self.texts.len() && !identifiers::is_id_name(&self.name);
+
+        match self.first_text.as_ref().filter(|_| is_slip).or(self.first_misfit.as_ref()) {
+            None => Ok(()),
+            Some((line, text)) => {
+                let name = &self.name;
+                let problem = format!(
+                    "column `{name}` holds `{text}` among its numbers; correct it, or list it under --missing"
+                );
+                Err(InputError::on_line(*line, problem).in_column(name))
+            }
+        }
+    }
+
+    /// The column as something that describes the rows.
+    pub(super) fn into_descriptor(self, purpose: Purpose) -> Descriptor {
+        let key = |value: &f64| (!value.is_nan()).then(|| (value + 0.0).to_bits());
+        let mut keys: Vec<Option<u64>> = self.values.iter().map(key).collect();
+        self.texts.iter().for_each(|&(row, hash)| keys[row] = Some(hash));
+        Descriptor { name: self.name, purpose, is_numeric: self.texts.is_empty(), keys }
+    }
+
     pub(super) fn judge(
         &mut self,
         decimal: Decimal,
         is_first: bool,
     ) -> Result<Verdict, InputError> {
-        if decimal == Decimal::Comma {
-            self.if_comma.iter().for_each(|&(row, value)| self.values[row] = value);
-        }
+        self.settle_decimal_mark(decimal);
         let numbers = self.values.iter().filter(|value| !value.is_nan()).count();
         let name = &self.name;
         let is_open = self.role == Role::Candidate;
-        if is_open && identifiers::is_unnamed(name) && numbers + self.texts == 0 {
+        if is_open && identifiers::is_unnamed(name) && numbers + self.texts.len() == 0 {
             return Ok(Verdict::Empty);
         } else if is_open
             && (identifiers::is_index_name(name)
@@ -172,7 +213,7 @@ impl Column {
             let bare = text.trim_matches(|c: char| "<>≤≥=~()%$€£¥* ".contains(c));
             if is_open
                 && (identifiers::is_id_name(name)
-                    || (self.texts > numbers && Cell::text(bare).number().is_none()))
+                    || (self.texts.len() > numbers && Cell::text(bare).number().is_none()))
             {
                 return Ok(Verdict::Labels);
             }

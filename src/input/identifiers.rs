@@ -61,6 +61,12 @@ pub(super) fn is_id_name(name: &str) -> bool {
             .any(|end| lower.strip_suffix(end).is_some_and(is_listed))
 }
 
+/// An id's name that is no date's.
+pub(super) fn names_a_subject(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    is_id_name(name) && !["date", "time"].iter().any(|word| lower.contains(word))
+}
+
 pub(super) fn is_identifier(name: &str, values: &[f64]) -> bool {
     if !values.iter().all(|value| value.fract() == 0.0) {
         return name.eq_ignore_ascii_case("timestamp") || name.eq_ignore_ascii_case("date");

@@ -2,13 +2,22 @@
 
 use ndarray::{Array2, ShapeBuilder};
 
+use super::descriptor::{Descriptor, Purpose};
 use super::table::Table;
 use super::{Impute, InputError};
 use crate::SiteData;
-use crate::wording::{join, list};
+use crate::wording::{join, list, shell_word};
 
 /// Dropping rows leaves too little if it leaves fewer than this and under half, or under a tenth.
 const FEW_ROWS: usize = 20;
+/// Losing more than one row in this many is worth a remedy.
+const NOTABLE_LOSS: usize = 5;
+
+/// A site, and what describes its rows.
+pub(super) struct Completed {
+    pub(super) site: SiteData,
+    pub(super) descriptors: Vec<Descriptor>,
+}
 
 /// `tables` have the same variables in the same order, and `dropped` are the names already dropped.
 pub(super) fn complete(
@@ -16,49 +25,126 @@ pub(super) fn complete(
     impute: Impute,
     dropped: &[String],
     notes: &mut Vec<String>,
-) -> Result<Vec<SiteData>, InputError> {
-    if impute == Impute::Mean {
-        let filled: Vec<_> = tables
-            .iter_mut()
-            .map(|table| (fill_means(table), &table.site))
-            .filter(|(count, _)| *count > 0)
-            .collect();
-        let counts = join(filled.iter().map(|(count, site)| format!("{count} at `{site}`")));
-        let caveat = "this weakens their edges and makes the q-values too confident, so compare with a fit without --impute";
-        notes.extend((!filled.is_empty()).then(|| {
-            format!("missing values were replaced by the site's column mean ({counts}); {caveat}")
-        }));
+) -> Result<Vec<Completed>, InputError> {
+    for table in &mut tables {
+        notes.extend(drop_undescribed_rows(table));
     }
-    let gaps: Vec<Vec<u32>> = tables.iter().map(gaps_by_row).collect();
-    if gaps.iter().any(|gaps| leaves_too_little(gaps)) {
-        return Err(advice(&tables, gaps, dropped));
-    }
-    let mut sites = Vec::new();
-    for (table, gaps) in tables.into_iter().zip(gaps) {
-        let rows = gaps.len();
-        let kept = complete_rows(&gaps);
-        notes.extend((kept < rows).then(|| {
-            format!(
-                "site `{}`: dropped {} of {rows} rows for missing values",
-                table.site,
-                rows - kept
-            )
-        }));
-        let mut values = Vec::with_capacity(kept * table.names.len());
-        for column in table.columns {
-            values.extend(
-                column
-                    .into_iter()
-                    .zip(&gaps)
-                    .filter(|(_, gaps)| **gaps == 0)
-                    .map(|(value, _)| value),
-            );
+
+    match impute {
+        Impute::None => {
+            let gaps: Vec<Vec<u32>> = tables.iter().map(gaps_by_row).collect();
+            if gaps.iter().any(|gaps| leaves_too_little(gaps)) {
+                return Err(advice(&tables, gaps, dropped));
+            }
+            notes.extend(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, 1)));
         }
-        let rows = Array2::from_shape_vec((kept, table.names.len()).f(), values)
-            .map_err(InputError::new)?;
-        sites.push(SiteData::new(table.site, rows).with_variables(table.names));
+        Impute::Mean => {
+            notes.extend(fill_all_means(&mut tables));
+            // A column with no value at a site has no mean.
+            return complete(tables, Impute::None, dropped, notes);
+        }
+        Impute::Em => {
+            tables.iter().try_for_each(check_every_column_has_values)?;
+            let all = tables[0].names.len().max(1) as u32;
+            notes.extend(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, all)));
+            notes.extend(note_gaps_left(&tables));
+        }
     }
-    Ok(sites)
+    tables.into_iter().map(|table| into_site(table, impute)).collect()
+}
+
+fn into_site(table: Table, impute: Impute) -> Result<Completed, InputError> {
+    let shape = (table.rows(), table.names.len());
+    let mut values = Vec::with_capacity(shape.0 * shape.1);
+    table.columns.into_iter().for_each(|column| values.extend(column));
+    let rows = Array2::from_shape_vec(shape.f(), values).map_err(InputError::new)?;
+
+    let mut site = SiteData::new(table.site, rows).with_variables(table.names);
+    if impute == Impute::Em {
+        site = site.with_missing_values();
+    }
+    let site = table.descriptors.iter().fold(site, |site, descriptor| descriptor.apply_to(site));
+    Ok(Completed { site, descriptors: table.descriptors })
+}
+
+/// Keeps the rows for which this holds, and returns how many went.
+fn retain_rows(table: &mut Table, is_kept: impl Fn(usize) -> bool) -> usize {
+    let kept: Vec<usize> = (0..table.rows()).filter(|row| is_kept(*row)).collect();
+    let dropped = table.rows() - kept.len();
+    if dropped > 0 {
+        table
+            .columns
+            .iter_mut()
+            .for_each(|values| *values = kept.iter().map(|row| values[*row]).collect());
+        table.descriptors.iter_mut().for_each(|descriptor| *descriptor = descriptor.of_rows(&kept));
+    }
+    dropped
+}
+
+fn drop_rows_with_gaps(table: &mut Table, too_many: u32) -> Option<String> {
+    let gaps = gaps_by_row(table);
+    let dropped = retain_rows(table, |row| gaps[row] < too_many);
+    let remedy = if too_many == 1 && NOTABLE_LOSS * dropped > gaps.len() {
+        "; --impute em would use them"
+    } else {
+        ""
+    };
+
+    (dropped > 0).then(|| {
+        format!(
+            "site `{}`: dropped {dropped} of {} rows for missing values{remedy}",
+            table.site,
+            gaps.len()
+        )
+    })
+}
+
+/// A row whose covariate or cluster is unknown cannot be used.
+fn drop_undescribed_rows(table: &mut Table) -> Option<String> {
+    let in_use = table.descriptors.iter().filter(|it| it.purpose != Purpose::Unused);
+    let with_gaps: Vec<Descriptor> = in_use.filter(|it| it.keys.contains(&None)).cloned().collect();
+
+    let rows = table.rows();
+    let dropped = retain_rows(table, |row| with_gaps.iter().all(|it| it.keys[row].is_some()));
+    (dropped > 0).then(|| {
+        let names = list(with_gaps.iter().map(|it| &it.name));
+        format!("site `{}`: dropped {dropped} of {rows} rows with no value in {names}", table.site)
+    })
+}
+
+fn check_every_column_has_values(table: &Table) -> Result<(), InputError> {
+    let columns = table.names.iter().zip(&table.columns);
+    let empty: Vec<&String> =
+        columns.filter(|(_, values)| values.iter().all(|it| it.is_nan())).map(|it| it.0).collect();
+    match empty.is_empty() {
+        true => Ok(()),
+        false => Err(InputError::new(format!(
+            "site `{}` has no value in {}, so there is nothing to impute from; leave those out with --drop",
+            table.site,
+            list(empty)
+        ))),
+    }
+}
+
+fn note_gaps_left(tables: &[Table]) -> Option<String> {
+    let counts = tables.iter().map(|table| (gaps_by_row(table).iter().sum::<u32>(), &table.site));
+    let counts = join(
+        counts.filter(|(count, _)| *count > 0).map(|(count, site)| format!("{count} at `{site}`")),
+    );
+    (!counts.is_empty()).then(|| format!("missing values ({counts}) were taken as missing at random, and the tests allow for them"))
+}
+
+fn fill_all_means(tables: &mut [Table]) -> Option<String> {
+    let counts = tables.iter_mut().map(|table| (fill_means(table), &table.site));
+    let counts = join(
+        counts.filter(|(count, _)| *count > 0).map(|(count, site)| format!("{count} at `{site}`")),
+    );
+    (!counts.is_empty()).then(|| {
+        format!(
+            "missing values were replaced by the site's column mean ({counts}); this weakens their edges and makes \
+             the q-values too confident, so use --impute em"
+        )
+    })
 }
 
 fn fill_means(table: &mut Table) -> usize {
@@ -151,14 +237,19 @@ fn advice(tables: &[Table], mut gaps: Vec<Vec<u32>>, dropped: &[String]) -> Inpu
         }));
         constant.into_iter().for_each(|column| at_fault[column] = true);
     }
+    let has_values = |values: &Vec<f64>| values.iter().any(|value| !value.is_nan());
+    let can_impute = tables.iter().all(|table| table.columns.iter().all(has_values));
     let to_drop: Vec<String> = dropped
         .iter()
         .chain(names.iter().zip(at_fault).filter(|(_, at_fault)| *at_fault).map(|(name, _)| name))
         .map(|name| name.replace(',', r"\,"))
         .collect();
+    if can_impute && 2 * (to_drop.len() - dropped.len()) <= names.len() {
+        lines.push("If the values are missing at random, --impute em uses every row.".into());
+    }
     lines.push(match to_drop.len() - dropped.len() {
         count if 2 * count > names.len() => {
-            "Most columns have gaps: fill them with --impute mean, or leave those sites out.".into()
+            "Most columns have gaps: use the incomplete rows with --impute em, or leave those sites out.".into()
         }
         _ => format!(
             "To keep at least half of every site's rows, use --drop {}",
@@ -166,9 +257,4 @@ fn advice(tables: &[Table], mut gaps: Vec<Vec<u32>>, dropped: &[String]) -> Inpu
         ),
     });
     InputError::new(lines.join("\n"))
-}
-
-fn shell_word(text: &str) -> String {
-    let is_plain = text.chars().all(|c| c.is_alphanumeric() || ",._-".contains(c));
-    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -1,7 +1,10 @@
 //! Reading sites' tables from files as people save them. `docs/input.md` has the rules.
 
 pub(crate) mod cell;
+mod codes;
 mod column;
+mod confounding;
+mod descriptor;
 mod error;
 mod identifiers;
 pub(crate) mod layout;

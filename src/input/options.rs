@@ -24,6 +24,8 @@ pub enum Impute {
     None,
     /// Fill in the site's column mean, which weakens edges and makes the tests too confident
     Mean,
+    /// Use incomplete rows by expectation–maximisation, with tests that allow for the gaps
+    Em,
 }
 
 /// Reads sites' tables: CSV, TSV or space-separated text, gzipped or not, `.xlsx` and `.npy`.
@@ -37,6 +39,9 @@ pub struct Reader {
     pub(crate) columns: Vec<String>,
     pub(crate) drop: Vec<String>,
     pub(crate) keep: Vec<String>,
+    pub(crate) adjust: Vec<String>,
+    pub(crate) cluster: Option<String>,
+    pub(crate) time_series: bool,
     pub(crate) intersect: bool,
     pub(crate) impute: Impute,
     pub(crate) missing: Vec<String>,
@@ -85,6 +90,22 @@ impl Reader {
     /// Takes these columns as variables even if they look like ids, with true and false as 1 and 0.
     pub fn keep(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { keep: strings(names), ..self }
+    }
+
+    /// Regresses these columns out of the variables, at each site. Text, ids and whole numbers of few
+    /// values are taken as categories.
+    pub fn adjust(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { adjust: strings(names), ..self }
+    }
+
+    /// Takes rows that share this column's value as dependent.
+    pub fn cluster(self, column: impl Into<String>) -> Self {
+        Self { cluster: Some(column.into()), ..self }
+    }
+
+    /// Takes each site's rows as a series in time order.
+    pub fn time_series(self, time_series: bool) -> Self {
+        Self { time_series, ..self }
     }
 
     /// Uses the variables that all sites have, in place of an error when they differ.

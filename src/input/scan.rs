@@ -60,6 +60,7 @@ struct Scanner<'a> {
     kept: NameSet,
     dropped: NameSet,
     group: NameSet,
+    describing: NameSet,
     layout: Layout,
     /// How many cells a row must have.
     width: usize,
@@ -87,6 +88,7 @@ impl<'a> Scanner<'a> {
             kept: NameSet::new(&options.keep),
             dropped: NameSet::new(&options.drop),
             group: NameSet::new(&options.group_by),
+            describing: NameSet::new(options.adjust.iter().chain(&options.cluster)),
             width: names.as_ref().map_or(last_numeric, |names| names.len().max(last_numeric)),
             has_names: match options.transpose {
                 true => {
@@ -131,6 +133,7 @@ impl<'a> Scanner<'a> {
     fn add_column(&mut self, name: String) -> Result<(), InputError> {
         let role = match &name {
             name if self.group.contains(name) => Role::Group,
+            name if self.describing.contains(name) => Role::Describing,
             name if self.dropped.contains(name) => Role::Skipped,
             name if self.chosen.contains(name) || self.kept.contains(name) => Role::Chosen,
             _ if self.options.columns.is_empty() => Role::Candidate,

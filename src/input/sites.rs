@@ -4,10 +4,11 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::missing::Completed;
 use super::options::NameSet;
 use super::origin::Origin;
 use super::table::{FileTables, Table};
-use super::{InputError, Reader, missing};
+use super::{InputError, Reader, confounding, missing};
 use crate::SiteData;
 use crate::site::names::{align, locate};
 use crate::wording::{join, list, nearest, without_flags};
@@ -42,12 +43,18 @@ impl Reader {
                 "the --delimiter must be one ASCII character, and no quote or line end",
             ));
         }
+        if self.time_series && self.cluster.is_some() {
+            return Err(InputError::new(
+                "--cluster covers any order in time within a cluster, so leave out --time-series",
+            ));
+        }
         let origins = Origin::all(&files, self)?;
         let read: Vec<_> = origins.par_iter().map(|origin| origin.read(self)).collect();
         let read: Vec<FileTables> = read.into_iter().collect::<Result<_, _>>()?;
         self.check_names(&files, &read)?;
 
-        let mut notes = notes_by_origin(&origins, &read);
+        let mut notes =
+            merged(origins.iter().zip(&read).map(|(origin, it)| (origin.to_string(), &it.notes)));
         let looks_transposed = read.iter().any(|file| file.looks_transposed);
         let mut tables: Vec<Table> = read.into_iter().flat_map(|file| file.tables).collect();
         if tables.is_empty() {
@@ -58,8 +65,12 @@ impl Reader {
         }
         align_all(&mut tables, looks_transposed)?;
         notes.extend(drop_empty(&mut tables));
-        let sites = missing::complete(tables, self.impute, &self.drop, &mut notes)?;
-        Ok(Loaded { sites, notes })
+        let completed = missing::complete(tables, self.impute, &self.drop, &mut notes)?;
+        notes.extend(advice_on_rows(&completed));
+
+        let in_order =
+            |it: Completed| if self.time_series { it.site.as_time_series() } else { it.site };
+        Ok(Loaded { sites: completed.into_iter().map(in_order).collect(), notes })
     }
 
     /// A misspelled name must not pass unnoticed.
@@ -85,18 +96,32 @@ impl Reader {
     }
 }
 
-/// Says once what several files have in common.
-fn notes_by_origin(origins: &[Origin], read: &[FileTables]) -> Vec<String> {
-    let mut notes: Vec<(&String, Vec<String>)> = Vec::new();
-    for (origin, read) in origins.iter().zip(read) {
-        for note in &read.notes {
-            match notes.iter_mut().find(|(earlier, _)| *earlier == note) {
-                Some((_, origins)) => origins.push(origin.to_string()),
-                None => notes.push((note, vec![origin.to_string()])),
+/// Each note once, behind the labels of all that have it.
+fn merged<'a>(labelled: impl Iterator<Item = (String, &'a Vec<String>)>) -> Vec<String> {
+    let mut merged: Vec<(&String, Vec<String>)> = Vec::new();
+    for (label, notes) in labelled {
+        for note in notes {
+            match merged.iter_mut().find(|(earlier, _)| *earlier == note) {
+                Some((_, labels)) => labels.push(label.clone()),
+                None => merged.push((note, vec![label.clone()])),
             }
         }
     }
-    notes.into_iter().map(|(note, origins)| format!("{}: {note}", join(origins))).collect()
+    merged.into_iter().map(|(note, labels)| format!("{}: {note}", join(labels))).collect()
+}
+
+fn advice_on_rows(sites: &[Completed]) -> Vec<String> {
+    let advice: Vec<_> =
+        sites.par_iter().map(|it| confounding::advice(&it.site, &it.descriptors)).collect();
+    let labelled =
+        sites.iter().zip(&advice).map(|(it, advice)| (format!("`{}`", it.site.name()), advice));
+    let mut notes: Vec<String> =
+        merged(labelled).into_iter().map(|note| format!("at {note}")).collect();
+
+    notes.extend(confounding::shared_clusters(
+        sites.iter().map(|it| (it.site.name(), &it.descriptors[..])),
+    ));
+    notes
 }
 
 fn select(table: &mut Table, places: &[usize]) {

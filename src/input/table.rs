@@ -3,19 +3,24 @@
 use std::path::Path;
 
 use super::column::{Column, Role, Verdict};
+use super::descriptor::{Descriptor, Purpose};
+use super::options::NameSet;
 use super::scan::{Scanned, scan};
-use super::{InputError, Reader, identifiers};
+use super::{InputError, Reader, codes, identifiers};
 use crate::site::names::{duplicates, folded};
 use crate::wording::{list, nearest};
 
-/// Codes for "missing" that would pass for measurements.
-const SENTINELS: [f64; 3] = [-99.0, -999.0, -9999.0];
+/// A correlation table often has rows or columns for the means, the standard deviations and so on.
+const MOST_MARGINS: usize = 4;
+/// Small tables of few values can be symmetric by chance once some rows may be skipped.
+const SMALLEST_WITH_MARGINS: usize = 3;
 
 /// A site's variables, with NaN where a value is missing.
 pub(super) struct Table {
     pub(super) site: String,
     pub(super) names: Vec<String>,
     pub(super) columns: Vec<Vec<f64>>,
+    pub(super) descriptors: Vec<Descriptor>,
 }
 
 impl Table {
@@ -39,10 +44,23 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
     let mut group = None;
     let mut labels = Vec::new();
     let mut ids = Vec::new();
+    let mut descriptors = Vec::new();
     for (place, mut column) in columns.into_iter().enumerate() {
         match column.role {
             Role::Skipped => {}
             Role::Group => group = Some(column),
+            Role::Describing => {
+                let purposes = purposes(&column.name, options);
+                if purposes == [Purpose::Adjust] {
+                    column.check_as_covariate(decimal)?;
+                }
+                let descriptor = column.into_descriptor(Purpose::Unused);
+                descriptors.extend(
+                    purposes
+                        .into_iter()
+                        .map(|purpose| Descriptor { purpose, ..descriptor.clone() }),
+                );
+            }
             Role::Candidate | Role::Chosen => match column
                 .judge(decimal, variables.is_empty() && (place == 0 || !column.name.is_empty()))?
             {
@@ -51,15 +69,22 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
                     notes.push(format!("`{}` {doubt}, --drop it", column.name));
                     variables.push(column);
                 }
-                Verdict::Labels => labels.push(column.name),
-                Verdict::Identifier => ids.push(column.name),
+                Verdict::Labels => {
+                    labels.push(column.name.clone());
+                    descriptors.push(column.into_descriptor(Purpose::Unused));
+                }
+                Verdict::Identifier => {
+                    ids.push(column.name.clone());
+                    descriptors.push(column.into_descriptor(Purpose::Unused));
+                }
                 Verdict::Empty => {}
             },
         }
     }
     let (names, columns) = variables.into_iter().map(|column| (column.name, column.values)).unzip();
-    let table = Table { site, names, columns };
+    let table = Table { site, names, columns, descriptors };
     check(&table)?;
+    check_descriptors(&table, options, &all_names)?;
 
     let corner = labels.first().or(ids.first());
     let looks_transposed = !options.transpose && looks_transposed(&table, corner, has_names);
@@ -81,7 +106,7 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
         let remedy = if ids.iter().all(String::is_empty) { "" } else { " (--keep overrides this)" };
         format!("left out {}: an index, ids or dates{remedy}", shown(&ids))
     }));
-    notes.extend(sentinel_note(&table));
+    notes.extend(codes::note(&table));
     let tables = match (group, &options.group_by) {
         (Some(group), _) => split(&table, group, &mut notes),
         (None, Some(name)) => {
@@ -96,17 +121,8 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
 }
 
 fn check(table: &Table) -> Result<(), InputError> {
-    let size = table.columns.len();
     let repeated = duplicates(&table.names);
-    let mirrors = |(a, b): (usize, usize)| {
-        let x = table.columns[a][b];
-        let y = table.columns[b][a];
-        (x.is_nan() != y.is_nan()) || (x - y).abs() <= 1e-3 * x.abs().max(y.abs())
-    };
-    if size > 1
-        && size == table.rows()
-        && (0..size).flat_map(|a| (0..=a).map(move |b| (a, b))).all(mirrors)
-    {
+    if holds_a_symmetric_matrix(table) {
         Err(InputError::new(
             "it is square and symmetric, like a correlation or covariance matrix; fedheat needs the observations themselves, one to a row",
         ))
@@ -117,6 +133,67 @@ fn check(table: &Table) -> Result<(), InputError> {
         )))
     } else {
         Ok(())
+    }
+}
+
+/// Whether it is one, or is a correlation matrix with a few rows or columns before or after it.
+fn holds_a_symmetric_matrix(table: &Table) -> bool {
+    let columns = table.columns.len();
+    let size = columns.min(table.rows());
+    let margins = columns.max(table.rows()) - size;
+
+    let is_symmetric_from = |skipped: usize| {
+        let at = |a: usize, b: usize| match columns > size {
+            true => table.columns[skipped + a][b],
+            false => table.columns[a][skipped + b],
+        };
+        let mirrors = |(a, b): (usize, usize)| {
+            at(a, b).is_nan() != at(b, a).is_nan()
+                || (at(a, b) - at(b, a)).abs() <= 1e-3 * at(a, b).abs().max(at(b, a).abs())
+        };
+        let has_unit_diagonal = || (0..size).all(|index| at(index, index) == 1.0);
+        let has_correlations =
+            || (1..size).any(|a| at(a, 0).fract() != 0.0 || at(0, a).fract() != 0.0);
+
+        (0..size).flat_map(|a| (0..=a).map(move |b| (a, b))).all(mirrors)
+            && (margins == 0
+                || (size >= SMALLEST_WITH_MARGINS && has_unit_diagonal() && has_correlations()))
+    };
+    size > 1 && margins <= MOST_MARGINS && (0..=margins).any(is_symmetric_from)
+}
+
+/// The purposes for which the options name a column.
+fn purposes(name: &str, options: &Reader) -> Vec<Purpose> {
+    let adjust = NameSet::new(&options.adjust).contains(name).then_some(Purpose::Adjust);
+    adjust
+        .into_iter()
+        .chain(NameSet::new(&options.cluster).contains(name).then_some(Purpose::Cluster))
+        .collect()
+}
+
+/// Every file must have each column that describes the rows.
+fn check_descriptors(
+    table: &Table,
+    options: &Reader,
+    all_names: &[String],
+) -> Result<(), InputError> {
+    let present = NameSet::new(
+        table.descriptors.iter().filter(|it| it.purpose != Purpose::Unused).map(|it| &it.name),
+    );
+    let adjust = options.adjust.iter().map(|name| ("--adjust", name));
+    let mut wanted = adjust.chain(options.cluster.iter().map(|name| ("--cluster", name)));
+
+    match wanted.find(|(_, name)| !present.contains(name)) {
+        None => Ok(()),
+        Some((option, name)) if NameSet::new(&options.group_by).contains(name) => {
+            Err(InputError::new(format!(
+                "`{name}` has one value at each site, since it is given to --group-by; leave it out of {option}"
+            )))
+        }
+        Some((option, name)) => Err(InputError::new(format!(
+            "it has no column `{name}` for {option}, but {}",
+            nearest(name, all_names)
+        ))),
     }
 }
 
@@ -151,20 +228,6 @@ fn rows_set_the_level(table: &Table) -> bool {
     means.var(0.0) * table.columns.len() as f64 > 0.8 * within
 }
 
-fn sentinel_note(table: &Table) -> Option<String> {
-    let stands_alone = |values: &Vec<f64>| {
-        values.iter().all(|value| value.is_nan() || *value > -50.0 || SENTINELS.contains(value))
-    };
-    let found = |(name, values): (&'_ String, &Vec<f64>)| {
-        Some((name.clone(), *values.iter().find(|value| SENTINELS.contains(value))?))
-            .filter(|_| stands_alone(values))
-    };
-    let (name, code) = table.names.iter().zip(&table.columns).find_map(found)?;
-    Some(format!(
-        "`{name}` holds {code}, which was read as a measurement; if it marks missing values, use --missing={code}"
-    ))
-}
-
 /// One site for each group, in the order of their names.
 fn split(table: &Table, group: Column, notes: &mut Vec<String>) -> Vec<Table> {
     let mut members = vec![Vec::new(); group.groups.len()];
@@ -181,6 +244,7 @@ fn split(table: &Table, group: Column, notes: &mut Vec<String>) -> Vec<Table> {
     let site = |(site, place): (String, usize)| Table {
         site,
         names: table.names.clone(),
+        descriptors: table.descriptors.iter().map(|it| it.of_rows(&members[place])).collect(),
         columns: table
             .columns
             .iter()

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use super::findings::{q_difference, q_presence};
 use super::text::{Markup, Number};
 use crate::Fit;
 
@@ -34,12 +35,22 @@ pub(super) fn write(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
         let [source, target] =
             [edge.from, edge.to].map(|variable| Markup(&fit.variables()[variable]));
         write!(out, r#"<edge source="{source}" target="{target}">"#)?;
-        let [common, q_edge, q_heterogeneity] =
-            [fit.common().get(edge.from, edge.to), edge.q_edge, edge.q_heterogeneity].map(Number);
-        let values: [&dyn std::fmt::Display; 5] =
-            [&common, &q_edge, &q_heterogeneity, &edge.is_present, &edge.differs];
-        for ((key, _), value) in keys.iter().zip(values) {
-            write!(out, r#"<data key="{key}">{value}</data>"#)?;
+        write!(
+            out,
+            r#"<data key="common">{}</data>"#,
+            Number(fit.common().get(edge.from, edge.to))
+        )?;
+        let tests = [
+            ("q_edge", q_presence(fit, edge), "present", edge.is_present),
+            ("q_heterogeneity", q_difference(fit, edge), "differs", edge.differs),
+        ];
+        for (q_key, q, call_key, is_called) in tests {
+            if let Some(q) = q.map(Number) {
+                write!(
+                    out,
+                    r#"<data key="{q_key}">{q}</data><data key="{call_key}">{is_called}</data>"#
+                )?;
+            }
         }
         for (index, site) in fit.sites().iter().enumerate() {
             if let Some(value) = site.partial_correlation(edge.from, edge.to) {

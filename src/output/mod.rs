@@ -1,6 +1,8 @@
 //! Writing results to a folder: all of them or none, and never over someone else's files.
 
+mod digest;
 mod figure;
+mod findings;
 mod folder;
 mod graphml;
 #[cfg(feature = "remote")]
@@ -14,6 +16,7 @@ mod text;
 
 use std::path::{Path, PathBuf};
 
+pub use digest::Digest;
 pub use folder::Folder;
 pub use results::Timing;
 

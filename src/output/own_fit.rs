@@ -1,7 +1,7 @@
 //! The files of a site that joined from its own host.
 
 use super::folder::planned;
-use super::{Folder, OutputError, report, tables};
+use super::{Digest, Folder, OutputError, report, tables};
 use crate::OwnFit;
 use crate::paths::stem;
 
@@ -20,13 +20,12 @@ impl Folder {
     /// Writes `precision/<site>.csv` and `report.html`, or `report-<site>.html` if that is another's.
     pub fn write_own_fit(&self, fit: &OwnFit, notes: &[String]) -> Result<(), OutputError> {
         let (owner, matrix) = owner_and_matrix(fit.site.name());
-        let warnings: Vec<String> =
-            notes.iter().cloned().chain(fit.warnings().iter().map(ToString::to_string)).collect();
+        let digest = Digest::of_warnings(fit.warnings(), notes);
         let subject = report::Subject {
             variables: fit.variables(),
             sites: std::slice::from_ref(&fit.site),
             traffic: fit.traffic(),
-            warnings: &warnings,
+            digest: &digest,
             fit: None,
         };
         let publish = |page: String| {

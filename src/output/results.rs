@@ -4,15 +4,17 @@ use std::time::{Duration, Instant};
 
 use super::folder::{Planned, planned};
 use super::text::stems;
-use super::{Folder, OutputError, graphml, report, summary, tables};
+use super::{Digest, Folder, OutputError, findings, graphml, report, summary, tables};
 use crate::Fit;
 use crate::counts::Expression;
 use crate::study::Simulated;
 
-const FIT_FILES: [&str; 9] = [
+const FIT_FILES: [&str; 11] = [
     "common.csv",
     "edges.csv",
     "intervals.csv",
+    "discoveries.csv",
+    "variables.csv",
     "sites.csv",
     "network.graphml",
     "report.html",
@@ -63,12 +65,26 @@ impl Folder {
             notes.iter().cloned().chain(fit.warnings().iter().map(ToString::to_string)).collect();
         // Listed once here, and not by each file's thread.
         fit.edges();
-        let [common, edges, intervals, sites, network, page, traffic, messages, summary] =
-            FIT_FILES;
+        let digest = Digest::new(fit, notes);
+        let [
+            common,
+            edges,
+            intervals,
+            discoveries,
+            variables,
+            sites,
+            network,
+            page,
+            traffic,
+            messages,
+            summary,
+        ] = FIT_FILES;
         let mut files: Vec<Planned> = vec![
             planned(edges, |out| tables::write_edges(out, fit)),
             planned(intervals, |out| tables::write_intervals(out, fit)),
-            planned(sites, |out| tables::write_sites(out, fit)),
+            planned(discoveries, |out| findings::write_discoveries(out, fit)),
+            planned(variables, |out| findings::write_variables(out, fit)),
+            planned(sites, |out| findings::write_sites(out, fit)),
             planned(network, |out| graphml::write(out, fit)),
             planned(page, |out| {
                 report::write(
@@ -77,7 +93,7 @@ impl Folder {
                         variables: fit.variables(),
                         sites: fit.sites(),
                         traffic: fit.traffic(),
-                        warnings: &warnings,
+                        digest: &digest,
                         fit: Some(fit),
                     },
                 )

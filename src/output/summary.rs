@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::Timing;
-use crate::Fit;
+use crate::{Edge, Fit};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -45,6 +45,8 @@ pub(super) fn write(
     });
     let compute: Vec<f64> =
         traffic.rounds().iter().map(|round| round.compute_time.as_secs_f64()).collect();
+    let count = |is_called: fn(&&Edge) -> bool| fit.edges().iter().filter(is_called).count();
+
     let summary = json!({
         "format_version": FORMAT_VERSION,
         "fedheat_version": env!("CARGO_PKG_VERSION"),
@@ -54,6 +56,12 @@ pub(super) fn write(
         "absent": fit.absent(),
         "multipliers": { "c1": fit.multipliers().0, "c2": fit.multipliers().1 },
         "start": fit.start(),
+        "findings": {
+            "differences": fit.settings().differences(),
+            "edges_present": fit.are_edges_tested().then(|| count(|edge| edge.is_present)),
+            "edges_differing": fit.are_differences_tested().then(|| count(|edge| edge.differs)),
+            "p_networks_differ": fit.p_networks_differ(),
+        },
         "rounds_run": fit.rounds_run(),
         "round_returned": fit.round_returned(),
         "stop_reason": fit.stop_reason(),

@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::text::{Number, cell};
+use super::findings::{q_difference, q_presence};
+use super::text::{Number, OrEmpty, cell};
 use crate::runtime::Traffic;
-use crate::wording::spelled;
 use crate::{Fit, SiteData, SparseSymmetric};
 
 fn write_header<'a>(
@@ -63,8 +63,9 @@ pub(super) fn write_edges(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
     )?;
     let names: Vec<_> = fit.variables().iter().map(|name| cell(name)).collect();
     for edge in fit.edges() {
-        let [common, q_edge, q_heterogeneity] =
-            [fit.common().get(edge.from, edge.to), edge.q_edge, edge.q_heterogeneity].map(Number);
+        let common = Number(fit.common().get(edge.from, edge.to));
+        let [q_edge, q_heterogeneity] =
+            [q_presence(fit, edge), q_difference(fit, edge)].map(|q| OrEmpty(q.map(Number)));
         write!(out, "{},{},{common},{q_edge},{q_heterogeneity}", names[edge.from], names[edge.to])?;
         for site in fit.sites() {
             match site.partial_correlation(edge.from, edge.to) {
@@ -89,16 +90,6 @@ pub(super) fn write_intervals(out: &mut dyn Write, fit: &Fit) -> io::Result<()> 
                 writeln!(out, "{from},{to},{site},{estimate},{lower},{upper}")?;
             }
         }
-    }
-    Ok(())
-}
-
-pub(super) fn write_sites(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
-    writeln!(out, "site,rows,effective_rows,start,borrowed,polished,stands_apart")?;
-    for site in fit.sites() {
-        write!(out, "{},{},{}", cell(site.name()), site.rows(), Number(site.effective_rows()))?;
-        write!(out, ",{},{}", spelled(site.start()), Number(site.borrowed()))?;
-        writeln!(out, ",{},{}", site.is_polished(), site.stands_apart())?;
     }
     Ok(())
 }

@@ -47,6 +47,15 @@ impl std::fmt::Display for Number {
     }
 }
 
+/// A value, or an empty cell.
+pub(crate) struct OrEmpty<T>(pub(crate) Option<T>);
+
+impl<T: std::fmt::Display> std::fmt::Display for OrEmpty<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.iter().try_for_each(|value| value.fmt(f))
+    }
+}
+
 /// File stems for these names that are safe on any system, and differ even where case does not count.
 pub(crate) fn stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     let mut taken = HashSet::new();

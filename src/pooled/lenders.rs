@@ -7,9 +7,10 @@ use super::kinship::Kinship;
 use super::metric::Geometry;
 use super::units::Units;
 use crate::numeric::dense::unpacked;
+use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
-use crate::precision::moments::{Covariance, GAUSSIAN_KURTOSIS, Marginals};
+use crate::precision::moments::Covariance;
 
 /// A variance's squared relative error from heavy tails: what is let pass, and how many times the rest is added.
 const HARMLESS_DOUBT: f64 = 0.04;
@@ -31,11 +32,14 @@ pub(super) struct Scatter {
 }
 
 /// One site's parts; a lone part is the whole.
-pub(super) struct Parts(pub(super) Vec<Scatter>);
+pub(super) struct Parts {
+    pub(super) parts: Vec<Scatter>,
+    pub(super) unseen_noise: f64,
+}
 
 impl Parts {
     pub(super) fn size(&self) -> SampleSize {
-        self.0.iter().map(|part| part.size).sum()
+        self.parts.iter().map(|part| part.size).sum()
     }
 }
 
@@ -119,7 +123,7 @@ impl Lenders {
 
     /// The parts of a site that may be learnt from.
     fn training(&self, site: usize, held_out: Option<HeldOut>) -> impl Iterator<Item = &Scatter> {
-        let parts = self.sites[site].0.iter().enumerate();
+        let parts = self.sites[site].parts.iter().enumerate();
         parts
             .filter(move |(part, _)| held_out != Some(HeldOut { site, part: *part }))
             .map(|(_, it)| it)
@@ -188,22 +192,23 @@ impl Lenders {
     }
 
     pub(super) fn held_out_part(&self, HeldOut { site, part }: HeldOut) -> Blend {
-        let part = &self.sites[site].0[part];
+        let part = &self.sites[site].parts[part];
         Blend { covariance: unpacked(self.triangle, &part.values), size: part.size }
     }
 
     /// Up to `most` parts, of as many sites as possible, spread evenly over the borrowers' rows.
     pub(super) fn parts_to_hold_out(&self, borrowers: &[usize], most: usize) -> Vec<HeldOut> {
         // A site that sent no halves can be held out whole, if others remain.
-        let can_spare = |site: &&usize| self.count() > 1 || self.sites[**site].0.len() > 1;
-        let parts_of =
-            |&site: &usize| (0..self.sites[site].0.len()).map(move |part| HeldOut { site, part });
+        let can_spare = |site: &&usize| self.count() > 1 || self.sites[**site].parts.len() > 1;
+        let parts_of = |&site: &usize| {
+            (0..self.sites[site].parts.len()).map(move |part| HeldOut { site, part })
+        };
         let all: Vec<HeldOut> = borrowers.iter().filter(can_spare).flat_map(parts_of).collect();
         if all.len() <= most {
             return all;
         }
 
-        let rows = |it: &HeldOut| self.sites[it.site].0[it.part].size.effective_rows();
+        let rows = |it: &HeldOut| self.sites[it.site].parts[it.part].size.effective_rows();
         let stride = all.iter().map(rows).sum::<f64>() / most as f64;
         let mut passed = 0.5 * stride;
         let crosses_a_mark = |it: &HeldOut| {
@@ -232,5 +237,5 @@ fn rescaled(lender: &Lender, units: &[f64], triangle: Triangle) -> Parts {
         let values = values.map(|(value, entry)| value * entry.product(&spreads)).collect();
         Scatter { values, size: part.size }
     });
-    Parts(parts.collect())
+    Parts { parts: parts.collect(), unseen_noise: lender.covariance.unseen_noise }
 }

@@ -32,13 +32,13 @@ pub(super) struct Geometry {
 impl Geometry {
     pub(super) fn new(sites: &[Parts], triangle: Triangle, halt: Halt) -> Result<Self, Halted> {
         let total: SampleSize = sites.iter().map(Parts::size).sum();
-        let all_parts = sites.iter().flat_map(|site| &site.0);
+        let all_parts = sites.iter().flat_map(|site| &site.parts);
         let pooled =
             combination(triangle, all_parts.map(|it| (it.size.share_of(total), &it.values[..])));
         let whitener = Whitener::new(&pooled, triangle, total);
 
         let offsets = whitener.stack(sites, halt, |site| {
-            let parts = site.0.iter().map(|it| (it.size.share_of(site.size()), &it.values[..]));
+            let parts = site.parts.iter().map(|it| (it.size.share_of(site.size()), &it.values[..]));
             Some(combination(triangle, parts.chain([(-1.0, &pooled[..])])))
         })?;
         let products = inner_products(&offsets, halt)?;
@@ -72,8 +72,10 @@ fn combination<'a>(triangle: Triangle, terms: impl Iterator<Item = (f64, &'a [f6
 
 /// The halves' difference, scaled to have the distribution of the whole's error.
 fn error_draw(site: &Parts, triangle: Triangle) -> Option<Vec<f64>> {
-    let [first, second] = &site.0[..] else { return None };
-    let factor = (first.size.share_of(site.size()) * second.size.share_of(site.size())).sqrt();
+    let [first, second] = &site.parts[..] else { return None };
+    let factor =
+        (first.size.share_of(site.size()) * second.size.share_of(site.size()) * site.unseen_noise)
+            .sqrt();
     Some(combination(
         triangle,
         [(factor, &first.values[..]), (-factor, &second.values[..])].into_iter(),

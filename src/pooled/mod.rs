@@ -26,6 +26,7 @@ use self::units::Units;
 use crate::combine::Both;
 use crate::combine::apart::Cause;
 use crate::combine::levels::Recipe;
+use crate::combine::marginals::WildVariables;
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted};
 use crate::precision::partials::Yardstick;
@@ -64,8 +65,9 @@ pub(crate) fn fit(
     refitting: Refitting,
     halt: Halt,
 ) -> Result<PooledFit, Halted> {
-    let lenders = Lenders::new(sites, Units::new(sites), halt)?;
-    let thresholding = Thresholding::new(&lenders, recipe, halt)?;
+    let wild = WildVariables::among(sites.iter().map(|site| (site.size, site.marginals)));
+    let lenders = Lenders::new(sites, Units::new(sites, &wild), halt)?;
+    let thresholding = Thresholding::new(&lenders, wild, recipe, halt)?;
     let borrowers: Vec<usize> = (0..sites.len()).filter(|site| sites[*site].borrows).collect();
 
     let choice = match refitting {

@@ -9,6 +9,7 @@ use crate::combine::apart::Cause;
 use crate::combine::consensus::{Consensus, Standing};
 use crate::combine::iteration::Schedule;
 use crate::combine::levels::Recipe;
+use crate::combine::marginals::WildVariables;
 use crate::combine::pool::{Member, Pool};
 use crate::combine::summary::Summary;
 use crate::numeric::dense::divide;
@@ -24,19 +25,25 @@ const ONE_ROUND: Schedule = Schedule { fixed_rounds: Some(1), step: 1.0, keeps_a
 /// The thresholded estimates, on the lenders' common scale.
 pub(super) struct Thresholding<'a> {
     lenders: &'a Lenders,
+    wild: WildVariables,
     recipe: Recipe,
     members: Vec<Member>,
     consensus: Consensus,
 }
 
 impl<'a> Thresholding<'a> {
-    pub(super) fn new(lenders: &'a Lenders, recipe: Recipe, halt: Halt) -> Result<Self, Halted> {
+    pub(super) fn new(
+        lenders: &'a Lenders,
+        wild: WildVariables,
+        recipe: Recipe,
+        halt: Halt,
+    ) -> Result<Self, Halted> {
         let everyone: Vec<usize> = (0..lenders.count()).collect();
         let members = debias_sites(lenders, &everyone, None, halt)?;
-        let pool = Pool::new(lenders.triangle, members.clone());
+        let pool = Pool::new(lenders.triangle, members.clone()).with_wild(wild.clone());
 
         let consensus = Consensus::new(pool, recipe, ONE_ROUND, halt)?;
-        Ok(Self { lenders, recipe, members, consensus })
+        Ok(Self { lenders, wild, recipe, members, consensus })
     }
 
     /// The estimate of the held-out part's site, as it would have been without that part.
@@ -60,8 +67,12 @@ impl<'a> Thresholding<'a> {
             members.remove(held_out.site);
         }
 
-        let consensus =
-            Consensus::new(Pool::new(lenders.triangle, members), self.recipe, ONE_ROUND, halt)?;
+        let consensus = Consensus::new(
+            Pool::new(lenders.triangle, members).with_wild(self.wild.clone()),
+            self.recipe,
+            ONE_ROUND,
+            halt,
+        )?;
         let estimate = &consensus.iteration.result().estimate;
         match has_rows(held_out.site) {
             true => Ok(consensus.of_member(held_out.site, estimate, halt)?.precision),

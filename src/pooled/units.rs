@@ -2,6 +2,7 @@
 
 use super::Lender;
 use crate::combine::apart::{Cause, minority};
+use crate::combine::marginals::WildVariables;
 use crate::numeric::ranks::median;
 
 /// In standard errors, how far a gap in spread must be past the largest that chance gives.
@@ -9,9 +10,6 @@ const MARGIN: f64 = 1.5;
 /// The ratios of spreads that suggest other units, for all of a site's variables and for one.
 const SUSPECT_FOR_ALL: f64 = 1.5;
 const SUSPECT_FOR_ONE: f64 = 2.0;
-/// A kurtosis past this, and past n over `FEW_ROWS`, means that a few rows make the whole variance.
-const WILD_KURTOSIS: f64 = 10.0;
-const FEW_ROWS: f64 = 8.0;
 
 pub(super) struct Units {
     /// Each variable's typical spread, in the results' units.
@@ -21,13 +19,11 @@ pub(super) struct Units {
 }
 
 impl Units {
-    pub(super) fn new(sites: &[Lender]) -> Self {
+    pub(super) fn new(sites: &[Lender], wild: &WildVariables) -> Self {
         let variables = sites[0].marginals.spreads.len();
         let log_spread = |site: &Lender, variable: usize| site.marginals.spreads[variable].ln();
         let middles: Vec<f64> =
             (0..variables).map(|it| middle(sites, |site| log_spread(site, it))).collect();
-        let is_wild: Vec<bool> =
-            (0..variables).map(|it| sites.iter().any(|site| is_wild(site, it))).collect();
 
         let certain = MARGIN + (2.0 * ((sites.len() * variables) as f64).ln()).sqrt();
         let if_certain = |gap: f64, error: f64| if gap.abs() > certain * error { gap } else { 0.0 };
@@ -40,7 +36,7 @@ impl Units {
             let shift = if_certain(median(gaps.iter().copied()), median(errors.iter().copied()));
 
             let own = |it: usize| {
-                if is_wild[it] { 0.0 } else { if_certain(gaps[it] - shift, errors[it]) }
+                if wild.at_some_site(it) { 0.0 } else { if_certain(gaps[it] - shift, errors[it]) }
             };
             (0..variables).map(|variable| (shift + own(variable)).exp()).collect()
         };
@@ -97,8 +93,4 @@ fn middle(sites: &[Lender], value: impl Fn(&Lender) -> f64) -> f64 {
         [first, second] => value(if second.size > first.size { second } else { first }),
         _ => median(sites.iter().map(value)),
     }
-}
-
-fn is_wild(site: &Lender, variable: usize) -> bool {
-    site.marginals.kurtoses[variable] > WILD_KURTOSIS.max(site.size.effective_rows() / FEW_ROWS)
 }

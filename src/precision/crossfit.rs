@@ -3,7 +3,7 @@
 //! A round is affine in the current estimate: Ω̄ = sym(A + Ω̃ − BΩ̃), with A = Σ w_h Ω̂₋ₕᵀ and
 //! B = Σ w_h Ω̂₋ₕᵀ Σ̂_h. So the folds are fitted once, and only A and B are kept.
 
-use ndarray::{Array2, ArrayRef2, s};
+use ndarray::{Array2, ArrayRef2, Axis, s};
 use rayon::prelude::*;
 
 use super::nodewise::for_each_node;
@@ -34,6 +34,9 @@ pub(crate) struct FullFit<'a> {
 pub(crate) enum Divisor {
     Size,
     SizeMinusOne,
+    /// Its size, with the squares taken about the site's mean. A fold of dependent rows would lose
+    /// much of its variance to its own mean.
+    SizeAboutSiteMean,
 }
 
 pub(crate) struct CrossFit<T> {
@@ -64,10 +67,16 @@ impl<T: Real> CrossFit<T> {
 
             let size = fold.len() as f64;
             let weight = size / rows as f64;
-            let score_weight = weight / if divisor == Divisor::Size { size } else { size - 1.0 };
+            let score_weight =
+                weight / if divisor == Divisor::SizeMinusOne { size - 1.0 } else { size };
 
             let columns = start..start + fold.len();
-            let held_out = held_out.slice(s![.., ..fold.len()]);
+            let held_out = match divisor {
+                Divisor::SizeAboutSiteMean => {
+                    full.data.select(Axis(1), fold).as_standard_layout().into_owned()
+                }
+                Divisor::Size | Divisor::SizeMinusOne => held_out.slice_move(s![.., ..fold.len()]),
+            };
             let nodes =
                 (par_rows(&mut centred), par_rows(&mut scores), &mut mean_estimate, &regressions);
             nodes.into_par_iter().enumerate().for_each_init(

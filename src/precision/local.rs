@@ -1,12 +1,13 @@
 //! What a site estimates from its own rows, round by round.
 
 use ndarray::{Array2, ArrayRef2};
+use rayon::prelude::*;
 
 use super::crossfit::{CrossFit, Divisor, FullFit};
 use super::debias::{Debiased, Variances, debias, scales};
 use super::nodewise::nodewise;
 use crate::numeric::lasso::{Penalty, Regression};
-use crate::numeric::products::gram;
+use crate::numeric::products::{gram, par_rows};
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted, SampleSize};
@@ -94,6 +95,14 @@ impl LocalFit {
             Width::Double => debias::<f64>,
         };
         debias(data, &self.regressions, self.recipe.variances, halt)
+    }
+
+    /// Each variable's residuals on the others.
+    pub(crate) fn residuals(&self, data: &ArrayRef2<f64>) -> Array2<f64> {
+        let mut residuals = Array2::zeros(data.dim());
+        let nodes = par_rows(&mut residuals).zip(&self.regressions).enumerate();
+        nodes.for_each(|(node, (out, fit))| fit.write_residuals(node, data, out));
+        residuals
     }
 
     /// One round of cross-fitted debiasing, with input and output relative to round 1's scales.

@@ -34,7 +34,9 @@ pub(crate) fn is_contradicted(
     }
 
     let limit = CONTRADICTION + MISFIT_ALLOWANCE / data.nrows() as f64;
-    Ok(misfit(estimate, data, halt)? > limit)
+    // The measure takes the rows as independent and complete.
+    let worth = size.effective_rows() / data.ncols() as f64;
+    Ok(worth * misfit(estimate, data, halt)? > limit)
 }
 
 /// The estimate is for unit variances.

@@ -5,56 +5,13 @@ use rayon::prelude::*;
 
 use crate::numeric::columns::centre;
 use crate::numeric::dense::packed;
-use crate::numeric::kernels::{dot, row};
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::products::{gram, par_rows};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
 
-/// Spreads whose squares and fourth powers stay finite and above zero.
-const SPREADS: std::ops::RangeInclusive<f64> = 1e-32..=1e32;
 /// Far past what a part of the rows can reach, with the whole at unit variance.
 const LARGEST_COVARIANCE: f64 = 1e10;
-
-pub(crate) const GAUSSIAN_KURTOSIS: f64 = 3.0;
-
-/// Each variable taken alone.
-#[derive(Debug, Clone)]
-pub(crate) struct Marginals {
-    /// Standard deviations, in the results' units.
-    pub(crate) spreads: Vec<f64>,
-    pub(crate) kurtoses: Vec<f64>,
-}
-
-impl Marginals {
-    /// `units` are what each variable was divided by.
-    pub(crate) fn of(data: &ArrayRef2<f64>, units: &[f64]) -> Self {
-        let rows = data.ncols() as f64;
-        let of_variable = |(variable, unit): (usize, &f64)| {
-            let values = row(data, variable);
-            let variance = dot(values, values) / rows;
-            let fourth =
-                ndarray::aview1(values).fold(0.0, |sum, it| sum + (it * it) * (it * it)) / rows;
-            (variance.sqrt() * unit, fourth / (variance * variance))
-        };
-        let (spreads, kurtoses) = units.par_iter().enumerate().map(of_variable).unzip();
-        Self { spreads, kurtoses }
-    }
-
-    pub(crate) fn check(&self, variables: usize) -> Result<(), &'static str> {
-        let is_usable = self.spreads.len() == variables
-            && self.kurtoses.len() == variables
-            && self.spreads.iter().all(|spread| SPREADS.contains(spread))
-            && self.kurtoses.iter().all(|kurtosis| kurtosis.is_finite() && *kurtosis > 0.0);
-        if is_usable { Ok(()) } else { Err("its spreads are of the wrong length or out of range") }
-    }
-
-    /// The variance of the logarithm of a variable's spread.
-    pub(crate) fn log_spread_variance(&self, variable: usize, size: SampleSize) -> f64 {
-        // A small sample's kurtosis runs low, so it counts as at least the Gaussian.
-        (self.kurtoses[variable].max(GAUSSIAN_KURTOSIS) - 1.0) / (4.0 * size.effective_rows())
-    }
-}
 
 /// An unbiased covariance of some rows, over the spreads of all.
 #[derive(Debug, Clone)]
@@ -70,6 +27,8 @@ pub(crate) struct Part {
 #[derive(Debug, Clone)]
 pub(crate) struct Covariance {
     pub(crate) parts: Vec<Part>,
+    /// How many times noisier it is than the difference of its halves shows.
+    pub(crate) unseen_noise: f64,
 }
 
 impl Covariance {
@@ -90,7 +49,7 @@ impl Covariance {
 
         let all = gram(data.view(), halt)? * rows as f64;
         if second_half.len() < 2 {
-            return Ok(Self { parts: vec![part(all, rows, rows - 1)] });
+            return Ok(Self { parts: vec![part(all, rows, rows - 1)], unseen_noise: 1.0 });
         }
 
         // The first half keeps the gap between the halves' means, which makes the two independent.
@@ -100,7 +59,10 @@ impl Covariance {
 
         let first_rows = rows - second_half.len();
         let first = part(all - &second, first_rows, first_rows);
-        Ok(Self { parts: vec![first, part(second, second_half.len(), second_half.len() - 1)] })
+        Ok(Self {
+            parts: vec![first, part(second, second_half.len(), second_half.len() - 1)],
+            unseen_noise: 1.0,
+        })
     }
 
     /// The rows of its smallest part.
@@ -114,7 +76,11 @@ impl Covariance {
                 && part.size <= whole
                 && part.values.are_within(triangle.len(), LARGEST_COVARIANCE)
         };
-        match (1..=2).contains(&self.parts.len()) && self.parts.iter().all(is_usable) {
+        let is_noise_possible = (1.0..=LARGEST_COVARIANCE).contains(&self.unseen_noise);
+        match (1..=2).contains(&self.parts.len())
+            && is_noise_possible
+            && self.parts.iter().all(is_usable)
+        {
             true => Ok(()),
             false => Err("its covariance is of the wrong length or not finite"),
         }

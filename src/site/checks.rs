@@ -14,9 +14,12 @@ const ROUNDING: f64 = 4.0 * f64::EPSILON;
 impl SiteData {
     pub(crate) fn check(&self, transform: Transform) -> Result<(), Problem> {
         self.check_shape()?;
+        self.structure.check(self.rows.nrows())?;
 
-        let Some(Extremes { lowest, highest }) = self.extremes() else {
-            let (row, column) = self.first_where(|value| !value.is_finite()).unwrap_or_default();
+        let allows_gaps = self.structure.imputes;
+        let Some(Extremes { lowest, highest }) = self.extremes(allows_gaps) else {
+            let (row, column) =
+                self.first_where(|value| !is_usable(value, allows_gaps)).unwrap_or_default();
             return Err(Problem::NotFinite { row, column });
         };
         if transform == Transform::Log
@@ -26,6 +29,7 @@ impl SiteData {
         }
 
         let spans = &highest - &lowest;
+        // A column with no value at all has a negative span.
         let is_constant = |column: usize| spans[column] <= ROUNDING * highest[column].abs();
         refuse_any(self.names_where(is_constant), Problem::Constant)?;
         refuse_any(
@@ -47,8 +51,8 @@ impl SiteData {
     }
 
     /// `None` if some value is not finite.
-    fn extremes(&self) -> Option<Extremes> {
-        let of_blocks = self.blocks().into_par_iter().map(Extremes::of);
+    fn extremes(&self, allows_gaps: bool) -> Option<Extremes> {
+        let of_blocks = self.blocks().into_par_iter().map(|rows| Extremes::of(rows, allows_gaps));
         of_blocks.try_reduce_with(|first, second| Some(first.widened_by(&second)))?
     }
 
@@ -58,7 +62,7 @@ impl SiteData {
         Some((row + 1, self.variables[column].clone()))
     }
 
-    fn names_where(&self, holds: impl Fn(usize) -> bool) -> Vec<String> {
+    pub(super) fn names_where(&self, holds: impl Fn(usize) -> bool) -> Vec<String> {
         let columns = (0..self.variables.len()).filter(|column| holds(*column));
         columns.map(|column| self.variables[column].clone()).collect()
     }
@@ -71,14 +75,14 @@ struct Extremes {
 }
 
 impl Extremes {
-    fn of(rows: ArrayView2<f64>) -> Option<Self> {
-        let mut lowest = rows.row(0).to_owned();
-        let mut highest = lowest.clone();
+    fn of(rows: ArrayView2<f64>, allows_gaps: bool) -> Option<Self> {
+        let mut lowest = Array1::from_elem(rows.ncols(), f64::MAX);
+        let mut highest = Array1::from_elem(rows.ncols(), f64::MIN);
         let mut is_finite = true;
 
         for values in rows.rows() {
             Zip::from(&mut lowest).and(&mut highest).and(values).for_each(|low, high, &value| {
-                is_finite &= value.is_finite();
+                is_finite &= is_usable(value, allows_gaps);
                 *low = if value < *low { value } else { *low };
                 *high = if value > *high { value } else { *high };
             });
@@ -93,6 +97,14 @@ impl Extremes {
     }
 }
 
-fn refuse_any(columns: Vec<String>, problem: fn(Vec<String>) -> Problem) -> Result<(), Problem> {
+#[inline]
+fn is_usable(value: f64, allows_gaps: bool) -> bool {
+    value.is_finite() | (allows_gaps & value.is_nan())
+}
+
+pub(super) fn refuse_any(
+    columns: Vec<String>,
+    problem: fn(Vec<String>) -> Problem,
+) -> Result<(), Problem> {
     if columns.is_empty() { Ok(()) } else { Err(problem(columns)) }
 }

@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView2, Axis, Zip};
 use rayon::prelude::*;
 
 use super::policy::{Policy, Share};
+use super::structure::Structure;
 
 /// Enough rows to be worth a job on the thread pool.
 const ROWS_PER_BLOCK: usize = 1024;
@@ -25,6 +26,7 @@ pub struct SiteData {
     pub(crate) rows: Array2<f64>,
     pub(crate) variables: Vec<String>,
     pub(crate) policy: Policy,
+    pub(crate) structure: Structure,
 }
 
 impl SiteData {
@@ -38,6 +40,7 @@ impl SiteData {
             name: name.into(),
             rows,
             variables,
+            structure: Structure::default(),
             policy: Policy { min_rows: Self::DEFAULT_MIN_ROWS, share: None },
         }
     }
@@ -100,7 +103,10 @@ impl SiteData {
         };
         let sums = self.blocks().into_par_iter().enumerate().map(sum_of);
 
-        crc32fast::hash(&sums.reduce(|| 0, u64::wrapping_add).to_le_bytes()).to_le_bytes()
+        let mut checksum = crc32fast::Hasher::new();
+        checksum.update(&sums.reduce(|| 0, u64::wrapping_add).to_le_bytes());
+        self.structure.add_to(&mut checksum);
+        checksum.finalize().to_le_bytes()
     }
 }
 

@@ -3,8 +3,9 @@
 use rayon::prelude::*;
 
 use super::Transform;
+use super::copies::{has_near_copies, has_repeated_rows};
 use super::prepared::PreparedTable;
-use super::shape::{Shape, has_repeated_rows};
+use super::shape::Shape;
 use crate::numeric::kernels::row;
 use crate::numeric::lasso::Regression;
 
@@ -16,6 +17,8 @@ const NOTABLE_VIOLATION: f64 = 1e-3;
 const COLLINEAR: f64 = 0.005;
 /// With fewer rows for each term of a regression, chance alone explains a column.
 const ROWS_PER_TERM: usize = 3;
+/// Regressions with this many terms for each row leave residuals too small for the tests.
+const OVERFITTED: f64 = 0.15;
 const STRONG_SKEW: f64 = 2.0;
 /// In standard errors; Gaussian data do not get this far, however many columns there are.
 const CERTAIN_SKEW: f64 = 6.0;
@@ -36,9 +39,13 @@ pub(crate) enum Symptom {
     SmallSample { enough: usize },
     Autocorrelated,
     RepeatedRows,
+    NearCopies,
+    ConstantSum { is_positive: bool },
+    Floor(Vec<usize>),
+    SmallPenalty,
     Collinear(Vec<usize>),
     RareValues(Vec<usize>),
-    HeavyTails { columns: Vec<usize>, transform: Transform },
+    HeavyTails { columns: Vec<usize>, transform: Transform, is_positive: bool },
     FewerFolds { asked: usize, used: usize },
     NotConverged(Vec<usize>),
 }
@@ -48,6 +55,7 @@ pub(crate) fn diagnose(
     table: &PreparedTable,
     regressions: &[Regression],
     folds: Option<usize>,
+    is_penalty_fixed: bool,
 ) -> Vec<Symptom> {
     let variables = (0..table.variables()).into_par_iter();
     let shapes = variables.map(|variable| Shape::of(row(&table.data, variable))).collect();
@@ -56,7 +64,13 @@ pub(crate) fn diagnose(
     let symptoms = [
         site.small_sample(),
         site.autocorrelated(),
-        has_repeated_rows(&table.data).then_some(Symptom::RepeatedRows),
+        site.copied_rows(),
+        table
+            .raw
+            .has_constant_sum
+            .then_some(Symptom::ConstantSum { is_positive: table.raw.is_positive }),
+        site.columns(|variable| site.has_floor(variable)).map(Symptom::Floor),
+        is_penalty_fixed.then(|| site.small_penalty()).flatten(),
         site.collinear(),
         site.columns(|variable| site.is_rare(variable)).map(Symptom::RareValues),
         site.heavy_tails(),
@@ -86,12 +100,38 @@ impl Examination<'_> {
     }
 
     fn autocorrelated(&self) -> Option<Symptom> {
+        if !self.table.information.are_rows_independent() {
+            return None;
+        }
         let by_chance = CERTAIN_AUTOCORRELATION / (self.table.rows() as f64).sqrt();
         let level = NOTABLE_AUTOCORRELATION.max(by_chance);
 
         let affected = self.columns(|column| self.shapes[column].autocorrelation.abs() > level)?;
         let is_a_quarter = 4 * affected.len() >= self.table.variables();
         (affected.len() >= 2 && is_a_quarter).then_some(Symptom::Autocorrelated)
+    }
+
+    fn copied_rows(&self) -> Option<Symptom> {
+        let data = &self.table.data;
+        if !self.table.information.are_rows_independent() {
+            None
+        } else if has_repeated_rows(data) {
+            Some(Symptom::RepeatedRows)
+        } else {
+            has_near_copies(data).then_some(Symptom::NearCopies)
+        }
+    }
+
+    fn has_floor(&self, variable: usize) -> bool {
+        self.shapes[variable].mode.as_ref().is_some_and(|mode| mode.is_floor_or_ceiling)
+            && !self.is_rare(variable)
+    }
+
+    fn small_penalty(&self) -> Option<Symptom> {
+        let terms: usize = self.regressions.iter().map(|fit| fit.terms.len()).sum();
+        let mean_terms = terms as f64 / self.regressions.len() as f64;
+        (mean_terms > OVERFITTED * self.table.size.effective_rows())
+            .then_some(Symptom::SmallPenalty)
     }
 
     fn collinear(&self) -> Option<Symptom> {
@@ -105,7 +145,8 @@ impl Examination<'_> {
 
     fn is_rare(&self, variable: usize) -> bool {
         let rows = self.table.rows();
-        self.shapes[variable].exceptions.is_some_and(|others| {
+        self.shapes[variable].mode.as_ref().is_some_and(|mode| {
+            let others = mode.exceptions;
             let is_under_a_quarter = 4 * others < rows;
             others < FEW_EXCEPTIONS.max(rows / RARE_ODDS) && is_under_a_quarter
         })
@@ -120,11 +161,15 @@ impl Examination<'_> {
         let is_heavy = |shape: &Shape| shape.skewness.abs() > skew || shape.farthest > far;
         let columns =
             self.columns(|column| is_heavy(&self.shapes[column]) && !self.is_rare(column))?;
-        Some(Symptom::HeavyTails { columns, transform: self.table.transform })
+        Some(Symptom::HeavyTails {
+            columns,
+            transform: self.table.transform,
+            is_positive: self.table.raw.is_positive,
+        })
     }
 
     fn fewer_folds(&self, asked: usize) -> Option<Symptom> {
-        let used = self.table.fold_count(asked);
+        let used = self.table.folds(asked).len();
         (used < asked).then_some(Symptom::FewerFolds { asked, used })
     }
 

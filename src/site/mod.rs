@@ -1,14 +1,20 @@
 //! What an owner does with rows: check them, prepare them, diagnose them, and decide what may leave.
 
+mod adjustment;
 mod checks;
+mod copies;
 mod data;
 pub(crate) mod diagnosis;
 mod folds;
+mod imputation;
+mod information;
 pub(crate) mod names;
 pub(crate) mod policy;
 pub(crate) mod prepared;
 mod problem;
+mod raw;
 mod shape;
+mod structure;
 mod transform;
 
 pub use data::SiteData;

@@ -3,11 +3,30 @@
 use ndarray::{Array2, Axis};
 use rayon::prelude::*;
 
-use super::folds::possible_count;
-use super::{Folding, SiteData, Transform};
-use crate::numeric::SampleSize;
+use super::adjustment::Basis;
+use super::checks::refuse_any;
+use super::imputation::{complete, standardize_observed};
+use super::information::Information;
+use super::raw::RawTraits;
+use super::{Folding, Problem, SiteData, Transform};
 use crate::numeric::columns::{by_variable, rescale, standardize};
+use crate::numeric::dependence::Dependence;
 use crate::numeric::products::par_rows;
+use crate::numeric::{Halt, Halted, SampleSize};
+
+/// Two folds of two, be they clusters or effective rows.
+const FEWEST_UNITS: usize = 4;
+/// A variable of which the covariates leave less than this share of the spread has none of its own.
+const EXPLAINED: f64 = 1e-7;
+
+/// Why a table was not prepared.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Unprepared {
+    #[error(transparent)]
+    Table(#[from] Problem),
+    #[error(transparent)]
+    Halted(#[from] Halted),
+}
 
 /// What is done to a table on its way to a [`PreparedTable`].
 #[derive(Debug, Clone, Copy)]
@@ -30,25 +49,85 @@ pub(crate) struct PreparedTable {
     /// The site's names for the variables, in the fit's order.
     pub(crate) names: Vec<String>,
     pub(crate) size: SampleSize,
+    pub(crate) information: Information,
     pub(super) transform: Transform,
+    pub(super) raw: RawTraits,
     site: String,
     folding: Folding,
 }
 
+/// The variables in the site's own order, with unit variances.
+struct Cleaned {
+    data: Array2<f64>,
+    spreads: Vec<f64>,
+    /// What imputation says each row tells of each variable.
+    told: Option<Array2<f64>>,
+    covariates: usize,
+}
+
+impl Cleaned {
+    /// Fills the gaps and removes the covariates.
+    fn new(
+        mut data: Array2<f64>,
+        site: &SiteData,
+        seed: u64,
+        halt: Halt,
+    ) -> Result<Self, Unprepared> {
+        let rows = data.ncols();
+        let basis = Basis::of(&site.structure.covariates, rows)?;
+        let has_gaps = site.structure.imputes && data.iter().any(|value| value.is_nan());
+        let mut spreads =
+            if has_gaps { standardize_observed(&mut data) } else { standardize(&mut data) };
+
+        let mut told = None;
+        if has_gaps {
+            let mut random = crate::random::stream(seed, "gaps", &site.name);
+            told =
+                Some(complete(&mut data, &(&basis.0 * (rows as f64).sqrt()), &mut random, halt)?);
+        }
+
+        if has_gaps || basis.rank() > 0 {
+            basis.remove_from(&mut data);
+            let left = standardize(&mut data);
+            refuse_any(site.names_where(|column| left[column] < EXPLAINED), Problem::Explained)?;
+
+            // Each covariate takes a row's worth of squares with it.
+            let regained = (rows as f64 / (rows - basis.rank()) as f64).sqrt();
+            spreads.iter_mut().zip(left).for_each(|(spread, left)| *spread *= left * regained);
+        }
+        Ok(Self { data, spreads, told, covariates: basis.rank() })
+    }
+
+    fn reordered(self, order: &[usize]) -> Self {
+        let select = |of: Array2<f64>| of.select(Axis(0), order).as_standard_layout().into_owned();
+        let spreads = order.iter().map(|column| self.spreads[*column]).collect();
+        Self { data: select(self.data), spreads, told: self.told.map(select), ..self }
+    }
+}
+
 impl PreparedTable {
     /// The table must have passed [`SiteData::check`].
-    pub(crate) fn new(site: &SiteData, preparation: Preparation) -> Self {
+    pub(crate) fn new(
+        site: &SiteData,
+        preparation: Preparation,
+        halt: Halt,
+    ) -> Result<Self, Unprepared> {
         let Preparation { order, transform, folding, .. } = preparation;
         let mut data = by_variable(site.rows.view());
+        let raw = RawTraits::of(&data);
+        par_rows(&mut data).for_each(|values| transform.apply(values));
+
+        let mut cleaned = Cleaned::new(data, site, folding.seed, halt)?;
         let mut names = site.variables.clone();
         if !order.is_empty() {
-            data = data.select(Axis(0), order).as_standard_layout().into_owned();
+            cleaned = cleaned.reordered(order);
             names = order.iter().map(|column| site.variables[*column].clone()).collect();
         }
 
-        par_rows(&mut data).for_each(|values| transform.apply(values));
+        let Cleaned { mut data, spreads: mut units, told, covariates } = cleaned;
+        let information = Information::new(site.structure.dependence.clone(), &data, told);
+        let size = effective_size(data.ncols() - covariates, &information)?;
 
-        let mut units = standardize(&mut data);
         if preparation.standardize {
             units.fill(1.0);
         }
@@ -56,9 +135,17 @@ impl PreparedTable {
             rescale(&mut data, &units);
             units.fill(1.0);
         }
-
-        let size = SampleSize::independent(data.ncols());
-        Self { data, units, names, size, transform, site: site.name.clone(), folding }
+        Ok(Self {
+            data,
+            units,
+            names,
+            size,
+            information,
+            transform,
+            raw,
+            site: site.name.clone(),
+            folding,
+        })
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -76,13 +163,21 @@ impl PreparedTable {
         self
     }
 
-    /// The folds asked for, or as many as the rows allow.
-    pub(crate) fn fold_count(&self, asked: usize) -> usize {
-        possible_count(asked, self.rows())
-    }
-
-    /// The rows of each fold.
+    /// The rows of each fold: as many folds as asked for, or as the rows allow.
     pub(crate) fn folds(&self, asked: usize) -> Vec<Vec<usize>> {
-        self.folding.deal(&self.site, self.rows(), self.fold_count(asked))
+        self.folding.deal(&self.site, self.rows(), &self.information.dependence, asked)
+    }
+}
+
+fn effective_size(free_rows: usize, information: &Information) -> Result<SampleSize, Problem> {
+    let effective = free_rows as f64 * information.per_row();
+    let units = match &information.dependence {
+        Dependence::Clusters(clusters) => clusters.count.min(effective as usize),
+        Dependence::Independent | Dependence::Series => effective as usize,
+    };
+
+    match units >= FEWEST_UNITS {
+        true => Ok(SampleSize::effective(effective)),
+        false => Err(Problem::TooFewIndependentRows { rows: units, least: FEWEST_UNITS }),
     }
 }

@@ -76,6 +76,42 @@ pub enum Problem {
         /// Variables that only this site has.
         extra: Vec<String>,
     },
+    /// A covariate or the clusters do not match the rows in number.
+    #[error("has {values} values of `{name}` for {rows} rows; give one value per row")]
+    #[non_exhaustive]
+    ValueCount {
+        /// The covariate's name, or `clusters`.
+        name: String,
+        /// The number of its values.
+        values: usize,
+        /// The number of rows.
+        rows: usize,
+    },
+    /// Adjusting would take most of the rows' information, or too much work.
+    #[error(
+        "has {terms} covariates and categories to adjust for, too many for {rows} rows; adjust for fewer, or take a column of many categories as clusters (--cluster)"
+    )]
+    #[non_exhaustive]
+    TooManyCovariates {
+        /// One for each number, and for each category but a covariate's last.
+        terms: usize,
+        /// The number of rows.
+        rows: usize,
+    },
+    /// The covariates leave nothing of these columns.
+    #[error("has nothing left of {} once the covariates are regressed out; drop such columns at all sites (--drop)", list(.0))]
+    Explained(Vec<String>),
+    /// Dependence, gaps and covariates leave too little.
+    #[error(
+        "has rows that are worth only {rows} independent ones, and needs {least}; check its clusters and missing values, or for a few large batches use --adjust"
+    )]
+    #[non_exhaustive]
+    TooFewIndependentRows {
+        /// Its effective rows, or its clusters if those are fewer.
+        rows: usize,
+        /// The number that it needs.
+        least: usize,
+    },
 }
 
 impl Problem {
@@ -85,6 +121,9 @@ impl Problem {
             Self::TooFewRows { .. } | Self::TooFewVariables(_) | Self::NameCount { .. } => {
                 Vec::new()
             }
+            Self::TooManyCovariates { .. } | Self::TooFewIndependentRows { .. } => Vec::new(),
+            Self::Explained(columns) => columns.iter().collect(),
+            Self::ValueCount { name, .. } => vec![name],
             Self::NotFinite { column, .. } | Self::NotPositive { column, .. } => vec![column],
             Self::DuplicateNames(columns)
             | Self::Constant(columns)

@@ -1,14 +1,6 @@
-//! Signs that a table is far from independent Gaussian draws.
+//! Signs that one variable is far from independent Gaussian draws.
 
-use ndarray::ArrayRef2;
-use rayon::prelude::*;
-
-use crate::numeric::kernels::{dot, row};
-
-/// Rows that agree in this many variables are taken to be the same.
-const COMPARED: usize = 16;
-/// So few different rows may be all that the variables allow.
-const FEW_PATTERNS: usize = 30;
+use crate::numeric::kernels::dot;
 
 pub(crate) struct Shape {
     pub(crate) variance: f64,
@@ -17,8 +9,15 @@ pub(crate) struct Shape {
     pub(crate) skewness: f64,
     /// The farthest value, in standard deviations.
     pub(crate) farthest: f64,
-    /// How many rows differ from the commonest value, if that fills more than half of them.
-    pub(crate) exceptions: Option<usize>,
+    pub(crate) mode: Option<Mode>,
+}
+
+/// A value that fills more than half of the rows.
+pub(crate) struct Mode {
+    /// How many rows differ from it.
+    pub(crate) exceptions: usize,
+    /// Whether it is the least or the greatest of three values or more.
+    pub(crate) is_floor_or_ceiling: bool,
 }
 
 impl Shape {
@@ -39,12 +38,12 @@ impl Shape {
             autocorrelation: dot(&centred[1..], &centred[..centred.len() - 1]) / squares,
             skewness: cubes / rows / spread.powi(3),
             farthest: farthest / spread,
-            exceptions: exceptions(centred),
+            mode: mode(centred),
         }
     }
 }
 
-fn exceptions(values: &[f64]) -> Option<usize> {
+fn mode(values: &[f64]) -> Option<Mode> {
     // A value in more than half of the rows wins Boyer and Moore's vote.
     let vote = |(leader, lead): (f64, usize), value: &f64| match lead {
         0 => (*value, 1),
@@ -52,40 +51,16 @@ fn exceptions(values: &[f64]) -> Option<usize> {
         _ => (leader, lead - 1),
     };
     let (leader, _) = values.iter().fold((0.0, 0), vote);
-    Some(values.iter().filter(|value| **value != leader).count())
-        .filter(|others| 2 * others < values.len())
-}
-
-/// Whether a tenth of the observations are copies of others, among values too fine to repeat by
-/// chance. `data` has a row per variable.
-pub(crate) fn has_repeated_rows(data: &ArrayRef2<f64>) -> bool {
-    let leaves_a_tenth = |different: usize| 10 * different <= 9 * data.ncols();
-    let compared = (0..data.nrows()).step_by(data.nrows().div_ceil(COMPARED));
-    let variables: Vec<&[f64]> = compared.map(|variable| row(data, variable)).collect();
-
-    let mut alone = Vec::new();
-    for variable in &variables {
-        match distinct(&[variable]) {
-            count if leaves_a_tenth(count) => alone.push(count),
-            _ => return false,
-        }
+    let others = || values.iter().filter(|value| **value != leader);
+    let exceptions = others().count();
+    if 2 * exceptions >= values.len() {
+        return None;
     }
 
-    // Two variables that each tell most rows apart do not repeat together by chance.
-    let together = distinct(&variables);
-    let fine = alone.into_iter().filter(|alone| 2 * alone > together).count();
-    fine >= 2 && together > FEW_PATTERNS && leaves_a_tenth(together)
-}
-
-/// The number of different observations of these variables.
-fn distinct(variables: &[&[f64]]) -> usize {
-    let mut keys = vec![0_u64; variables[0].len()];
-    for values in variables {
-        for (key, value) in keys.iter_mut().zip(*values) {
-            *key = (key.rotate_left(23) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        }
-    }
-    keys.par_sort_unstable();
-    keys.dedup();
-    keys.len()
+    let above = others().filter(|value| **value > leader).count();
+    let has_third_value = others().next().is_some_and(|first| others().any(|value| value != first));
+    Some(Mode {
+        exceptions,
+        is_floor_or_ceiling: has_third_value && (above == 0 || above == exceptions),
+    })
 }

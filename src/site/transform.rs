@@ -17,12 +17,18 @@ choice! {
 }
 
 impl Transform {
-    /// Transforms one variable's values.
+    /// Transforms one variable's values, and leaves its gaps.
     pub(super) fn apply(self, values: &mut [f64]) {
         match self {
             Self::None => {}
             Self::Log => values.iter_mut().for_each(|value| *value = value.ln()),
-            Self::Rank => normal_scores(values),
+            Self::Rank => {
+                let mut observed: Vec<f64> =
+                    values.iter().copied().filter(|it| !it.is_nan()).collect();
+                normal_scores(&mut observed);
+                let places = values.iter_mut().filter(|value| !value.is_nan());
+                places.zip(observed).for_each(|(value, score)| *value = score);
+            }
         }
     }
 }

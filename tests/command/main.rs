@@ -2,6 +2,8 @@
 
 mod admission;
 mod counts;
+mod designs;
+mod findings;
 mod fit;
 mod hosts;
 mod pinned;
@@ -10,6 +12,7 @@ mod report;
 mod stored;
 mod study;
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::process::{Command, Output};
 
@@ -77,6 +80,12 @@ impl Desk {
 
     fn json(&self, file: &str) -> serde_json::Value {
         serde_json::from_str(&self.read(file)).unwrap()
+    }
+
+    /// A CSV file's rows, each by its columns' names.
+    fn table(&self, file: &str) -> Vec<HashMap<String, String>> {
+        let text = self.read(file);
+        csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
     }
 
     fn has(&self, file: &str) -> bool {

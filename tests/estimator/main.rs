@@ -10,6 +10,7 @@ mod inference;
 mod pooling;
 mod properties;
 mod reference;
+mod structure;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -4,8 +4,9 @@ use std::fmt::Display;
 use std::io::Write;
 use std::time::Duration;
 
+use fedheat::Fit;
+use fedheat::output::Digest;
 use fedheat::runtime::{Event, Events, Traffic};
-use fedheat::{Fit, Start};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 const MOST_SITES_SHOWN: usize = 12;
@@ -73,32 +74,21 @@ pub(crate) async fn with_progress<T>(mut events: Events, run: impl Future<Output
     }
 }
 
-pub(crate) fn describe_fit(fit: &Fit) {
+/// What needs action first, and then what is routine.
+pub(crate) fn pass_on(digest: &Digest) {
+    warn_all(&digest.warnings);
+    digest.notes.iter().for_each(|note| complain("note", note));
+}
+
+pub(crate) fn describe_fit(fit: &Fit, digest: &Digest) {
+    digest.findings.iter().for_each(say);
+
     let rows: usize = fit.sites().iter().map(|site| site.rows()).sum();
     say(format!(
-        "Sites: {}   Rows: {rows}   Variables: {}",
+        "\nSites: {}   Rows: {rows}   Variables: {}",
         fit.sites().len(),
         fit.variables().len()
     ));
-    let pooled = fit.sites().iter().filter(|site| site.start() == Start::Pooled).count();
-    if pooled < fit.sites().len() {
-        say(format!(
-            "Returned round {} of {}: {}.",
-            fit.round_returned(),
-            fit.rounds_run(),
-            fit.stop_reason()
-        ));
-    }
-    if pooled > 0 {
-        say(format!("The pooled start was used at {pooled} of {} sites.", fit.sites().len()));
-    }
-    let fdr = fit.settings().fdr();
-    let present = fit.edges().iter().filter(|edge| edge.is_present).count();
-    let differing = fit.edges().iter().filter(|edge| edge.differs).count();
-    say(format!(
-        "At a false discovery rate of {fdr}: {present} edges are present, and {differing} differ between sites.\n"
-    ));
-
     let shown = &fit.sites()[..fit.sites().len().min(MOST_SITES_SHOWN)];
     let width = shown.iter().map(|site| site.name().chars().count()).max().unwrap_or(0).max(5);
     say(format!("{:width$} {:>12} {:>15} {:>9}", "site", "rows", "non-zero pairs", "borrowed"));
@@ -111,6 +101,7 @@ pub(crate) fn describe_fit(fit: &Fit) {
         say(format!("and {} more", fit.sites().len() - shown.len()));
     }
     describe_traffic(fit.traffic());
+    say("");
 }
 
 pub(crate) fn describe_traffic(traffic: &Traffic) {

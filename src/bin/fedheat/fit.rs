@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use fedheat::input::{Loaded, Reader};
-use fedheat::output::{Folder, Timing};
+use fedheat::output::{Digest, Folder, Timing};
 use fedheat::runtime::{Network, RunOptions};
 
 use crate::console;
@@ -50,16 +50,20 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     let reader = apply_given!(Reader::new(), arguments, group_by)
         .by_sheet(arguments.by_sheet)
         .intersect(arguments.intersect);
-    let Loaded { sites, notes, .. } = arguments.tables.read(reader, &arguments.files)?;
-    console::warn_all((sites.len() == 1).then_some(
-        "there is one site, so nothing is shared or compared; if the table holds several, use --group-by",
-    ));
-    folder.check_for_fit(sites.iter().map(|site| site.name()))?;
+    let Loaded { sites, mut notes, .. } = arguments.tables.read(reader, &arguments.files)?;
     let reading = started.elapsed();
+    if sites.len() == 1 {
+        notes.push("there is one site, so nothing is shared or compared; if the table holds several, use --group-by".into());
+    }
 
-    let fit =
-        console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run)).await?;
-    conclude(&fit, &folder, &notes, Timing::new(reading, started.elapsed() - reading))
+    let fit_and_write = async {
+        folder.check_for_fit(sites.iter().map(|site| site.name()))?;
+        let fit =
+            console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run)).await?;
+        conclude(&fit, &folder, &notes, Timing::new(reading, started.elapsed() - reading))
+    };
+    // The notes follow the answer, and may explain why there is none.
+    fit_and_write.await.inspect_err(|_| console::pass_on(&Digest::of_warnings(&[], &notes)))
 }
 
 /// Writes a fit and tells the user about it.
@@ -72,9 +76,11 @@ pub(crate) fn conclude(
     let bar = console::progress_bar("writing");
     writing(|| folder.write_fit(fit, notes, timing))?;
     drop(bar);
-    console::warn_all(fit.warnings());
-    console::describe_fit(fit);
-    console::say(format!("\nResults are in {}", folder.path().display()));
+
+    let digest = Digest::new(fit, notes);
+    console::describe_fit(fit, &digest);
+    console::pass_on(&digest);
+    console::say(format!("Results are in {}", folder.path().display()));
     Ok(())
 }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use fedheat::Share;
 use fedheat::input::{Loaded, Reader};
-use fedheat::output::{Folder, Timing};
+use fedheat::output::{Digest, Folder, Timing};
 use fedheat::remote::{Authority, Client, Security, Server};
 use fedheat::runtime::{RunError, RunOptions};
 
@@ -177,6 +177,7 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
 pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Result<(), Failure> {
     let Loaded { mut sites, notes, .. } =
         arguments.tables.read(Reader::new(), std::slice::from_ref(&arguments.file))?;
+    console::pass_on(&Digest::of_warnings(&[], &notes));
     let data = sites.pop().ok_or_else(|| Failure::usage("the file holds no site"))?;
     let data = data.with_share(arguments.share);
     let name = arguments.site.clone().unwrap_or_else(|| data.name().into());
@@ -196,9 +197,9 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
     let (fit, farewell) =
         console::with_progress(run.events(), fedheat::join(data, client, run)).await?;
     writing(|| folder.write_own_fit(&fit, &notes))?;
-    console::warn_all(fit.warnings());
     console::say(format!("Site {name} has its estimate for {} variables.", fit.variables().len()));
     console::describe_traffic(fit.traffic());
+    console::pass_on(&Digest::of_warnings(fit.warnings(), &[]));
     console::say(format!("\nResults are in {}", arguments.out.display()));
     farewell.send().await;
     Ok(())

@@ -23,6 +23,15 @@ pub(crate) struct TableOptions {
     /// Take these columns as variables even if they look like ids, with true and false as 1 and 0
     #[arg(long, value_name = "A,B")]
     keep: Vec<String>,
+    /// Regress these columns out at each site; text, ids and whole numbers of few values are categories
+    #[arg(long, value_name = "A,B")]
+    adjust: Vec<String>,
+    /// Rows that share this column's value are dependent, like one patient's visits
+    #[arg(long, value_name = "COLUMN")]
+    cluster: Option<String>,
+    /// Each site's rows are in time order
+    #[arg(long)]
+    time_series: bool,
     /// What to do about missing values; with no value, mean
     #[arg(long, value_enum, default_value_t, num_args = 0..=1, default_missing_value = "mean")]
     impute: Impute,
@@ -53,22 +62,24 @@ pub(crate) struct TableOptions {
 }
 
 impl TableOptions {
-    /// Reads with these options on top of `reader`'s, and prints the notes.
+    /// Reads with these options on top of `reader`'s.
     pub(crate) fn read(&self, reader: Reader, files: &[PathBuf]) -> Result<Loaded, InputError> {
         let reader = if self.no_header { reader.header_line(0) } else { reader };
-        let reader = apply_given!(reader, self, header_line, delimiter, decimal, charset, sheet)
-            .transpose(self.transpose)
-            .columns(items(&self.columns))
-            .drop(items(&self.drop))
-            .keep(items(&self.keep))
-            .impute(self.impute)
-            .missing(items(&self.missing));
+        let reader =
+            apply_given!(reader, self, header_line, delimiter, decimal, charset, sheet, cluster)
+                .transpose(self.transpose)
+                .columns(items(&self.columns))
+                .drop(items(&self.drop))
+                .keep(items(&self.keep))
+                .adjust(items(&self.adjust))
+                .time_series(self.time_series)
+                .impute(self.impute)
+                .missing(items(&self.missing));
         let bar = console::progress_bar("reading");
         let mut loaded = reader.read(files)?;
         drop(bar);
         loaded.sites =
             loaded.sites.into_iter().map(|site| site.with_min_rows(self.min_rows)).collect();
-        console::warn_all(&loaded.notes);
         Ok(loaded)
     }
 }

@@ -8,6 +8,7 @@ use super::HeatAggregator;
 use super::outcome::{Outcome, SiteOutcome, thresholded};
 use super::peer::Contributor;
 use crate::combine::consensus::Consensus;
+use crate::combine::evidence::Evidence;
 use crate::heat::fit::{Course, Estimates};
 use crate::heat::messages::Task;
 use crate::heat::warning::{about_fit, about_pooling};
@@ -41,35 +42,16 @@ impl HeatAggregator {
             history: self.history(consensus),
             absent: self.absent(context),
         };
-        let pooled_evidence = self.pooled_evidence();
-        let tests_start = if pooled_evidence.is_some() { Start::Pooled } else { Start::Local };
-        let evidence = pooled_evidence.unwrap_or_else(|| consensus.evidence());
-
-        let mut warnings: Vec<Warning> =
-            participants.iter().flat_map(|it| it.warnings(variables)).collect();
-        let tables = participants
-            .iter()
-            .map(|it| (it.name, (it.site.profile.rows, it.site.profile.plan.checksum)));
-        warnings.extend(about_fit::twins(tables));
-        warnings.extend(about_fit::absent_sites(&course.absent));
+        let evidence = self.pooled_evidence().unwrap_or_else(|| consensus.evidence());
+        let mut warnings = warnings_about_sites(&participants, &course.absent, variables);
         if !is_all_pooled || reason == StopReason::ByteBudget {
             warnings.extend(about_fit::rounds(reason, &course.changes, course.round_returned));
         }
-        if !self.settings.removes_units() {
-            warnings.extend(about_fit::scales(&evidence, variables, self.settings.differences()));
-        }
-        warnings.extend(about_fit::tests(&evidence, tests_start, &self.settings));
-        let has_failed =
-            |it: &&Participant| it.outcome.needs_pooling || it.outcome.start == Start::Pooled;
-        let has_local_start_failed =
-            2 * participants.iter().filter(has_failed).count() > participants.len();
-        if tests_start == Start::Local && has_local_start_failed && evidence.can_compare() {
-            warnings.push(about_fit::tests_on_a_poor_start());
-        }
+        warnings.extend(self.warnings_about_tests(&evidence, &participants, variables));
 
         let closing: Vec<_> = participants.par_iter().map(Participant::closing_message).collect();
         let mut sites: Vec<SiteFit> = participants.into_iter().map(Participant::into_fit).collect();
-        if tests_start == Start::Pooled {
+        if evidence.shares_start {
             sites.iter_mut().enumerate().for_each(|(place, site)| site.member = Some(place));
         }
 
@@ -78,6 +60,29 @@ impl HeatAggregator {
             Fit::new(self.settings.clone(), variables.clone(), estimates, course, evidence);
         fit.add_warnings(warnings);
         Some(Step::finish_with(fit, closing))
+    }
+
+    fn warnings_about_tests(
+        &self,
+        evidence: &Evidence,
+        participants: &[Participant],
+        variables: &[String],
+    ) -> Vec<Warning> {
+        let scale = self.settings.differences();
+        let mut warnings = about_fit::tests(evidence, &self.settings);
+        warnings.extend(about_fit::untested_variables(evidence, variables, scale));
+        if !self.settings.removes_units() {
+            warnings.extend(about_fit::scales(evidence, variables, scale));
+        }
+
+        let has_failed =
+            |it: &&Participant| it.outcome.needs_pooling || it.outcome.start == Start::Pooled;
+        let has_local_start_failed =
+            2 * participants.iter().filter(has_failed).count() > participants.len();
+        if has_local_start_failed && !evidence.shares_start && evidence.can_compare() {
+            warnings.push(about_fit::tests_on_a_poor_start());
+        }
+        warnings
     }
 
     fn participants<'a>(
@@ -110,6 +115,21 @@ impl HeatAggregator {
         let rounds = consensus.iteration.rounds.iter().filter(|_| self.settings.keep_rounds());
         rounds.map(|round| of_sites(&round.estimate)).collect()
     }
+}
+
+fn warnings_about_sites(
+    participants: &[Participant],
+    absent: &[String],
+    variables: &[String],
+) -> Vec<Warning> {
+    let mut warnings: Vec<Warning> =
+        participants.iter().flat_map(|it| it.warnings(variables)).collect();
+    let tables = participants
+        .iter()
+        .map(|it| (it.name, (it.site.profile.rows, it.site.profile.plan.checksum)));
+    warnings.extend(about_fit::twins(tables));
+    warnings.extend(about_fit::absent_sites(absent));
+    warnings
 }
 
 impl Participant<'_> {

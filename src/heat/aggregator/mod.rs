@@ -16,7 +16,8 @@ use super::{Error, Fit, Settings, limits, wire};
 use crate::StopReason;
 use crate::combine::consensus::Consensus;
 use crate::combine::evidence::is_testable;
-use crate::combine::pool::Pool;
+use crate::combine::marginals::WildVariables;
+use crate::combine::pool::{Member, Pool};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
 use crate::runtime::{Aggregator, BoxError, Context, Replies, RunError, SiteId, Step};
@@ -74,6 +75,13 @@ impl HeatAggregator {
     /// In roster order.
     fn contributors(&self) -> impl Iterator<Item = &Contributor> {
         self.peers.iter().filter_map(Peer::contributor)
+    }
+
+    fn pool_of(&self, members: Vec<Member>) -> Pool {
+        let marginals = self
+            .contributors()
+            .filter_map(|site| Some((site.profile.size, site.marginals.as_ref()?)));
+        Pool::new(self.triangle(), members).with_wild(WildVariables::among(marginals))
     }
 
     /// Acts on what a round brought.
@@ -152,7 +160,7 @@ impl HeatAggregator {
             members.extend(site.member.map(|_| site.as_member()));
         }
 
-        let pool = Pool::new(self.triangle(), members);
+        let pool = self.pool_of(members);
         self.consensus =
             Some(Consensus::new(pool, self.settings.recipe(), self.settings.schedule(), halt)?);
         let may_pool_early =

@@ -7,6 +7,7 @@ use super::peer::{Contributor, Opinion};
 use crate::combine::Both;
 use crate::combine::apart::Cause;
 use crate::combine::consensus::{Consensus, Standing, Thresholded};
+use crate::combine::evidence::is_testable;
 use crate::combine::shrinkage::Estimate;
 use crate::heat::messages::Finish;
 use crate::numeric::definite::{is_positive_definite, made_positive_definite};
@@ -79,7 +80,9 @@ impl HeatAggregator {
         let is_valid = !fails_all && is_positive_definite(&estimate.precision);
         let is_inflated = || {
             let standard = site.marginals.as_ref().map(|it| estimate.precision.scaled(&it.spreads));
-            standard.is_some_and(|standard| is_nearly_singular(&standard, site.profile.size))
+            // A tiny site's own spreads are no measure of anything.
+            is_testable(site.profile.size)
+                && standard.is_some_and(|standard| is_nearly_singular(&standard, site.profile.size))
         };
         let needs_pooling = self.settings.may_pool()
             && (!is_valid || site.opinion == Opinion::Objects || is_inflated());

@@ -9,8 +9,9 @@ use crate::heat::messages::{Report, Request, Task};
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Version};
 use crate::numeric::SampleSize;
+use crate::numeric::marginals::Marginals;
 use crate::pooled::Lender;
-use crate::precision::moments::{Covariance, Marginals};
+use crate::precision::moments::Covariance;
 use crate::precision::partials::Yardstick;
 
 /// How far a site has come. Each goes through these stages in order, and one that comes late is

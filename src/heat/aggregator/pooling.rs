@@ -3,9 +3,10 @@
 use super::outcome::{Outcome, SiteOutcome};
 use super::peer::{Contributor, Measuring, Opinion, Peer};
 use super::{HeatAggregator, Phase};
+use crate::combine::apart::Cause;
 use crate::combine::consensus::Thresholded;
 use crate::combine::evidence::{Evidence, is_testable};
-use crate::combine::pool::{Member, Pool};
+use crate::combine::pool::Member;
 use crate::heat::messages::Finish;
 use crate::numeric::{Halt, Halted, SampleSize};
 use crate::pooled::{self, Borrowing, Lender, Refitting};
@@ -16,6 +17,8 @@ use crate::{Polish, Start, StopReason};
 const TINY: f64 = 7.0;
 const SMALL: f64 = 25.0;
 const ALIKE: f64 = 0.05;
+/// In standard errors. Rounds that fail to contract but move less than this tell of no serious bias.
+const DIVERGENCE: f64 = 0.25;
 /// When sites with this share of the rows object, it is the kind of data that is at fault.
 const OBJECTING_SHARE: f64 = 1.0 / 3.0;
 
@@ -27,9 +30,11 @@ impl HeatAggregator {
     }
 
     pub(super) fn does_local_start_fail_all(&self, reason: StopReason) -> bool {
-        let has_gained_nothing =
-            self.consensus.as_ref().is_some_and(|it| it.iteration.result().number == 1);
-        (reason == StopReason::NotContracting && has_gained_nothing)
+        let has_diverged_at_once = self.consensus.as_ref().is_some_and(|it| {
+            it.iteration.result().number == 1
+                && it.iteration.changes.last().is_some_and(|last| *last > DIVERGENCE)
+        });
+        (reason == StopReason::NotContracting && has_diverged_at_once)
             || self.is_local_start_hopeless()
     }
 
@@ -106,7 +111,7 @@ impl HeatAggregator {
         };
         let members = self.contributors().map(member).collect::<Option<Vec<_>>>()?;
 
-        let evidence = Evidence { pool: Pool::new(self.triangle(), members), later: None };
+        let evidence = Evidence { pool: self.pool_of(members), later: None, shares_start: true };
         evidence.fewest_rows().map(|_| evidence)
     }
 
@@ -136,7 +141,8 @@ impl HeatAggregator {
                 // The site's own summary shows the cause more plainly than its blend does.
                 let seen_locally = outcome.cause_apart.take();
                 *outcome = borrowed(borrowing, refitting);
-                if outcome.cause_apart.is_some() || !is_everyone_borrowing {
+                let is_unmistakable = matches!(seen_locally, Some(Cause::NearCopies(_)));
+                if outcome.cause_apart.is_some() || is_unmistakable || !is_everyone_borrowing {
                     outcome.cause_apart = seen_locally.or(outcome.cause_apart.take());
                 }
             }

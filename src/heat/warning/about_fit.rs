@@ -6,7 +6,7 @@ use super::{Concern, Warning};
 use crate::combine::evidence::Evidence;
 use crate::combine::stopping::last_good_round;
 use crate::wording::{join, list};
-use crate::{Differences, Settings, Shrinkage, Start, StopReason};
+use crate::{Differences, Settings, Shrinkage, StopReason};
 
 /// Inches against centimetres is a ratio of 6.5 in variance.
 const GROSS_RATIO: f64 = 4.5;
@@ -75,6 +75,9 @@ pub(crate) fn scales(
 ) -> Option<Warning> {
     let limit = GROSS_RATIO * (1.0 + SPREAD_ALLOWANCE / evidence.fewest_rows()?).powi(2);
     let differs = |variable: &usize| {
+        if differences == Differences::Partial && evidence.pool.wild.at_some_site(*variable) {
+            return false;
+        }
         let scales = || evidence.tested().map(|(_, member)| member.summary.scales[*variable]);
         (scales().fold(0.0, f64::max) / scales().fold(f64::MAX, f64::min)).powi(2) > limit
     };
@@ -97,6 +100,25 @@ pub(crate) fn scales(
     })
 }
 
+pub(crate) fn untested_variables(
+    evidence: &Evidence,
+    variables: &[String],
+    scale: Differences,
+) -> Option<Warning> {
+    let untested =
+        (0..variables.len()).filter(|variable| !evidence.can_compare_edges_of(*variable, scale));
+    let names: Vec<_> = untested.map(|variable| &variables[variable]).collect();
+
+    (evidence.can_compare() && !names.is_empty()).then(|| {
+        let text = format!(
+            "differences were not tested for the edges of {}, since a few rows make most of their variance; \
+             use --transform rank, or drop them (--drop) if nearly every row has one value",
+            list(&names)
+        );
+        Warning::new(Concern::HeavyTails, text).about_columns(names)
+    })
+}
+
 pub(crate) fn tests_on_a_poor_start() -> Warning {
     Warning::new(
         Concern::TestsInDoubt,
@@ -105,13 +127,12 @@ pub(crate) fn tests_on_a_poor_start() -> Warning {
     )
 }
 
-/// `start` is what the evidence rests on.
-pub(crate) fn tests(evidence: &Evidence, start: Start, settings: &Settings) -> Vec<Warning> {
+pub(crate) fn tests(evidence: &Evidence, settings: &Settings) -> Vec<Warning> {
     let doubts = [
         has_tiny_folds(evidence, settings).then_some(
             "with this many folds for a site's rows, the intervals are too narrow; use fewer --folds",
         ),
-        (start == Start::Local && does_bias_survive(evidence)).then_some(
+        (!evidence.shares_start && does_bias_survive(evidence)).then_some(
             "with this many sites for their size, each site's small bias survives averaging, and the false \
              discovery rate may not hold; trust only very small q-values, or merge similar sites",
         ),

@@ -46,8 +46,31 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
         ),
         Symptom::Autocorrelated => Warning::new(
             Concern::Autocorrelated,
-            "neighbouring rows are autocorrelated, as in a time series or in batches, so the q-values and intervals \
-             are too confident; thin the rows, or remove the trend or batch effect first",
+            "neighbouring rows are autocorrelated, so the q-values and intervals are too confident; use --time-series \
+             if they are in time order, --adjust for batches or --cluster for repeated visits, or thin the rows",
+        ),
+        Symptom::NearCopies => Warning::new(
+            Concern::Autocorrelated,
+            "over a tenth of the rows are near copies of other rows, as in stacked imputations, so the q-values and \
+             intervals are too confident; keep one copy, or name the column that ties the copies together with --cluster",
+        ),
+        Symptom::ConstantSum { is_positive } => Warning::new(
+            Concern::ConstantSum,
+            format!(
+                "every row has the same sum, as proportions do, which alone links the variables; {}",
+                remedy_for_constant_sum(is_positive)
+            ),
+        ),
+        Symptom::Floor(columns) => about(Concern::Floor, columns, &|columns| {
+            format!(
+                "most rows are at the floor or ceiling of {columns}, which weakens their edges, so a site with other \
+                 means can seem to differ; do not trust differences there, or drop them (--drop)"
+            )
+        }),
+        Symptom::SmallPenalty => Warning::new(
+            Concern::TestsInDoubt,
+            "the penalty is so small that the regressions fit noise, so the q-values and intervals are far too \
+             confident; raise --lasso-lambda, or leave it out",
         ),
         Symptom::RepeatedRows => Warning::new(
             Concern::Autocorrelated,
@@ -66,11 +89,11 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
                  drop them (--drop) or merge rare categories"
             )
         }),
-        Symptom::HeavyTails { columns, transform } => {
+        Symptom::HeavyTails { columns, transform, is_positive } => {
             about(Concern::HeavyTails, columns, &|columns| {
                 format!(
                     "strong skew or outliers in {columns} let a few rows decide their edges; check those rows, or {}",
-                    remedy_for_tails(transform)
+                    remedy_for_tails(transform, is_positive)
                 )
             })
         }
@@ -86,10 +109,20 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
     }
 }
 
-fn remedy_for_tails(transform: Transform) -> &'static str {
+fn remedy_for_constant_sum(is_positive: bool) -> &'static str {
+    match is_positive {
+        true => {
+            "use absolute amounts if you have them; otherwise divide each row by its value in one steady column, \
+             drop that column, use --transform log, and trust only the stronger edges"
+        }
+        false => "drop a column that varies much (--drop), and trust only the stronger edges",
+    }
+}
+
+fn remedy_for_tails(transform: Transform, is_positive: bool) -> &'static str {
     match transform {
-        Transform::None => "use --transform log or --transform rank",
-        Transform::Log => "use --transform rank",
+        Transform::None if is_positive => "use --transform log or --transform rank",
+        Transform::None | Transform::Log => "use --transform rank",
         // Only ties survive ranking.
         Transform::Rank => "drop columns that are mostly one value",
     }

@@ -38,12 +38,16 @@ pub enum Concern {
     StandsApart,
     /// A site kept its covariance back, and its estimate is the worse for it.
     Withheld,
+    /// Most of a column's values are its least or its greatest.
+    Floor,
+    /// Every row sums to the same, as proportions do.
+    ConstantSum,
 }
 
 impl Concern {
     /// Where its warnings stand in a list. This is free to change, unlike the variants' order.
     pub(super) fn rank(self) -> usize {
-        const ORDER: [Concern; 16] = {
+        const ORDER: [Concern; 18] = {
             use Concern::*;
             [
                 Absent,
@@ -51,8 +55,10 @@ impl Concern {
                 Withheld,
                 FewRows,
                 Autocorrelated,
+                ConstantSum,
                 Collinear,
                 RareValues,
+                Floor,
                 HeavyTails,
                 UnequalScales,
                 TestsInDoubt,

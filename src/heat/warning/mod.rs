@@ -8,7 +8,7 @@ pub(super) mod about_pooling;
 mod about_site;
 mod concern;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 pub(super) use about_site::about_site;
 pub use concern::Concern;
@@ -31,7 +31,7 @@ use crate::wording::{list, without_flags};
 /// assert_eq!(warning.concern(), Concern::HeavyTails);
 /// assert_eq!(warning.sites(), ["leeds"]);
 /// assert_eq!(warning.columns(), ["v3"]);
-/// assert!(warning.message().ends_with("use `transform` log or `transform` rank"));
+/// assert!(warning.message().ends_with("use `transform` rank"));
 /// # Ok::<(), fedheat::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -80,6 +80,44 @@ impl Warning {
     /// The columns that it is about, if any. A site of release 0.1.0 names ten at most.
     pub fn columns(&self) -> &[String] {
         &self.columns
+    }
+
+    /// Whether it calls for a look at the data or the settings. Otherwise it only tells what was done.
+    pub fn needs_action(&self) -> bool {
+        !matches!(self.concern, Concern::Polished | Concern::FewerFolds)
+    }
+
+    /// A shorter list for people to read: warnings that differ only in their sites and columns become
+    /// one, which names them all.
+    pub fn condensed(warnings: &[Self]) -> Vec<Self> {
+        let mut condensed: Vec<Self> = Vec::new();
+        for warning in warnings {
+            match condensed.iter_mut().find(|earlier| earlier.says_the_same_as(warning)) {
+                Some(earlier) => earlier.absorb(warning),
+                None => condensed.push(warning.clone()),
+            }
+        }
+        condensed
+    }
+
+    /// Its words before and after its list of columns.
+    fn around_columns(&self) -> Option<(&str, &str)> {
+        self.text.split_once(&list(&self.columns)).filter(|_| !self.columns.is_empty())
+    }
+
+    fn says_the_same_as(&self, other: &Self) -> bool {
+        self.concern == other.concern
+            && self.around_columns().is_some_and(|own| Some(own) == other.around_columns())
+    }
+
+    fn absorb(&mut self, other: &Self) {
+        let known: HashSet<&String> = self.columns.iter().collect();
+        let new = other.columns.iter().filter(|column| !known.contains(column));
+        let columns: Vec<String> = self.columns.iter().chain(new).cloned().collect();
+
+        self.text = self.text.replacen(&list(&self.columns), &list(&columns), 1);
+        self.columns = columns;
+        self.sites.extend(other.sites.iter().cloned());
     }
 
     /// Its words, with settings under their names in the library in place of command-line flags.

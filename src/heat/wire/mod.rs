@@ -71,6 +71,8 @@ pub(crate) enum Reply {
     Covariance(v2::Covariance),
     Withheld,
     Measured(v2::Measured),
+    #[serde(rename(serialize = "Refusal"))]
+    Refusal2(v2::Problem),
 }
 
 impl Request {
@@ -119,18 +121,19 @@ impl Reply {
     pub(crate) fn new(reply: messages::Reply, version: Version) -> Self {
         use messages::Reply as Said;
         match (reply, version) {
-            (Said::Refusal(problem), _) => Self::Refusal(problem.into()),
             (Said::Covariance(covariance), _) => Self::Covariance(covariance.into()),
             (Said::Measured(summary), _) => Self::Measured(summary.into()),
             (Said::Withheld, _) => Self::Withheld,
 
             (Said::Description(description), Version::One) => Self::Description(description.into()),
+            (Said::Refusal(problem), Version::One) => Self::Refusal(problem.into()),
             (Said::Summary(report), Version::One) => Self::Summary(report.into()),
             (Said::Refined { values, .. }, Version::One) => Self::Refined(values.into()),
 
             (Said::Description(description), Version::Two) => {
                 Self::Description2(description.into())
             }
+            (Said::Refusal(problem), Version::Two) => Self::Refusal2(problem.into()),
             (Said::Summary(report), Version::Two) => Self::Summary2(report.into()),
             (Said::Refined { values, is_contradicted }, Version::Two) => {
                 Self::Refined2(v2::Refined::new(values, is_contradicted))
@@ -145,6 +148,7 @@ impl Reply {
                 Version::One
             }
             Self::Description2(_)
+            | Self::Refusal2(_)
             | Self::Summary2(_)
             | Self::Refined2(_)
             | Self::Covariance(_)
@@ -164,6 +168,7 @@ impl Reply {
             }
 
             Self::Description2(description) => Said::Description(description.into()),
+            Self::Refusal2(problem) => Said::Refusal(problem.into()),
             Self::Summary2(report) => Said::Summary(report.into()),
             Self::Refined2(refined) => refined.read(),
             Self::Covariance(covariance) => Said::Covariance(covariance.into()),

@@ -11,10 +11,11 @@ use crate::heat::messages::{self, Description, Finish, Refined, Reply, Report, R
 use crate::heat::plan::Plan;
 use crate::heat::settings::Edition;
 use crate::numeric::SampleSize;
+use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::tests::seeded;
 use crate::numeric::triangle::{Entry, Triangle};
-use crate::precision::moments::{Covariance, Marginals, Part};
+use crate::precision::moments::{Covariance, Part};
 use crate::precision::partials::Yardstick;
 use crate::runtime::frame::Purpose;
 use crate::runtime::{Frame, Message};
@@ -115,15 +116,19 @@ fn replies(version: Version) -> Vec<super::Reply> {
         Version::One => Vec::new(),
         Version::Two => vec![
             refined(Refined::Skipped),
-            Reply::Covariance(Covariance { parts: vec![part] }),
+            Reply::Covariance(Covariance { parts: vec![part], unseen_noise: 1.25 }),
             Reply::Withheld,
+            Reply::Refusal(Problem::ValueCount { name: "a".into(), values: 2, rows: 3 }),
+            Reply::Refusal(Problem::TooManyCovariates { terms: 9, rows: 10 }),
+            Reply::Refusal(Problem::Explained(names("a"))),
+            Reply::Refusal(Problem::TooFewIndependentRows { rows: 3, least: 4 }),
             Reply::Measured(summary.clone()),
         ],
     };
     let answers = [
         Reply::Description(Description {
             rows: 400,
-            size: SampleSize::effective(250.5),
+            size: SampleSize::effective(399.75),
             shares_covariance: true,
             checksum: [1, 2, 3, 4],
             variables: names("a"),

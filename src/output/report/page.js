@@ -123,14 +123,22 @@ function drawBars(parent, caption, rows) {
   });
 }
 
+/** At most seven round values that span a range of partial correlations. */
+function roundTicks(low, high) {
+  const step = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5].find((step) => high - low <= 5 * step);
+  const first = Math.floor(low / step), last = Math.max(first + 1, Math.ceil(high / step));
+  return Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
+}
+
 function drawDifference({ from, to, q, intervals }) {
   const step = Math.min(16, Math.max(2, 200 / intervals.length)), height = step * intervals.length;
   const svg = chart(find("#differences .pair"), `${from} and ${to} (q ${q < 1e-15 ? "< 1e-15" : "= " + q.toPrecision(2)})`, 460, height + 24);
-  const ends = [0, ...intervals.filter(Boolean).flat()], low = Math.min(...ends), high = Math.max(...ends);
-  const x = (value) => 130 + (310 * (value - low)) / (high - low);
-  draw(svg, "line", { x1: x(0), x2: x(0), y1: 0, y2: height + 6, stroke: RULE });
-  label(svg, x(low), height + 18, rounded(low));
-  label(svg, x(high), height + 18, rounded(high), "end");
+  const ends = [0, ...intervals.filter(Boolean).flat()], ticks = roundTicks(Math.min(...ends), Math.max(...ends));
+  const x = (value) => 130 + (310 * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
+  for (const tick of ticks) {
+    draw(svg, "line", { x1: x(tick), x2: x(tick), y1: 0, y2: height + 6, stroke: tick ? "#e8ecf1" : "#8a93a0" });
+    label(svg, x(tick), height + 18, rounded(tick), "middle");
+  }
   intervals.forEach((interval, site) => {
     const y = 4 + (site + 0.5) * step;
     if (step >= 10) label(svg, 122, y + 4, short(data.sites[site], 18), "end");
@@ -151,7 +159,7 @@ show(Number(menu.value));
 if (data.site_count > data.sites.length) find("#site-note").textContent = `The charts use the first ${data.sites.length} of ${data.site_count} sites.`;
 if (data.link_count > data.links.length) find("#network-note").textContent = `Shown: ${data.links.length} of the strongest among ${data.link_count} links.`;
 if (data.variable_count > data.heat_nodes.length) find("#heat-note").textContent = `Shown: the ${data.heat_nodes.length} most strongly linked of ${data.variable_count} variables.`;
-const KINDS = { shared: "present, no difference found", differs: "differs between sites", estimated: "estimated, not a discovery" };
+const KINDS = { shared: data.are_differences_tested ? "present, no difference found" : "present; differences not tested", differs: "differs between sites", estimated: "estimated, not a discovery" };
 for (const [kind, meaning] of Object.entries(KINDS)) {
   if (data.links.some((link) => link.kind === kind)) add(find("#legend"), "span", `━ ${meaning}`).className = kind;
 }

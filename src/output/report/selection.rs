@@ -45,6 +45,7 @@ struct Difference<'a> {
 pub(super) struct Selection<'a> {
     sites: Vec<&'a str>,
     site_count: usize,
+    are_differences_tested: bool,
     variable_count: usize,
     /// The network's nodes, the most telling first; links and cells refer to places in it.
     nodes: Vec<&'a str>,
@@ -53,7 +54,7 @@ pub(super) struct Selection<'a> {
     /// The heat map's nodes, in the data's order.
     heat_nodes: Vec<usize>,
     cells: Vec<(usize, usize, Vec<i32>)>,
-    pub(super) hubs: Vec<(&'a str, usize)>,
+    hubs: Vec<(&'a str, usize)>,
     differences: Vec<Difference<'a>>,
     changes: &'a [f64],
     round_returned: Option<u32>,
@@ -87,6 +88,7 @@ impl<'a> Selection<'a> {
             .map(|(a, b)| (a, b, thousandths(sites, nodes[heat_nodes[a]], nodes[heat_nodes[b]])));
         Self {
             sites: sites.iter().map(SiteFit::name).collect(),
+            are_differences_tested: subject.fit.is_some_and(Fit::are_differences_tested),
             site_count: subject.sites.len(),
             variable_count: subject.variables.len(),
             cells: cells.filter(|(_, _, values)| values.iter().any(|value| *value != 0)).collect(),
@@ -165,10 +167,9 @@ fn differences(fit: &Fit, sites: usize) -> Vec<Difference<'_>> {
         from: &fit.variables()[edge.from],
         to: &fit.variables()[edge.to],
         q: edge.q_heterogeneity,
-        intervals: (0..sites)
-            .map(|site| {
-                fit.interval(site, edge.from, edge.to)
-                    .map(|it| [it.lower, it.estimate, it.upper].map(|value| value as f32))
+        intervals: (fit.partial_correlation_intervals(edge.from, edge.to).into_iter().take(sites))
+            .map(|interval| {
+                interval.map(|it| [it.lower, it.estimate, it.upper].map(|value| value as f32))
             })
             .collect(),
     };

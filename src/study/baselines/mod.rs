@@ -78,6 +78,11 @@ impl Baseline {
             ));
         }
         for site in sites {
+            if !site.structure.is_plain() {
+                return Err(Error::Settings(
+                    "a baseline takes complete, independent rows as they are".into(),
+                ));
+            }
             site.check(Transform::None).map_err(|problem| {
                 Error::Data(vec![Fault { site: site.name().into(), problem }])
             })?;

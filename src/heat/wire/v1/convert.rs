@@ -60,12 +60,18 @@ same_variants!(Problem, crate::Problem, {
     Constant(columns),
     ExtremeScale(columns),
     OtherVariables { other, missing, extra }
+}, newer {
+    crate::Problem::ValueCount { values, rows, .. } => Self::NameCount { names: values, columns: rows },
+    crate::Problem::TooManyCovariates { terms, rows } => Self::TooFewRows { rows, least: 2 * terms },
+    crate::Problem::Explained(columns) => Self::Constant(columns),
+    crate::Problem::TooFewIndependentRows { rows, least } => Self::TooFewRows { rows, least }
 });
 same_variants!(Concern, crate::Concern, {
     Absent, FewRows, Autocorrelated, Collinear, RareValues, HeavyTails, UnequalScales, TestsInDoubt,
     Diverged, Polished, NotPositiveDefinite, OutOfBudget, FewerFolds, NotConverged
 }, newer {
-    crate::Concern::StandsApart | crate::Concern::Withheld => Self::TestsInDoubt
+    crate::Concern::StandsApart | crate::Concern::Withheld => Self::TestsInDoubt,
+    crate::Concern::Floor | crate::Concern::ConstantSum => Self::TestsInDoubt
 });
 
 impl From<plan::Plan> for Plan {
@@ -138,7 +144,9 @@ impl Estimate {
 
 impl From<messages::Description> for Description {
     fn from(today: messages::Description) -> Self {
-        Self { rows: today.rows, checksum: today.checksum, variables: today.variables }
+        // This version weighs a site by its rows, so those must be the effective ones.
+        let rows = today.size.effective_rows().round() as usize;
+        Self { rows, checksum: today.checksum, variables: today.variables }
     }
 }
 

@@ -3,15 +3,15 @@
 use std::borrow::Cow;
 
 use super::{
-    Covariance, Description, Estimate, Marginals, Measure, Measured, Part, Refine, Refined, Report,
-    Review, Values, Warning, v1,
+    Covariance, Description, Estimate, Marginals, Measure, Measured, Part, Problem, Refine,
+    Refined, Report, Review, Values, Warning, v1,
 };
 use crate::Concern;
 use crate::combine::summary::Summary;
 use crate::heat::messages::{self, Finish, Reply, Request, Task};
 use crate::heat::plan::Plan;
 use crate::heat::wire::Malformed;
-use crate::numeric::SampleSize;
+use crate::numeric::{SampleSize, marginals};
 use crate::precision::moments;
 use crate::precision::partials::Yardstick;
 use crate::wording::spelled;
@@ -70,7 +70,7 @@ impl From<Description> for messages::Description {
 
 impl From<messages::Report> for Report {
     fn from(messages::Report { summary, marginals, warnings }: messages::Report) -> Self {
-        let marginals = marginals.map(|moments::Marginals { spreads, kurtoses }| Marginals {
+        let marginals = marginals.map(|marginals::Marginals { spreads, kurtoses }| Marginals {
             spreads,
             kurtoses: kurtoses.into_iter().map(|kurtosis| kurtosis as f32).collect(),
         });
@@ -84,7 +84,7 @@ impl From<messages::Report> for Report {
 
 impl From<Report> for messages::Report {
     fn from(Report { summary, marginals, warnings }: Report) -> Self {
-        let marginals = marginals.map(|Marginals { spreads, kurtoses }| moments::Marginals {
+        let marginals = marginals.map(|Marginals { spreads, kurtoses }| marginals::Marginals {
             spreads,
             kurtoses: kurtoses.into_iter().map(f64::from).collect(),
         });
@@ -140,7 +140,10 @@ impl From<moments::Covariance> for Covariance {
             freedom: size.effective_rows(),
             values: values.into(),
         };
-        Self { parts: today.parts.into_iter().map(part).collect() }
+        Self {
+            parts: today.parts.into_iter().map(part).collect(),
+            unseen_noise: today.unseen_noise,
+        }
     }
 }
 
@@ -151,7 +154,7 @@ impl From<Covariance> for moments::Covariance {
             size: SampleSize::effective(freedom),
             values: values.into(),
         };
-        Self { parts: wire.parts.into_iter().map(part).collect() }
+        Self { parts: wire.parts.into_iter().map(part).collect(), unseen_noise: wire.unseen_noise }
     }
 }
 
@@ -193,5 +196,34 @@ impl From<Summary> for Measured {
 impl From<Measured> for Summary {
     fn from(measured: Measured) -> Self {
         measured.summary.into()
+    }
+}
+
+impl From<crate::Problem> for Problem {
+    fn from(today: crate::Problem) -> Self {
+        use crate::Problem as Today;
+        match today {
+            Today::ValueCount { name, values, rows } => Self::ValueCount { name, values, rows },
+            Today::TooManyCovariates { terms, rows } => Self::TooManyCovariates { terms, rows },
+            Today::Explained(columns) => Self::Explained(columns),
+            Today::TooFewIndependentRows { rows, least } => {
+                Self::TooFewIndependentRows { rows, least }
+            }
+            earlier => Self::Earlier(earlier.into()),
+        }
+    }
+}
+
+impl From<Problem> for crate::Problem {
+    fn from(wire: Problem) -> Self {
+        match wire {
+            Problem::Earlier(earlier) => earlier.into(),
+            Problem::ValueCount { name, values, rows } => Self::ValueCount { name, values, rows },
+            Problem::TooManyCovariates { terms, rows } => Self::TooManyCovariates { terms, rows },
+            Problem::Explained(columns) => Self::Explained(columns),
+            Problem::TooFewIndependentRows { rows, least } => {
+                Self::TooFewIndependentRows { rows, least }
+            }
+        }
     }
 }

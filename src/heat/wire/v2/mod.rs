@@ -1,4 +1,4 @@
-//! Version 2, which adds the pooled start. Once released, no type here may change in any way.
+//! Version 2, which adds the pooled start and effective sizes. Once released, no type here may change in any way.
 
 mod convert;
 
@@ -74,6 +74,7 @@ enum Values {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Covariance {
     parts: Vec<Part>,
+    unseen_noise: f64,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -95,4 +96,13 @@ pub(crate) struct Measure {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Measured {
     summary: v1::Summary,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) enum Problem {
+    Earlier(v1::Problem),
+    ValueCount { name: String, values: usize, rows: usize },
+    TooManyCovariates { terms: usize, rows: usize },
+    Explained(Vec<String>),
+    TooFewIndependentRows { rows: usize, least: usize },
 }

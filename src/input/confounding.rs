@@ -1,0 +1,129 @@
+//! Noticing, unasked, that a column left out of the fit says that the rows are not alike or not independent.
+
+use std::collections::HashSet;
+
+use ndarray::ArrayView1;
+use statrs::function::beta::checked_beta_reg;
+
+use super::descriptor::{Descriptor, Purpose};
+use super::identifiers;
+use crate::SiteData;
+use crate::numeric::dependence::Labels;
+use crate::wording::{list, shell_word};
+
+/// A column explains a variable if the analysis of variance is this sure, and this share of the variance beyond chance.
+const CERTAIN: f64 = 1e-3;
+const NOTABLE_SHARE: f64 = 0.02;
+/// It takes two variables to make a false edge, and one in this many to be more than an isolated effect.
+const FEWEST_EXPLAINED: usize = 2;
+const EXPLAINED_ODDS: usize = 5;
+const MOST_VARIABLES_TRIED: usize = 200;
+/// Fewer kinds are too few for clusters, and with fewer rows each, adjusting costs too many.
+const FEWEST_CLUSTERS: usize = 15;
+const FEWEST_ROWS_TO_ADJUST: usize = 10;
+
+/// Advice on each unused column of one site. It does not name the site, so that equal advice can be merged.
+pub(super) fn advice(site: &SiteData, descriptors: &[Descriptor]) -> Vec<String> {
+    let unused =
+        descriptors.iter().filter(|it| it.purpose == Purpose::Unused && !it.name.is_empty());
+    let unhandled = unused.filter(|it| !descriptors.iter().any(|used| makes_up_for(used, it)));
+    unhandled.filter_map(|descriptor| about(site, descriptor)).collect()
+}
+
+/// Whether a column in use already tells all that an unused one does.
+fn makes_up_for(used: &Descriptor, unused: &Descriptor) -> bool {
+    let determines =
+        || Labels::new(used.keys.iter().zip(&unused.keys)).count == used.labels().count;
+    match used.purpose {
+        Purpose::Adjust => used.is_categorical() && determines(),
+        Purpose::Cluster => determines() && used.labels().count == unused.labels().count,
+        Purpose::Unused => false,
+    }
+}
+
+fn about(site: &SiteData, descriptor: &Descriptor) -> Option<String> {
+    let labels = descriptor.labels();
+    let rows = labels.codes.len();
+    let missing = descriptor.keys.iter().filter(|key| key.is_none()).count();
+    let has_repeats = 10 * (labels.count + missing) <= 9 * rows;
+    if labels.count < 2 || !has_repeats {
+        return None;
+    }
+
+    let name = &descriptor.name;
+    let word = shell_word(&name.replace(',', r"\,"));
+    let cluster = format!("--cluster {}", shell_word(name));
+    let remedy = if labels.count < FEWEST_CLUSTERS {
+        format!("--adjust {word}")
+    } else if rows >= FEWEST_ROWS_TO_ADJUST * labels.count {
+        format!("{cluster}, or --adjust {word}")
+    } else {
+        cluster
+    };
+
+    if explains_the_variables(site, &labels) {
+        Some(format!(
+            "`{name}` explains much of the variables, which makes false edges and differences; use {remedy}"
+        ))
+    } else if identifiers::names_a_subject(name) && labels.count >= FEWEST_CLUSTERS {
+        Some(format!(
+            "`{name}` repeats, so the rows may be dependent and the q-values too confident; use {remedy}"
+        ))
+    } else {
+        None
+    }
+}
+
+fn explains_the_variables(site: &SiteData, labels: &Labels) -> bool {
+    let variables = site.rows().ncols();
+    let tried =
+        site.rows().columns().into_iter().step_by(variables.div_ceil(MOST_VARIABLES_TRIED).max(1));
+    let verdicts: Vec<bool> = tried.map(|values| explains(labels, values)).collect();
+
+    let explained = verdicts.iter().filter(|is_explained| **is_explained).count();
+    explained >= FEWEST_EXPLAINED && EXPLAINED_ODDS * explained >= verdicts.len()
+}
+
+/// A one-way analysis of variance on the observed values.
+fn explains(labels: &Labels, values: ArrayView1<f64>) -> bool {
+    let counts = labels.sums(values.iter().map(|value| f64::from(!value.is_nan())));
+    let rows: f64 = counts.iter().sum();
+    let mean = values.iter().filter(|value| !value.is_nan()).sum::<f64>() / rows;
+    let centred = || values.iter().map(|value| if value.is_nan() { 0.0 } else { value - mean });
+
+    let sums = labels.sums(centred());
+    let filled = || sums.iter().zip(&counts).filter(|(_, count)| **count > 0.0);
+    let between: f64 = filled().map(|(sum, count)| sum * sum / count).sum();
+    let share = between / centred().map(|value| value * value).sum::<f64>();
+
+    let kinds = filled().count() as f64;
+    let p_value =
+        checked_beta_reg(0.5 * (rows - kinds), 0.5 * (kinds - 1.0), (1.0 - share).clamp(0.0, 1.0));
+    share - (kinds - 1.0) / (rows - 1.0) > NOTABLE_SHARE
+        && p_value.is_ok_and(|p_value| p_value < CERTAIN)
+}
+
+/// Says so if sites share clusters, as tissues share donors. Takes each site's name and descriptors.
+pub(super) fn shared_clusters<'a>(
+    sites: impl Iterator<Item = (&'a str, &'a [Descriptor])>,
+) -> Option<String> {
+    let mut seen = HashSet::new();
+    let mut shared = HashSet::new();
+    let mut holders = Vec::new();
+    for (site, descriptors) in sites {
+        let clusters = descriptors.iter().find(|it| it.purpose == Purpose::Cluster)?;
+        let keys: HashSet<u64> = clusters.keys.iter().flatten().copied().collect();
+        shared.extend(keys.iter().copied().filter(|key| !seen.insert(*key)));
+        holders.push((site, &clusters.name, keys));
+    }
+
+    holders.retain(|(_, _, keys)| !keys.is_disjoint(&shared));
+    let name = holders.first()?.1;
+    Some(format!(
+        "{} values of `{name}` occur at more than one of the sites {}; if they are the same subjects, the sites are \
+         not independent, which makes the test of presence too confident and that of differences too cautious; \
+         keep each subject at one site to avoid that",
+        shared.len(),
+        list(holders.iter().map(|(site, ..)| site))
+    ))
+}

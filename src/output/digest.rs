@@ -1,0 +1,156 @@
+//! A fit in a few sentences, for the terminal and the report: the answer, then what to act on.
+
+use crate::wording::list;
+use crate::{Fit, Start, Warning};
+
+/// The level at which a site is named as differing, after Bonferroni's correction for their number.
+const SITE_LEVEL: f64 = 0.05;
+/// A p-value below this is beyond what a normal approximation can vouch for.
+const SMALLEST_P: f64 = 1e-15;
+
+/// What people should read about a fit, with repeated warnings merged.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Digest {
+    /// What was found, a sentence each.
+    pub findings: Vec<String>,
+    /// What calls for a look at the data or the settings.
+    pub warnings: Vec<String>,
+    /// What was done as a matter of routine.
+    pub notes: Vec<String>,
+}
+
+impl Digest {
+    /// `reading_notes` are those of [`Loaded`](crate::input::Loaded).
+    pub fn new(fit: &Fit, reading_notes: &[String]) -> Self {
+        let findings =
+            [Some(edges(fit)), Some(differences(fit)), sites_that_differ(fit), spreads(fit)];
+        let mut digest = Self::of_warnings(fit.warnings(), reading_notes);
+        digest.findings = findings.into_iter().flatten().collect();
+        digest.notes.insert(0, provenance(fit));
+        digest
+    }
+
+    /// The same without findings, as for a site's own result.
+    pub fn of_warnings(warnings: &[Warning], reading_notes: &[String]) -> Self {
+        let read = reading_notes.iter().map(|note| (note.clone(), names_a_remedy(note)));
+        let fitted =
+            Warning::condensed(warnings).into_iter().map(|it| (it.to_string(), it.needs_action()));
+
+        let mut digest = Self { findings: Vec::new(), warnings: Vec::new(), notes: Vec::new() };
+        for (text, needs_action) in read.chain(fitted) {
+            if needs_action { &mut digest.warnings } else { &mut digest.notes }.push(text);
+        }
+        digest
+    }
+}
+
+/// The reader's notes are plain text, in which a remedy follows a semicolon or is an option outside brackets.
+fn names_a_remedy(note: &str) -> bool {
+    let own_words: String = note.split('`').step_by(2).collect();
+    own_words.contains("; ") || own_words.contains(" --")
+}
+
+fn count(number: usize, one: &str, many: &str) -> String {
+    format!("{number} {}", if number == 1 { one } else { many })
+}
+
+pub(super) fn p_value(p: f64) -> String {
+    match p {
+        _ if p < SMALLEST_P => format!("p < {SMALLEST_P:e}"),
+        _ if p < 0.001 => format!("p = {p:.1e}"),
+        _ => format!("p = {p:.3}"),
+    }
+}
+
+fn edges(fit: &Fit) -> String {
+    if !fit.are_edges_tested() {
+        return "Edges were not tested: no site has 20 effective rows.".into();
+    }
+    let variables = fit.variables().len();
+    let present = fit.edges().iter().filter(|edge| edge.is_present).count();
+    format!(
+        "At a false discovery rate of {}, {} present, among the {} pairs of {variables} variables.",
+        fit.settings().fdr(),
+        count(present, "edge is", "edges are"),
+        variables * (variables - 1) / 2
+    )
+}
+
+fn differences(fit: &Fit) -> String {
+    let Some(overall) = fit.p_networks_differ() else {
+        return "Differences between sites were not tested: that takes two sites of 20 effective rows.".into();
+    };
+    let differing = fit.edges().iter().filter(|edge| edge.differs).count();
+    let mut sentence = format!(
+        "{} between sites (overall test that the networks differ: {}).",
+        count(differing, "edge differs", "edges differ"),
+        p_value(overall)
+    );
+
+    let untested = (0..fit.sites().len()).filter(|site| fit.p_site_differs(*site).is_none());
+    let untested = list(untested.map(|site| fit.sites()[site].name()));
+    if !untested.is_empty() {
+        sentence += &format!(" Not tested, with too few rows: {untested}.");
+    }
+    sentence
+}
+
+/// Of two sites, each differs from the other, so only a larger study names any.
+fn sites_that_differ(fit: &Fit) -> Option<String> {
+    let tested = fit
+        .sites()
+        .iter()
+        .enumerate()
+        .filter_map(|(place, site)| Some((fit.p_site_differs(place)?, site.name())));
+    let mut tested: Vec<(f64, &str)> = tested.collect();
+    let sites = tested.len();
+    tested.retain(|(p, _)| p * (sites as f64) < SITE_LEVEL);
+    tested.sort_by(|a, b| a.0.total_cmp(&b.0));
+
+    let has_difference = fit.edges().iter().any(|edge| edge.differs);
+    (sites > 2 && has_difference && !tested.is_empty()).then(|| {
+        format!(
+            "Sites that differ from the rest, the clearest first: {}.",
+            list(tested.iter().map(|it| it.1))
+        )
+    })
+}
+
+fn spreads(fit: &Fit) -> Option<String> {
+    let q_values = fit.q_spreads();
+    let unequal = fit
+        .variables()
+        .iter()
+        .zip(q_values)
+        .filter(|(_, q)| q.is_some_and(|q| q <= fit.settings().fdr()));
+    let unequal: Vec<&String> = unequal.map(|(name, _)| name).collect();
+
+    (!unequal.is_empty()).then(|| {
+        format!(
+            "The spread differs between sites for {}: {}.",
+            count(unequal.len(), "variable", "variables"),
+            list(unequal)
+        )
+    })
+}
+
+fn provenance(fit: &Fit) -> String {
+    let pooled = fit.sites().iter().filter(|site| site.start() == Start::Pooled).count();
+    let blend =
+        "from the pooled start, which blends each site's covariance with those of sites like it";
+    let rounds = format!(
+        "from round {} of {}: {}",
+        fit.round_returned(),
+        fit.rounds_run(),
+        fit.stop_reason()
+    );
+    match pooled {
+        0 => format!("the estimates are {rounds}"),
+        _ if pooled == fit.sites().len() => format!("the estimates are {blend}"),
+        _ => format!(
+            "{} {blend}, and the others {rounds}",
+            count(pooled, "estimate is", "estimates are")
+        ),
+    }
+}

@@ -1,0 +1,196 @@
+//! Completing a table whose values are missing at random.
+//!
+//! Expectation–maximisation estimates the covariance from all observed values. The gaps are then
+//! filled with draws from it, and the rows are nudged until their covariance is that estimate, so that
+//! the draws add no noise to it.
+
+use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
+use ndarray_linalg::{Cholesky, Diag, InverseC, SolveTriangular, UPLO};
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use rayon::prelude::*;
+
+use crate::numeric::columns::by_variable;
+use crate::numeric::kernels::{dot, row};
+use crate::numeric::products::{gram, par_rows};
+use crate::numeric::{Halt, Halted, blas};
+
+const MOST_ITERATIONS: usize = 100;
+/// In standard errors.
+const SETTLED: f64 = 0.02;
+/// Times (p/n)². With few rows to a variable, an exact fit would predict the gaps from chance.
+const RIDGE: f64 = 0.5;
+const RIDGES: std::ops::RangeInclusive<f64> = 1e-6..=1.0;
+
+/// Centres and scales each variable by its observed values, and returns their standard deviations.
+pub(super) fn standardize_observed(data: &mut Array2<f64>) -> Vec<f64> {
+    let standardize = |values: &mut [f64]| {
+        let observed = Array1::from_iter(values.iter().copied().filter(|value| !value.is_nan()));
+        let mean = observed.sum() / observed.len() as f64;
+        let spread = observed.std(0.0);
+        values.iter_mut().for_each(|value| *value = (*value - mean) / spread);
+        spread
+    };
+    par_rows(data).map(standardize).collect()
+}
+
+/// Fills the gaps of standardised variables, with the help of complete `predictors`. Returns, for each
+/// variable and row, the share of the variable's residual on all others that the row tells.
+pub(super) fn complete(
+    data: &mut Array2<f64>,
+    predictors: &ArrayRef2<f64>,
+    random: &mut ChaCha8Rng,
+    halt: Halt,
+) -> Result<Array2<f64>, Halted> {
+    let variables = data.nrows();
+    let mut table = Gapped::new(data, predictors);
+
+    let mut model = Model::standard(table.rows.ncols());
+    let mut doubts = Vec::new();
+    for _ in 0..MOST_ITERATIONS {
+        doubts = table.fill_with_expectations(&model);
+        let next = Model::fitted(&table, &doubts, halt)?;
+
+        let change =
+            (&next.covariance - &model.covariance).fold(0.0_f64, |most, it| most.max(it.abs()));
+        model = next;
+        if change * (table.rows.nrows() as f64).sqrt() < SETTLED {
+            break;
+        }
+    }
+
+    let told = table.shares_told(&model, &doubts);
+    table.add_draws(&doubts, random);
+    let completed = recoloured(table.centred_by_variable(), &model, halt)?;
+
+    data.assign(&completed.slice(s![..variables, ..]));
+    Ok(told.slice_move(s![..variables, ..]))
+}
+
+struct Model {
+    means: Array1<f64>,
+    /// With the ridge.
+    covariance: Array2<f64>,
+    precision: Array2<f64>,
+    ridge: f64,
+}
+
+impl Model {
+    fn standard(size: usize) -> Self {
+        Self {
+            means: Array1::zeros(size),
+            covariance: Array2::eye(size),
+            precision: Array2::eye(size),
+            ridge: 0.0,
+        }
+    }
+
+    /// `doubts` holds the covariance of each row's missing values given its observed ones.
+    fn fitted(table: &Gapped, doubts: &[Array2<f64>], halt: Halt) -> Result<Self, Halted> {
+        let rows = table.rows.nrows() as f64;
+        let mut covariance = gram(table.centred_by_variable().view(), halt)?;
+        for (gaps, doubt) in table.gaps.iter().zip(doubts) {
+            doubt
+                .indexed_iter()
+                .for_each(|((a, b), value)| covariance[[gaps[a], gaps[b]]] += value / rows);
+        }
+
+        let ridge = (RIDGE * (covariance.nrows() as f64 / rows).powi(2))
+            .clamp(*RIDGES.start(), *RIDGES.end());
+        // Shrunk towards unit variances, since a ridge alone would inflate the gaps from step to step.
+        covariance = (covariance + Array2::<f64>::eye(table.rows.ncols()) * ridge) / (1.0 + ridge);
+
+        let means = table.rows.sum_axis(Axis(0)) / rows;
+        Ok(Self { means, precision: inverse(&covariance), covariance, ridge })
+    }
+}
+
+/// The ridge keeps every matrix here positive definite.
+fn inverse(matrix: &Array2<f64>) -> Array2<f64> {
+    let inverse = (!matrix.is_empty()).then(|| blas::call(|| matrix.invc()).ok()).flatten();
+    inverse.map_or_else(|| Array2::eye(matrix.nrows()), |it| it.as_standard_layout().into_owned())
+}
+
+/// A row per observation, with the latest guesses in its gaps.
+struct Gapped {
+    rows: Array2<f64>,
+    gaps: Vec<Vec<usize>>,
+}
+
+impl Gapped {
+    fn new(data: &ArrayRef2<f64>, predictors: &ArrayRef2<f64>) -> Self {
+        let mut rows = Array2::zeros((data.ncols(), data.nrows() + predictors.nrows()));
+        rows.slice_mut(s![.., ..data.nrows()]).assign(&data.t());
+        rows.slice_mut(s![.., data.nrows()..]).assign(&predictors.t());
+
+        let gaps_of = |index| {
+            (0..data.nrows()).filter(|variable| rows[[index, *variable]].is_nan()).collect()
+        };
+        Self { gaps: (0..rows.nrows()).map(gaps_of).collect(), rows }
+    }
+
+    fn centred_by_variable(&self) -> Array2<f64> {
+        let means = self.rows.sum_axis(Axis(0)) / self.rows.nrows() as f64;
+        by_variable((&self.rows - &means).view())
+    }
+
+    /// Returns the covariance of each row's missing values given its observed ones.
+    fn fill_with_expectations(&mut self, model: &Model) -> Vec<Array2<f64>> {
+        let fill = |(values, gaps): (&mut [f64], &Vec<usize>)| {
+            let mut offsets: Vec<f64> =
+                values.iter().zip(&model.means).map(|(value, mean)| value - mean).collect();
+            gaps.iter().for_each(|gap| offsets[*gap] = 0.0);
+            let pulls: Vec<f64> =
+                gaps.iter().map(|gap| dot(row(&model.precision, *gap), &offsets)).collect();
+
+            let block = Array2::from_shape_fn((gaps.len(), gaps.len()), |(a, b)| {
+                model.precision[[gaps[a], gaps[b]]]
+            });
+            let doubt = inverse(&block);
+            for (place, gap) in gaps.iter().enumerate() {
+                values[*gap] = model.means[*gap] - dot(row(&doubt, place), &pulls);
+            }
+            doubt
+        };
+        par_rows(&mut self.rows).zip(&self.gaps).map(fill).collect()
+    }
+
+    /// With a row per variable.
+    fn shares_told(&self, model: &Model, doubts: &[Array2<f64>]) -> Array2<f64> {
+        let mut told = Array2::ones(self.rows.dim());
+        let incomplete =
+            (par_rows(&mut told), &self.gaps, doubts).into_par_iter().filter(|it| !it.1.is_empty());
+        incomplete.for_each(|(told, gaps, doubt)| {
+            let links = model.precision.select(Axis(0), gaps);
+            let hidden = (blas::call(|| doubt.dot(&links)) * &links).sum_axis(Axis(0))
+                / model.precision.diag();
+            told.iter_mut().zip(hidden).for_each(|(told, hidden)| *told = (1.0 - hidden).max(0.0));
+        });
+        by_variable(told.view())
+    }
+
+    fn add_draws(&mut self, doubts: &[Array2<f64>], random: &mut ChaCha8Rng) {
+        let rows = self.rows.rows_mut().into_iter().zip(&self.gaps).zip(doubts);
+        for ((mut values, gaps), doubt) in rows.filter(|((_, gaps), _)| !gaps.is_empty()) {
+            let noise = Array1::from_shape_simple_fn(gaps.len(), || {
+                random.sample::<f64, _>(StandardNormal)
+            });
+            let draws = blas::call(|| doubt.cholesky(UPLO::Lower).map(|factor| factor.dot(&noise)));
+            gaps.iter().zip(draws.unwrap_or(noise)).for_each(|(gap, draw)| values[*gap] += draw);
+        }
+    }
+}
+
+/// The variables, linearly mixed so that their covariance is the model's.
+fn recoloured(data: Array2<f64>, model: &Model, halt: Halt) -> Result<Array2<f64>, Halted> {
+    let own = gram(data.view(), halt)? + Array2::<f64>::eye(data.nrows()) * model.ridge;
+    let wanted = &model.covariance * (1.0 + model.ridge);
+
+    let mixed = blas::call(|| {
+        let whitened =
+            own.cholesky(UPLO::Lower)?.solve_triangular(UPLO::Lower, Diag::NonUnit, &data)?;
+        wanted.cholesky(UPLO::Lower).map(|factor| factor.dot(&whitened))
+    });
+    Ok(mixed.unwrap_or(data))
+}

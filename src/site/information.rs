@@ -1,0 +1,89 @@
+//! How much a table's rows tell about each pair, when they are dependent or incomplete.
+
+use ndarray::{Array2, ArrayRef2, Axis};
+
+use crate::numeric::dense::packed;
+use crate::numeric::dependence::Dependence;
+use crate::numeric::kernels::{dot, row};
+use crate::numeric::products::gram;
+use crate::numeric::triangle::Triangle;
+use crate::numeric::{Halt, Halted};
+
+/// A pair that no row tells anything about still gets a finite variance.
+const LEAST_TOLD: f64 = 1e-4;
+
+pub(crate) struct Information {
+    pub(super) dependence: Dependence,
+    /// How many times dependence inflates a typical pair's variance (the design effect).
+    design_effect: f64,
+    /// For each variable and row, the share of the variable's residual that was observed.
+    told: Option<Array2<f64>>,
+    /// That share for a typical pair.
+    typical_told: f64,
+}
+
+impl Information {
+    pub(super) fn new(
+        dependence: Dependence,
+        data: &ArrayRef2<f64>,
+        told: Option<Array2<f64>>,
+    ) -> Self {
+        let mean_over_variables = |of: &Array2<f64>| of.sum_axis(Axis(0)) / of.nrows() as f64;
+        let design_effect = 1.0 + mean_over_variables(&dependence.profiles(data)).pow2().sum();
+
+        let typical_told = told.as_ref().and_then(|told| mean_over_variables(told).pow2().mean());
+        Self {
+            dependence,
+            design_effect,
+            told,
+            typical_told: typical_told.unwrap_or(1.0).max(LEAST_TOLD),
+        }
+    }
+
+    /// What one row is worth for a typical pair.
+    pub(super) fn per_row(&self) -> f64 {
+        self.typical_told / self.design_effect
+    }
+
+    pub(crate) fn are_rows_independent(&self) -> bool {
+        self.dependence == Dependence::Independent
+    }
+
+    /// Whether every pair gets as much from a row as the typical one.
+    pub(crate) fn is_uniform(&self) -> bool {
+        self.are_rows_independent() && self.told.is_none()
+    }
+
+    /// How many times noisier the covariance is than the difference of its halves shows, since filled
+    /// gaps pass for observations.
+    pub(crate) fn unseen_noise(&self) -> f64 {
+        self.typical_told.recip()
+    }
+
+    /// Raises the variances of the pairs that get less from a row than the typical one, given each
+    /// variable's residuals on the others.
+    pub(crate) fn adjust_variances(
+        &self,
+        residuals: &ArrayRef2<f64>,
+        variances: &mut [f64],
+        halt: Halt,
+    ) -> Result<(), Halted> {
+        // A regression fits away some of the dependence, so no pair counts as having less than is typical.
+        let profiles = self.dependence.profiles(residuals);
+        if !profiles.is_empty() {
+            for (variance, entry) in
+                variances.iter_mut().zip(Triangle { size: residuals.nrows() }.entries())
+            {
+                let effect = 1.0 + dot(row(&profiles, entry.row()), row(&profiles, entry.column()));
+                *variance *= (effect / self.design_effect).max(1.0);
+            }
+        }
+
+        if let Some(told) = &self.told {
+            for (variance, told) in variances.iter_mut().zip(packed(&gram(told.view(), halt)?)) {
+                *variance *= self.typical_told / told.max(LEAST_TOLD);
+            }
+        }
+        Ok(())
+    }
+}

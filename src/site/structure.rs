@@ -1,0 +1,139 @@
+//! What an owner knows about a table's rows beside their values: covariates, dependence and gaps.
+
+use std::hash::Hash;
+
+use super::{Problem, SiteData};
+use crate::numeric::dependence::{Dependence, Labels};
+
+#[derive(Debug, Clone)]
+pub(super) enum Values {
+    Numbers(Vec<f64>),
+    Categories(Labels),
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Covariate {
+    name: String,
+    pub(super) values: Values,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Structure {
+    pub(super) covariates: Vec<Covariate>,
+    pub(super) dependence: Dependence,
+    /// Whether NaN marks a missing value.
+    pub(super) imputes: bool,
+}
+
+/// All of this is handled at the site, and none of it is sent.
+///
+/// ```
+/// # let rows = fedheat::study::Design::new().variables(8).sites(1).generate(1)?.sites[0].rows().clone();
+/// # let batches: Vec<_> = (0..rows.nrows()).map(|row| ["may", "june"][row % 2]).collect();
+/// # let patients: Vec<_> = (0..rows.nrows()).map(|row| row / 4).collect();
+/// let leeds = fedheat::SiteData::new("leeds", rows)
+///     .adjusted_for_categories("batch", batches)
+///     .with_clusters(patients);
+///
+/// let fit = fedheat::fit_blocking([leeds], &fedheat::Settings::default())?;
+/// assert!(fit.sites()[0].effective_rows() < fit.sites()[0].rows() as f64);
+/// # Ok::<(), fedheat::Error>(())
+/// ```
+impl SiteData {
+    /// Regresses a numeric covariate, with a value for each row, out of every variable.
+    #[must_use]
+    pub fn adjusted_for(
+        self,
+        name: impl Into<String>,
+        values: impl IntoIterator<Item = f64>,
+    ) -> Self {
+        self.with_covariate(name.into(), Values::Numbers(values.into_iter().collect()))
+    }
+
+    /// Removes each category's own means, such as a batch's, given a label for each row.
+    #[must_use]
+    pub fn adjusted_for_categories(
+        self,
+        name: impl Into<String>,
+        labels: impl IntoIterator<Item = impl Hash + Eq>,
+    ) -> Self {
+        self.with_covariate(name.into(), Values::Categories(Labels::new(labels)))
+    }
+
+    /// Takes rows with the same label as dependent, like one patient's visits. It replaces
+    /// [`SiteData::as_time_series`].
+    #[must_use]
+    pub fn with_clusters(mut self, labels: impl IntoIterator<Item = impl Hash + Eq>) -> Self {
+        self.structure.dependence = Dependence::Clusters(Labels::new(labels));
+        self
+    }
+
+    /// Takes the rows as one series in time order. It replaces [`SiteData::with_clusters`].
+    #[must_use]
+    pub fn as_time_series(mut self) -> Self {
+        self.structure.dependence = Dependence::Series;
+        self
+    }
+
+    /// Takes NaN as a value missing at random, and uses incomplete rows by expectation–maximisation.
+    #[must_use]
+    pub fn with_missing_values(mut self) -> Self {
+        self.structure.imputes = true;
+        self
+    }
+
+    fn with_covariate(mut self, name: String, values: Values) -> Self {
+        self.structure.covariates.push(Covariate { name, values });
+        self
+    }
+}
+
+impl Structure {
+    /// Whether the rows are complete, independent and taken as they are.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.covariates.is_empty() && self.dependence == Dependence::Independent && !self.imputes
+    }
+
+    pub(super) fn check(&self, rows: usize) -> Result<(), Problem> {
+        let check_count = |name: &str, values: usize| match values == rows {
+            true => Ok(()),
+            false => Err(Problem::ValueCount { name: name.into(), values, rows }),
+        };
+
+        for Covariate { name, values } in &self.covariates {
+            match values {
+                Values::Categories(labels) => check_count(name, labels.codes.len())?,
+                Values::Numbers(numbers) => {
+                    check_count(name, numbers.len())?;
+                    if let Some(row) = numbers.iter().position(|number| !number.is_finite()) {
+                        return Err(Problem::NotFinite { row: row + 1, column: name.clone() });
+                    }
+                }
+            }
+        }
+        match &self.dependence {
+            Dependence::Clusters(labels) => check_count("clusters", labels.codes.len()),
+            Dependence::Independent | Dependence::Series => Ok(()),
+        }
+    }
+
+    /// Adds to a table's checksum, unless it is plain, so that a restart with other options is caught.
+    pub(super) fn add_to(&self, checksum: &mut crc32fast::Hasher) {
+        let mut add = |number: u64| checksum.update(&number.to_le_bytes());
+        for covariate in &self.covariates {
+            match &covariate.values {
+                Values::Numbers(numbers) => numbers.iter().for_each(|number| add(number.to_bits())),
+                Values::Categories(labels) => {
+                    labels.codes.iter().for_each(|code| add(*code as u64))
+                }
+            }
+        }
+        match &self.dependence {
+            Dependence::Independent => {}
+            Dependence::Clusters(labels) => {
+                labels.codes.iter().for_each(|code| add(!(*code as u64)))
+            }
+            Dependence::Series => add(u64::MAX),
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Covariates, dependent rows and gaps. `examples/error_rates` measures the rates in full.
+
+use fedheat::ndarray::{Array1, Array2, Axis, s};
+use fedheat::study::Design;
+use fedheat::{Concern, Error, Problem, Settings, SiteData, Transform, fit_blocking};
+use proptest::prelude::*;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::{default_fit, edited, is_finite, small_sites, support::seeded};
+
+fn equal_sites(rows: usize, seed: u64) -> Vec<SiteData> {
+    Design::new().variables(12).sites(2).rows(rows).hete_ratio(0.0).generate(seed).unwrap().sites
+}
+
+fn problem(site: SiteData) -> Problem {
+    match fit_blocking([site], &Settings::default()) {
+        Err(Error::Data(mut faults)) => faults.remove(0).problem,
+        other => panic!("{other:?}"),
+    }
+}
+
+fn in_series(site: &SiteData) -> SiteData {
+    edited(site, |rows| {
+        rows.accumulate_axis_inplace(Axis(0), |before, value| *value += 0.7 * before)
+    })
+}
+
+#[test]
+fn adjusting_removes_any_linear_effect_of_a_covariate() {
+    let site = small_sites(0).remove(0);
+    let ages = Array1::from_shape_fn(site.rows().nrows(), |row| (row as f64).sin());
+    let aged = edited(&site, |rows| *rows += &(7.0 * &ages.view().insert_axis(Axis(1))));
+
+    let [plain, aged] =
+        [site, aged].map(|site| default_fit(vec![site.adjusted_for("age", ages.clone())]));
+    assert!(
+        (plain.common().to_array() - aged.common().to_array()).iter().all(|gap| gap.abs() < 1e-3)
+    );
+    assert_eq!(aged.sites()[0].effective_rows(), ages.len() as f64 - 1.0);
+}
+
+#[test]
+fn effective_rows_match_their_formulas() {
+    let site = equal_sites(6000, 0).remove(0);
+    let rows = site.rows().nrows();
+    let worth = |site: SiteData| default_fit(vec![site]).sites()[0].effective_rows() / rows as f64;
+
+    // (1 − φ²)/(1 + φ²) for products of two series with autocorrelation φ.
+    assert!((worth(in_series(&site).as_time_series()) - 0.51 / 1.49).abs() < 0.02);
+
+    let thrice: Vec<usize> = (0..rows).map(|row| row / 3).collect();
+    let copies = edited(&site, |table| *table = table.select(Axis(0), &thrice));
+    assert!((worth(copies.with_clusters(thrice)) - 1.0 / 3.0).abs() < 0.01);
+}
+
+#[test]
+fn a_series_shows_few_false_differences_only_once_it_is_declared() {
+    let runs_with_a_difference = |declare: fn(SiteData) -> SiteData| {
+        let differs = |seed: &u64| {
+            let sites = equal_sites(400, *seed).iter().map(in_series).map(declare).collect();
+            default_fit(sites).edges().iter().any(|edge| edge.differs)
+        };
+        (0..20).filter(differs).count()
+    };
+    assert!(runs_with_a_difference(|site| site) >= 15);
+    assert!(runs_with_a_difference(SiteData::as_time_series) <= 3);
+}
+
+#[test]
+fn imputation_recovers_an_edge_that_complete_rows_would_distort() {
+    // The second variable is missing wherever the first is high.
+    let site = crate::chain(4, 0.8, [4000, 5], 1).remove(0);
+    let hide = |rows: &mut Array2<f64>| {
+        rows.rows_mut().into_iter().filter(|row| row[0] > 0.3).for_each(|mut row| row[1] = f64::NAN)
+    };
+    let fit = default_fit(vec![edited(&site, hide).with_missing_values()]);
+
+    let interval = fit.partial_correlation_intervals(0, 1)[0].unwrap();
+    assert!((interval.lower..interval.upper).contains(&(0.8 / 1.64_f64.sqrt())), "{interval:?}");
+    assert!(fit.sites()[0].effective_rows() < 3600.0);
+}
+
+#[test]
+fn unusable_structure_is_named() {
+    let site = || small_sites(0).remove(0);
+    let rows = site().rows().nrows();
+    let first_column = site().rows().column(0).to_vec();
+
+    assert!(matches!(problem(site().with_clusters(0..3)), Problem::ValueCount { values: 3, .. }));
+    assert!(matches!(
+        problem(site().adjusted_for("age", vec![f64::NAN; rows])),
+        Problem::NotFinite { row: 1, .. }
+    ));
+    assert!(matches!(
+        problem(site().adjusted_for_categories("id", 0..rows)),
+        Problem::TooManyCovariates { .. }
+    ));
+    assert!(matches!(
+        problem(site().with_clusters((0..rows).map(|row| row % 2))),
+        Problem::TooFewIndependentRows { .. }
+    ));
+    assert_eq!(problem(site().adjusted_for("copy", first_column)).columns(), ["v1"]);
+    assert_eq!(
+        problem(edited(&site(), |it| it.slice_mut(s![.., 2]).fill(f64::NAN)).with_missing_values())
+            .columns(),
+        ["v3"]
+    );
+}
+
+#[test]
+fn a_variable_made_by_a_few_rows_is_not_compared_and_is_named() {
+    let spiked = |(place, site): (usize, &SiteData)| {
+        edited(site, |rows| rows.slice_mut(s![place, 3..5]).fill(200.0))
+    };
+    let fit = default_fit(equal_sites(200, 0).iter().enumerate().map(spiked).collect());
+
+    assert!(!fit.are_differences_tested_for(3) && fit.are_differences_tested_for(0));
+    let is_named = |it: &fedheat::Warning| {
+        it.to_string().starts_with("differences were not tested") && it.columns() == ["v4", "v5"]
+    };
+    assert!(fit.warnings().iter().any(is_named) && fit.q_spreads()[3].is_none());
+}
+
+#[test]
+fn clean_data_raise_no_doubt_about_their_rows() {
+    let about_rows =
+        [Concern::Autocorrelated, Concern::Floor, Concern::ConstantSum, Concern::StandsApart];
+    for seed in 0..30 {
+        assert!(
+            default_fit(small_sites(seed))
+                .warnings()
+                .iter()
+                .all(|it| !about_rows.contains(&it.concern()))
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(64))]
+
+    #[test]
+    fn any_structure_gives_a_finite_fit_or_a_fault(
+        variables in 2..14_usize, rows in 6..70_usize, kinds in 1..30_usize, missing in 0.0..0.6, seed: u64,
+        dependence in 0..3, adjusts: bool, ranks: bool,
+    ) {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let structured = |site: &SiteData| {
+            let site = edited(site, |table| table.iter_mut().filter(|_| random.random_bool(missing)).for_each(|it| *it = f64::NAN));
+            let labels: Vec<usize> = (0..site.rows().nrows()).map(|_| random.random_range(0..kinds)).collect();
+            let site = site.with_missing_values();
+            let site = if adjusts { site.adjusted_for_categories("batch", labels.iter().map(|it| it % 3)) } else { site };
+            match dependence {
+                0 => site,
+                1 => site.with_clusters(labels),
+                _ => site.as_time_series(),
+            }
+        };
+        let sites = Design::new().variables(variables).sites(3).rows(rows).generate(seed).unwrap().sites;
+        let sites: Vec<_> = sites.iter().map(structured).collect();
+
+        let settings = Settings::builder().transform(if ranks { Transform::Rank } else { Transform::None });
+        match fit_blocking(sites, &settings.build().unwrap()) {
+            Ok(fit) => prop_assert!(is_finite(&fit)),
+            Err(error) => prop_assert!(matches!(error, Error::Data(_)), "{}", error),
+        }
+    }
+}
