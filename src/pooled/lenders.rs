@@ -1,6 +1,6 @@
 //! The sites' covariances on one scale, and their blends.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView1};
 use rayon::prelude::*;
 
 use super::kinship::Kinship;
@@ -172,14 +172,16 @@ impl Lenders {
     }
 
     /// A blend for the likelihood fit. A variance that rests on a few wild rows is probably too small,
-    /// and new rows punish that far more than one too large, so it is raised.
+    /// and new rows punish that far more than one too large, so it is raised. Only the variable's
+    /// own share is: raising what it has in common with another would wipe out their edge.
     pub(super) fn cautious_blend(&self, weights: &[f64], held_out: Option<HeldOut>) -> Blend {
         let mut blend = self.blend(weights, held_out);
+        let own_shares = unexplained_shares(&blend.covariance);
         for (variable, variance) in blend.covariance.diag_mut().iter_mut().enumerate() {
             let of_site = |(weight, noises): (&f64, &Vec<f64>)| weight * weight * noises[variable];
             let noise: f64 = weights.iter().zip(&self.tail_noises).map(of_site).sum();
             let doubt = (noise / (*variance * *variance)).min(1.0);
-            *variance *= 1.0 + CAUTION * (doubt - HARMLESS_DOUBT).max(0.0);
+            *variance *= 1.0 + CAUTION * (doubt - HARMLESS_DOUBT).max(0.0) * own_shares[variable];
         }
         blend
     }
@@ -220,6 +222,17 @@ impl Lenders {
     }
 }
 
+/// The share of each variable's variance that the variable closest to it leaves unexplained.
+fn unexplained_shares(covariance: &Array2<f64>) -> Vec<f64> {
+    let variances = covariance.diag().to_vec();
+    let of_variable = |(variable, row): (usize, ArrayView1<f64>)| {
+        let others = row.iter().zip(&variances).enumerate().filter(|(other, _)| *other != variable);
+        let explained = others.map(|(_, (value, variance))| value * value / variance);
+        (1.0 - explained.fold(0.0, f64::max) / variances[variable]).max(0.0)
+    };
+    covariance.rows().into_iter().enumerate().map(of_variable).collect()
+}
+
 fn tail_noise(lender: &Lender, units: &[f64]) -> Vec<f64> {
     let Marginals { spreads, kurtoses } = lender.marginals;
     let of_variable = |((spread, kurtosis), unit): ((&f64, &f64), &f64)| {
@@ -238,4 +251,18 @@ fn rescaled(lender: &Lender, units: &[f64], triangle: Triangle) -> Parts {
         Scatter { values, size: part.size }
     });
     Parts { parts: parts.collect(), unseen_noise: lender.covariance.unseen_noise }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_variable_keeps_the_share_that_its_closest_one_leaves() {
+        // Correlations of 0.9 and -0.5 with the first variable, whose variance is 4.
+        let covariance = ndarray::array![[4.0, 1.8, -1.0], [1.8, 1.0, -0.4], [-1.0, -0.4, 1.0]];
+        for (share, expected) in unexplained_shares(&covariance).iter().zip([0.19, 0.19, 0.75]) {
+            assert!((share - expected).abs() < 1e-12, "{share} is not {expected}");
+        }
+    }
 }

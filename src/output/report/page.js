@@ -159,7 +159,12 @@ show(Number(menu.value));
 if (data.site_count > data.sites.length) find("#site-note").textContent = `The charts use the first ${data.sites.length} of ${data.site_count} sites.`;
 if (data.link_count > data.links.length) find("#network-note").textContent = `Shown: ${data.links.length} of the strongest among ${data.link_count} links.`;
 if (data.variable_count > data.heat_nodes.length) find("#heat-note").textContent = `Shown: the ${data.heat_nodes.length} most strongly linked of ${data.variable_count} variables.`;
-const KINDS = { shared: data.are_differences_tested ? "present, no difference found" : "present; differences not tested", differs: "differs between sites", estimated: "estimated, not a discovery" };
+const KINDS = {
+  shared: "present, no difference found",
+  untested: "present; differences not tested",
+  differs: "differs between sites",
+  estimated: "estimated, not a discovery",
+};
 for (const [kind, meaning] of Object.entries(KINDS)) {
   if (data.links.some((link) => link.kind === kind)) add(find("#legend"), "span", `━ ${meaning}`).className = kind;
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use serde::Serialize;
 
 use super::Subject;
+use crate::output::findings::q_difference;
 use crate::{Edge, Fit, SiteFit};
 
 const MOST_NODES: usize = 120;
@@ -19,6 +20,8 @@ const MOST_DIFFERENCES: usize = 8;
 enum Kind {
     Differs,
     Shared,
+    /// Present, and not tested for a difference.
+    Untested,
     /// Non-zero in an estimate, but no discovery.
     Estimated,
 }
@@ -45,7 +48,6 @@ struct Difference<'a> {
 pub(super) struct Selection<'a> {
     sites: Vec<&'a str>,
     site_count: usize,
-    are_differences_tested: bool,
     variable_count: usize,
     /// The network's nodes, the most telling first; links and cells refer to places in it.
     nodes: Vec<&'a str>,
@@ -88,7 +90,6 @@ impl<'a> Selection<'a> {
             .map(|(a, b)| (a, b, thousandths(sites, nodes[heat_nodes[a]], nodes[heat_nodes[b]])));
         Self {
             sites: sites.iter().map(SiteFit::name).collect(),
-            are_differences_tested: subject.fit.is_some_and(Fit::are_differences_tested),
             site_count: subject.sites.len(),
             variable_count: subject.variables.len(),
             cells: cells.filter(|(_, _, values)| values.iter().any(|value| *value != 0)).collect(),
@@ -122,14 +123,7 @@ fn thousandths(sites: &[SiteFit], from: usize, to: usize) -> Vec<i32> {
 
 /// The discoveries, or the estimates' pairs if there are none, strongest first.
 fn ranked_pairs(subject: Subject, sites: &[SiteFit]) -> Vec<(usize, usize, Kind)> {
-    let discoveries = subject
-        .fit
-        .iter()
-        .flat_map(|fit| fit.edges())
-        .filter(|edge| edge.is_present || edge.differs);
-    let mut pairs: Vec<_> = discoveries
-        .map(|edge| (edge.from, edge.to, if edge.differs { Kind::Differs } else { Kind::Shared }))
-        .collect();
+    let mut pairs = subject.fit.map(discoveries).unwrap_or_default();
     if pairs.is_empty() {
         let entries = sites.iter().take(1).flat_map(|site| site.precision().upper_entries());
         pairs.extend(
@@ -142,6 +136,16 @@ fn ranked_pairs(subject: Subject, sites: &[SiteFit]) -> Vec<(usize, usize, Kind)
         -thousandths(sites, from, to).into_iter().map(i32::abs).max().unwrap_or(0)
     });
     pairs
+}
+
+fn discoveries(fit: &Fit) -> Vec<(usize, usize, Kind)> {
+    let kind = |edge: &Edge| match (edge.differs, q_difference(fit, edge)) {
+        (true, _) => Kind::Differs,
+        (false, Some(_)) => Kind::Shared,
+        (false, None) => Kind::Untested,
+    };
+    let found = fit.edges().iter().filter(|edge| edge.is_present || edge.differs);
+    found.map(|edge| (edge.from, edge.to, kind(edge))).collect()
 }
 
 fn hubs(fit: &Fit) -> Vec<(&str, usize)> {
