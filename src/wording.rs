@@ -17,6 +17,16 @@ pub(crate) fn join(phrases: impl IntoIterator<Item = String>) -> String {
     }
 }
 
+/// One to a line, and a count of those past the first few.
+pub(crate) fn lines(lines: impl IntoIterator<Item = String>) -> String {
+    let mut lines = lines.into_iter();
+    let shown = lines.by_ref().take(MOST_LISTED).collect::<Vec<_>>().join("\n");
+    match lines.count() {
+        0 => shown,
+        more => format!("{shown}\nand {more} more like these"),
+    }
+}
+
 /// The start of a cell that may be huge.
 #[cfg(feature = "files")]
 pub(crate) fn shortened(text: &str) -> String {

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::matrix::Gene;
+use super::genes::Gene;
 use crate::input::layout::is_comment;
 use crate::input::limits::Tally;
 use crate::input::{InputError, Reader, source};
@@ -33,10 +33,10 @@ fn keys(gene: &Gene) -> impl Iterator<Item = String> {
 
 impl GeneSet {
     /// Every cell of the file is a gene, so one to a line and all on one line both work.
-    pub(super) fn read(path: &Path) -> Result<Self, InputError> {
+    pub(super) fn read(path: &Path, options: &Reader) -> Result<Self, InputError> {
         let mut names = Vec::new();
         let mut tally = Tally::default();
-        source::for_each_row(path, &Reader::new(), &mut |_, cells| {
+        source::for_each_row(path, options, &mut |_, cells| {
             let cells = cells.iter().filter(|cell| !is_comment(cells) && !cell.is_empty());
             names.extend(
                 cells

@@ -1,164 +1,244 @@
-//! A count matrix, streamed gene by gene: GCT 1.2 and 1.3, or any table with genes in rows.
+//! A count matrix, streamed row by row: GCT 1.2 and 1.3, or any table with genes in rows.
 
-use std::collections::HashMap;
 use std::path::Path;
 
-use super::samples::{SampleTable, Selection};
-use crate::input::cell::Cell;
+use super::genes::{Gene, GeneColumns};
+use super::matching::{self, Selection};
+use super::samples::SampleTable;
+use crate::input::cell::{Cell, DecimalMark, Reading};
 use crate::input::layout::{filled_width, is_comment};
-use crate::input::{InputError, Reader, source};
+use crate::input::{Decimal, InputError, Reader, source};
 use crate::wording::shortened;
 
-const SYMBOL_HEADERS: [&str; 8] = [
-    "description",
-    "symbol",
-    "gene_name",
-    "gene_symbol",
-    "genesymbol",
-    "hgnc_symbol",
-    "external_gene_name",
-    "name",
-];
-/// HTSeq and STAR tally the reads that belong to no gene in rows of their own.
-const TALLY_PREFIXES: [&str; 5] =
-    ["__", "N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"];
+const MOST_LINES_BEFORE_HEADER: usize = 100;
 
-#[derive(Debug, Clone)]
-pub(super) struct Gene {
-    pub(super) id: String,
-    pub(super) symbol: Option<String>,
+pub(super) struct Matrix<'a> {
+    pub(super) path: &'a Path,
+    pub(super) options: Reader,
+    pub(super) samples: &'a SampleTable,
 }
 
 pub(super) struct Scanned {
     pub(super) selection: Selection,
+    pub(super) decimal: Decimal,
     pub(super) notes: Vec<String>,
 }
 
-#[derive(Default)]
+impl Matrix<'_> {
+    /// Calls `visit` with each row's counts in the selected samples.
+    pub(super) fn for_each_row(
+        &self,
+        mut visit: impl FnMut(Gene, &[f64]) -> Result<(), InputError>,
+    ) -> Result<Scanned, InputError> {
+        let mut head = Head::default();
+        let mut body: Option<Body> = None;
+        let form = source::for_each_row(self.path, &self.options, &mut |line, cells| {
+            match &mut body {
+                None => body = head.take(line, cells, self)?,
+                Some(body) => {
+                    if let Some(gene) = body.take(line, cells)? {
+                        visit(gene, &body.counts)?;
+                    }
+                }
+            }
+            Ok(())
+        })?;
+
+        let body = body.ok_or_else(|| self.samples.matches_none_of(&head.last_names))?;
+        let decimal = body.numbers.mark.settle(form.delimiter, || body.numbers.has_bare_counts)?;
+        let mut notes = form.notes;
+        notes.extend(body.gct.and_then(|gct| gct.note_on_size(body.rows)));
+        Ok(Scanned { selection: body.selection, decimal, notes })
+    }
+}
+
+/// What a GCT file's second line says.
+#[derive(Clone, Copy)]
 struct Gct {
-    claimed_genes: Option<f64>,
-    annotation_rows: usize,
+    genes: u64,
+    annotation_rows: u64,
 }
 
-struct Columns {
-    selection: Selection,
-    width: usize,
-    symbol: Option<usize>,
-    /// 1 if the header is a cell short, as R writes it; known from the first gene.
-    shift: Option<usize>,
-}
-
-/// Calls `visit` with each gene's counts in the selected samples.
-pub(super) fn for_each_gene(
-    path: &Path,
-    samples: &SampleTable,
-    mut visit: impl FnMut(Gene, &[f64]) -> Result<(), InputError>,
-) -> Result<Scanned, InputError> {
-    let (mut gct, mut columns): (Option<Gct>, Option<Columns>) = (None, None);
-    let mut counts = Vec::new();
-    let mut genes = 0_u64;
-    let mut lines_before_header = 0;
-    let form = source::for_each_row(path, &Reader::new(), &mut |line, cells| {
-        match (&mut columns, &mut gct) {
-            (None, None) if line == 1 && ["#1.2", "#1.3"].contains(&&*cells[0].label()) => {
-                gct = Some(Gct::default())
-            }
-            (None, Some(gct @ Gct { claimed_genes: None, .. })) => {
-                let sizes: Vec<f64> = cells
-                    .iter()
-                    .flat_map(|cell| {
-                        cell.label()
-                            .split_whitespace()
-                            .filter_map(|size| size.parse().ok())
-                            .collect::<Vec<_>>()
-                    })
-                    .collect();
-                gct.claimed_genes = Some(*sizes.first().ok_or_else(|| {
-                    InputError::on_line(
-                        line,
-                        "a GCT file gives its numbers of genes and samples here",
-                    )
-                })?);
-                gct.annotation_rows = sizes.get(3).map_or(0, |rows| *rows as usize);
-            }
-            (None, _) => {
-                lines_before_header += 1;
-                columns = Columns::if_header(cells, samples)?;
-                if columns.is_none() && lines_before_header > 100 {
-                    return Err(samples.matches_nothing());
-                }
-            }
-            (Some(_), Some(Gct { annotation_rows: rows @ 1.., .. })) => *rows -= 1,
-            (Some(columns), _) if is_comment(cells) && cells.len() < columns.width => {}
-            (Some(columns), _) => {
-                genes += 1;
-                let gene = columns.read(line, cells, &mut counts)?;
-                if !TALLY_PREFIXES.iter().any(|prefix| gene.id.starts_with(prefix)) {
-                    visit(gene, &counts)?;
-                }
-            }
-        }
-        Ok(())
-    })?;
-    let mut notes = form.notes;
-    if let Some(claimed) =
-        gct.and_then(|gct| gct.claimed_genes).filter(|claimed| *claimed != genes as f64)
-    {
-        let verb = if claimed > genes as f64 { "overstates" } else { "understates" };
-        notes.push(format!("its header {verb} its rows: it claims {claimed} genes, but holds {genes}; library sizes and normalisation rest on those alone"));
-    }
-    Ok(Scanned { selection: columns.ok_or_else(|| samples.matches_nothing())?.selection, notes })
-}
-
-impl Columns {
-    /// The header is the first row that names a sample of the table.
-    fn if_header(cells: &[Cell], samples: &SampleTable) -> Result<Option<Self>, InputError> {
-        let names: Vec<String> =
-            cells[..filled_width(cells)].iter().map(|cell| cell.label().into_owned()).collect();
-        let Some(selection) = samples.select(&names)? else { return Ok(None) };
-        let places: HashMap<String, usize> =
-            names.iter().map(|name| name.to_lowercase()).zip(0..).skip(1).collect();
-        let symbol = SYMBOL_HEADERS.iter().find_map(|header| places.get(*header).copied());
-        Ok(Some(Self { selection, width: names.len(), symbol, shift: None }))
+impl Gct {
+    fn read(line: u64, cells: &[Cell]) -> Result<Self, InputError> {
+        let text = cells.iter().map(Cell::label).collect::<Vec<_>>().join(" ");
+        let sizes: Vec<f64> =
+            text.split_whitespace().filter_map(|size| size.parse().ok()).collect();
+        let genes = sizes.first().ok_or_else(|| {
+            InputError::on_line(line, "a GCT file gives its numbers of genes and samples here")
+        })?;
+        Ok(Self { genes: *genes as u64, annotation_rows: sizes.get(3).map_or(0, |it| *it as u64) })
     }
 
-    fn read(
+    fn note_on_size(self, rows: u64) -> Option<String> {
+        let claimed = self.genes;
+        let verb = if claimed > rows { "overstates" } else { "understates" };
+        (claimed != rows).then(|| {
+            format!("its header {verb} its rows: it claims {claimed} genes, but holds {rows}; library sizes and normalisation rest on those alone")
+        })
+    }
+}
+
+/// The lines up to the header.
+#[derive(Default)]
+struct Head {
+    lines: usize,
+    is_gct: bool,
+    gct: Option<Gct>,
+    /// The last line that could have been the header.
+    last_names: Vec<String>,
+}
+
+impl Head {
+    /// The header is the first line that names samples of the table, and no row of counts comes before it.
+    fn take(
         &mut self,
         line: u64,
         cells: &[Cell],
-        counts: &mut Vec<f64>,
-    ) -> Result<Gene, InputError> {
-        let shift = *self.shift.get_or_insert(usize::from(filled_width(cells) == self.width + 1));
-        if cells.len() < self.width + shift || filled_width(cells) > self.width + shift {
-            let problem = format!(
-                "this row has {} cells, but the header has {}; the file may be cut short",
-                filled_width(cells),
-                self.width
-            );
-            return Err(InputError::on_line(line, problem));
+        matrix: &Matrix,
+    ) -> Result<Option<Body>, InputError> {
+        let stated = matrix.options.header_line;
+        if line == 1 && ["#1.2", "#1.3"].contains(&&*cells[0].label()) {
+            self.is_gct = true;
+            return Ok(None);
+        } else if self.is_gct && self.gct.is_none() {
+            self.gct = Some(Gct::read(line, cells)?);
+            return Ok(None);
+        } else if stated.is_some_and(|stated| line < stated) {
+            return Ok(None);
         }
-        let id = shortened(&cells[0].label());
-        counts.clear();
+
+        let names: Vec<String> =
+            cells[..filled_width(cells)].iter().map(|cell| cell.label().into_owned()).collect();
+        let numbers = cells.iter().filter(|cell| cell.number().is_some()).count();
+        let may_be_counts = stated.is_none() && numbers > 1 && 2 * numbers > names.len();
+        let follows_names = self.last_names.len() + 1 >= names.len();
+
+        // Under a line of names, numbers are ids only if nearly all of them are.
+        let fewest = if may_be_counts && follows_names { 3 * numbers / 4 + 1 } else { 2 };
+        if let Some(selection) = matching::select(matrix.samples, &names, fewest)? {
+            return Ok(Some(Body::new(names, selection, self.gct, &matrix.options)));
+        }
+
+        self.lines += 1;
+        if !(may_be_counts && follows_names) && names.len() >= self.last_names.len() {
+            self.last_names = names;
+        }
+        let is_past = may_be_counts && !is_comment(cells);
+        match is_past || stated.is_some() || self.lines > MOST_LINES_BEFORE_HEADER {
+            true => Err(matrix.samples.matches_none_of(&self.last_names)),
+            false => Ok(None),
+        }
+    }
+}
+
+/// The lines after the header.
+struct Body {
+    names: Vec<String>,
+    selection: Selection,
+    gct: Option<Gct>,
+    annotation_rows_left: u64,
+    /// Known from the first gene.
+    gene_columns: Option<GeneColumns>,
+    numbers: Numbers,
+    rows: u64,
+    /// Those of the last gene.
+    counts: Vec<f64>,
+}
+
+impl Body {
+    fn new(names: Vec<String>, selection: Selection, gct: Option<Gct>, options: &Reader) -> Self {
+        Self {
+            names,
+            selection,
+            gct,
+            annotation_rows_left: gct.map_or(0, |gct| gct.annotation_rows),
+            gene_columns: None,
+            numbers: Numbers { mark: DecimalMark::new(options.decimal), has_bare_counts: false },
+            rows: 0,
+            counts: Vec::new(),
+        }
+    }
+
+    fn take(&mut self, line: u64, cells: &[Cell]) -> Result<Option<Gene>, InputError> {
+        if self.annotation_rows_left > 0 {
+            self.annotation_rows_left -= 1;
+            return Ok(None);
+        } else if is_comment(cells) && cells.len() < self.names.len() {
+            return Ok(None);
+        }
+
+        // R writes no name above its row names.
+        if self.rows == 0 && filled_width(cells) == self.names.len() + 1 {
+            self.names.insert(0, String::new());
+            self.selection.shift_right();
+        }
+        self.check_width(line, cells)?;
+        self.rows += 1;
+
+        let columns = match self.gene_columns.take() {
+            Some(columns) => columns,
+            None => GeneColumns::new(&self.names, &self.selection, cells, self.gct.is_some())?,
+        };
+        let gene = self.gene_columns.insert(columns).gene(line, cells);
+        self.read_counts(&gene, cells).map(|()| Some(gene))
+    }
+
+    fn check_width(&self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
+        let width = self.names.len();
+        if cells.len() >= width && filled_width(cells) <= width {
+            return Ok(());
+        }
+        let problem = format!(
+            "this row has {} cells, but the header has {width}; the file may be cut short",
+            filled_width(cells)
+        );
+        Err(InputError::on_line(line, problem))
+    }
+
+    fn read_counts(&mut self, gene: &Gene, cells: &[Cell]) -> Result<(), InputError> {
+        self.counts.clear();
         for sample in &self.selection.samples {
-            let cell = &cells[sample.column + shift];
-            let not_a_count = || {
+            let cell = &cells[sample.column];
+            let count = self.numbers.count(gene.line, cell).map_err(|remedy| {
+                let found = shortened(&cell.label());
                 let problem = format!(
-                    "gene `{id}` has `{}` for sample `{}`; raw counts of 0 or more are needed",
-                    shortened(&cell.label()),
-                    sample.id
+                    "gene `{}` has `{found}` for sample `{}`; {remedy}",
+                    gene.id, sample.id
                 );
-                InputError::on_line(line, problem)
-            };
-            counts.push(
-                cell.number()
-                    .filter(|count| (0.0..1e15).contains(count))
-                    .ok_or_else(not_a_count)?,
-            );
+                InputError::on_line(gene.line, problem)
+            })?;
+            self.counts.push(count);
         }
-        let symbol = self
-            .symbol
-            .map(|column| &cells[column + shift])
-            .filter(|cell| !["", "NA", "na"].contains(&&*cell.label()));
-        Ok(Gene { symbol: symbol.map(|cell| shortened(&cell.label())), id })
+        Ok(())
+    }
+}
+
+/// Reads counts under one decimal mark.
+struct Numbers {
+    mark: DecimalMark,
+    /// Whether any is written like `870`, beside which `1.350` may be a thousand and more.
+    has_bare_counts: bool,
+}
+
+impl Numbers {
+    /// The error is the remedy.
+    fn count(&mut self, line: u64, cell: &Cell) -> Result<f64, &'static str> {
+        let number = match cell.read() {
+            Reading::Number(number) => {
+                self.has_bare_counts |= number >= 1.0;
+                number
+            }
+            Reading::Marked(number, mark) if self.mark.admits(mark) => number,
+            Reading::Marked(..) => {
+                return Err("use one decimal mark throughout, and check --decimal");
+            }
+            Reading::Either { point, comma } => match self.mark.for_either(line, cell) {
+                Some(Decimal::Comma) => comma,
+                _ => point,
+            },
+            Reading::Missing | Reading::Text => f64::NAN,
+        };
+        (0.0..1e15).contains(&number).then_some(number).ok_or("raw counts of 0 or more are needed")
     }
 }

@@ -1,9 +1,12 @@
 //! From RNA-seq counts to one table of log counts per million for each group of samples.
 
 mod gene_set;
+mod genes;
+mod matching;
 mod matrix;
 mod normalise;
 mod samples;
+mod totals;
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
@@ -11,12 +14,15 @@ use std::path::{Path, PathBuf};
 use ndarray::{Array2, Axis};
 
 use self::gene_set::GeneSet;
-use self::matrix::{Gene, Scanned, for_each_gene};
+use self::genes::Gene;
+use self::matching::Sample;
+use self::matrix::Matrix;
 use self::normalise::{ExpressionFilter, log_cpm, tmm_factors};
-use self::samples::{Sample, SampleTable};
+use self::samples::SampleTable;
+use self::totals::Totals;
 use crate::SiteData;
-use crate::input::InputError;
 use crate::input::limits::Tally;
+use crate::input::{InputError, Reader, groups};
 use crate::wording::list;
 
 /// Selects samples, filters weakly expressed genes, normalises by TMM and takes log-CPM. A gene set
@@ -28,6 +34,8 @@ pub struct Pipeline {
     group_by: String,
     conditions: Vec<(String, String)>,
     genes: Option<PathBuf>,
+    reader: Reader,
+    samples_reader: Reader,
 }
 
 /// The samples of one group.
@@ -62,6 +70,8 @@ impl Pipeline {
             group_by: group_by.into(),
             conditions: Vec::new(),
             genes: None,
+            reader: Reader::new(),
+            samples_reader: Reader::new(),
         }
     }
 
@@ -76,21 +86,43 @@ impl Pipeline {
         Self { genes: Some(file.into()), ..self }
     }
 
+    /// Reads the count matrix with this reader's header line, delimiter, decimal mark, charset and sheet.
+    pub fn reader(self, reader: Reader) -> Self {
+        Self { reader, ..self }
+    }
+
+    /// Likewise for the sample table.
+    pub fn samples_reader(self, samples_reader: Reader) -> Self {
+        Self { samples_reader, ..self }
+    }
+
     /// Reads the count matrix twice, and holds only the selected samples' expressed genes.
     pub fn run(&self, counts: impl AsRef<Path>) -> Result<Expression, InputError> {
         let path = counts.as_ref();
-        let table = SampleTable::read(&self.samples, &self.group_by, &self.conditions)
-            .map_err(|error| error.in_file(&self.samples))?;
+        self.reader.check()?;
+        self.samples_reader.check()?;
+        let table = SampleTable::read(self).map_err(|error| error.in_file(&self.samples))?;
+
+        let list_reader = Reader { charset: self.reader.charset.clone(), ..Reader::new() };
         let gene_set = self
             .genes
             .as_deref()
             .map(|file| {
-                GeneSet::read(file).map(|set| (file, set)).map_err(|error| error.in_file(file))
+                GeneSet::read(file, &list_reader)
+                    .map(|set| (file, set))
+                    .map_err(|error| error.in_file(file))
             })
             .transpose()?;
-        let matrix = Filtered::read(path, &table).map_err(|error| error.in_file(path))?;
+
+        let source = Matrix { path, options: self.reader.clone(), samples: &table };
+        let matrix = Filtered::read(source).map_err(|error| error.in_file(path))?;
+
+        let group_names: Vec<&str> = by_group(&matrix.samples).into_keys().collect();
+        let on_samples = table.notes.iter().cloned().chain(groups::notes_on_names(&group_names));
         let mut notes: Vec<String> =
-            matrix.notes.iter().map(|note| format!("{}: {note}", path.display())).collect();
+            on_samples.map(|note| format!("{}: {note}", self.samples.display())).collect();
+        notes.extend(matrix.notes.iter().map(|note| format!("{}: {note}", path.display())));
+
         let mut places: Vec<usize> = (0..matrix.kept.len()).collect();
         if let Some((file, set)) = gene_set {
             let (found, set_notes) =
@@ -148,31 +180,24 @@ struct Filtered {
 }
 
 impl Filtered {
-    fn read(path: &Path, table: &SampleTable) -> Result<Self, InputError> {
-        let mut totals = Vec::new();
-        let mut has_fractions = false;
-        let Scanned { selection, mut notes } = for_each_gene(path, table, |_, counts| {
-            totals.resize(counts.len(), 0.0);
-            totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
-            has_fractions |= counts.iter().any(|count| *count != *count as u64 as f64);
-            Ok(())
-        })?;
-        let samples = selection.samples;
-        notes.extend(selection.notes);
-        notes.extend(has_fractions.then(|| "some counts are not whole numbers; estimated counts are fine, but TPM, FPKM or logs are not".into()));
-        totals.resize(samples.len(), 0.0);
-        check_libraries(&samples, &totals)?;
+    fn read(mut matrix: Matrix) -> Result<Self, InputError> {
+        let (totals, scanned) = Totals::of(&mut matrix)?;
+        let samples = scanned.selection.samples;
+        let notes = [scanned.notes, scanned.selection.notes, totals.notes()].concat();
+        check_libraries(&samples, &totals.reads)?;
 
         let filter = ExpressionFilter::new(
-            &totals,
+            &totals.reads,
             by_group(&samples).values().map(Vec::len).min().unwrap_or(0),
         );
         let mut kept = Vec::new();
         let mut filtered = Vec::new();
         let mut values = Vec::new();
         let mut tally = Tally::default();
-        for_each_gene(path, table, |gene, counts| {
-            if !filter.keeps(counts) {
+        matrix.for_each_row(|gene, counts| {
+            if !totals.is_a_gene(&gene) {
+                return Ok(());
+            } else if !filter.keeps(counts) {
                 filtered.push(gene);
                 return tally.add(8);
             }

@@ -25,7 +25,7 @@ pub enum Error {
     #[error("{0}")]
     Settings(String),
     /// Some sites' tables cannot be used.
-    #[error("{}", .0.iter().map(Fault::to_string).collect::<Vec<_>>().join("\n"))]
+    #[error("{}", crate::wording::lines(.0.iter().map(Fault::to_string)))]
     Data(Vec<Fault>),
     /// The problem is past a limit, or would not fit in memory.
     #[error("{0}")]

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 
 use super::{Decimal, InputError};
 
-const MISSING: [&str; 22] = [
+const MISSING: [&str; 17] = [
     "", "na", "n/a", "n.a.", "nan", "-nan", "?", "#n/a", "#na", "#nv", "<na>", "null", "none",
-    "missing", ".", "-", "--", "#div/0!", "#value!", "#num!", "#ref!", "#null!",
+    "missing", ".", "-", "--",
 ];
 const GROUP_MARKS: [char; 7] = [' ', '\'', '’', '_', '\u{a0}', '\u{202f}', '\u{2009}'];
 
@@ -84,6 +84,7 @@ impl<'a> Cell<'a> {
             _ if MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(text)) => {
                 Reading::Missing
             }
+            _ if is_spreadsheet_error(text) => Reading::Missing,
             _ => match (spelled(text, '.', ','), spelled(text, ',', '.')) {
                 (Some(point), Some(comma)) if point == comma => Reading::Number(point),
                 (Some(point), Some(comma)) => Reading::Either { point, comma },
@@ -107,6 +108,17 @@ impl<'a> Cell<'a> {
             Reading::Missing | Reading::Text => None,
         }
     }
+}
+
+/// In any language: `#DIV/0!`, `#NAME?`, `#¡VALOR!`, `#N/D`, or LibreOffice's `Err:502`.
+fn is_spreadsheet_error(text: &str) -> bool {
+    let Some(word) = text.strip_prefix('#') else {
+        return text.strip_prefix("Err:").is_some_and(|code| code.parse::<u16>().is_ok());
+    };
+    let is_abbreviated = word.chars().count() == 3 && word.chars().nth(1) == Some('/');
+    (is_abbreviated || word.ends_with(['!', '?']))
+        && word.starts_with(|c: char| c.is_alphabetic() || "¡¿".contains(c))
+        && !word.contains(' ')
 }
 
 /// The number that `text` is with this decimal mark, if its thousands are properly grouped.

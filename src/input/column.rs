@@ -5,6 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::cell::{Cell, DecimalMark, Reading};
 use super::descriptor::{Descriptor, Purpose};
+use super::groups::names_a_group;
 use super::{Decimal, InputError, identifiers};
 use crate::wording::shortened;
 
@@ -14,6 +15,8 @@ const MOST_GROUPS: usize = 100_000;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
     Skipped,
+    /// What a survey tool records about a response, which is skipped unasked.
+    Record,
     Group,
     /// A covariate, or the clusters.
     Describing,
@@ -21,6 +24,12 @@ pub(super) enum Role {
     Candidate,
     /// A variable, whatever it looks like.
     Chosen,
+}
+
+impl Role {
+    pub(super) fn is_read(self) -> bool {
+        !matches!(self, Self::Skipped | Self::Record)
+    }
 }
 
 pub(super) struct Column {
@@ -37,6 +46,7 @@ pub(super) struct Column {
     first_misfit: Option<(u64, String)>,
 }
 
+#[derive(Clone, Copy)]
 pub(super) enum Verdict {
     Variable,
     /// A variable that might be something else, and why.
@@ -73,7 +83,7 @@ impl Column {
         missing: &[String],
         mark: &mut DecimalMark,
     ) -> Result<(), InputError> {
-        if self.role == Role::Skipped {
+        if !self.role.is_read() {
             return Ok(());
         }
         let is_listed = |spelling: &String| {
@@ -85,12 +95,7 @@ impl Column {
         };
         let value = match cell.read() {
             _ if missing.iter().any(is_listed) => f64::NAN,
-            // `None` and `-` may well name a group.
-            _ if self.role == Role::Group
-                && !["", "NA", "NaN", "#N/A", "?"].contains(&&*cell.label()) =>
-            {
-                self.group_of(line, cell)?
-            }
+            _ if self.role == Role::Group && names_a_group(cell) => self.group_of(line, cell)?,
             Reading::Missing => f64::NAN,
             Reading::Text
                 if self.role == Role::Chosen
@@ -158,15 +163,47 @@ impl Column {
         !self.if_comma.is_empty() && self.values.iter().enumerate().any(is_bare)
     }
 
-    fn settle_decimal_mark(&mut self, decimal: Decimal) {
+    pub(super) fn settle_decimal_mark(&mut self, decimal: Decimal) {
+        let open = std::mem::take(&mut self.if_comma);
         if decimal == Decimal::Comma {
-            self.if_comma.iter().for_each(|&(row, value)| self.values[row] = value);
+            open.into_iter().for_each(|(row, value)| self.values[row] = value);
+        }
+    }
+
+    /// Its values, if it is likely to be a variable.
+    pub(super) fn measurements(&self) -> Option<&[f64]> {
+        let is_likely = match self.role {
+            Role::Candidate => !identifiers::heads_labels(&self.name) || self.has_fractions(),
+            role => role == Role::Chosen,
+        };
+        let has_numbers = || self.values.iter().any(|value| !value.is_nan());
+        (is_likely && 2 * self.texts.len() < self.values.len() && has_numbers())
+            .then_some(&self.values)
+    }
+
+    fn has_fractions(&self) -> bool {
+        self.values.iter().any(|value| value.fract().abs() > 0.0)
+    }
+
+    /// The rows are in rising order, and the decimal mark is settled.
+    pub(super) fn remove_rows(&mut self, rows: &[usize]) {
+        if rows.is_empty() {
+            return;
+        }
+        let kept =
+            self.values.iter().enumerate().filter(|(row, _)| rows.binary_search(row).is_err());
+        self.values = kept.map(|(_, value)| *value).collect();
+
+        let moved_up =
+            |&(row, hash): &(usize, u64)| Some((row - rows.binary_search(&row).err()?, hash));
+        self.texts = self.texts.iter().filter_map(moved_up).collect();
+        if self.texts.is_empty() {
+            self.first_text = None;
         }
     }
 
     /// For a covariate, text must be the rule or absent, since a slip among numbers would make them categories.
-    pub(super) fn check_as_covariate(&mut self, decimal: Decimal) -> Result<(), InputError> {
-        self.settle_decimal_mark(decimal);
+    pub(super) fn check_as_covariate(&self) -> Result<(), InputError> {
         let numbers = self.values.iter().filter(|value| !value.is_nan()).count();
         let is_slip = numbers > self.texts.len() && !identifiers::is_id_name(&self.name);
 
@@ -190,12 +227,7 @@ impl Column {
         Descriptor { name: self.name, purpose, is_numeric: self.texts.is_empty(), keys }
     }
 
-    pub(super) fn judge(
-        &mut self,
-        decimal: Decimal,
-        is_first: bool,
-    ) -> Result<Verdict, InputError> {
-        self.settle_decimal_mark(decimal);
+    pub(super) fn judge(&self, is_first: bool) -> Result<Verdict, InputError> {
         let numbers = self.values.iter().filter(|value| !value.is_nan()).count();
         let name = &self.name;
         let is_open = self.role == Role::Candidate;
@@ -239,6 +271,9 @@ impl Column {
                     "holds whole numbers that all differ, and was taken as a variable; if it is an id",
                 )
             }
+            true if identifiers::are_long_codes(&self.values) => Verdict::Doubtful(
+                "holds long whole numbers of one length, and was taken as a variable; if it is an id",
+            ),
             true if identifiers::are_serial_dates(&self.values) => Verdict::Doubtful(
                 "holds what may be a spreadsheet's day numbers, and was taken as a variable; if they are dates",
             ),

@@ -33,6 +33,10 @@ impl InputError {
         Self { sheet, ..self }
     }
 
+    pub(crate) fn reworded(self, from: &str, to: &str) -> Self {
+        Self { problem: self.problem.replace(from, to), ..self }
+    }
+
     /// The file at fault, if it is one file.
     pub fn file(&self) -> Option<&Path> {
         self.file.as_deref()

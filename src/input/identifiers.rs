@@ -1,7 +1,8 @@
 //! Telling ids, row numbers and dates from measurements.
 
 /// Alone, these never name a measurement.
-const INDEX_NAMES: [&str; 7] = ["id", "index", "level_0", "rownames", "row.names", "...1", "#"];
+const INDEX_NAMES: [&str; 8] =
+    ["id", "index", "__index_level_0__", "level_0", "rownames", "row.names", "...1", "#"];
 /// These name an id if the column holds whole numbers or text.
 const ID_WORDS: [&str; 22] = [
     "id",
@@ -31,10 +32,11 @@ const FEWEST_IN_A_RUN: usize = 5;
 /// Fewer measurements could rise by chance.
 const FEWEST_RISING: usize = 10;
 const FEWEST_DISTINCT: usize = 30;
+const FEWEST_CODE_DIGITS: u32 = 6;
 /// From 1990 to 2040, in days since 1900.
 const SERIAL_DATES: std::ops::Range<f64> = 32_874.0..51_136.0;
 
-pub(super) fn is_unnamed(name: &str) -> bool {
+pub(crate) fn is_unnamed(name: &str) -> bool {
     name.is_empty() || name.starts_with("Unnamed: ")
 }
 
@@ -42,7 +44,7 @@ pub(super) fn is_index_name(name: &str) -> bool {
     INDEX_NAMES.iter().any(|index| index.eq_ignore_ascii_case(name))
 }
 
-pub(super) fn is_id_name(name: &str) -> bool {
+pub(crate) fn is_id_name(name: &str) -> bool {
     let lower = name.to_lowercase();
     let last = lower
         .rsplit(|c: char| !c.is_alphanumeric())
@@ -59,6 +61,17 @@ pub(super) fn is_id_name(name: &str) -> bool {
         || ["id", "_no", "_number", " number"]
             .iter()
             .any(|end| lower.strip_suffix(end).is_some_and(is_listed))
+}
+
+/// Among the observations of a table whose rows are the variables.
+pub(super) fn names_an_annotation(name: &str) -> bool {
+    let describes_genes = ["entrez", "length", "start", "end", "chr", "chromosome", "position"];
+    let lower = name.to_lowercase();
+    let is_id = is_id_name(name) && lower.ends_with("id");
+    is_id
+        || lower
+            .split(|c: char| !c.is_alphanumeric())
+            .all(|word| word == "gene" || describes_genes.contains(&word))
 }
 
 /// An id's name that is no date's.
@@ -104,6 +117,18 @@ pub(super) fn are_distinct_integers(values: &[f64]) -> bool {
         && sorted_are_distinct(values)
 }
 
+/// Measurements that large seldom all have the same number of digits.
+pub(super) fn are_long_codes(values: &[f64]) -> bool {
+    let digits = |value: &f64| {
+        (value.fract() == 0.0).then(|| (*value as u64).checked_ilog10())?.map(|it| it + 1)
+    };
+    let mut lengths = values.iter().filter(|value| !value.is_nan()).map(digits);
+    let first = lengths.next().flatten();
+    values.len() >= FEWEST_DISTINCT
+        && first.is_some_and(|digits| digits >= FEWEST_CODE_DIGITS)
+        && lengths.all(|digits| digits == first)
+}
+
 pub(super) fn are_serial_dates(values: &[f64]) -> bool {
     let mut present = values.iter().filter(|value| !value.is_nan()).peekable();
     present.peek().is_some()
@@ -121,7 +146,7 @@ pub(super) fn heads_labels(name: &str) -> bool {
     is_unnamed(name) || is_id_name(name) || names_variables(name)
 }
 
-pub(super) fn names_variables(name: &str) -> bool {
+pub(crate) fn names_variables(name: &str) -> bool {
     let lower = name.to_lowercase();
     ["gene", "variable", "feature", "probe", "protein", "symbol", "metabolite", "marker"]
         .iter()

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::InputError;
 use super::cell::{Cell, Reading};
+use super::{InputError, exports, identifiers};
+use crate::wording::join;
 
 pub(super) type Row = (u64, Vec<Cell<'static>>);
 
@@ -14,6 +15,11 @@ pub(super) struct Layout {
     pub(super) data_start: usize,
     /// Which columns hold mostly numbers.
     pub(super) is_numeric: Vec<bool>,
+    /// Which hold mostly text. One that is empty at first holds neither.
+    pub(super) is_text: Vec<bool>,
+    pub(super) is_qualtrics: bool,
+    /// On the lines before the data that were left out.
+    pub(super) notes: Vec<String>,
 }
 
 /// The commonest value and its count; of equals, the greatest.
@@ -51,35 +57,53 @@ impl Layout {
                 "it has no rows of numbers; check that it is the right file, or give its --delimiter",
             ));
         }
-        let is_numeric: Vec<bool> = (0..width)
-            .map(|column| balance(body.iter().filter_map(|(_, cells)| cells.get(column))) > 0)
-            .collect();
+        let of_column = |column| balance(body.iter().filter_map(|(_, cells)| cells.get(column)));
+        let balances: Vec<i64> = (0..width).map(of_column).collect();
+        let is_numeric: Vec<bool> = balances.iter().map(|balance| *balance > 0).collect();
         let filled =
             body.iter().map(|(_, cells)| filled_width(cells).min(width)).max().unwrap_or(0);
         let table = Shape { is_numeric: &is_numeric, filled };
 
-        let (header, data_start) = match header_line {
-            Some(0) => (None, 0),
-            Some(wanted) => {
-                let missing = || {
-                    InputError::new(format!(
-                        "line {wanted}, given as --header-line, is blank or too far down"
-                    ))
-                };
-                let place =
-                    rows.iter().position(|(line, _)| *line == wanted).ok_or_else(missing)?;
-                // A row of units may lie between the names and the data.
-                let is_units = |(_, cells): &&Row| {
-                    !cells.iter().any(|cell| cell.number().is_some())
-                        && balance(table.measured(cells)) < 0
-                };
-                (Some(place), place + 1 + rows[place + 1..].iter().take_while(is_units).count())
+        let qualtrics = rows.windows(3).position(|it| exports::is_qualtrics_third_row(&it[2].1));
+        let (header, after_header) = match (header_line, qualtrics) {
+            (Some(0), _) => (None, 0),
+            (Some(wanted), _) => {
+                place_of_line(rows, wanted).map(|place| (Some(place), place + 1))?
             }
-            None => table.find_header(rows)?,
+            (None, Some(place)) => (Some(place), place + 3),
+            (None, None) => table.find_header(rows)?,
         };
-        let names = header.map(|place| table.names(&rows[place].1));
-        Ok(Self { names, data_start, is_numeric })
+
+        // Rows of units or of longer names may lie between the names and the data.
+        let is_units = |(_, cells): &&Row| {
+            header.is_some()
+                && !cells.iter().any(|cell| cell.number().is_some())
+                && balance(table.measured(cells)) < 0
+        };
+        let data_start = after_header + rows[after_header..].iter().take_while(is_units).count();
+
+        Ok(Self {
+            names: header.map(|place| table.names(&rows[place].1)),
+            data_start,
+            is_text: balances.iter().map(|balance| *balance < 0).collect(),
+            is_qualtrics: header_line.is_none() && qualtrics.is_some(),
+            notes: note_on_lines_passed(&rows[..data_start], header).into_iter().collect(),
+            is_numeric,
+        })
     }
+}
+
+fn place_of_line(rows: &[Row], wanted: u64) -> Result<usize, InputError> {
+    rows.iter().position(|(line, _)| *line == wanted).ok_or_else(|| {
+        InputError::new(format!("line {wanted}, given as --header-line, is blank or too far down"))
+    })
+}
+
+fn note_on_lines_passed(before_data: &[Row], header: Option<usize>) -> Option<String> {
+    let passed = before_data.iter().enumerate();
+    let passed = passed.filter(|(place, (_, cells))| Some(*place) != header && !is_comment(cells));
+    let lines = join(passed.map(|(_, (line, _))| line.to_string()));
+    (!lines.is_empty()).then(|| format!("left out line {lines}: titles or further header rows"))
 }
 
 /// Numbers less texts.
@@ -192,6 +216,7 @@ impl Shape<'_> {
             Ok((Some(first), first + 1))
         } else if (stands_out && is_distinct && top.len() > 2)
             || self.measured(cells).any(|cell| cell.read() == Reading::Text)
+            || self.looks_like_an_axis(&rows[first..])
         {
             Err(InputError::on_line(
                 *line,
@@ -200,10 +225,10 @@ impl Shape<'_> {
                 ),
             ))
         } else if let Some((line, cells)) =
-            above.filter(|(_, cells)| 2 * filled_width(cells) > self.filled.max(2))
+            above.filter(|(_, cells)| 2 * filled_width(cells) >= self.filled.max(3))
         {
             let problem = format!(
-                "this line has {} names, but the rows have {} cells; mend it, or give the --delimiter",
+                "this line has {} names, but the rows have {} cells; mend it, or give the --delimiter, and quote numbers that have decimal commas",
                 filled_width(cells),
                 self.filled
             );
@@ -213,6 +238,22 @@ impl Shape<'_> {
         }
     }
 
+    /// Whether the first row's numbers are the likes of wavelengths or times: under a label that
+    /// heads a column of ids, or in an order that the next row's are not in.
+    fn looks_like_an_axis(&self, rows: &[Row]) -> bool {
+        const FEWEST_IN_ORDER: usize = 8;
+        let is_in_order = |(_, cells): &Row| {
+            let numbers: Vec<f64> = self.measured(cells).filter_map(Cell::number).collect();
+            numbers.len() >= FEWEST_IN_ORDER
+                && (numbers.is_sorted_by(|a, b| a < b) || numbers.is_sorted_by(|a, b| a > b))
+        };
+        let is_heading = |(_, cells): &Row| identifiers::is_id_name(&cells[0].label());
+
+        let [first, rest @ ..] = rows else { return false };
+        (is_heading(first) && !rest.iter().any(is_heading))
+            || (is_in_order(first) && !rest.iter().any(is_in_order))
+    }
+
     fn names(&self, cells: &[Cell]) -> Vec<String> {
         let mut names: Vec<String> =
             cells[..filled_width(cells)].iter().map(|cell| cell.label().into_owned()).collect();
@@ -220,6 +261,7 @@ impl Shape<'_> {
         if is_comment(cells)
             && !names[1..].iter().any(|name| name.starts_with('#'))
             && !names[0].starts_with('%')
+            && !names[0].to_lowercase().starts_with("# of ")
         {
             names[0] = names[0].trim_start_matches(['#', '/']).trim_start().to_owned();
             if names[0].is_empty() && names.len() > self.filled {

@@ -7,7 +7,8 @@ pub(crate) const MOST_ROWS: u64 = 50_000_000;
 pub(crate) const MOST_COLUMNS: usize = 2_000_000;
 pub(crate) const MOST_NUMBERS: u64 = 1_000_000_000;
 pub(crate) const LONGEST_NAME: usize = 1000;
-pub(crate) const MOST_WORKBOOK_BYTES: u64 = 2 << 30;
+/// Of a file that is held whole, packed or unpacked.
+pub(crate) const MOST_HELD_BYTES: u64 = 2 << 30;
 /// Tables of measurements shrink some 3 to 30 times.
 const MOST_EXPANSION: u64 = 200;
 const EXPANSION_ALWAYS_ALLOWED: u64 = 16 << 20;
@@ -19,6 +20,22 @@ pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> std::io::Result<()>
     Err(std::io::Error::other(format!(
         "it unpacks to more than {MOST_EXPANSION} times its size, which is past the limit; if it really is a table, unpack it or save it as CSV"
     )))
+}
+
+pub(crate) fn check_held(bytes: u64) -> std::io::Result<()> {
+    match bytes {
+        ..=MOST_HELD_BYTES => Ok(()),
+        _ => Err(std::io::Error::other("it is past this format's limit of 2 GiB; save it as CSV")),
+    }
+}
+
+pub(crate) fn check_shape(rows: u64, columns: usize) -> Result<(), String> {
+    if rows > MOST_ROWS || columns > MOST_COLUMNS {
+        return Err(format!(
+            "the table is past the limit of {MOST_ROWS} rows or {MOST_COLUMNS} columns"
+        ));
+    }
+    Ok(())
 }
 
 /// Checks that this many numbers may be kept, and that as many again would fit in memory.

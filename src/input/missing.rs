@@ -4,9 +4,9 @@ use ndarray::{Array2, ShapeBuilder};
 
 use super::descriptor::{Descriptor, Purpose};
 use super::table::Table;
-use super::{Impute, InputError};
+use super::{Impute, InputError, Reader, constants};
 use crate::SiteData;
-use crate::wording::{join, list, shell_word};
+use crate::wording::{self, join, list, shell_word};
 
 /// Dropping rows leaves too little if it leaves fewer than this and under half, or under a tenth.
 const FEW_ROWS: usize = 20;
@@ -19,38 +19,53 @@ pub(super) struct Completed {
     pub(super) descriptors: Vec<Descriptor>,
 }
 
-/// `tables` have the same variables in the same order, and `dropped` are the names already dropped.
+/// `tables` have the same variables in the same order.
 pub(super) fn complete(
     mut tables: Vec<Table>,
-    impute: Impute,
-    dropped: &[String],
+    options: &Reader,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Completed>, InputError> {
-    for table in &mut tables {
-        notes.extend(drop_undescribed_rows(table));
-    }
+    notes.extend(tables.iter_mut().filter_map(drop_undescribed_rows));
+    let drop_constant = |tables: &mut [Table]| {
+        options.drop_constant.then(|| constants::drop_constant(tables)).flatten()
+    };
 
-    match impute {
-        Impute::None => {
-            let gaps: Vec<Vec<u32>> = tables.iter().map(gaps_by_row).collect();
-            if gaps.iter().any(|gaps| leaves_too_little(gaps)) {
-                return Err(advice(&tables, gaps, dropped));
-            }
-            notes.extend(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, 1)));
-        }
-        Impute::Mean => {
-            notes.extend(fill_all_means(&mut tables));
-            // A column with no value at a site has no mean.
-            return complete(tables, Impute::None, dropped, notes);
-        }
-        Impute::Em => {
-            tables.iter().try_for_each(check_every_column_has_values)?;
-            let all = tables[0].names.len().max(1) as u32;
-            notes.extend(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, all)));
-            notes.extend(note_gaps_left(&tables));
-        }
+    // A constant column's gaps must cost no rows, and dropping rows can make more columns constant.
+    notes.extend(drop_constant(&mut tables));
+    if options.impute == Impute::Mean {
+        notes.extend(fill_all_means(&mut tables));
     }
-    tables.into_iter().map(|table| into_site(table, impute)).collect()
+    if options.impute == Impute::Em {
+        notes.extend(drop_empty_rows(&mut tables)?);
+    } else {
+        // After means too, since a column with no value at a site has none.
+        notes.extend(drop_incomplete_rows(&mut tables, &options.drop)?);
+    }
+    notes.extend(drop_constant(&mut tables));
+
+    tables.into_iter().map(|table| into_site(table, options.impute)).collect()
+}
+
+/// `dropped` are the names already dropped.
+fn drop_incomplete_rows(
+    tables: &mut [Table],
+    dropped: &[String],
+) -> Result<Vec<String>, InputError> {
+    let gaps: Vec<Vec<u32>> = tables.iter().map(gaps_by_row).collect();
+    if gaps.iter().any(|gaps| leaves_too_little(gaps)) {
+        return Err(advice(tables, gaps, dropped));
+    }
+    Ok(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, 1)).collect())
+}
+
+fn drop_empty_rows(tables: &mut [Table]) -> Result<Vec<String>, InputError> {
+    tables.iter().try_for_each(check_every_column_has_values)?;
+    let all = tables[0].names.len().max(1) as u32;
+
+    let mut notes: Vec<_> =
+        tables.iter_mut().filter_map(|it| drop_rows_with_gaps(it, all)).collect();
+    notes.extend(note_gaps_left(tables));
+    Ok(notes)
 }
 
 fn into_site(table: Table, impute: Impute) -> Result<Completed, InputError> {
@@ -237,6 +252,7 @@ fn advice(tables: &[Table], mut gaps: Vec<Vec<u32>>, dropped: &[String]) -> Inpu
         }));
         constant.into_iter().for_each(|column| at_fault[column] = true);
     }
+    let mut lines = vec![wording::lines(lines)];
     let has_values = |values: &Vec<f64>| values.iter().any(|value| !value.is_nan());
     let can_impute = tables.iter().all(|table| table.columns.iter().all(has_values));
     let to_drop: Vec<String> = dropped

@@ -1,5 +1,6 @@
 //! What can be said about files where guessing would not do.
 
+use super::InputError;
 use super::limits::LONGEST_NAME;
 use crate::site::names::folded;
 
@@ -28,7 +29,8 @@ pub enum Impute {
     Em,
 }
 
-/// Reads sites' tables: CSV, TSV or space-separated text, gzipped or not, `.xlsx` and `.npy`.
+/// Reads sites' tables: CSV, TSV or space-separated text, workbooks, Parquet, SPSS, Stata and `.npy`,
+/// plain, gzipped or zipped.
 /// Whatever is not set is worked out from each file, and what is ambiguous is an error.
 #[derive(Debug, Clone, Default)]
 #[must_use]
@@ -43,6 +45,7 @@ pub struct Reader {
     pub(crate) cluster: Option<String>,
     pub(crate) time_series: bool,
     pub(crate) intersect: bool,
+    pub(crate) drop_constant: bool,
     pub(crate) impute: Impute,
     pub(crate) missing: Vec<String>,
     pub(crate) header_line: Option<u64>,
@@ -113,6 +116,11 @@ impl Reader {
         Self { intersect, ..self }
     }
 
+    /// Leaves out the columns that are constant at any site, which a fit would refuse.
+    pub fn drop_constant(self, drop_constant: bool) -> Self {
+        Self { drop_constant, ..self }
+    }
+
     /// What to do about missing values.
     pub fn impute(self, impute: Impute) -> Self {
         Self { impute, ..self }
@@ -146,6 +154,20 @@ impl Reader {
     /// The sheet of a workbook that has several.
     pub fn sheet(self, name: impl Into<String>) -> Self {
         Self { sheet: Some(name.into()), ..self }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), InputError> {
+        if self.delimiter.is_some_and(|it| !it.is_ascii() || b"\"\r\n".contains(&it)) {
+            return Err(InputError::new(
+                "the --delimiter must be one ASCII character, and no quote or line end",
+            ));
+        }
+        if self.time_series && self.cluster.is_some() {
+            return Err(InputError::new(
+                "--cluster covers any order in time within a cluster, so leave out --time-series",
+            ));
+        }
+        Ok(())
     }
 }
 

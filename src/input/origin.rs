@@ -13,14 +13,20 @@ pub(super) struct Origin<'a> {
 }
 
 impl<'a> Origin<'a> {
-    pub(super) fn all(files: &[&'a Path], options: &Reader) -> Result<Vec<Self>, InputError> {
+    /// With notes on the sheets that are no sites.
+    pub(super) fn all(
+        files: &[&'a Path],
+        options: &Reader,
+    ) -> Result<(Vec<Self>, Vec<String>), InputError> {
+        let mut notes = Vec::new();
         let origins: Vec<Self> = match (files, &options.group_by, options.by_sheet) {
             ([_], _, false) | ([_, ..], None, false) => {
                 files.iter().map(|file| Self { file, sheet: None }).collect()
             }
             ([file], None, true) => {
                 let sheets = source::sheets(file).map_err(|error| error.in_file(file))?;
-                sheets.into_iter().map(|sheet| Self { file, sheet: Some(sheet) }).collect()
+                notes.extend(sheets.notes.iter().map(|note| format!("{}: {note}", file.display())));
+                sheets.tables.into_iter().map(|sheet| Self { file, sheet: Some(sheet) }).collect()
             }
             _ => {
                 return Err(InputError::new(
@@ -37,15 +43,15 @@ impl<'a> Origin<'a> {
                 )));
             }
         }
-        Ok(origins)
+        Ok((origins, notes))
     }
 
     fn site(&self) -> String {
         if let Some(sheet) = &self.sheet {
             return sheet.trim().into();
         }
-        let is_packed =
-            self.file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+        let extension = self.file.extension().unwrap_or_default();
+        let is_packed = ["gz", "zip"].iter().any(|it| extension.eq_ignore_ascii_case(it));
         let unpacked = if is_packed { self.file.with_extension("") } else { self.file.into() };
         unpacked.file_stem().unwrap_or_default().to_string_lossy().into_owned()
     }

@@ -7,19 +7,20 @@ use super::column::{Column, Role};
 use super::layout::{Layout, Row, filled_width, is_comment};
 use super::limits::{LONGEST_NAME, Tally};
 use super::options::NameSet;
-use super::{Decimal, InputError, Reader, identifiers, source};
+use super::summaries::{self, suggests_a_summary};
+use super::turned::Observations;
+use super::{InputError, Reader, exports, identifiers, source};
 use crate::heat::limits::{MOST_VARIABLES, check_variables};
+use crate::wording::{join, list};
 
-/// The layout is told from this many rows, or from fewer that hold this many cells.
-const HEAD_ROWS: usize = 300;
-const HEAD_CELLS: usize = 2_000_000;
-const SUMMARY_LABELS: [&str; 9] =
-    ["total", "totals", "grand total", "sum", "mean", "average", "median", "sd", "std"];
+/// The layout is told from the first rows, as soon as they number one of these and hold so many cells.
+const ENOUGH_ROWS_AND_CELLS: [(usize, usize); 3] = [(300, 0), (30, 30_000), (3, 2_000_000)];
 
 pub(super) struct Scanned {
     pub(super) columns: Vec<Column>,
-    pub(super) decimal: Decimal,
     pub(super) has_names: bool,
+    /// Every name that an option may give.
+    pub(super) all_names: Vec<String>,
     pub(super) notes: Vec<String>,
 }
 
@@ -31,120 +32,145 @@ pub(super) fn scan(path: &Path, options: &Reader) -> Result<Scanned, InputError>
         if let Some(scanner) = &mut scanner {
             return scanner.take(line, cells);
         }
+
         head.push((line, cells.iter().map(Cell::to_owned).collect()));
         let weight =
             |cell: &Cell| if let Cell::Text(text) = cell { 1 + text.len() / 32 } else { 1 };
         cells_held += cells.iter().map(weight).sum::<usize>();
-        if head.len() >= HEAD_ROWS || (cells_held >= HEAD_CELLS && head.len() > 2) {
+
+        let is_enough =
+            |(rows, cells): &(usize, usize)| head.len() >= *rows && cells_held >= *cells;
+        if line > options.header_line.unwrap_or(0) && ENOUGH_ROWS_AND_CELLS.iter().any(is_enough) {
             scanner = Some(Scanner::new(std::mem::take(&mut head), options)?);
+        } else if cells_held > MOST_HEAD_CELLS {
+            return Err(InputError::new("the --header-line is too far down"));
         }
         Ok(())
     })?;
-    let mut scanner = scanner.map_or_else(|| Scanner::new(head, options), Ok)?;
-    scanner.notes.extend(form.notes);
-    scanner.notes.extend(scanner.footer.map(|line| {
-        format!("line {line} and any after it are notes or totals, and were left out")
-    }));
-    scanner.notes.extend((scanner.commented_rows > 0).then(|| {
-        let rows = scanner.commented_rows;
-        format!("left out {rows} rows that start like a comment; if they are data, such as a spreadsheet's #####, mend their first cell")
-    }));
-    let Scanner { columns, mark, has_names, notes, .. } = scanner;
-    let decimal = mark.settle(form.delimiter, || columns.iter().any(Column::looks_grouped))?;
-    Ok(Scanned { columns, decimal, has_names, notes })
+    scanner.map_or_else(|| Scanner::new(head, options), Ok)?.finish(form)
+}
+
+/// Three rows of the greatest width.
+const MOST_HEAD_CELLS: usize = 3 * super::limits::MOST_COLUMNS;
+
+/// The names that the options give.
+struct Named {
+    chosen: NameSet,
+    dropped: NameSet,
+    group: NameSet,
+    describing: NameSet,
+}
+
+/// The lines that were not plain rows.
+#[derive(Default)]
+struct Oddities {
+    /// The first line that was a note; no row of data may follow it.
+    footer: Option<u64>,
+    repeated_headers: usize,
+    /// Rows that start like a comment. They are left out, unless the first column holds labels.
+    commented_out: usize,
+    marked_labels: usize,
 }
 
 struct Scanner<'a> {
     options: &'a Reader,
-    chosen: NameSet,
-    kept: NameSet,
-    dropped: NameSet,
-    group: NameSet,
-    describing: NameSet,
+    named: Named,
     layout: Layout,
     /// How many cells a row must have.
     width: usize,
     columns: Vec<Column>,
     kept_columns: usize,
     has_names: bool,
+    /// If the rows are the variables.
+    turned: Option<Observations>,
+    /// Each observation's line, and the observations whose labels suggest a summary.
+    lines: Vec<u64>,
+    labelled: Vec<usize>,
     mark: DecimalMark,
     tally: Tally,
-    /// The first line that was not a row of data; none may follow it.
-    footer: Option<u64>,
-    /// Comments that look like rows of data.
-    commented_rows: usize,
-    notes: Vec<String>,
+    oddities: Oddities,
 }
 
 impl<'a> Scanner<'a> {
     fn new(head: Vec<Row>, options: &'a Reader) -> Result<Self, InputError> {
         let layout = Layout::detect(&head, options.header_line)?;
-        let last_numeric =
-            layout.is_numeric.iter().rposition(|is_numeric| *is_numeric).map_or(0, |last| last + 1);
-        let names = layout.names.clone();
-        let mut scanner = Self {
-            options,
-            chosen: NameSet::new(&options.columns),
-            kept: NameSet::new(&options.keep),
+        let rows = &head[layout.data_start..];
+        let last_numeric = layout.is_numeric.iter().rposition(|it| *it).map_or(0, |last| last + 1);
+        let names = layout.names.as_deref();
+
+        let corner_heads_labels =
+            names.and_then(<[_]>::first).is_some_and(|name| identifiers::heads_labels(name));
+        let has_names = match options.transpose {
+            true => !layout.is_numeric[0] || corner_heads_labels,
+            false => names.is_some(),
+        };
+        let named = Named {
+            chosen: NameSet::new(options.columns.iter().chain(&options.keep)),
             dropped: NameSet::new(&options.drop),
             group: NameSet::new(&options.group_by),
             describing: NameSet::new(options.adjust.iter().chain(&options.cluster)),
-            width: names.as_ref().map_or(last_numeric, |names| names.len().max(last_numeric)),
-            has_names: match options.transpose {
-                true => {
-                    !layout.is_numeric[0]
-                        || names.as_ref().is_some_and(|names| {
-                            names.first().is_some_and(|name| identifiers::heads_labels(name))
-                        })
-                }
-                false => names.is_some(),
-            },
+        };
+
+        let mut scanner = Self {
+            options,
+            width: names.map_or(0, <[_]>::len).max(last_numeric),
+            turned: options
+                .transpose
+                .then(|| Observations::new(&layout, has_names, &named.dropped)),
+            has_names,
+            named,
             layout,
             columns: Vec::new(),
             kept_columns: 0,
+            lines: Vec::new(),
+            labelled: Vec::new(),
             mark: DecimalMark::new(options.decimal),
             tally: Tally::default(),
-            footer: None,
-            commented_rows: 0,
-            notes: Vec::new(),
+            oddities: Oddities::default(),
         };
         if !options.transpose {
-            let rows =
-                head[scanner.layout.data_start..].iter().filter(|(_, cells)| !is_comment(cells));
-            let filled = rows
-                .map(|(_, cells)| filled_width(cells))
-                .max()
-                .unwrap_or(0)
-                .min(scanner.layout.is_numeric.len());
-            for place in 0..filled.max(scanner.width) {
-                let name = names.as_ref().map_or_else(
-                    || format!("v{}", place + 1),
-                    |names| names.get(place).cloned().unwrap_or_default(),
-                );
-                scanner.add_column(name)?;
-            }
+            scanner.add_all_columns(rows)?;
         }
-        head[scanner.layout.data_start..]
-            .iter()
-            .try_for_each(|(line, cells)| scanner.take(*line, cells))?;
+        rows.iter().try_for_each(|(line, cells)| scanner.take(*line, cells))?;
         Ok(scanner)
     }
 
+    fn add_all_columns(&mut self, first_rows: &[Row]) -> Result<(), InputError> {
+        let rows = first_rows.iter().filter(|(_, cells)| !is_comment(cells));
+        let filled = rows.map(|(_, cells)| filled_width(cells)).max().unwrap_or(0);
+
+        for place in 0..filled.min(self.layout.is_numeric.len()).max(self.width) {
+            let name = match &self.layout.names {
+                Some(names) => names.get(place).cloned().unwrap_or_default(),
+                None => format!("v{}", place + 1),
+            };
+            self.add_column(name)?;
+        }
+        Ok(())
+    }
+
+    fn role_of(&self, name: &str) -> Role {
+        let Named { chosen, dropped, group, describing } = &self.named;
+        match name {
+            _ if group.contains(name) => Role::Group,
+            _ if describing.contains(name) => Role::Describing,
+            _ if dropped.contains(name) => Role::Skipped,
+            _ if chosen.contains(name) => Role::Chosen,
+            _ if !self.options.columns.is_empty() => Role::Skipped,
+            _ if self.layout.is_qualtrics && exports::is_qualtrics_record(name) => Role::Record,
+            _ => Role::Candidate,
+        }
+    }
+
     fn add_column(&mut self, name: String) -> Result<(), InputError> {
-        let role = match &name {
-            name if self.group.contains(name) => Role::Group,
-            name if self.describing.contains(name) => Role::Describing,
-            name if self.dropped.contains(name) => Role::Skipped,
-            name if self.chosen.contains(name) || self.kept.contains(name) => Role::Chosen,
-            _ if self.options.columns.is_empty() => Role::Candidate,
-            _ => Role::Skipped,
-        };
         if name.len() > LONGEST_NAME {
             return Err(InputError::new(format!(
                 "a name is past the limit of {LONGEST_NAME} bytes; check the header and the --delimiter"
             )));
         }
-        self.kept_columns += usize::from(role != Role::Skipped);
+
+        let role = self.role_of(&name);
+        self.kept_columns += usize::from(role.is_read());
         // A few columns may yet turn out to be labels.
         if self.kept_columns > MOST_VARIABLES + 100 {
             let numeric = self.layout.is_numeric.iter().filter(|is_numeric| **is_numeric).count();
@@ -156,65 +182,84 @@ impl<'a> Scanner<'a> {
     }
 
     fn take(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
-        if self.repeats_header(cells) {
+        if self.passes_over(line, cells) {
             return Ok(());
-        } else if is_comment(cells) && (self.layout.is_numeric[0] || cells.len() < self.width) {
-            let has_numbers = || cells.iter().any(|cell| cell.number().is_some());
-            self.commented_rows += usize::from(cells.len() >= self.width && has_numbers());
-            return Ok(());
-        }
-        let first = cells[0].label();
-        let is_summary = !self.options.transpose
-            && SUMMARY_LABELS
-                .iter()
-                .any(|label| label.eq_ignore_ascii_case(first.trim_end_matches(':')));
-        let is_note = || {
-            2 * filled_width(cells) <= self.width
-                && cells[0].read() == Reading::Text
-                && (self.layout.is_numeric[0] || cells.len() < self.width)
-        };
-        if (is_summary && self.columns[0].role != Role::Group) || is_note() {
-            self.footer.get_or_insert(line);
-            return Ok(());
-        } else if let Some(footer) = self.footer {
+        } else if let Some(footer) = self.oddities.footer {
             return Err(InputError::on_line(
                 footer,
                 "this line is a note or a total, but more rows follow it; delete it, or keep one table in a file",
             ));
         }
-        let most =
-            if self.options.transpose { self.layout.is_numeric.len() } else { self.columns.len() };
-        if cells.len() < self.width || filled_width(cells) > most.max(self.width) {
-            let found = if cells.len() < self.width { cells.len() } else { filled_width(cells) };
-            let problem = format!(
-                "this row has {found} cells, but the table has {} columns; mend it, and quote any cell that holds the delimiter",
-                self.width
-            );
-            return Err(InputError::on_line(line, problem));
+
+        self.check_width(line, cells)?;
+        match self.turned {
+            Some(_) => self.take_variable(line, cells),
+            None => self.take_observation(line, cells),
         }
-        if self.options.transpose {
-            self.take_variable(line, cells)
+    }
+
+    /// Whether the line is a repeated header, a comment or a note.
+    fn passes_over(&mut self, line: u64, cells: &[Cell]) -> bool {
+        let has_numbers = || cells.iter().any(|cell| cell.number().is_some());
+        let is_short = cells.len() < self.width;
+        let has_no_label = self.layout.is_numeric[0] || is_short;
+
+        let is_note = || {
+            has_no_label
+                && 2 * filled_width(cells) <= self.width
+                && cells[0].read() == Reading::Text
+        };
+        let is_bare_summary = || {
+            self.turned.is_none()
+                && suggests_a_summary(&cells[0].label())
+                && (is_short || self.oddities.footer.is_some() || !has_numbers())
+        };
+
+        if self.repeats_header(cells) {
+            self.oddities.repeated_headers += 1;
+        } else if is_comment(cells) && has_no_label {
+            self.oddities.commented_out += usize::from(!is_short && has_numbers());
+        } else if is_note() || is_bare_summary() {
+            self.oddities.footer.get_or_insert(line);
         } else {
-            self.take_observation(line, cells)
+            self.oddities.marked_labels += usize::from(is_comment(cells));
+            return false;
         }
+        true
     }
 
     fn repeats_header(&self, cells: &[Cell]) -> bool {
         self.layout.names.as_ref().is_some_and(|names| {
-            names.len() <= cells.len()
-                && names
-                    .iter()
-                    .zip(cells)
-                    .rev()
-                    .all(|(name, cell)| *name == cell.label() && cell.number().is_none())
+            let repeats =
+                |(name, cell): (&String, &Cell)| *name == cell.label() && cell.number().is_none();
+            names.len() <= cells.len() && names.iter().zip(cells).rev().all(repeats)
         })
     }
 
+    fn check_width(&self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
+        let most =
+            if self.turned.is_some() { self.layout.is_numeric.len() } else { self.columns.len() };
+        let found = match cells.len() {
+            length if length < self.width => length,
+            _ if filled_width(cells) > most.max(self.width) => filled_width(cells),
+            _ => return Ok(()),
+        };
+        let problem = format!(
+            "this row has {found} cells, but the table has {} columns; mend it, and quote any cell that holds the delimiter",
+            self.width
+        );
+        Err(InputError::on_line(line, problem))
+    }
+
     fn take_observation(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
+        if suggests_a_summary(&cells[0].label()) {
+            self.labelled.push(self.lines.len());
+        }
+        self.lines.push(line);
+
         let empty = Cell::text("");
-        for (column, cell) in
-            self.columns.iter_mut().zip(cells.iter().chain(std::iter::repeat(&empty)))
-        {
+        let cells = cells.iter().chain(std::iter::repeat(&empty));
+        for (column, cell) in self.columns.iter_mut().zip(cells) {
             column.push(line, cell, &self.options.missing, &mut self.mark)?;
         }
         self.tally.add(self.kept_columns)
@@ -222,19 +267,76 @@ impl<'a> Scanner<'a> {
 
     fn take_variable(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
         let place = self.columns.len();
-        self.add_column(if self.has_names {
-            cells[0].label().into_owned()
-        } else {
-            format!("v{}", place + 1)
-        })?;
-        let observations = cells
-            .iter()
-            .zip(&self.layout.is_numeric)
-            .skip(self.has_names.into())
-            .filter(|(_, is_numeric)| **is_numeric);
-        for (cell, _) in observations {
+        let name =
+            if self.has_names { cells[0].label().into_owned() } else { format!("v{}", place + 1) };
+        self.add_column(name)?;
+
+        let empty = Cell::text("");
+        for observation in self.turned.iter().flat_map(|it| &it.places) {
+            let cell = cells.get(*observation).unwrap_or(&empty);
             self.columns[place].push(line, cell, &self.options.missing, &mut self.mark)?;
         }
         self.tally.add(self.columns[place].values.len())
+    }
+
+    fn finish(mut self, form: source::Form) -> Result<Scanned, InputError> {
+        let looks_grouped = || self.columns.iter().any(Column::looks_grouped);
+        let decimal = self.mark.settle(form.delimiter, looks_grouped)?;
+        self.columns.iter_mut().for_each(|column| column.settle_decimal_mark(decimal));
+
+        let mut notes = form.notes;
+        notes.append(&mut self.layout.notes);
+        notes.extend(self.turned.as_ref().and_then(Observations::note));
+        notes.extend(
+            self.oddities.notes(
+                self.lines.len().max(self.turned.as_ref().map_or(0, |_| self.columns.len())),
+            ),
+        );
+        notes.extend(self.remove_summaries());
+
+        let mut all_names: Vec<String> = self.columns.iter().map(|it| it.name.clone()).collect();
+        all_names.extend(self.turned.and(self.layout.names).into_iter().flatten());
+        Ok(Scanned { columns: self.columns, has_names: self.has_names, all_names, notes })
+    }
+
+    fn remove_summaries(&mut self) -> Vec<String> {
+        let labelled =
+            self.turned.as_ref().map_or_else(|| self.labelled.clone(), Observations::labelled);
+        let measured: Vec<&[f64]> = self.columns.iter().filter_map(Column::measurements).collect();
+        let found = summaries::find(&measured, &labelled);
+        self.columns.iter_mut().for_each(|column| column.remove_rows(&found.summaries));
+
+        let places = |rows: &[usize]| match &self.turned {
+            Some(turned) => list(rows.iter().map(|row| &turned.labels[*row])),
+            None => format!("line {}", join(rows.iter().map(|row| self.lines[*row].to_string()))),
+        };
+        let removed = (!found.summaries.is_empty()).then(|| {
+            format!("left out {}: totals or other summaries of the rest", places(&found.summaries))
+        });
+        let kept = (!found.doubtful.is_empty()).then(|| {
+            format!(
+                "{} is labelled like a summary but summarises nothing, and was read as data; if it is none, delete it",
+                places(&found.doubtful)
+            )
+        });
+        removed.into_iter().chain(kept).collect()
+    }
+}
+
+impl Oddities {
+    /// Given how many rows were read as data.
+    fn notes(&self, rows: usize) -> impl Iterator<Item = String> {
+        let Self { footer, repeated_headers, commented_out, marked_labels } = *self;
+        let notes = [
+            footer.map(|line| format!("line {line} and any after it are notes or totals, and were left out")),
+            (repeated_headers > 0).then(|| format!("left out {repeated_headers} lines that repeat the header")),
+            (commented_out > 0).then(|| {
+                format!("left out {commented_out} rows that start like a comment; if they are data, such as a spreadsheet's #####, mend their first cell")
+            }),
+            (1..rows).contains(&marked_labels).then(|| {
+                format!("{marked_labels} rows start like a comment, but were read as data since their first cell is a label; delete them if they are commented out")
+            }),
+        ];
+        notes.into_iter().flatten()
     }
 }

@@ -1,5 +1,6 @@
 //! Several files as sites with the same variables.
 
+use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
 use rayon::prelude::*;
@@ -10,8 +11,8 @@ use super::origin::Origin;
 use super::table::{FileTables, Table};
 use super::{InputError, Reader, confounding, missing};
 use crate::SiteData;
-use crate::site::names::{align, locate};
-use crate::wording::{join, list, nearest, without_flags};
+use crate::site::names::{align, folded, locate};
+use crate::wording::{join, lines, list, nearest, without_flags};
 
 /// Sites ready for a fit.
 #[derive(Debug, Clone)]
@@ -35,37 +36,26 @@ impl Reader {
     /// [`Reader::group_by`] or [`Reader::by_sheet`].
     pub fn read(&self, files: &[impl AsRef<Path>]) -> Result<Loaded, InputError> {
         let files: Vec<&Path> = files.iter().map(AsRef::as_ref).collect();
-        if self
-            .delimiter
-            .is_some_and(|delimiter| !delimiter.is_ascii() || b"\"\r\n".contains(&delimiter))
-        {
-            return Err(InputError::new(
-                "the --delimiter must be one ASCII character, and no quote or line end",
-            ));
-        }
-        if self.time_series && self.cluster.is_some() {
-            return Err(InputError::new(
-                "--cluster covers any order in time within a cluster, so leave out --time-series",
-            ));
-        }
-        let origins = Origin::all(&files, self)?;
+        self.check()?;
+        let (origins, mut notes) = Origin::all(&files, self)?;
         let read: Vec<_> = origins.par_iter().map(|origin| origin.read(self)).collect();
         let read: Vec<FileTables> = read.into_iter().collect::<Result<_, _>>()?;
         self.check_names(&files, &read)?;
 
-        let mut notes =
-            merged(origins.iter().zip(&read).map(|(origin, it)| (origin.to_string(), &it.notes)));
+        notes.extend(merged(
+            origins.iter().zip(&read).map(|(origin, it)| (origin.to_string(), &it.notes)),
+        ));
         let looks_transposed = read.iter().any(|file| file.looks_transposed);
         let mut tables: Vec<Table> = read.into_iter().flat_map(|file| file.tables).collect();
         if tables.is_empty() {
             return Err(InputError::new("no row has a value to --group-by").in_file(files[0]));
         }
+        notes.extend(drop_empty(&mut tables));
         if self.intersect {
             notes.extend(keep_shared(&mut tables));
         }
         align_all(&mut tables, looks_transposed)?;
-        notes.extend(drop_empty(&mut tables));
-        let completed = missing::complete(tables, self.impute, &self.drop, &mut notes)?;
+        let completed = missing::complete(tables, self, &mut notes)?;
         notes.extend(advice_on_rows(&completed));
 
         let in_order =
@@ -124,18 +114,13 @@ fn advice_on_rows(sites: &[Completed]) -> Vec<String> {
     notes
 }
 
-fn select(table: &mut Table, places: &[usize]) {
-    table.names = places.iter().map(|place| std::mem::take(&mut table.names[*place])).collect();
-    table.columns = places.iter().map(|place| std::mem::take(&mut table.columns[*place])).collect();
-}
-
 fn keep_shared(tables: &mut [Table]) -> Option<String> {
     let mut shared = tables[0].names.clone();
     for table in &*tables {
         let mut places = locate(&shared, &table.names).into_iter();
         shared.retain(|_| places.next().flatten().is_some());
     }
-    let mut left_out = std::collections::BTreeSet::new();
+    let mut left_out = BTreeSet::new();
     for table in tables {
         let places: Vec<usize> = locate(&shared, &table.names).into_iter().flatten().collect();
         left_out.extend(
@@ -143,7 +128,7 @@ fn keep_shared(tables: &mut [Table]) -> Option<String> {
                 .filter(|place| !places.contains(place))
                 .map(|place| table.names[place].clone()),
         );
-        select(table, &places);
+        table.select(&places);
     }
     (!left_out.is_empty()).then(|| format!("left out {}, which not all sites have", list(left_out)))
 }
@@ -153,13 +138,15 @@ fn align_all(tables: &mut [Table], looks_transposed: bool) -> Result<(), InputEr
     let mut problems = Vec::new();
     for table in others {
         match align(&first.site, &first.names, &table.names) {
-            Ok(places) => select(table, &places),
+            Ok(places) => table.select(&places),
             Err(problem) => problems.push(format!("site `{}` {problem}", table.site)),
         }
     }
     if problems.is_empty() {
         return Ok(());
     }
+
+    let mut problems = vec![lines(problems)];
     problems.extend(looks_transposed.then(|| {
         "The tables look transposed; if their rows are the variables, use --transpose.".into()
     }));
@@ -168,17 +155,21 @@ fn align_all(tables: &mut [Table], looks_transposed: bool) -> Result<(), InputEr
 
 /// A column with no value at any site, such as one kept for remarks, would cost every row.
 fn drop_empty(tables: &mut [Table]) -> Option<String> {
-    let has_values = |place: &usize| {
-        tables.iter().any(|table| table.columns[*place].iter().any(|value| !value.is_nan()))
-    };
-    let (filled, empty): (Vec<usize>, Vec<usize>) =
-        (0..tables[0].names.len()).partition(has_values);
-    let note = (!empty.is_empty()).then(|| {
-        format!(
-            "left out {}: empty at every site",
-            list(empty.iter().map(|place| &tables[0].names[*place]))
-        )
-    });
-    tables.iter_mut().for_each(|table| select(table, &filled));
-    note
+    let is_empty = |values: &Vec<f64>| values.iter().all(|value| value.is_nan());
+    let columns = || tables.iter().flat_map(|table| table.names.iter().zip(&table.columns));
+    if !columns().any(|(_, values)| is_empty(values)) {
+        return None;
+    }
+    let filled: HashSet<String> =
+        columns().filter(|(_, values)| !is_empty(values)).map(|(name, _)| folded(name)).collect();
+
+    let mut left_out = BTreeSet::new();
+    for table in tables {
+        let is_filled = |place: &usize| filled.contains(&folded(&table.names[*place]));
+        let (kept, empty): (Vec<usize>, Vec<usize>) = (0..table.names.len()).partition(is_filled);
+        left_out.extend(empty.into_iter().map(|place| table.names[place].clone()));
+        table.select(&kept);
+    }
+    (!left_out.is_empty())
+        .then(|| format!("left out {}: empty, or without a number at any site", list(left_out)))
 }

@@ -1,13 +1,14 @@
-//! One file's variables, split into sites.
+//! One file's variables, and the checks on them.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::column::{Column, Role, Verdict};
 use super::descriptor::{Descriptor, Purpose};
 use super::options::NameSet;
 use super::scan::{Scanned, scan};
-use super::{InputError, Reader, codes, identifiers};
-use crate::site::names::{duplicates, folded};
+use super::{InputError, Reader, codes, groups, identifiers};
+use crate::site::names::duplicates;
 use crate::wording::{list, nearest};
 
 /// A correlation table often has rows or columns for the means, the standard deviations and so on.
@@ -27,6 +28,23 @@ impl Table {
     pub(super) fn rows(&self) -> usize {
         self.columns.first().map_or(0, Vec::len)
     }
+
+    /// Keeps these columns, in this order.
+    pub(super) fn select(&mut self, places: &[usize]) {
+        self.names = places.iter().map(|place| std::mem::take(&mut self.names[*place])).collect();
+        self.columns =
+            places.iter().map(|place| std::mem::take(&mut self.columns[*place])).collect();
+    }
+
+    pub(super) fn of_rows(&self, site: &str, rows: &[usize]) -> Self {
+        let of_rows = |values: &Vec<f64>| rows.iter().map(|row| values[*row]).collect();
+        Self {
+            site: site.into(),
+            names: self.names.clone(),
+            columns: self.columns.iter().map(of_rows).collect(),
+            descriptors: self.descriptors.iter().map(|it| it.of_rows(rows)).collect(),
+        }
+    }
 }
 
 pub(super) struct FileTables {
@@ -37,50 +55,97 @@ pub(super) struct FileTables {
     pub(super) looks_transposed: bool,
 }
 
-pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTables, InputError> {
-    let Scanned { columns, decimal, has_names, mut notes } = scan(path, options)?;
-    let all_names: Vec<String> = columns.iter().map(|column| column.name.clone()).collect();
-    let mut variables = Vec::new();
-    let mut group = None;
-    let mut labels = Vec::new();
-    let mut ids = Vec::new();
-    let mut descriptors = Vec::new();
-    for (place, mut column) in columns.into_iter().enumerate() {
+/// A file's columns, by what they turned out to be.
+#[derive(Default)]
+struct Sorted {
+    variables: Vec<Column>,
+    descriptors: Vec<Descriptor>,
+    group: Option<Column>,
+    /// The names of those left out.
+    labels: Vec<String>,
+    ids: Vec<String>,
+    records: Vec<String>,
+    /// The variables that might be something else, by the reason.
+    doubts: BTreeMap<&'static str, Vec<String>>,
+}
+
+impl Sorted {
+    fn add(&mut self, place: usize, column: Column, options: &Reader) -> Result<(), InputError> {
         match column.role {
             Role::Skipped => {}
-            Role::Group => group = Some(column),
-            Role::Describing => {
-                let purposes = purposes(&column.name, options);
-                if purposes == [Purpose::Adjust] {
-                    column.check_as_covariate(decimal)?;
-                }
-                let descriptor = column.into_descriptor(Purpose::Unused);
-                descriptors.extend(
-                    purposes
-                        .into_iter()
-                        .map(|purpose| Descriptor { purpose, ..descriptor.clone() }),
-                );
+            Role::Record => self.records.push(column.name),
+            Role::Group => self.group = Some(column),
+            Role::Describing => self.add_descriptors(column, options)?,
+            Role::Candidate | Role::Chosen => {
+                let is_first = self.variables.is_empty() && (place == 0 || !column.name.is_empty());
+                self.add_judged(column.judge(is_first)?, column);
             }
-            Role::Candidate | Role::Chosen => match column
-                .judge(decimal, variables.is_empty() && (place == 0 || !column.name.is_empty()))?
-            {
-                Verdict::Variable => variables.push(column),
-                Verdict::Doubtful(doubt) => {
-                    notes.push(format!("`{}` {doubt}, --drop it", column.name));
-                    variables.push(column);
-                }
-                Verdict::Labels => {
-                    labels.push(column.name.clone());
-                    descriptors.push(column.into_descriptor(Purpose::Unused));
-                }
-                Verdict::Identifier => {
-                    ids.push(column.name.clone());
-                    descriptors.push(column.into_descriptor(Purpose::Unused));
-                }
-                Verdict::Empty => {}
-            },
+        }
+        Ok(())
+    }
+
+    fn add_descriptors(&mut self, column: Column, options: &Reader) -> Result<(), InputError> {
+        let purposes = purposes(&column.name, options);
+        if purposes == [Purpose::Adjust] {
+            column.check_as_covariate()?;
+        }
+        let descriptor = column.into_descriptor(Purpose::Unused);
+        let with_purpose = |purpose| Descriptor { purpose, ..descriptor.clone() };
+        self.descriptors.extend(purposes.into_iter().map(with_purpose));
+        Ok(())
+    }
+
+    fn add_judged(&mut self, verdict: Verdict, column: Column) {
+        let name = column.name.clone();
+        match verdict {
+            Verdict::Variable | Verdict::Empty => {}
+            Verdict::Doubtful(doubt) => self.doubts.entry(doubt).or_default().push(name),
+            Verdict::Labels => self.labels.push(name),
+            Verdict::Identifier => self.ids.push(name),
+        }
+        match verdict {
+            Verdict::Variable | Verdict::Doubtful(_) => self.variables.push(column),
+            Verdict::Labels | Verdict::Identifier => {
+                self.descriptors.push(column.into_descriptor(Purpose::Unused))
+            }
+            Verdict::Empty => {}
         }
     }
+
+    fn notes(&self) -> Vec<String> {
+        let may_keep = " (--keep overrides this)";
+        let may_keep_ids = if self.ids.iter().all(String::is_empty) { "" } else { may_keep };
+        let left_out = [
+            (&self.labels, "text or dates, not numbers", ""),
+            (&self.ids, "an index, ids or dates", may_keep_ids),
+            (&self.records, "Qualtrics' own records", may_keep),
+        ];
+
+        let shown = |names: &[String]| {
+            list(names.iter().map(|name| if name.is_empty() { "(unnamed)" } else { name }))
+        };
+        let left_out = left_out.into_iter().filter(|(names, ..)| !names.is_empty());
+        let doubts =
+            self.doubts.iter().map(|(doubt, names)| format!("{} {doubt}, --drop it", list(names)));
+        doubts
+            .chain(
+                left_out.map(|(names, why, remedy)| {
+                    format!("left out {}: {why}{remedy}", shown(names))
+                }),
+            )
+            .collect()
+    }
+}
+
+pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTables, InputError> {
+    let Scanned { columns, has_names, all_names, mut notes } = scan(path, options)?;
+    let mut sorted = Sorted::default();
+    for (place, column) in columns.into_iter().enumerate() {
+        sorted.add(place, column, options)?;
+    }
+    let notes_on_columns = sorted.notes();
+
+    let Sorted { variables, descriptors, group, labels, ids, .. } = sorted;
     let (names, columns) = variables.into_iter().map(|column| (column.name, column.values)).unzip();
     let table = Table { site, names, columns, descriptors };
     check(&table)?;
@@ -95,20 +160,11 @@ pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTa
         "it has no names, so its variables are called v1, v2 and so on, and matched by position"
             .into()
     }));
-    let shown = |names: &[String]| {
-        list(names.iter().map(|name| if name.is_empty() { "(unnamed)" } else { name }))
-    };
-    notes.extend(
-        (!labels.is_empty())
-            .then(|| format!("left out {}: text or dates, not numbers", shown(&labels))),
-    );
-    notes.extend((!ids.is_empty()).then(|| {
-        let remedy = if ids.iter().all(String::is_empty) { "" } else { " (--keep overrides this)" };
-        format!("left out {}: an index, ids or dates{remedy}", shown(&ids))
-    }));
+    notes.extend(notes_on_columns);
     notes.extend(codes::note(&table));
+
     let tables = match (group, &options.group_by) {
-        (Some(group), _) => split(&table, group, &mut notes),
+        (Some(group), _) => groups::split(&table, &group, &mut notes)?,
         (None, Some(name)) => {
             return Err(InputError::new(format!(
                 "it has no column `{name}` for --group-by, but {}",
@@ -226,30 +282,4 @@ fn rows_set_the_level(table: &Table) -> bool {
     });
     let within: f64 = table.columns.iter().map(|values| ndarray::aview1(values).var(0.0)).sum();
     means.var(0.0) * table.columns.len() as f64 > 0.8 * within
-}
-
-/// One site for each group, in the order of their names.
-fn split(table: &Table, group: Column, notes: &mut Vec<String>) -> Vec<Table> {
-    let mut members = vec![Vec::new(); group.groups.len()];
-    let grouped = group.values.iter().enumerate().filter(|(_, place)| !place.is_nan());
-    grouped.for_each(|(row, place)| members[*place as usize].push(row));
-    let ungrouped = table.rows().saturating_sub(members.iter().map(Vec::len).sum());
-    notes.extend(
-        (ungrouped > 0).then(|| format!("left out {ungrouped} rows with no `{}`: it is empty or NA there; if NA names a site, rename it", group.name)),
-    );
-    let mut groups: Vec<(String, usize)> = group.groups.into_iter().collect();
-    groups.sort();
-    let alike = duplicates(&groups.iter().map(|(name, _)| folded(name)).collect::<Vec<_>>());
-    notes.extend((!alike.is_empty()).then(|| format!("{} is spelled in more than one letter case, and each is a site; if they are one, spell them alike", list(alike))));
-    let site = |(site, place): (String, usize)| Table {
-        site,
-        names: table.names.clone(),
-        descriptors: table.descriptors.iter().map(|it| it.of_rows(&members[place])).collect(),
-        columns: table
-            .columns
-            .iter()
-            .map(|values| members[place].iter().map(|row| values[*row]).collect())
-            .collect(),
-    };
-    groups.into_iter().map(site).collect()
 }

@@ -57,7 +57,7 @@ pub enum Problem {
         column: String,
     },
     /// These columns have one value throughout.
-    #[error("has the same value in every row of {}, so there is nothing to estimate; drop such columns at all sites (--drop)", list(.0))]
+    #[error("has the same value in every row of {}, so there is nothing to estimate; drop such columns at all sites (--drop, or in a fit --drop-constant)", list(.0))]
     Constant(Vec<String>),
     /// These columns' ranges are outside 1e-25 to 1e25.
     #[error("has values that span less than 1e-25 or more than 1e25 in {}; change their units", list(.0))]

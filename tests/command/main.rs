@@ -9,6 +9,7 @@ mod hosts;
 mod pinned;
 mod recovery;
 mod report;
+mod saved;
 mod stored;
 mod study;
 

@@ -19,7 +19,7 @@ fn assert_reads(reader: &Reader, content: impl AsRef<[u8]>, names: &str) -> Stri
 }
 
 #[track_caller]
-fn same(content: impl AsRef<[u8]>) -> String {
+pub(crate) fn same(content: impl AsRef<[u8]>) -> String {
     assert_reads(&Reader::new(), content, HEADER)
 }
 

@@ -1,9 +1,11 @@
 //! Reading tables as people save them.
 
+mod formats;
 mod forms;
 mod never_panics;
 mod refusals;
 mod sites;
+mod summaries;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -7,6 +7,15 @@ use proptest::sample::{Index, select};
 
 use crate::{clean, gzip, read, read_files, saved, support::seeded};
 
+const BINARY: [&str; 6] = [
+    "declared.sav",
+    "declared.zsav",
+    "dated.dta",
+    "typed.parquet",
+    "old.xls",
+    "../files/format_ods.ods",
+];
+
 fn reader() -> impl Strategy<Value = Reader> {
     let base = Reader::new;
     select(vec![
@@ -52,6 +61,15 @@ proptest! {
         let mut bytes = [clean().into_bytes(), gzip(clean().as_bytes()), saved("titled.xlsx"), saved("plain.npy")][form].clone();
         damage.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
         if let Ok(loaded) = read(&reader, bytes) {
+            prop_assert!(loaded.sites.iter().all(|site| site.rows().iter().all(|value| value.is_finite())));
+        }
+    }
+
+    #[test]
+    fn damaged_binary_formats(file in select(&BINARY[..]), damage in prop::collection::vec((any::<Index>(), any::<u8>()), 1..4)) {
+        let mut bytes = saved(file);
+        damage.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+        if let Ok(loaded) = read(&Reader::new(), bytes) {
             prop_assert!(loaded.sites.iter().all(|site| site.rows().iter().all(|value| value.is_finite())));
         }
     }

@@ -5,7 +5,7 @@ use fedheat::input::Reader;
 use crate::{BODY, HEADER, clean, gzip, read, saved};
 
 #[track_caller]
-fn refused(content: impl AsRef<[u8]>, because: &str) {
+pub(crate) fn refused(content: impl AsRef<[u8]>, because: &str) {
     let message = read(&Reader::new(), content).unwrap_err().to_string();
     assert!(message.contains("site.csv") && message.contains(because), "{message}");
 }

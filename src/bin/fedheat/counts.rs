@@ -3,16 +3,18 @@
 use std::path::PathBuf;
 
 use fedheat::counts::Pipeline;
+use fedheat::input::Reader;
 use fedheat::output::Folder;
 use fedheat::runtime::RunOptions;
 
 use crate::console;
 use crate::failure::{Failure, writing};
 use crate::options::apply_given;
+use crate::tables::{FormOptions, delimiter};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// Read counts with genes in rows: GCT, CSV or TSV, gzipped or not
+    /// Read counts with genes in rows: GCT, or any table that fit reads
     file: PathBuf,
     /// A table with a row for each sample
     #[arg(long, value_name = "FILE")]
@@ -29,6 +31,33 @@ pub(crate) struct Arguments {
     /// The folder for one table per group
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    #[command(flatten, next_help_heading = "The count matrix (--charset is for all files)")]
+    form: FormOptions,
+    /// The line that holds its names [default: detected]
+    #[arg(long, value_name = "N", help_heading = "The sample table")]
+    samples_header_line: Option<u64>,
+    /// A character, `tab` or `space` [default: detected]
+    #[arg(long, value_name = "CHAR", value_parser = delimiter, help_heading = "The sample table")]
+    samples_delimiter: Option<u8>,
+    /// The sheet of a workbook that has several
+    #[arg(long, value_name = "NAME", help_heading = "The sample table")]
+    samples_sheet: Option<String>,
+}
+
+impl Arguments {
+    fn pipeline(&self) -> Pipeline {
+        let samples = self.form.apply_charset(Reader::new());
+        let samples = self.samples_header_line.into_iter().fold(samples, Reader::header_line);
+        let samples = self.samples_delimiter.into_iter().fold(samples, Reader::delimiter);
+        let samples = self.samples_sheet.iter().fold(samples, Reader::sheet);
+
+        let pipeline = apply_given!(Pipeline::new(&self.samples, &self.group_by), self, genes)
+            .reader(self.form.apply(Reader::new()))
+            .samples_reader(samples);
+        self.conditions
+            .iter()
+            .fold(pipeline, |pipeline, (column, value)| pipeline.only(column, value))
+    }
 }
 
 fn condition(text: &str) -> Result<(String, String), String> {
@@ -38,14 +67,8 @@ fn condition(text: &str) -> Result<(String, String), String> {
 }
 
 pub(crate) fn run(arguments: &Arguments, run: &RunOptions) -> Result<(), Failure> {
-    let pipeline =
-        apply_given!(Pipeline::new(&arguments.samples, &arguments.group_by), arguments, genes);
-    let pipeline = arguments
-        .conditions
-        .iter()
-        .fold(pipeline, |pipeline, (column, value)| pipeline.only(column, value));
     let bar = console::progress_bar("reading counts");
-    let expression = pipeline.run(&arguments.file)?;
+    let expression = arguments.pipeline().run(&arguments.file)?;
     writing(|| {
         Folder::new(&arguments.out).cancelled_by(run.canceller()).write_expression(&expression)
     })?;

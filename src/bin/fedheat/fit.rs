@@ -3,32 +3,22 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use fedheat::input::{Loaded, Reader};
+use fedheat::input::{Loaded, read_text};
 use fedheat::output::{Digest, Folder, Timing};
 use fedheat::runtime::{Network, RunOptions};
 
 use crate::console;
 use crate::failure::{Failure, writing};
-use crate::options::{MethodOptions, RoundOptions, apply_given};
-use crate::tables::TableOptions;
+use crate::options::{MethodOptions, RoundOptions};
+use crate::tables::{SiteFiles, TableOptions};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// One table per site; a site's name is its file's stem
-    #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
     /// The folder for the results
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Split a single file into a site for each value of this column
-    #[arg(long, value_name = "COLUMN")]
-    group_by: Option<String>,
-    /// Take each sheet of a single workbook as a site
-    #[arg(long, conflicts_with_all = ["group_by", "sheet"])]
-    by_sheet: bool,
-    /// Use the variables that all sites have
-    #[arg(long)]
-    intersect: bool,
+    #[command(flatten)]
+    sites: SiteFiles,
     #[command(flatten)]
     tables: TableOptions,
     #[command(flatten)]
@@ -47,10 +37,7 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
 
     let started = Instant::now();
-    let reader = apply_given!(Reader::new(), arguments, group_by)
-        .by_sheet(arguments.by_sheet)
-        .intersect(arguments.intersect);
-    let Loaded { sites, mut notes, .. } = arguments.tables.read(reader, &arguments.files)?;
+    let Loaded { sites, mut notes, .. } = arguments.sites.read(&arguments.tables)?;
     let reading = started.elapsed();
     if sites.len() == 1 {
         notes.push("there is one site, so nothing is shared or compared; if the table holds several, use --group-by".into());
@@ -85,8 +72,6 @@ pub(crate) fn conclude(
 }
 
 fn read_network(file: &Path) -> Result<Network, Failure> {
-    let fail =
-        |error: &dyn std::fmt::Display| Failure::usage(format!("{}: {error}", file.display()));
-    Network::from_toml(&std::fs::read_to_string(file).map_err(|error| fail(&error))?)
-        .map_err(|error| fail(&error))
+    Network::from_toml(&read_text(file)?)
+        .map_err(|error| Failure::usage(format!("{}: {error}", file.display())))
 }

@@ -6,6 +6,7 @@ mod failure;
 mod fit;
 mod generate;
 mod hosts;
+mod inspect;
 mod options;
 mod study;
 mod tables;
@@ -32,10 +33,12 @@ struct Arguments {
 enum Command {
     /// Fit sites whose tables are on this machine
     Fit(Box<fit::Arguments>),
+    /// Show how files would be read, without fitting or sending anything
+    Inspect(Box<inspect::Arguments>),
     /// Simulate sites with known precision matrices
     Generate(generate::Arguments),
     /// Turn RNA-seq counts into one table of log-CPM per group, ready for fit
-    Counts(counts::Arguments),
+    Counts(Box<counts::Arguments>),
     /// Run the paper's simulation study
     Study(Box<study::Arguments>),
     /// Make a private authority, and certificates for the aggregator and the sites
@@ -73,6 +76,7 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
     runtime.block_on(async {
         match arguments.command {
             Command::Fit(arguments) => fit::run(*arguments, run).await,
+            Command::Inspect(arguments) => inspect::run(&arguments),
             Command::Counts(arguments) => counts::run(&arguments, &run),
             Command::Study(arguments) => study::run(&arguments, &run),
             Command::Certs(arguments) => hosts::certs(arguments),

@@ -8,6 +8,71 @@ use fedheat::input::{Decimal, Impute, InputError, Loaded, Reader};
 use crate::console;
 use crate::options::apply_given;
 
+// The files of all sites.
+#[derive(clap::Args)]
+pub(crate) struct SiteFiles {
+    /// One table per site; a site's name is its file's stem
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Split a single file into a site for each value of this column
+    #[arg(long, value_name = "COLUMN")]
+    group_by: Option<String>,
+    /// Take each sheet of a single workbook as a site
+    #[arg(long, conflicts_with_all = ["group_by", "sheet"])]
+    by_sheet: bool,
+    /// Use the variables that all sites have
+    #[arg(long)]
+    intersect: bool,
+    /// Leave out the columns that are constant at any site
+    #[arg(long)]
+    drop_constant: bool,
+}
+
+impl SiteFiles {
+    pub(crate) fn read(&self, tables: &TableOptions) -> Result<Loaded, InputError> {
+        let reader = apply_given!(Reader::new(), self, group_by)
+            .by_sheet(self.by_sheet)
+            .intersect(self.intersect)
+            .drop_constant(self.drop_constant);
+        tables.read(reader, &self.files)
+    }
+}
+
+// How a file was saved.
+#[derive(clap::Args)]
+pub(crate) struct FormOptions {
+    /// The line that holds the names [default: detected]
+    #[arg(long, value_name = "N")]
+    header_line: Option<u64>,
+    /// No line holds names
+    #[arg(long, conflicts_with = "header_line")]
+    no_header: bool,
+    /// A character, `tab` or `space` [default: detected]
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// The decimal mark [default: detected]
+    #[arg(long, value_enum)]
+    decimal: Option<Decimal>,
+    /// The text encoding, such as windows-1250 [default: detected]
+    #[arg(long, value_name = "NAME")]
+    charset: Option<String>,
+    /// The sheet of a workbook that has several
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+}
+
+impl FormOptions {
+    pub(crate) fn apply(&self, reader: Reader) -> Reader {
+        let reader = if self.no_header { reader.header_line(0) } else { reader };
+        apply_given!(reader, self, header_line, delimiter, decimal, charset, sheet)
+    }
+
+    /// For a second file from the same machine.
+    pub(crate) fn apply_charset(&self, reader: Reader) -> Reader {
+        apply_given!(reader, self, charset)
+    }
+}
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Tables")]
 pub(crate) struct TableOptions {
@@ -38,24 +103,8 @@ pub(crate) struct TableOptions {
     /// Further spellings of a missing value, such as -999
     #[arg(long, value_name = "A,B", allow_hyphen_values = true)]
     missing: Vec<String>,
-    /// The line that holds the names [default: detected]
-    #[arg(long, value_name = "N")]
-    header_line: Option<u64>,
-    /// No line holds names
-    #[arg(long, conflicts_with = "header_line")]
-    no_header: bool,
-    /// A character, `tab` or `space` [default: detected]
-    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
-    delimiter: Option<u8>,
-    /// The decimal mark [default: detected]
-    #[arg(long, value_enum)]
-    decimal: Option<Decimal>,
-    /// The text encoding, such as windows-1250 [default: detected]
-    #[arg(long, value_name = "NAME")]
-    charset: Option<String>,
-    /// The sheet of a workbook that has several
-    #[arg(long, value_name = "NAME")]
-    sheet: Option<String>,
+    #[command(flatten)]
+    form: FormOptions,
     /// A site refuses to send summaries of fewer rows
     #[arg(long, value_name = "N", default_value_t = SiteData::DEFAULT_MIN_ROWS)]
     min_rows: usize,
@@ -64,17 +113,15 @@ pub(crate) struct TableOptions {
 impl TableOptions {
     /// Reads with these options on top of `reader`'s.
     pub(crate) fn read(&self, reader: Reader, files: &[PathBuf]) -> Result<Loaded, InputError> {
-        let reader = if self.no_header { reader.header_line(0) } else { reader };
-        let reader =
-            apply_given!(reader, self, header_line, delimiter, decimal, charset, sheet, cluster)
-                .transpose(self.transpose)
-                .columns(items(&self.columns))
-                .drop(items(&self.drop))
-                .keep(items(&self.keep))
-                .adjust(items(&self.adjust))
-                .time_series(self.time_series)
-                .impute(self.impute)
-                .missing(items(&self.missing));
+        let reader = apply_given!(self.form.apply(reader), self, cluster)
+            .transpose(self.transpose)
+            .columns(items(&self.columns))
+            .drop(items(&self.drop))
+            .keep(items(&self.keep))
+            .adjust(items(&self.adjust))
+            .time_series(self.time_series)
+            .impute(self.impute)
+            .missing(items(&self.missing));
         let bar = console::progress_bar("reading");
         let mut loaded = reader.read(files)?;
         drop(bar);
@@ -93,7 +140,7 @@ fn items(lists: &[String]) -> Vec<String> {
     lists.iter().flat_map(split).collect()
 }
 
-fn delimiter(text: &str) -> Result<u8, String> {
+pub(crate) fn delimiter(text: &str) -> Result<u8, String> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(b'\t'),
         b"space" => Ok(b' '),

@@ -3,12 +3,15 @@
 //! The `csv` crate knows neither runs of white space nor quotes after padding, which saved files have.
 
 use crate::input::cell::{Cell, Reading};
+use crate::input::layout::commonest;
+use crate::input::limits::MOST_COLUMNS;
 
 /// Stands for any run of spaces and tabs.
 const SPACES: u8 = b' ';
 /// In order of preference.
 const CANDIDATES: [u8; 5] = [b'\t', b';', b',', b'|', SPACES];
 const CELLS_SCORED: usize = 200;
+const SPACES_HANDICAP: f64 = 0.9;
 
 /// The delimiter of Excel's first line `sep=;`.
 pub(super) fn stated(text: &str) -> Option<u8> {
@@ -27,38 +30,54 @@ pub(super) fn detect(sample: &str) -> u8 {
     let is_comment = |line: &&str| line.starts_with('#') && !line.starts_with("#N");
     let lines: Vec<&str> =
         sample.lines().filter(|line| !line.trim().is_empty() && !is_comment(line)).collect();
-    // Titles come first, so the later lines are the table.
-    let lines = &lines[lines.len() / 3..];
-    let score = |delimiter: u8| {
-        let mut widths = Vec::new();
-        let mut numbers = 0.0;
-        let mut texts = 0.0;
-        for cells in lines.iter().map(|line| split(line, delimiter)) {
-            widths.push(cells.len());
-            for cell in cells.iter().take(CELLS_SCORED) {
-                match cell.read() {
-                    Reading::Missing => {}
-                    Reading::Text => texts += 1.0,
-                    _ => numbers += 1.0,
-                }
-            }
-        }
-        let (width, count) = crate::input::layout::commonest(widths);
-        // Spaces also occur inside cells, so they must win clearly.
-        let handicap = if delimiter == SPACES { 0.9 } else { 1.0 };
-        if width < 2 {
-            0.0
-        } else {
-            handicap * count as f64 * (1.0 + numbers / f64::max(numbers + texts, 1.0))
-        }
-    };
-    let scored = CANDIDATES.into_iter().rev().map(|delimiter| (score(delimiter), delimiter));
-    stated(sample).unwrap_or_else(|| {
-        scored
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-            .filter(|best| best.0 > 0.0)
-            .map_or(b',', |best| best.1)
-    })
+    let cuts = CANDIDATES.map(|delimiter| Cut::of(&lines, delimiter));
+
+    // Spaces also occur inside cells, so they lose to any other that alone cuts every line alike.
+    let is_any_even = cuts.iter().any(|cut| cut.is_even);
+    let may_win = |cut: &&Cut| cut.delimiter != SPACES || cut.is_even || !is_any_even;
+    let best = cuts.iter().rev().filter(may_win).max_by(|a, b| a.score.total_cmp(&b.score));
+
+    let best = best.filter(|cut| cut.score > 0.0).map(|cut| cut.delimiter);
+    stated(sample).or(best).unwrap_or(b',')
+}
+
+/// What one delimiter makes of a sample.
+struct Cut {
+    delimiter: u8,
+    score: f64,
+    /// Whether all lines, the header too, have the same two cells or more.
+    is_even: bool,
+}
+
+impl Cut {
+    fn of(lines: &[&str], delimiter: u8) -> Self {
+        let rows: Vec<Vec<Cell>> = lines.iter().map(|line| split(line, delimiter)).collect();
+        // Titles come first, so the later lines are the table.
+        let table = &rows[rows.len() / 3..];
+        let (width, count) = commonest(table.iter().map(Vec::len));
+
+        let worth = match (delimiter, share_of_numbers(table)) {
+            _ if width < 2 => 0.0,
+            // Cutting the likes of `24 h` or `Day 3` makes up to half the cells numbers.
+            (SPACES, ..=0.5) => SPACES_HANDICAP,
+            (SPACES, share) => SPACES_HANDICAP * (1.0 + share),
+            (_, share) => 1.0 + share,
+        };
+        let is_even = width > 1 && rows.iter().all(|cells| cells.len() == width);
+        Self { delimiter, score: count as f64 * worth, is_even }
+    }
+}
+
+/// Among the cells that are not missing.
+fn share_of_numbers(rows: &[Vec<Cell>]) -> f64 {
+    let readings = rows.iter().flat_map(|cells| cells.iter().take(CELLS_SCORED)).map(Cell::read);
+    let mut present = 0.0;
+    let mut numbers = 0.0;
+    for reading in readings.filter(|reading| *reading != Reading::Missing) {
+        present += 1.0;
+        numbers += f64::from(reading != Reading::Text);
+    }
+    numbers / f64::max(present, 1.0)
 }
 
 fn separates(byte: u8, delimiter: u8) -> bool {
@@ -84,6 +103,10 @@ pub(super) fn ends_in_quotes(line: &[u8], delimiter: u8, mut is_open: bool) -> b
 
 pub(super) fn split(line: &str, delimiter: u8) -> Vec<Cell<'_>> {
     let mut rest = if delimiter == SPACES { line.trim() } else { line.trim_end_matches('\n') };
+    if delimiter != SPACES && memchr::memchr(b'"', rest.as_bytes()).is_none() {
+        return split_unquoted(rest, delimiter);
+    }
+
     let mut cells = Vec::new();
     loop {
         let quoted = rest.trim_start_matches(' ').strip_prefix('"').and_then(up_to_closing_quote);
@@ -102,11 +125,22 @@ pub(super) fn split(line: &str, delimiter: u8) -> Vec<Cell<'_>> {
                 Cell::Text((inside.replace("\"\"", "\"") + unquoted).trim().to_owned().into())
             }
         });
-        let Some(end) = end.filter(|_| cells.len() <= crate::input::limits::MOST_COLUMNS) else {
+        let Some(end) = end.filter(|_| cells.len() <= MOST_COLUMNS) else {
             return cells;
         };
         rest = if delimiter == SPACES { after[end..].trim_start() } else { &after[end + 1..] };
     }
+}
+
+fn split_unquoted(line: &str, delimiter: u8) -> Vec<Cell<'_>> {
+    let ends = || memchr::memchr_iter(delimiter, line.as_bytes());
+    let mut cells = Vec::with_capacity(ends().count().min(MOST_COLUMNS) + 1);
+    let mut start = 0;
+    for end in ends().take(MOST_COLUMNS).chain([line.len()]) {
+        cells.push(Cell::text(&line[start..end]));
+        start = end + 1;
+    }
+    cells
 }
 
 /// What lies before and after the quote that closes a cell.

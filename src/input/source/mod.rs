@@ -1,20 +1,27 @@
 //! Any supported file as a stream of rows of cells.
 
+mod archive;
 mod delimiter;
+mod format;
+mod gzip;
+mod lines;
 mod npy;
+mod parquet;
+mod spss;
+mod stata;
 mod text;
 mod workbook;
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
-
+use self::archive::Content;
+use self::format::Format;
+use self::gzip::Opened;
+pub(super) use self::workbook::Survey;
 use super::cell::Cell;
 use super::{InputError, Reader, limits};
-
-const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
+use crate::runtime::panics::catch_panic;
 
 /// Takes each row that is not blank, with its line number.
 pub(crate) type Visit<'a> = &'a mut dyn FnMut(u64, &[Cell]) -> Result<(), InputError>;
@@ -26,89 +33,87 @@ pub(crate) struct Form {
     pub(crate) notes: Vec<String>,
 }
 
+/// A file with any packing taken off.
+enum Source {
+    Stream(Format, Opened),
+    Workbook(Vec<u8>),
+}
+
 /// The format is told from the content, whatever the file is called.
 pub(crate) fn for_each_row(
     path: &Path,
     options: &Reader,
     visit: Visit,
 ) -> Result<Form, InputError> {
-    let (start, bytes) = open(path)?;
     let mut rows = 0;
     let visit: Visit = &mut |line, cells| {
         rows += 1;
-        if rows > limits::MOST_ROWS || cells.len() > limits::MOST_COLUMNS {
-            let limit = format!(
-                "the table is past the limit of {} rows or {} columns",
-                limits::MOST_ROWS,
-                limits::MOST_COLUMNS
-            );
-            return Err(InputError::on_line(line, limit));
-        }
+        limits::check_shape(rows, cells.len()).map_err(|it| InputError::on_line(line, it))?;
         if cells.iter().all(Cell::is_empty) { Ok(()) } else { visit(line, cells) }
     };
-    match &start[..] {
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(bytes, visit),
-        _ if start.starts_with(ZIP_MAGIC) => workbook::read(bytes, options.sheet.as_deref(), visit),
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => Err(InputError::new(
-            "this is an old or password-protected Office file; save it as .xlsx or CSV",
-        )),
-        _ => text::read(bytes, &start, options, visit),
-    }
+
+    let source = open(path)?;
+    guarded(|| match source {
+        Source::Workbook(packed) => workbook::read(&packed, options.sheet.as_deref(), visit),
+        Source::Stream(Format::Npy, file) => npy::read(file.bytes, visit),
+        Source::Stream(Format::Parquet, file) => parquet::read(file.into_whole()?, visit),
+        Source::Stream(Format::Spss, file) => spss::read(&file.into_whole()?, options, visit),
+        Source::Stream(Format::Stata, file) => stata::read(file.bytes, options, visit),
+        Source::Stream(_, file) => text::read(file, options, visit),
+    })
 }
 
-/// The visible sheets of a workbook that hold tables.
-pub(super) fn sheets(path: &Path) -> Result<Vec<String>, InputError> {
+/// Which of a workbook's sheets hold tables.
+pub(super) fn sheets(path: &Path) -> Result<Survey, InputError> {
     match open(path)? {
-        (start, bytes) if start.starts_with(ZIP_MAGIC) => workbook::sheets(bytes),
-        _ => Err(InputError::new("this is no .xlsx workbook; leave out --by-sheet")),
+        Source::Workbook(packed) => guarded(|| workbook::survey(&packed)),
+        Source::Stream(..) => Err(InputError::new("this is no workbook; leave out --by-sheet")),
     }
 }
 
-/// The first bytes and the whole stream, unpacked if it is gzipped.
-fn open(path: &Path) -> Result<(Vec<u8>, Box<dyn Read>), InputError> {
+/// A small text file, such as a network's, in any encoding that a table may have.
+pub fn read_text(path: impl AsRef<Path>) -> Result<String, InputError> {
+    let path = path.as_ref();
+    let read = || text::whole(Opened::new(File::open(path)?)?);
+    read().map_err(|error| error.in_file(path))
+}
+
+/// Most of the parsers are not ours, and must not take a host down with them.
+fn guarded<T>(work: impl FnOnce() -> Result<T, InputError>) -> Result<T, InputError> {
+    catch_panic(work).map_err(|error| {
+        InputError::new(format!("the file is damaged ({error}); save it again, or as CSV"))
+    })?
+}
+
+fn open(path: &Path) -> Result<Source, InputError> {
     if path.is_dir() {
         return Err(InputError::new("this is a folder; name the files in it"));
     }
-    let (start, bytes) = peek(File::open(path)?)?;
-    if !start.starts_with(b"\x1f\x8b") {
-        return Ok((start, bytes));
+
+    let mut file = Opened::new(File::open(path)?)?;
+    // Twice, for a workbook within an archive.
+    for _ in 0..2 {
+        match Format::of(&file.start)? {
+            Format::OldOffice => return Ok(Source::Workbook(file.into_whole()?)),
+            Format::Zip => {
+                let packed = file.into_whole()?;
+                match archive::content(&packed)? {
+                    Content::Workbook => return Ok(Source::Workbook(packed)),
+                    Content::Table(table) => file = table,
+                }
+            }
+            format => return Ok(Source::Stream(format, file)),
+        }
     }
-    let decoder = MultiGzDecoder::new(Counted { inner: bytes, count: 0 });
-    Ok(peek(Unpacked { decoder, count: 0 })?)
+    Err(InputError::new("this is an archive within an archive; unpack it first"))
 }
 
-/// The first bytes, and the whole stream again.
-fn peek(mut stream: impl Read + 'static) -> io::Result<(Vec<u8>, Box<dyn Read>)> {
-    let mut start = Vec::new();
-    stream.by_ref().take(512).read_to_end(&mut start)?;
-    Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
+/// The first row of a format that stores its names apart from its values.
+fn visit_names<'a>(names: impl Iterator<Item = &'a str>, visit: Visit) -> Result<(), InputError> {
+    visit(1, &names.map(Cell::text).collect::<Vec<_>>())
 }
 
-struct Counted<R> {
-    inner: R,
-    count: u64,
-}
-
-impl<R: Read> Read for Counted<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.inner.read(buffer).inspect(|read| self.count += *read as u64)
-    }
-}
-
-struct Unpacked<R> {
-    decoder: MultiGzDecoder<Counted<R>>,
-    count: u64,
-}
-
-impl<R: Read> Read for Unpacked<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let damaged = |error| {
-            io::Error::other(format!(
-                "the gzip data are damaged or cut short ({error}); fetch the file again"
-            ))
-        };
-        let read = self.decoder.read(buffer).map_err(damaged)?;
-        self.count += read as u64;
-        limits::check_expansion(self.decoder.get_ref().count, self.count).map(|()| read)
-    }
+/// A date or a time is a label, whatever number stands for it.
+fn moment(stored: impl std::fmt::Display) -> Cell<'static> {
+    Cell::Text(format!("time {stored}").into())
 }

@@ -28,11 +28,8 @@ pub(super) fn read(bytes: Box<dyn Read>, visit: Visit) -> Result<Form, InputErro
     let Header { rows, columns, by_column, width, is_big_endian, convert } =
         read_header(&mut bytes).ok_or_else(unreadable)?;
     limits::check_numbers((rows as u64).saturating_mul(columns as u64))?;
-    if rows as u64 > limits::MOST_ROWS || columns > limits::MOST_COLUMNS {
-        return Err(InputError::new(format!(
-            "{rows} rows of {columns} columns are past the limit"
-        )));
-    }
+    limits::check_shape(rows as u64, columns).map_err(InputError::new)?;
+
     let mut next = || {
         let mut raw = [0; 8];
         bytes
@@ -59,7 +56,23 @@ pub(super) fn read(bytes: Box<dyn Read>, visit: Visit) -> Result<Form, InputErro
         });
         visit(row as u64 + 2, &cells.collect::<Result<Vec<_>, _>>()?)?;
     }
-    Ok(Form::default())
+
+    // Reading to the end also checks a gzipped file's checksum.
+    let is_followed = std::io::copy(&mut bytes, &mut std::io::sink())? > 0;
+    let note = "more follows the first array, and was left out; save one array to a file";
+    Ok(Form { delimiter: None, notes: is_followed.then(|| note.into()).into_iter().collect() })
+}
+
+/// A sign, 5 bits of exponent and 10 of fraction.
+fn half_precision(bits: u64) -> f64 {
+    let fraction = (bits & 0x3ff) as f64 / 1024.0;
+    let size = match (bits >> 10 & 0x1f) as i32 {
+        0 => fraction * 2_f64.powi(-14),
+        31 if fraction == 0.0 => f64::INFINITY,
+        31 => f64::NAN,
+        exponent => (1.0 + fraction) * 2_f64.powi(exponent - 15),
+    };
+    if bits >> 15 == 1 { -size } else { size }
 }
 
 fn read_header(bytes: &mut impl Read) -> Option<Header> {
@@ -76,7 +89,8 @@ fn read_header(bytes: &mut impl Read) -> Option<Header> {
         .split_once(')')?
         .0
         .split(',')
-        .map(str::trim)
+        // Python 2 wrote its long integers as `60L`.
+        .map(|size| size.trim().trim_end_matches('L'))
         .filter(|size| !size.is_empty());
     let [rows, columns] = sizes.map(|size| size.parse().ok()).collect::<Option<Vec<usize>>>()?[..]
     else {
@@ -86,6 +100,7 @@ fn read_header(bytes: &mut impl Read) -> Option<Header> {
     let (width, convert): (usize, fn(u64) -> f64) = match kind.split_once(['\'', '"'])?.0 {
         "f8" => (8, f64::from_bits),
         "f4" => (4, |bits| f32::from_bits(bits as u32).into()),
+        "f2" => (2, half_precision),
         "i8" => (8, |bits| bits as i64 as f64),
         "i4" => (4, |bits| (bits as i32).into()),
         "i2" => (2, |bits| (bits as i16).into()),

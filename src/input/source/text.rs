@@ -1,93 +1,151 @@
-//! Delimited text in any encoding, with any line ends.
+//! Delimited text in any encoding.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::borrow::Cow;
+use std::io::{BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
+use super::gzip::Opened;
+use super::lines::Lines;
 use super::{Form, Visit, delimiter};
 use crate::input::limits::LONGEST_LINE;
 use crate::input::{InputError, Reader};
 
 const SAMPLE_LINES: usize = 60;
+/// Long lines tell the delimiter sooner, but never fewer than these.
+const SAMPLE_BYTES: usize = 1 << 16;
+const FEWEST_SAMPLE_LINES: usize = 12;
 
-pub(super) fn read(
-    bytes: Box<dyn Read>,
-    start: &[u8],
-    options: &Reader,
-    visit: Visit,
-) -> Result<Form, InputError> {
-    let unknown = |label| {
+pub(super) fn read(file: Opened, options: &Reader, visit: Visit) -> Result<Form, InputError> {
+    let decoded = decoded(file, stated_encoding(options)?);
+    let mut lines = Lines(BufReader::with_capacity(1 << 16, decoded));
+    let sample = sample(&mut lines)?;
+    let delimiter =
+        options.delimiter.unwrap_or_else(|| delimiter::detect(&String::from_utf8_lossy(&sample)));
+
+    let mut records = Records::new(Lines(Cursor::new(sample).chain(lines.0)), delimiter);
+    let mut has_guessed_charset = false;
+    let mut width = 0;
+    while let Some(line) = records.advance(width)? {
+        let text = as_text(&records.record);
+        has_guessed_charset |= matches!(text, Cow::Owned(_));
+
+        if line > 1 || delimiter::stated(&text).is_none() {
+            let cells = delimiter::split(&text, delimiter);
+            width = cells.len();
+            visit(line, &cells)?;
+        }
+    }
+
+    let note =
+        "it is not UTF-8, and was read as Windows-1252; if names look wrong, give its --charset";
+    let notes = has_guessed_charset.then(|| note.into()).into_iter().collect();
+    Ok(Form { delimiter: Some(delimiter), notes })
+}
+
+pub(super) fn whole(file: Opened) -> Result<String, InputError> {
+    let bytes = Opened::peek(decoded(file, None))?.into_whole()?;
+    Ok(as_text(&bytes).into_owned())
+}
+
+pub(super) fn stated_encoding(options: &Reader) -> Result<Option<&'static Encoding>, InputError> {
+    let Some(label) = &options.charset else { return Ok(None) };
+    Encoding::for_label(label.as_bytes()).map(Some).ok_or_else(|| {
         InputError::new(format!("`{label}` is no known --charset; try windows-1252 or shift_jis"))
-    };
-    let stated = options
-        .charset
-        .as_ref()
-        .map(|label| Encoding::for_label(label.as_bytes()).ok_or_else(|| unknown(label)))
-        .transpose()?;
-    let encoding = stated.or_else(|| unmarked_utf16(start));
-    let decoded = DecodeReaderBytesBuilder::new()
-        .encoding(encoding)
+    })
+}
+
+fn decoded(file: Opened, stated: Option<&'static Encoding>) -> impl Read + 'static {
+    DecodeReaderBytesBuilder::new()
+        .encoding(stated.or_else(|| unmarked_utf16(&file.start)))
         .bom_override(true)
         .utf8_passthru(true)
         .strip_bom(true)
-        .build(bytes);
-    let mut lines = Lines(BufReader::with_capacity(1 << 16, decoded));
+        .build(file.bytes)
+}
 
+/// Borrowed if it is UTF-8.
+fn as_text(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::from)
+}
+
+fn sample(lines: &mut Lines<impl BufRead>) -> Result<Vec<u8>, InputError> {
     let mut sample = Vec::new();
-    let mut sampled = 0;
-    while sampled < SAMPLE_LINES
-        && (sample.len() as u64) < LONGEST_LINE
-        && lines.append_to(&mut sample)?
-    {
-        sampled += 1;
-    }
-    if sample.iter().take(4096).filter(|byte| **byte < 9).count() > 8 {
-        return Err(InputError::new(
-            "this is not a text table, an .xlsx workbook or a .npy array; save it as one of those, or give its --charset",
-        ));
-    }
-    let delimiter =
-        options.delimiter.unwrap_or_else(|| delimiter::detect(&String::from_utf8_lossy(&sample)));
-    let mut lines = Lines(Cursor::new(sample).chain(lines.0));
-
-    let mut record = Vec::new();
-    let mut number = 0;
-    let mut guessed_charset = false;
-    loop {
-        let first_line = number + 1;
-        record.clear();
-        if !lines.append_to(&mut record)? {
+    let mut long_lines = 0;
+    for _ in 0..SAMPLE_LINES {
+        let is_enough = long_lines >= FEWEST_SAMPLE_LINES || sample.len() as u64 >= LONGEST_LINE;
+        if is_enough || !lines.append_to(&mut sample)? {
             break;
         }
-        number += 1;
-        let mut is_open =
-            delimiter::ends_in_quotes(&record, delimiter, false) && !record.starts_with(b"#");
-        while is_open {
-            let from = record.len();
-            if !lines.append_to(&mut record).unwrap_or(false) {
-                return Err(InputError::on_line(
-                    first_line,
-                    "a quotation mark opens here and never closes; remove it",
-                ));
-            }
-            number += 1;
-            is_open = delimiter::ends_in_quotes(&record[from..], delimiter, true);
-        }
-        let text = str::from_utf8(&record).map(Into::into).unwrap_or_else(|_| {
-            guessed_charset = true;
-            WINDOWS_1252.decode_without_bom_handling(&record).0
-        });
-        if first_line > 1 || delimiter::stated(&text).is_none() {
-            visit(first_line, &delimiter::split(&text, delimiter))?;
-        }
+        long_lines += usize::from(sample.len() > SAMPLE_BYTES);
     }
-    let note =
-        "it is not UTF-8, and was read as Windows-1252; if names look wrong, give its --charset";
-    Ok(Form {
-        delimiter: Some(delimiter),
-        notes: guessed_charset.then(|| note.into()).into_iter().collect(),
-    })
+
+    if sample.iter().take(4096).filter(|byte| **byte < 9).count() > 8 {
+        return Err(InputError::new(
+            "this is not a text table, or any other format that is read; save it as CSV, or give its --charset",
+        ));
+    }
+    Ok(sample)
+}
+
+/// A file's lines, joined where a quoted cell spans several.
+struct Records<R> {
+    lines: Lines<R>,
+    delimiter: u8,
+    record: Vec<u8>,
+    /// A line that was read ahead, or nothing.
+    ahead: Vec<u8>,
+    last_line: u64,
+}
+
+impl<R: BufRead> Records<R> {
+    fn new(lines: Lines<R>, delimiter: u8) -> Self {
+        Self { lines, delimiter, record: Vec::new(), ahead: Vec::new(), last_line: 0 }
+    }
+
+    /// Reads the next record, given the width of the last, and returns its first line's number.
+    fn advance(&mut self, width: usize) -> Result<Option<u64>, InputError> {
+        self.record.clear();
+        if !self.append_line()? {
+            return Ok(None);
+        }
+
+        let first_line = self.last_line;
+        let mut is_open = delimiter::ends_in_quotes(&self.record, self.delimiter, false)
+            && !self.record.starts_with(b"#")
+            && !self.is_quote_stray(width)?;
+        while is_open {
+            let from = self.record.len();
+            if !self.append_line().unwrap_or(false) {
+                let problem = "a quotation mark opens here and never closes; remove it";
+                return Err(InputError::on_line(first_line, problem));
+            }
+            is_open = delimiter::ends_in_quotes(&self.record[from..], self.delimiter, true);
+        }
+        Ok(Some(first_line))
+    }
+
+    fn append_line(&mut self) -> Result<bool, InputError> {
+        self.last_line += 1;
+        if self.ahead.is_empty() {
+            return Ok(self.lines.append_to(&mut self.record)?);
+        }
+        self.record.append(&mut self.ahead);
+        Ok(true)
+    }
+
+    /// A quote that is left open quotes nothing if its line and the next are whole rows without it.
+    fn is_quote_stray(&mut self, width: usize) -> Result<bool, InputError> {
+        self.lines.append_to(&mut self.ahead)?;
+        let is_row = |line: &[u8]| {
+            let text = as_text(line);
+            let cells = delimiter::split(&text, self.delimiter);
+            cells.len() == width && cells.iter().any(|cell| cell.number().is_some())
+        };
+        Ok(width > 1 && is_row(&self.record) && is_row(&self.ahead))
+    }
 }
 
 /// UTF-16 without a byte-order mark shows as a zero in every other byte.
@@ -99,38 +157,5 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
         (true, false) => Some(UTF_16BE),
         (false, true) => Some(UTF_16LE),
         _ => None,
-    }
-}
-
-/// Lines that end in LF, CRLF or CR, each handed on with one LF.
-struct Lines<R>(R);
-
-impl<R: BufRead> Lines<R> {
-    /// Appends the next line, if there is one.
-    fn append_to(&mut self, out: &mut Vec<u8>) -> io::Result<bool> {
-        let before = out.len();
-        loop {
-            let available = self.0.fill_buf()?;
-            let end = memchr::memchr2(b'\n', b'\r', available);
-            let taken = end.unwrap_or(available.len());
-            let is_over = available.is_empty();
-            out.extend(&available[..taken]);
-            let is_return = available.get(taken) == Some(&b'\r');
-            self.0.consume(taken + usize::from(end.is_some()));
-            if is_return && self.0.fill_buf()?.first() == Some(&b'\n') {
-                self.0.consume(1);
-            }
-            if out.len() as u64 > 2 * LONGEST_LINE || (out.len() - before) as u64 > LONGEST_LINE {
-                return Err(io::Error::other(format!(
-                    "a line is past the limit of {} MiB; is this a table?",
-                    LONGEST_LINE >> 20
-                )));
-            } else if is_over && out.len() == before {
-                return Ok(false);
-            } else if is_over || end.is_some() {
-                out.push(b'\n');
-                return Ok(true);
-            }
-        }
     }
 }

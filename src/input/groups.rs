@@ -1,0 +1,75 @@
+//! Splitting one table into a site for each value of a column.
+
+use super::InputError;
+use super::cell::{Cell, Reading};
+use super::column::Column;
+use super::table::Table;
+use crate::site::names::{duplicates, folded};
+use crate::wording::list;
+
+/// These stand for a missing value among numbers, and may well name a group.
+const MAY_BE_NAMES: [&str; 4] = ["none", "missing", "-", "--"];
+/// With more groups than this, most of them too small for any estimate, the column is an id.
+const FEW_GROUPS: usize = 10;
+const FEWEST_ROWS: usize = 4;
+
+fn may_be_a_name(label: &str) -> bool {
+    MAY_BE_NAMES.iter().any(|name| name.eq_ignore_ascii_case(label))
+}
+
+pub(crate) fn names_a_group(cell: &Cell) -> bool {
+    cell.read() != Reading::Missing || may_be_a_name(&cell.label())
+}
+
+/// Doubts about the groups' names, which are distinct.
+pub(crate) fn notes_on_names(names: &[&str]) -> impl Iterator<Item = String> + use<> {
+    let alike = duplicates(&names.iter().map(|name| folded(name)).collect::<Vec<_>>());
+    let alike = (!alike.is_empty()).then(|| {
+        format!(
+            "{} is spelled in more than one letter case, and each is a site; if they are one, spell them alike",
+            list(alike)
+        )
+    });
+
+    let doubtful = list(names.iter().filter(|name| may_be_a_name(name)));
+    let doubtful = (!doubtful.is_empty()).then(|| {
+        format!("{doubtful} was taken as a site's name; if it marks a gap, empty those cells")
+    });
+    alike.into_iter().chain(doubtful)
+}
+
+/// One site for each group, in the order of their names.
+pub(super) fn split(
+    table: &Table,
+    group: &Column,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Table>, InputError> {
+    let mut members = vec![Vec::new(); group.groups.len()];
+    for (row, place) in group.values.iter().enumerate().filter(|(_, place)| !place.is_nan()) {
+        members[*place as usize].push(row);
+    }
+    let named = group.groups.iter().map(|(name, place)| (name.as_str(), &members[*place]));
+    let mut groups: Vec<(&str, &Vec<usize>)> = named.filter(|(_, rows)| !rows.is_empty()).collect();
+    groups.sort();
+
+    let tiny = groups.iter().filter(|(_, rows)| rows.len() < FEWEST_ROWS).count();
+    if groups.len() > FEW_GROUPS && 2 * tiny > groups.len() {
+        let problem = format!(
+            "`{}` has {} values in {} rows, as an id would, so its groups are too small to be sites; give --group-by the column that names the sites",
+            group.name,
+            groups.len(),
+            table.rows()
+        );
+        return Err(InputError::new(problem).in_column(&group.name));
+    }
+
+    let ungrouped = table.rows().saturating_sub(members.iter().map(Vec::len).sum());
+    notes.extend((ungrouped > 0).then(|| {
+        format!(
+            "left out {ungrouped} rows with no `{}`: it is empty, NA or the like there; if that names a site, rename it",
+            group.name
+        )
+    }));
+    notes.extend(notes_on_names(&groups.iter().map(|(name, _)| *name).collect::<Vec<_>>()));
+    Ok(groups.into_iter().map(|(site, rows)| table.of_rows(site, rows)).collect())
+}

@@ -1,0 +1,80 @@
+//! SPSS system files, `.sav` and `.zsav`, with their declared missing values.
+//!
+//! The crates that read them bring in all of Arrow or Polars, or are under the GPL.
+
+mod dictionary;
+mod fields;
+mod slots;
+
+use encoding_rs::Encoding;
+
+use self::dictionary::{Dictionary, Variable};
+use self::fields::{Fields, Slot};
+use self::slots::Slots;
+use super::text::stated_encoding;
+use super::{Form, Visit, moment, visit_names};
+use crate::input::cell::Cell;
+use crate::input::{InputError, Reader};
+
+/// The system's own missing value.
+const SYSTEM_MISSING: f64 = f64::MIN;
+
+fn damaged() -> InputError {
+    InputError::new("this SPSS file is damaged or cut short; save it again, or as CSV")
+}
+
+pub(super) fn read(whole: &[u8], options: &Reader, visit: Visit) -> Result<Form, InputError> {
+    let mut fields = Fields::new(whole);
+    let dictionary = Dictionary::read(&mut fields).ok_or_else(damaged)?;
+    let encoding = stated_encoding(options)?.unwrap_or(dictionary.encoding);
+
+    let names = dictionary.variables.iter().map(|variable| decoded(&variable.name, encoding));
+    visit_names(names.collect::<Vec<_>>().iter().map(String::as_str), visit)?;
+
+    let inflated = slots::inflated(&mut fields, &dictionary, whole.len() as u64)?;
+    let data = inflated.as_deref().map_or(fields, |bytes| fields.over(bytes));
+    let mut slots = Slots::new(data, &dictionary).peekable();
+
+    let mut rows = 0;
+    while slots.peek().is_some() && dictionary.rows != Some(rows) {
+        let cell = |variable: &Variable| {
+            let own: Vec<Slot> = slots.by_ref().take(variable.slots).collect();
+            (own.len() == variable.slots).then(|| cell_of(variable, &own, data, encoding))
+        };
+        let cells: Option<Vec<Cell>> = dictionary.variables.iter().map(cell).collect();
+        rows += 1;
+        visit(rows + 1, &cells.ok_or_else(damaged)?)?;
+    }
+
+    match dictionary.rows {
+        Some(stated) if stated != rows => Err(damaged()),
+        _ => Ok(Form::default()),
+    }
+}
+
+fn decoded(bytes: &[u8], encoding: &'static Encoding) -> String {
+    encoding.decode_without_bom_handling(bytes).0.trim_matches([' ', '\0']).to_owned()
+}
+
+fn cell_of(
+    variable: &Variable,
+    slots: &[Slot],
+    file: Fields,
+    encoding: &'static Encoding,
+) -> Cell<'static> {
+    if variable.missing_values.contains(&slots[0]) {
+        return Cell::text("");
+    } else if variable.is_text {
+        return Cell::Text(decoded(slots.as_flattened(), encoding).into());
+    }
+
+    let number = file.number_in(slots[0]);
+    let is_in_range = variable.missing_range.as_ref().is_some_and(|it| it.contains(&number));
+    if number == SYSTEM_MISSING || is_in_range {
+        Cell::text("")
+    } else if variable.is_moment {
+        moment(number)
+    } else {
+        Cell::Number(number)
+    }
+}

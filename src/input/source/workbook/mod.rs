@@ -1,0 +1,214 @@
+//! Workbooks: which sheet to read, and its rows.
+
+mod book;
+mod marks;
+
+use self::book::{Book, Stored};
+use self::marks::Marks;
+use super::{Form, Visit};
+use crate::input::InputError;
+use crate::input::cell::Cell;
+use crate::wording::{join, list, nearest};
+
+/// Excel's own limit.
+const MOST_COLUMNS: usize = 16_384;
+/// A cover page may have this many numbers.
+const FEW_NUMBERS: usize = 8;
+const STORE_VALUES: &str = "open the workbook in a spreadsheet and save it again";
+
+/// A workbook's sheets.
+pub(crate) struct Survey {
+    /// Those that hold tables; at least one.
+    pub(crate) tables: Vec<String>,
+    /// One for each of the others.
+    pub(crate) notes: Vec<String>,
+}
+
+pub(super) fn survey(packed: &[u8]) -> Result<Survey, InputError> {
+    Survey::of(&mut Book::open(packed)?)
+}
+
+pub(super) fn read(packed: &[u8], wanted: Option<&str>, visit: Visit) -> Result<Form, InputError> {
+    let mut book = Book::open(packed)?;
+    let (sheet, mut notes) = match wanted {
+        Some(wanted) => (find_sheet(&book, wanted)?, Vec::new()),
+        None => Survey::of(&mut book)?.into_only_table()?,
+    };
+
+    let marks = Marks::of(packed, &book, &sheet);
+    let mut rows = Rows::new(&marks, visit);
+    book.for_each_cell(&sheet, &mut |place, stored| rows.add(place, stored).map(|()| true))?;
+    rows.end_row()?;
+
+    notes.extend(rows.contents.check_formulas()?);
+    notes.extend(marks.note(rows.hidden_rows, rows.row.len()));
+    Ok(Form { delimiter: None, notes })
+}
+
+fn find_sheet(book: &Book, wanted: &str) -> Result<String, InputError> {
+    let names: Vec<String> = book.worksheets().into_iter().map(|sheet| sheet.name).collect();
+    let found = names.iter().find(|name| name.trim().eq_ignore_ascii_case(wanted.trim()));
+    found.cloned().ok_or_else(|| {
+        InputError::new(format!("it has no sheet `{wanted}`, but {}", nearest(wanted, &names)))
+    })
+}
+
+impl Survey {
+    fn of(book: &mut Book) -> Result<Self, InputError> {
+        let sheets = book.worksheets();
+        let has_choice = sheets.iter().filter(|sheet| !sheet.is_hidden).count() > 1;
+
+        let mut survey = Self { tables: Vec::new(), notes: Vec::new() };
+        for sheet in sheets {
+            let objection = match sheet.is_hidden {
+                true => Some("it is hidden; unhide it if it holds data".into()),
+                false if has_choice => why_no_table(book, &sheet.name),
+                false => None,
+            };
+            match objection {
+                Some(why) => survey.notes.push(format!("left out sheet `{}`: {why}", sheet.name)),
+                None => survey.tables.push(sheet.name),
+            }
+        }
+
+        if survey.tables.is_empty() {
+            let reasons = join(survey.notes);
+            return Err(InputError::new(format!(
+                "no sheet holds a table of numbers ({reasons}); choose one with --sheet"
+            )));
+        }
+        Ok(survey)
+    }
+
+    fn into_only_table(self) -> Result<(String, Vec<String>), InputError> {
+        match &self.tables[..] {
+            [only] => Ok((only.clone(), self.notes)),
+            names => Err(InputError::new(format!(
+                "several sheets hold numbers: {}; choose one with --sheet, or in a fit make each a site with --by-sheet",
+                list(names)
+            ))),
+        }
+    }
+}
+
+fn why_no_table(book: &mut Book, sheet: &str) -> Option<String> {
+    let mut contents = Contents::default();
+    let read = book.for_each_cell(sheet, &mut |place, stored| {
+        contents.count(place, &stored);
+        Ok(contents.numbers <= FEW_NUMBERS)
+    });
+
+    match read.and_then(|()| contents.check_formulas()) {
+        _ if contents.numbers > FEW_NUMBERS => None,
+        Ok(_) => Some("it holds no table of numbers".into()),
+        Err(error) => Some(error.to_string()),
+    }
+}
+
+/// A cell's row and column, from 0.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    row: u32,
+    column: u32,
+}
+
+#[derive(Default)]
+struct Contents {
+    numbers: usize,
+    bare_formulas: usize,
+    first_bare_formula: Option<Place>,
+}
+
+impl Contents {
+    fn count(&mut self, place: Place, stored: &Stored) {
+        match stored {
+            Stored::Value(cell) => self.numbers += usize::from(cell.number().is_some()),
+            Stored::BareFormula => {
+                self.bare_formulas += 1;
+                self.first_bare_formula.get_or_insert(place);
+            }
+        }
+    }
+
+    /// Formulas without values are an error if they are most of the sheet, and otherwise a note.
+    fn check_formulas(&self) -> Result<Option<String>, InputError> {
+        let Some(first) = self.first_bare_formula else { return Ok(None) };
+        let problem = format!(
+            "{} formulas have no stored value, the first in row {}, column {}",
+            self.bare_formulas,
+            first.row + 1,
+            marks::column_letters(first.column)
+        );
+        match self.bare_formulas > self.numbers {
+            true => Err(InputError::new(format!("{problem}; {STORE_VALUES}"))),
+            false => Ok(Some(format!("{problem}, and count as empty; {STORE_VALUES}"))),
+        }
+    }
+}
+
+/// Gathers cells into rows.
+struct Rows<'a, 'v> {
+    marks: &'a Marks,
+    visit: Visit<'v>,
+    current: u32,
+    /// A sheet stores no empty cells, so it keeps the width of the widest row so far.
+    row: Vec<Cell<'static>>,
+    /// For each column, the last row of the merged cell that it is in, and that cell's value.
+    merged: Vec<(u32, Cell<'static>)>,
+    contents: Contents,
+    hidden_rows: usize,
+}
+
+impl<'a, 'v> Rows<'a, 'v> {
+    fn new(marks: &'a Marks, visit: Visit<'v>) -> Self {
+        let contents = Contents::default();
+        Self {
+            marks,
+            visit,
+            current: 0,
+            row: Vec::new(),
+            merged: Vec::new(),
+            contents,
+            hidden_rows: 0,
+        }
+    }
+
+    fn add(&mut self, place: Place, stored: Stored) -> Result<(), InputError> {
+        if place.row != self.current {
+            self.end_row()?;
+            self.current = place.row;
+        }
+        self.contents.count(place, &stored);
+
+        let column = place.column as usize;
+        let Stored::Value(cell) = stored else { return Ok(()) };
+        if column >= MOST_COLUMNS {
+            return Ok(());
+        } else if column >= self.row.len() {
+            self.row.resize(column + 1, Cell::text(""));
+            self.merged.resize(column + 1, (0, Cell::text("")));
+        }
+
+        if let Some(last_row) = self.marks.last_rows_of_merges.get(&place) {
+            self.merged[column] = (*last_row, cell.clone());
+        }
+        self.row[column] = cell;
+        Ok(())
+    }
+
+    fn end_row(&mut self) -> Result<(), InputError> {
+        if self.row.iter().all(Cell::is_empty) {
+            return Ok(());
+        }
+        for (cell, (last_row, value)) in self.row.iter_mut().zip(&self.merged) {
+            if cell.is_empty() && self.current <= *last_row {
+                cell.clone_from(value);
+            }
+        }
+        self.hidden_rows += usize::from(self.marks.hidden_rows.contains(&self.current));
+
+        (self.visit)(u64::from(self.current) + 1, &self.row)?;
+        self.row.fill(Cell::text(""));
+        Ok(())
+    }
+}
