@@ -2,7 +2,7 @@
 
 use super::matching::Selection;
 use crate::input::cell::{Cell, Reading};
-use crate::input::{InputError, identifiers};
+use crate::input::{InputError, identifiers, summaries};
 use crate::wording::shortened;
 
 /// In order of preference.
@@ -45,7 +45,9 @@ impl Gene {
         let word = ["N_", "X_"].iter().find_map(|mark| id.strip_prefix(mark)).unwrap_or(id);
         let letters =
             || word.bytes().filter(u8::is_ascii_alphanumeric).map(|it| it.to_ascii_lowercase());
-        is_marked || TALLIES.iter().any(|tally| letters().eq(tally.bytes()))
+        is_marked
+            || summaries::plain_word(id).is_some()
+            || TALLIES.iter().any(|tally| letters().eq(tally.bytes()))
     }
 }
 
@@ -72,11 +74,17 @@ impl GeneColumns {
             (identifiers::is_unnamed(name) || name == "X" || name.eq_ignore_ascii_case("index"))
                 && !is_text(&place)
         };
-        let named = others.iter().copied().filter(is_text).find(|it| {
-            identifiers::names_variables(&names[*it]) || identifiers::is_id_name(&names[*it])
-        });
+        let names_genes = |place: &usize| {
+            let name = &names[*place];
+            identifiers::is_id_name(name) || (is_text(place) && identifiers::names_variables(name))
+        };
+        let named = others.iter().copied().find(names_genes);
+        let is_chromosome = ["chr", "chrom", "chromosome", "seqnames"]
+            .iter()
+            .any(|it| names[0].eq_ignore_ascii_case(it));
         let id = match others.first() {
             Some(0) if is_index(0) => named.or(Some(0)),
+            Some(0) if is_chromosome => named.or(Some(0)),
             Some(0) => Some(0),
             _ => named.or(others.iter().copied().find(is_text)),
         };

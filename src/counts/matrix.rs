@@ -44,7 +44,13 @@ impl Matrix<'_> {
             Ok(())
         })?;
 
-        let body = body.ok_or_else(|| self.samples.matches_none_of(&head.last_names))?;
+        let no_genes =
+            || InputError::new("it has no rows of counts; check that it is the right file");
+        let body = match body {
+            Some(body) if body.rows > 0 => body,
+            None if head.lines > 1 => return Err(self.samples.matches_none_of(&head.last_names)),
+            _ => return Err(no_genes()),
+        };
         let decimal = body.numbers.mark.settle(form.delimiter, || body.numbers.has_bare_counts)?;
         let mut notes = form.notes;
         notes.extend(body.gct.and_then(|gct| gct.note_on_size(body.rows)));

@@ -121,6 +121,12 @@ impl Pipeline {
         let on_samples = table.notes.iter().cloned().chain(groups::notes_on_names(&group_names));
         let mut notes: Vec<String> =
             on_samples.map(|note| format!("{}: {note}", self.samples.display())).collect();
+        if group_names.len() == matrix.samples.len() && group_names.len() > 1 {
+            notes.push(format!(
+                "each sample has a `{}` of its own; check --group-by",
+                self.group_by
+            ));
+        }
         notes.extend(matrix.notes.iter().map(|note| format!("{}: {note}", path.display())));
 
         let mut places: Vec<usize> = (0..matrix.kept.len()).collect();

@@ -48,6 +48,16 @@ impl SampleTable {
         let form = read.map_err(|error| error.reworded("--sheet", "--samples-sheet"))?;
 
         let header = take_header(&mut rows, &pipeline.group_by);
+        if rows.is_empty() {
+            return Err(InputError::new(
+                "it has no rows below its header; list one sample to a row",
+            ));
+        }
+
+        let mut notes = form.notes;
+        if form.delimiter == Some(b' ') && header.first().is_some_and(String::is_empty) {
+            notes.push("its rows have a cell more than its header, which was taken as a row name; if a value holds a space, save it with tabs or commas".into());
+        }
         rows.iter_mut().for_each(|row| row.resize(header.len(), String::new()));
         Ok(Self {
             path: pipeline.samples.clone(),
@@ -55,7 +65,7 @@ impl SampleTable {
             group_column: column(&header, &pipeline.group_by)?,
             header,
             rows,
-            notes: form.notes,
+            notes,
         })
     }
 

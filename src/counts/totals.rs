@@ -2,7 +2,6 @@
 
 use super::genes::Gene;
 use super::matrix::{Matrix, Scanned};
-use crate::input::summaries::suggests_a_summary;
 use crate::input::{Decimal, InputError};
 use crate::wording::list;
 
@@ -65,8 +64,7 @@ impl Totals {
         }
     }
 
-    /// A total equals the other rows' sum, with or without the tallies. One that is labelled so may
-    /// also count genes that were removed since.
+    /// A total equals the other rows' sum, with or without the tallies.
     fn take_out_total(&mut self) {
         let Some((gene, counts)) = self.largest.take() else { return };
         let rest: Vec<f64> = self.reads.iter().zip(&counts).map(|(all, own)| all - own).collect();
@@ -76,8 +74,7 @@ impl Totals {
         };
         let is_near = |count: f64, sum: f64| (count - sum).abs() <= ROUNDING * sum;
         let is_total = holds(&|count, rest, _| is_near(count, rest))
-            || holds(&|count, rest, tallied| is_near(count, rest + tallied))
-            || (suggests_a_summary(&gene.id) && holds(&|count, rest, _| count >= rest));
+            || holds(&|count, rest, tallied| is_near(count, rest + tallied));
 
         if is_total && self.genes > FEWEST_GENES_SUMMED {
             self.reads = rest;
@@ -93,8 +90,9 @@ impl Totals {
         let total = self.total.as_ref().map(|total| {
             format!("left out `{}` on line {}: a total of the other rows", total.id, total.line)
         });
-        let tallies = (!self.tallies.is_empty())
-            .then(|| format!("left out {}: a counter's tallies, not genes", list(&self.tallies)));
+        let tallies = (!self.tallies.is_empty()).then(|| {
+            format!("left out {}: a counter's tallies or summaries, not genes", list(&self.tallies))
+        });
         let fractions = self.has_fractions.then(|| {
             "some counts are not whole numbers; estimated counts are fine, but TPM, FPKM or logs are not".into()
         });

@@ -242,7 +242,7 @@ impl Column {
             return Ok(Verdict::Identifier);
         }
         if let Some((line, text)) = &self.first_text {
-            let bare = text.trim_matches(|c: char| "<>≤≥=~()%$€£¥* ".contains(c));
+            let bare = text.trim_matches(|c: char| "<>≤≥=~()%$€£¥*- ".contains(c));
             if is_open
                 && (identifiers::is_id_name(name)
                     || (self.texts.len() > numbers && Cell::text(bare).number().is_none()))

@@ -1,10 +1,14 @@
 //! Splitting one table into a site for each value of a column.
 
+use std::collections::BTreeMap;
+
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
 use super::InputError;
 use super::cell::{Cell, Reading};
 use super::column::Column;
 use super::table::Table;
-use crate::site::names::{duplicates, folded};
 use crate::wording::list;
 
 /// These stand for a missing value among numbers, and may well name a group.
@@ -21,13 +25,21 @@ pub(crate) fn names_a_group(cell: &Cell) -> bool {
     cell.read() != Reading::Missing || may_be_a_name(&cell.label())
 }
 
+/// Without case, accents, spacing or a full stop at the end.
+fn bare(name: &str) -> String {
+    let letters = name.trim_end_matches(['.', ',', ';']).nfkd();
+    let is_kept = |c: &char| !is_combining_mark(*c) && !c.is_whitespace() && *c != '_';
+    letters.filter(is_kept).flat_map(char::to_lowercase).collect()
+}
+
 /// Doubts about the groups' names, which are distinct.
 pub(crate) fn notes_on_names(names: &[&str]) -> impl Iterator<Item = String> + use<> {
-    let alike = duplicates(&names.iter().map(|name| folded(name)).collect::<Vec<_>>());
+    let mut spellings = BTreeMap::<String, Vec<&str>>::new();
+    names.iter().for_each(|name| spellings.entry(bare(name)).or_default().push(name));
+    let alike = list(spellings.into_values().filter(|names| names.len() > 1).flatten());
     let alike = (!alike.is_empty()).then(|| {
         format!(
-            "{} is spelled in more than one letter case, and each is a site; if they are one, spell them alike",
-            list(alike)
+            "{alike} are names in more than one letter case or spelling, and each is a site; if they are one, spell them alike"
         )
     });
 

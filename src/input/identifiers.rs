@@ -58,7 +58,7 @@ pub(crate) fn is_id_name(name: &str) -> bool {
     is_listed(&lower)
         || ["id", "date", "timestamp"].contains(&last)
         || ends_in_id
-        || ["id", "_no", "_number", " number"]
+        || ["id", "nr", "_nr", "_no", "_number", " number"]
             .iter()
             .any(|end| lower.strip_suffix(end).is_some_and(is_listed))
 }

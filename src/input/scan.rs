@@ -5,9 +5,9 @@ use std::path::Path;
 use super::cell::{Cell, DecimalMark, Reading};
 use super::column::{Column, Role};
 use super::layout::{Layout, Row, filled_width, is_comment};
-use super::limits::{LONGEST_NAME, Tally};
+use super::limits::{LONGEST_NAME, MOST_COLUMNS, Tally};
 use super::options::NameSet;
-use super::summaries::{self, suggests_a_summary};
+use super::summaries::{self, Label};
 use super::turned::Observations;
 use super::{InputError, Reader, exports, identifiers, source};
 use crate::heat::limits::{MOST_VARIABLES, check_variables};
@@ -15,6 +15,11 @@ use crate::wording::{join, list};
 
 /// The layout is told from the first rows, as soon as they number one of these and hold so many cells.
 const ENOUGH_ROWS_AND_CELLS: [(usize, usize); 3] = [(300, 0), (30, 30_000), (3, 2_000_000)];
+
+/// A summary's label stands in one of the first columns.
+const LABEL_COLUMNS: usize = 3;
+/// Three rows of the greatest width.
+const MOST_HEAD_CELLS: usize = 3 * MOST_COLUMNS;
 
 pub(super) struct Scanned {
     pub(super) columns: Vec<Column>,
@@ -50,9 +55,6 @@ pub(super) fn scan(path: &Path, options: &Reader) -> Result<Scanned, InputError>
     scanner.map_or_else(|| Scanner::new(head, options), Ok)?.finish(form)
 }
 
-/// Three rows of the greatest width.
-const MOST_HEAD_CELLS: usize = 3 * super::limits::MOST_COLUMNS;
-
 /// The names that the options give.
 struct Named {
     chosen: NameSet,
@@ -85,7 +87,7 @@ struct Scanner<'a> {
     turned: Option<Observations>,
     /// Each observation's line, and the observations whose labels suggest a summary.
     lines: Vec<u64>,
-    labelled: Vec<usize>,
+    labelled: Vec<Label>,
     mark: DecimalMark,
     tally: Tally,
     oddities: Oddities,
@@ -211,7 +213,7 @@ impl<'a> Scanner<'a> {
         };
         let is_bare_summary = || {
             self.turned.is_none()
-                && suggests_a_summary(&cells[0].label())
+                && Label::of(0, &cells[0].label()).is_some()
                 && (is_short || self.oddities.footer.is_some() || !has_numbers())
         };
 
@@ -252,9 +254,11 @@ impl<'a> Scanner<'a> {
     }
 
     fn take_observation(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
-        if suggests_a_summary(&cells[0].label()) {
-            self.labelled.push(self.lines.len());
-        }
+        let label = |cell: &Cell| match cell {
+            Cell::Text(text) => Label::of(self.lines.len(), text),
+            Cell::Number(_) => None,
+        };
+        self.labelled.extend(cells.iter().take(LABEL_COLUMNS).find_map(label));
         self.lines.push(line);
 
         let empty = Cell::text("");
@@ -287,11 +291,8 @@ impl<'a> Scanner<'a> {
         let mut notes = form.notes;
         notes.append(&mut self.layout.notes);
         notes.extend(self.turned.as_ref().and_then(Observations::note));
-        notes.extend(
-            self.oddities.notes(
-                self.lines.len().max(self.turned.as_ref().map_or(0, |_| self.columns.len())),
-            ),
-        );
+        let rows = if self.turned.is_some() { self.columns.len() } else { self.lines.len() };
+        notes.extend(self.oddities.notes(rows));
         notes.extend(self.remove_summaries());
 
         let mut all_names: Vec<String> = self.columns.iter().map(|it| it.name.clone()).collect();

@@ -1,8 +1,9 @@
 //! In a table whose rows are the variables, which columns are observations.
 
+use super::identifiers;
 use super::layout::Layout;
 use super::options::NameSet;
-use super::{identifiers, summaries};
+use super::summaries::Label;
 use crate::wording::list;
 
 pub(super) struct Observations {
@@ -37,10 +38,8 @@ impl Observations {
     }
 
     /// Those whose labels suggest a summary.
-    pub(super) fn labelled(&self) -> Vec<usize> {
-        (0..self.labels.len())
-            .filter(|it| summaries::suggests_a_summary(&self.labels[*it]))
-            .collect()
+    pub(super) fn labelled(&self) -> Vec<Label> {
+        self.labels.iter().enumerate().filter_map(|(place, text)| Label::of(place, text)).collect()
     }
 
     pub(super) fn note(&self) -> Option<String> {

@@ -111,3 +111,13 @@ fn a_spreadsheets_day_numbers_are_pointed_out() {
     let text = with_first_column("visit,", |row| (45_300 + row * 37 % 100).to_string());
     assert!(read(&Reader::new(), text).unwrap().notes[0].contains("`visit` holds what may be"));
 }
+
+#[test]
+fn groups_that_are_spelled_nearly_alike_are_pointed_out() {
+    for other in ["CAFÉ", "Cafe\u{301}", "Café.", "Ｃａｆé"] {
+        let text =
+            crate::with_first_column("site,", |row| if row < 3 { "Café" } else { other }.into());
+        let notes = crate::read(&Reader::new().group_by("site"), text).unwrap().notes;
+        assert!(notes.iter().any(|note| note.contains("spell them alike")), "{other}");
+    }
+}

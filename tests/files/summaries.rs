@@ -20,9 +20,12 @@ fn summaries_in_any_language_are_left_out() {
         format!("合計,{sum}\n平均,{mean}\n"),
         format!("n,6,6,6\nMinimo,-1,-2.25,870.5\nMedia,{mean}\n"),
         format!(",{sum}\n"),
+        format!("Mittel,{mean}\nSchiefe,0.3,0.2,2.1\n"),
+        "Mean,1.3,0.2,900\nSD,1.1,2,300\n".into(),
     ] {
         assert!(same(labelled() + &below).contains("summaries of the rest"), "{below}");
     }
+    same(labelled().replacen('\n', &format!("\nMoyenne,{mean}\n"), 1));
     same(clean() + sum);
     same(clean() + "Gesamt,4.75,21452\n");
 }
@@ -31,7 +34,15 @@ fn summaries_in_any_language_are_left_out() {
 fn subtotals_are_left_out() {
     let rows: Vec<String> = labelled().lines().map(String::from).collect();
     let [first, second] = [&rows[..4], &rows[4..]].map(|rows| rows.join("\n"));
-    same(format!("{first}\nSubtotal,0.75,2,17180.75\n{second}\nSubtotal,6.25,2.75,4271.25\n"));
+    for label in ["Subtotal", "North Total", "Ergebnis", ""] {
+        same(format!(
+            "{first}
+{label},0.75,2,17180.75
+{second}
+{label},6.25,2.75,4271.25
+"
+        ));
+    }
 }
 
 #[test]

@@ -46,7 +46,7 @@ pub(super) fn read(file: Opened, options: &Reader, visit: Visit) -> Result<Form,
 
 pub(super) fn whole(file: Opened) -> Result<String, InputError> {
     let bytes = Opened::peek(decoded(file, None))?.into_whole()?;
-    Ok(as_text(&bytes).into_owned())
+    Ok(as_text(&bytes).replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 pub(super) fn stated_encoding(options: &Reader) -> Result<Option<&'static Encoding>, InputError> {
@@ -142,7 +142,8 @@ impl<R: BufRead> Records<R> {
         let is_row = |line: &[u8]| {
             let text = as_text(line);
             let cells = delimiter::split(&text, self.delimiter);
-            cells.len() == width && cells.iter().any(|cell| cell.number().is_some())
+            // Prose has one comma or so by chance.
+            cells.len() == width && (width > 2 || cells.iter().any(|cell| cell.number().is_some()))
         };
         Ok(width > 1 && is_row(&self.record) && is_row(&self.ahead))
     }
