@@ -34,6 +34,7 @@ pub(crate) enum Reading {
 }
 
 impl<'a> Cell<'a> {
+    #[inline]
     pub(crate) fn text(text: &'a str) -> Self {
         let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
         if is_bare(text.as_bytes().first()) && is_bare(text.as_bytes().last()) {
@@ -69,6 +70,7 @@ impl<'a> Cell<'a> {
         matches!(self, Self::Text(text) if text.is_empty())
     }
 
+    #[inline]
     pub(crate) fn read(&self) -> Reading {
         let text = match self {
             Self::Number(number) if number.is_nan() => return Reading::Missing,
@@ -77,7 +79,7 @@ impl<'a> Cell<'a> {
         };
         match text.parse::<f64>() {
             Ok(number) if number.is_nan() => Reading::Missing,
-            Ok(number) if !text.contains('.') => Reading::Number(number),
+            Ok(number) if !text.bytes().any(|byte| byte == b'.') => Reading::Number(number),
             Ok(number) if text.len() < 5 || text.as_bytes()[text.len() - 4] != b'.' => {
                 Reading::Marked(number, Decimal::Point)
             }

@@ -76,6 +76,7 @@ impl Column {
         }
     }
 
+    #[inline]
     pub(super) fn push(
         &mut self,
         line: u64,
@@ -86,6 +87,29 @@ impl Column {
         if !self.role.is_read() {
             return Ok(());
         }
+
+        let is_plain = self.role != Role::Group && missing.is_empty();
+        match cell.read() {
+            Reading::Marked(number, decimal)
+                if is_plain && number.is_finite() && mark.admits(decimal) =>
+            {
+                self.values.push(number);
+                Ok(())
+            }
+            reading => self.push_any(line, cell, reading, missing, mark),
+        }
+    }
+
+    /// Kept apart from the usual cell, whose path must stay short.
+    #[inline(never)]
+    fn push_any(
+        &mut self,
+        line: u64,
+        cell: &Cell,
+        reading: Reading,
+        missing: &[String],
+        mark: &mut DecimalMark,
+    ) -> Result<(), InputError> {
         let is_listed = |spelling: &String| {
             *spelling == cell.label()
                 || cell.number().is_some_and(|number| spelling.parse() == Ok(number))
@@ -93,7 +117,7 @@ impl Column {
         let remember = |first: &mut Option<_>| {
             first.get_or_insert_with(|| (line, shortened(&cell.label())));
         };
-        let value = match cell.read() {
+        let value = match reading {
             _ if missing.iter().any(is_listed) => f64::NAN,
             _ if self.role == Role::Group && names_a_group(cell) => self.group_of(line, cell)?,
             Reading::Missing => f64::NAN,

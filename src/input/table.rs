@@ -276,10 +276,12 @@ fn looks_transposed(table: &Table, corner: Option<&String>, has_names: bool) -> 
 
 /// Variables differ in level far more than observations do, so in rows they explain most of the variance.
 fn rows_set_the_level(table: &Table) -> bool {
+    const COLUMNS_TRIED: usize = 200;
+    let columns = table.columns.iter().step_by(table.columns.len().div_ceil(COLUMNS_TRIED).max(1));
+    let count = columns.len() as f64;
+
     let mut means = ndarray::Array1::zeros(table.rows());
-    table.columns.iter().for_each(|values| {
-        means.scaled_add((table.columns.len() as f64).recip(), &ndarray::aview1(values))
-    });
-    let within: f64 = table.columns.iter().map(|values| ndarray::aview1(values).var(0.0)).sum();
-    means.var(0.0) * table.columns.len() as f64 > 0.8 * within
+    columns.clone().for_each(|values| means.scaled_add(count.recip(), &ndarray::aview1(values)));
+    let within: f64 = columns.map(|values| ndarray::aview1(values).var(0.0)).sum();
+    means.var(0.0) * count > 0.8 * within
 }

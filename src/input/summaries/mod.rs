@@ -59,8 +59,12 @@ struct Table<'a> {
 }
 
 impl Table<'_> {
+    fn label(&self, row: usize) -> Option<&Label> {
+        self.labels.get(self.labels.binary_search_by_key(&row, |label| label.row).ok()?)
+    }
+
     fn is_labelled(&self, row: usize) -> bool {
-        self.labels.binary_search_by_key(&row, |label| label.row).is_ok()
+        self.label(row).is_some()
     }
 
     fn describe(&self, rows: Range<usize>) -> Vec<Described<'_>> {
@@ -86,12 +90,21 @@ impl Table<'_> {
     fn start_of_footer(&self) -> Option<usize> {
         let earliest = self.rows.saturating_sub(LONGEST_BLOCK).max(FEWEST_ROWS_SUMMARISED);
         let is_footer = |&start: &usize| {
-            // Once the whole has been summarised, a few more rows are statistics that we do not know.
-            let is_closing = start >= 2 * (self.rows - start)
-                && self.fit(start, &self.describe(0..start)) == Fit::Certain;
-            is_closing || self.summarises(start..self.rows, 0..start) || self.is_stale_footer(start)
+            self.closes_the_table(start)
+                || self.summarises(start..self.rows, 0..start)
+                || self.is_stale_footer(start)
         };
         (earliest..self.rows).find(is_footer)
+    }
+
+    /// Once the whole has surely been summarised, a few more rows are statistics that we do not know.
+    fn closes_the_table(&self, row: usize) -> bool {
+        let is_plainly_labelled = self.label(row).is_some_and(|label| label.plain_word.is_some());
+        let is_sure = || match self.fit(row, &self.describe(0..row)) {
+            Fit::Certain if self.columns.len() > 2 => true,
+            fit => fit >= Fit::Proven && is_plainly_labelled,
+        };
+        row >= 2 * (self.rows - row) && is_sure()
     }
 
     /// Whether the last rows are labelled like `Mean` and `SD`, each once, and no earlier row is.
