@@ -9,7 +9,7 @@ define need
 	fi
 endef
 
-.PHONY: demo test test-browser install bench bench-peers lint openblas
+.PHONY: demo test test-browser test-blas install bench bench-peers lint openblas
 
 demo: openblas
 	cargo build --release --locked
@@ -21,7 +21,11 @@ test: openblas
 
 test-browser: openblas
 	$(call need,command -v chromium,Chromium,chromium)
-	cargo test --locked --test command -- --ignored
+	cargo test --locked --test command report -- --ignored
+
+test-blas: openblas
+	$(call need,dpkg -s libopenblas0-serial libopenblas0-openmp libopenblas0-pthread,A build of OpenBLAS,libopenblas0-serial libopenblas0-openmp libopenblas0-pthread)
+	cargo test --locked --test command machines -- --ignored
 
 install: openblas
 	cargo install --locked --path .

@@ -49,6 +49,8 @@ mod heat;
 #[cfg(feature = "files")]
 pub mod input;
 #[cfg(feature = "heat")]
+mod memory;
+#[cfg(feature = "heat")]
 mod numeric;
 #[cfg(feature = "files")]
 pub mod output;
@@ -76,6 +78,6 @@ pub use {
     combine::{evidence::Differences, stopping::StopReason, threshold::Threshold},
     heat::*,
     ndarray,
-    numeric::{blas::leave_blas_threads_alone, packed::Encoding, sparse::SparseSymmetric},
+    numeric::{openblas::leave_blas_threads_alone, packed::Encoding, sparse::SparseSymmetric},
     site::{Problem, Share, SiteData, Split, Transform},
 };

@@ -21,6 +21,18 @@ pub(crate) fn stem(name: &str) -> String {
     if stem.is_empty() { "unnamed".into() } else { stem }
 }
 
+/// [`stem`] at the start of a file name, where Windows takes some words for devices.
+#[cfg(feature = "files")]
+pub(crate) fn leading_stem(name: &str) -> String {
+    let stem = stem(name);
+    let word = stem.split('.').next().unwrap_or_default().trim_end().to_ascii_uppercase();
+
+    let port = word.strip_prefix("COM").or(word.strip_prefix("LPT"));
+    let is_port = port.is_some_and(|n| n.chars().count() == 1 && n.chars().all(char::is_numeric));
+    let is_device = ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"].contains(&word.as_str());
+    if is_port || is_device { format!("%{:02X}{}", stem.as_bytes()[0], &stem[1..]) } else { stem }
+}
+
 /// Options for writing a file that only its owner can read.
 #[cfg(feature = "remote")]
 pub(crate) fn private_file() -> std::fs::OpenOptions {

@@ -23,6 +23,7 @@ use self::totals::Totals;
 use crate::SiteData;
 use crate::input::limits::Tally;
 use crate::input::{InputError, Reader, groups};
+use crate::runtime::workers::on_threads;
 use crate::wording::list;
 
 /// Selects samples, filters weakly expressed genes, normalises by TMM and takes log-CPM. A gene set
@@ -99,6 +100,10 @@ impl Pipeline {
     /// Reads the count matrix twice, and holds only the selected samples' expressed genes.
     pub fn run(&self, counts: impl AsRef<Path>) -> Result<Expression, InputError> {
         let path = counts.as_ref();
+        on_threads(self.reader.threads, || self.run_on(path))
+    }
+
+    fn run_on(&self, path: &Path) -> Result<Expression, InputError> {
         self.reader.check()?;
         self.samples_reader.check()?;
         let table = SampleTable::read(self).map_err(|error| error.in_file(&self.samples))?;

@@ -5,6 +5,7 @@ use crate::combine::evidence::Measurement;
 use crate::combine::inference::{ByTest, Tests};
 use crate::combine::marginals::spread_q_values;
 use crate::numeric::triangle::Entry;
+use crate::runtime::workers::on_threads;
 
 /// The normal distribution's 97.5% quantile.
 const NORMAL_975: f64 = 1.959_963_984_540_054;
@@ -100,7 +101,7 @@ impl Fit {
     fn findings(&self) -> &Findings {
         // Made outside the lock, because a pool thread that waits there may be needed to make them.
         self.findings.get().unwrap_or_else(|| {
-            let findings = Findings::of(self);
+            let findings = on_threads(self.threads, || Findings::of(self));
             self.findings.get_or_init(|| findings)
         })
     }

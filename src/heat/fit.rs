@@ -35,6 +35,8 @@ pub struct Fit {
     pub(super) traffic: Traffic,
     pub(super) trace: Trace,
     pub(super) findings: OnceLock<Findings>,
+    /// Those of its run, which its tests and files keep to.
+    pub(crate) threads: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -72,6 +74,7 @@ impl Fit {
             traffic: Traffic::default(),
             trace: Trace::default(),
             findings: OnceLock::new(),
+            threads: None,
         }
     }
 

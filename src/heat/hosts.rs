@@ -9,7 +9,7 @@ use super::{Concern, Error, Fault, Fit, Settings, SiteFit, Warning, limits};
 use crate::numeric::definite::is_positive_definite;
 use crate::remote::{self, Client, Farewell, Server};
 use crate::runtime::site_end::RECEIPT_KIND;
-use crate::runtime::workers::thread_count;
+use crate::runtime::workers::{on_threads, thread_count};
 use crate::runtime::{Event, RunError, RunOptions, Traffic};
 use crate::{SiteData, SparseSymmetric, Transform};
 
@@ -23,6 +23,9 @@ pub async fn serve(
     settings: &Settings,
     options: RunOptions,
 ) -> Result<(Fit, Farewell), Error> {
+    let threads = options.threads;
+    limits::check_memory(0.0, || "the aggregator".into())?;
+
     let server = server.protocol(PROTOCOL).newest_version(Version::NEWEST as u32);
     let aggregator = HeatAggregator::new(settings.clone());
     let (outcome, farewell) = remote::serve(aggregator, server, options).await?;
@@ -30,9 +33,10 @@ pub async fn serve(
     let mut fit = outcome.output;
     fit.traffic = outcome.traffic;
     fit.trace = outcome.trace;
+    fit.threads = threads;
 
     let check_copies = move || {
-        fit.add_warnings(about_copies(&fit));
+        fit.add_warnings(on_threads(threads, || about_copies(&fit)));
         fit
     };
     let checked = tokio::task::spawn_blocking(check_copies).await;
@@ -74,10 +78,11 @@ pub struct OwnFit {
     variables: Vec<String>,
     warnings: Vec<Warning>,
     traffic: Traffic,
+    pub(crate) threads: Option<usize>,
 }
 
 impl OwnFit {
-    fn new(conclusion: Conclusion, traffic: Traffic) -> Self {
+    fn new(conclusion: Conclusion, traffic: Traffic, threads: Option<usize>) -> Self {
         let Conclusion { data, mut finished, warnings } = conclusion;
         let variables = std::mem::take(&mut finished.variables);
 
@@ -87,7 +92,7 @@ impl OwnFit {
         let named = unnamed.map(|warning| warning.at_sites([&data.name]));
         let warnings = named.chain(finished.apply_to(&mut site)).collect();
 
-        Self { site, variables, warnings, traffic }
+        Self { site, variables, warnings, traffic, threads }
     }
 
     /// The site's precision matrix.
@@ -123,11 +128,11 @@ pub async fn join(
     options: RunOptions,
 ) -> Result<(OwnFit, Farewell), Error> {
     data.name.clone_from(&client.name);
-    let threads = thread_count(options.threads);
-    limits::check_sites(std::slice::from_ref(&data), &Settings::default(), threads)?;
+    let threads = options.threads;
+    limits::check_sites(std::slice::from_ref(&data), &Settings::default(), thread_count(threads))?;
 
     // The aggregator hears of a bad table too, but the site's owner needs the typed error.
-    let problem = data.check(Transform::None).err();
+    let problem = on_threads(threads, || data.check(Transform::None)).err();
     let fault =
         problem.map(|problem| Error::Data(vec![Fault { site: data.name.clone(), problem }]));
     if let Some(fault) = &fault {
@@ -145,5 +150,5 @@ pub async fn join(
             "this site got no estimate, because it came too late or the byte budget ran out";
         return Err(RunError::Ended { reason: reason.into() }.into());
     };
-    Ok((OwnFit::new(conclusion, outcome.traffic), farewell))
+    Ok((OwnFit::new(conclusion, outcome.traffic, threads), farewell))
 }

@@ -1,14 +1,15 @@
 //! Refusing, before any work, what cannot be done.
 
 use super::{Error, Settings};
-use crate::SiteData;
+use crate::numeric::openblas;
+use crate::{SiteData, memory};
 
 /// Exact summaries of this many variables just fit one frame.
 pub(crate) const MOST_VARIABLES: usize = 16_000;
 const MOST_ROWS: usize = 1 << 30;
 const BYTES_PER_NUMBER: f64 = 8.0;
-/// Smaller needs are not worth asking the system about.
-const NOTABLE_NEED: f64 = GIB / 4.0;
+/// Beside its values, a row has its place in folds, orders and searches for copies.
+const NUMBERS_PER_ROW: f64 = 4.0;
 const GIB: f64 = (1 << 30) as f64;
 
 pub(crate) fn check_variables(variables: usize) -> Result<(), Error> {
@@ -45,21 +46,30 @@ pub(crate) fn check_sites(
 /// Peak memory beyond the tables themselves.
 fn bytes_needed(rows: &[usize], variables: usize, settings: &Settings, threads: usize) -> f64 {
     let sites = rows.len() as f64;
-    let matrix = BYTES_PER_NUMBER * (variables as f64).powi(2);
-    let table = |rows: usize| BYTES_PER_NUMBER * rows as f64 * variables as f64;
+    let matrix = matrix_bytes(variables);
+    let table = |rows: usize| BYTES_PER_NUMBER * rows as f64 * (variables as f64 + NUMBERS_PER_ROW);
 
-    // Each of these counts matrices. A summary's two triangles are held as a frame and decoded.
-    let summaries = 2.0 * settings.encoding().bytes_per_number() as f64 / BYTES_PER_NUMBER;
-    let exchanged = if settings.all_entries() { 2.0 } else { 0.3 };
+    // Each of these counts matrices.
     let kept_for_folds = f64::from(settings.iterates());
     let working = 1.5;
 
-    let per_site = matrix * (summaries + exchanged + kept_for_folds);
+    let per_site = matrix * (matrices_exchanged(settings) + kept_for_folds);
     let per_thread = working * matrix + 2.0 * table(rows.iter().copied().max().unwrap_or(0));
     sites * per_site
         + table(rows.iter().sum())
         + sites.min(threads as f64) * per_thread
-        + matrix * exchanged
+        + matrix * matrices_exchanged(settings)
+}
+
+fn matrix_bytes(variables: usize) -> f64 {
+    BYTES_PER_NUMBER * (variables as f64).powi(2)
+}
+
+/// For each site. A summary's two triangles are held as a frame and decoded.
+fn matrices_exchanged(settings: &Settings) -> f64 {
+    let summary = 2.0 * settings.encoding().bytes_per_number() as f64 / BYTES_PER_NUMBER;
+    let later_rounds = if settings.all_entries() { 2.0 } else { 0.3 };
+    summary + later_rounds
 }
 
 /// Checks the pooled start, which holds each lender's halves and a few trials in full.
@@ -73,38 +83,23 @@ pub(super) fn check_pooling(lenders: usize, variables: usize) -> Result<(), Erro
             "the pooled start (avoided by --start local) for {lenders} sites and {variables} variables"
         )
     };
-    check_memory(matrices * BYTES_PER_NUMBER * (variables as f64).powi(2), what)
+    check_memory(matrices * matrix_bytes(variables), what)
 }
 
+/// Checks that an aggregator can hold these sites' summaries.
+pub(super) fn check_aggregation(
+    sites: usize,
+    variables: usize,
+    settings: &Settings,
+) -> Result<(), Error> {
+    let needed = (sites + 1) as f64 * matrix_bytes(variables) * matrices_exchanged(settings);
+    check_memory(needed, || format!("aggregating {sites} sites and {variables} variables"))
+}
+
+/// Checks a computation that needs this many bytes and BLAS, before either can abort or hang.
 pub(crate) fn check_memory(needed: f64, what: impl FnOnce() -> String) -> Result<(), Error> {
-    match (needed > NOTABLE_NEED).then(available_memory).flatten() {
-        Some(available) if needed > available => Err(Error::TooLarge(format!(
-            "{} needs about {:.1} GiB of memory, but {:.1} GiB are available; use fewer variables or sites, or a larger machine",
-            what(),
-            needed / GIB,
-            available / GIB
-        ))),
-        _ => Ok(()),
-    }
-}
-
-/// The least of free memory, the container's limit and the process's, where Linux tells them.
-fn available_memory() -> Option<f64> {
-    let number_after = |path: &str, label: &str| -> Option<f64> {
-        std::fs::read_to_string(path)
-            .ok()?
-            .split_once(label)?
-            .1
-            .split_whitespace()
-            .next()?
-            .parse()
-            .ok()
-    };
-
-    let limits = [
-        number_after("/proc/meminfo", "MemAvailable:").map(|kib| kib * 1024.0),
-        number_after("/sys/fs/cgroup/memory.max", ""),
-        number_after("/proc/self/limits", "Max address space"),
-    ];
-    limits.into_iter().flatten().reduce(f64::min)
+    let spare = memory::check(needed, openblas::address_space_needed())
+        .map_err(|shortage| Error::TooLarge(format!("{} {shortage}", what())))?;
+    spare.into_iter().for_each(openblas::settle_within);
+    Ok(())
 }

@@ -65,7 +65,8 @@ pub async fn fit_with(
     options: RunOptions,
 ) -> Result<Fit, Error> {
     let sites = collect(sites);
-    limits::check_sites(&sites, settings, thread_count(options.threads))?;
+    let threads = options.threads;
+    limits::check_sites(&sites, settings, thread_count(threads))?;
 
     let sites = sites
         .into_iter()
@@ -76,6 +77,7 @@ pub async fn fit_with(
     let mut fit = outcome.output;
     fit.traffic = outcome.traffic;
     fit.trace = outcome.trace;
+    fit.threads = threads;
     adopt_sites_own_results(&mut fit, outcome.sites);
     Ok(fit)
 }

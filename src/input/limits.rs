@@ -9,6 +9,8 @@ pub(crate) const MOST_NUMBERS: u64 = 1_000_000_000;
 pub(crate) const LONGEST_NAME: usize = 1000;
 /// Of a file that is held whole, packed or unpacked.
 pub(crate) const MOST_HELD_BYTES: u64 = 2 << 30;
+/// Columns double as they grow, and are then copied into a table.
+const COPIES_WHILE_READING: f64 = 2.5;
 /// Tables of measurements shrink some 3 to 30 times.
 const MOST_EXPANSION: u64 = 200;
 const EXPANSION_ALWAYS_ALLOWED: u64 = 16 << 20;
@@ -23,10 +25,16 @@ pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> std::io::Result<()>
 }
 
 pub(crate) fn check_held(bytes: u64) -> std::io::Result<()> {
-    match bytes {
-        ..=MOST_HELD_BYTES => Ok(()),
-        _ => Err(std::io::Error::other("it is past this format's limit of 2 GiB; save it as CSV")),
+    if bytes > MOST_HELD_BYTES {
+        return Err(std::io::Error::other(
+            "it is past this format's limit of 2 GiB; save it as CSV",
+        ));
     }
+    check_memory(bytes as f64 * COPIES_WHILE_READING).map_err(std::io::Error::other)
+}
+
+pub(super) fn check_memory(bytes: f64) -> Result<(), String> {
+    crate::memory::check(bytes, 0.0).map(drop).map_err(|shortage| format!("reading on {shortage}"))
 }
 
 pub(crate) fn check_shape(rows: u64, columns: usize) -> Result<(), String> {
@@ -38,7 +46,7 @@ pub(crate) fn check_shape(rows: u64, columns: usize) -> Result<(), String> {
     Ok(())
 }
 
-/// Checks that this many numbers may be kept, and that as many again would fit in memory.
+/// Checks that this many numbers may be kept, and that there is memory to finish with them.
 pub(crate) fn check_numbers(numbers: u64) -> Result<(), InputError> {
     let bytes = 8.0 * numbers as f64;
     if numbers > MOST_NUMBERS {
@@ -47,18 +55,24 @@ pub(crate) fn check_numbers(numbers: u64) -> Result<(), InputError> {
             "its numbers would need {gib:.1} GiB or more, past the limit of {MOST_NUMBERS} numbers; choose fewer columns or rows"
         )));
     }
-    crate::heat::limits::check_memory(bytes, || "reading on".into()).map_err(InputError::new)
+    check_memory(bytes * COPIES_WHILE_READING).map_err(InputError::new)
 }
 
-/// Counts the numbers kept from a stream, and checks the limit now and then.
+/// Counts the numbers kept from a stream, and checks the limits whenever they have grown by a quarter.
 #[derive(Default)]
-pub(crate) struct Tally(u64);
+pub(crate) struct Tally {
+    numbers: u64,
+    checked: u64,
+}
 
 impl Tally {
     pub(crate) fn add(&mut self, numbers: usize) -> Result<(), InputError> {
-        const CHECK_EVERY: u64 = 1 << 24;
-        let before = self.0;
-        self.0 += numbers as u64;
-        if before / CHECK_EVERY == self.0 / CHECK_EVERY { Ok(()) } else { check_numbers(self.0) }
+        const LEAST_STEP: u64 = 1 << 17;
+        self.numbers += numbers as u64;
+        if self.numbers < self.checked + LEAST_STEP.max(self.checked / 4) {
+            return Ok(());
+        }
+        self.checked = self.numbers;
+        check_numbers(self.numbers)
     }
 }

@@ -53,6 +53,7 @@ pub struct Reader {
     pub(crate) decimal: Option<Decimal>,
     pub(crate) charset: Option<String>,
     pub(crate) sheet: Option<String>,
+    pub(crate) threads: Option<usize>,
 }
 
 fn strings(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
@@ -63,6 +64,12 @@ impl Reader {
     /// A reader that works everything out.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Reads on this many threads, shared with runs that ask for as many, in place of rayon's
+    /// current pool.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
     }
 
     /// Splits a file into one site for each value of this column.

@@ -266,7 +266,8 @@ impl<'a> Scanner<'a> {
         for (column, cell) in self.columns.iter_mut().zip(cells) {
             column.push(line, cell, &self.options.missing, &mut self.mark)?;
         }
-        self.tally.add(self.kept_columns)
+        // The row's line number is kept too.
+        self.tally.add(self.kept_columns + 1)
     }
 
     fn take_variable(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {

@@ -9,8 +9,9 @@ use super::missing::Completed;
 use super::options::NameSet;
 use super::origin::Origin;
 use super::table::{FileTables, Table};
-use super::{InputError, Reader, confounding, missing};
+use super::{InputError, Reader, confounding, limits, missing};
 use crate::SiteData;
+use crate::runtime::workers::on_threads;
 use crate::site::names::{align, folded, locate};
 use crate::wording::{join, lines, list, nearest, without_flags};
 
@@ -36,11 +37,15 @@ impl Reader {
     /// [`Reader::group_by`] or [`Reader::by_sheet`].
     pub fn read(&self, files: &[impl AsRef<Path>]) -> Result<Loaded, InputError> {
         let files: Vec<&Path> = files.iter().map(AsRef::as_ref).collect();
+        on_threads(self.threads, || self.read_files(&files))
+    }
+
+    fn read_files(&self, files: &[&Path]) -> Result<Loaded, InputError> {
         self.check()?;
-        let (origins, mut notes) = Origin::all(&files, self)?;
+        let (origins, mut notes) = Origin::all(files, self)?;
         let read: Vec<_> = origins.par_iter().map(|origin| origin.read(self)).collect();
         let read: Vec<FileTables> = read.into_iter().collect::<Result<_, _>>()?;
-        self.check_names(&files, &read)?;
+        self.check_names(files, &read)?;
 
         notes.extend(merged(
             origins.iter().zip(&read).map(|(origin, it)| (origin.to_string(), &it.notes)),
@@ -55,6 +60,8 @@ impl Reader {
             notes.extend(keep_shared(&mut tables));
         }
         align_all(&mut tables, looks_transposed)?;
+        let numbers = tables.iter().flat_map(|table| &table.columns).map(Vec::len).sum::<usize>();
+        limits::check_memory(8.0 * numbers as f64).map_err(InputError::new)?;
         let completed = missing::complete(tables, self, &mut notes)?;
         notes.extend(advice_on_rows(&completed));
 

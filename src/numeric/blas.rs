@@ -1,59 +1,13 @@
-//! OpenBLAS: the two products that we need, and its process-wide limits.
+//! The two products that we need from BLAS.
 #![allow(unsafe_code)]
 
 use std::ffi::c_int;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Condvar, Mutex, Once, PoisonError};
 
 use cblas_sys::{CblasNoTrans, CblasRowMajor, CblasTrans, CblasUpper};
 use ndarray::{ArrayRef2, ArrayView2, ArrayViewMut2};
-use openblas_src as _;
 
+pub(crate) use super::openblas::call;
 use super::real::Real;
-
-/// OpenBLAS has working memory for 64 callers; the rest is left to the host.
-const MOST_CALLERS: usize = 48;
-
-static HOST_SETS_THREADS: AtomicBool = AtomicBool::new(false);
-static CALLERS: Mutex<usize> = Mutex::new(0);
-static CALLER_LEFT: Condvar = Condvar::new();
-
-unsafe extern "C" {
-    fn openblas_set_num_threads(threads: c_int);
-}
-
-/// Keeps fedheat from setting OpenBLAS to one thread, which affects the whole process. Call it
-/// before the first fit. With more BLAS threads, fits can be many times slower and their last bits
-/// depend on the number.
-pub fn leave_blas_threads_alone() {
-    HOST_SETS_THREADS.store(true, Ordering::Relaxed);
-}
-
-/// Runs one call into BLAS or LAPACK, single-threaded and within the limit on callers.
-pub(crate) fn call<T>(routine: impl FnOnce() -> T) -> T {
-    struct Place;
-    impl Drop for Place {
-        fn drop(&mut self) {
-            *CALLERS.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
-            CALLER_LEFT.notify_one();
-        }
-    }
-
-    static SINGLE_THREADED: Once = Once::new();
-    SINGLE_THREADED.call_once(|| {
-        if !HOST_SETS_THREADS.load(Ordering::Relaxed) {
-            // SAFETY: a plain setter in OpenBLAS, and `Once` holds back our other callers meanwhile.
-            unsafe { openblas_set_num_threads(1) }
-        }
-    });
-
-    let callers = CALLERS.lock().unwrap_or_else(PoisonError::into_inner);
-    *CALLER_LEFT
-        .wait_while(callers, |callers| *callers >= MOST_CALLERS)
-        .unwrap_or_else(PoisonError::into_inner) += 1;
-    let _place = Place;
-    routine()
-}
 
 /// The rows, columns and row stride of a matrix whose rows are contiguous.
 fn shape<T>(matrix: &ArrayRef2<T>) -> [c_int; 3] {

@@ -12,6 +12,7 @@ mod halt;
 pub(crate) mod kernels;
 pub(crate) mod lasso;
 pub(crate) mod marginals;
+pub(crate) mod openblas;
 pub(crate) mod packed;
 pub(crate) mod products;
 pub(crate) mod ranks;

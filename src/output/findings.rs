@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::text::{Number, OrEmpty, cell};
+use super::text::{Number, OrEmpty, cell, header};
 use crate::wording::spelled;
 use crate::{Edge, Fit, Interval};
 
@@ -33,13 +33,11 @@ impl Discovery<'_> {
 }
 
 pub(super) fn write_discoveries(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
-    write!(out, "from,to,present,differs,q_edge,q_heterogeneity,partial_correlation,lower,upper")?;
-    for site in fit.sites() {
-        for ending in ["", "_lower", "_upper"] {
-            write!(out, ",{}", cell(&format!("partial_{}{ending}", site.name())))?;
-        }
-    }
-    writeln!(out)?;
+    let own = "from,to,present,differs,q_edge,q_heterogeneity,partial_correlation,lower,upper";
+    let of_sites = fit.sites().iter().flat_map(|site| {
+        ["", "_lower", "_upper"].map(|ending| format!("partial_{}{ending}", site.name()))
+    });
+    writeln!(out, "{}", header(&own.split(',').collect::<Vec<_>>(), of_sites))?;
 
     let called = fit.edges().iter().filter(|edge| edge.is_present || edge.differs);
     let measure = |edge| {

@@ -3,11 +3,12 @@
 use super::folder::planned;
 use super::{Digest, Folder, OutputError, report, tables};
 use crate::OwnFit;
-use crate::paths::stem;
+use crate::paths::{leading_stem, stem};
+use crate::runtime::workers::on_threads;
 
 /// Each site owns its files apart, so that several can share a folder.
 fn owner_and_matrix(site: &str) -> (String, String) {
-    (format!("join-{}", stem(site)), format!("precision/{}.csv", stem(site)))
+    (format!("join-{}", stem(site)), format!("precision/{}.csv", leading_stem(site)))
 }
 
 impl Folder {
@@ -31,11 +32,8 @@ impl Folder {
         let publish = |page: String| {
             let matrix =
                 planned(&matrix, |out| tables::write_matrix(out, fit.variables(), fit.precision()));
-            self.publish(
-                &owner,
-                vec![matrix, planned(page, |out| report::write(out, subject))],
-                None,
-            )
+            let files = vec![matrix, planned(page, |out| report::write(out, subject))];
+            on_threads(fit.threads, || self.publish(&owner, files, None))
         };
         match publish("report.html".into()) {
             Err(OutputError::Occupied(_)) => {

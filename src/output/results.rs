@@ -7,6 +7,7 @@ use super::text::stems;
 use super::{Digest, Folder, OutputError, findings, graphml, report, summary, tables};
 use crate::Fit;
 use crate::counts::Expression;
+use crate::runtime::workers::on_threads;
 use crate::study::Simulated;
 
 const FIT_FILES: [&str; 11] = [
@@ -54,12 +55,17 @@ impl Folder {
     }
 
     /// Writes a fit in place of any earlier one. `notes` come before the fit's own warnings.
+    /// It uses no more threads than the fit's run did.
     pub fn write_fit(
         &self,
         fit: &Fit,
         notes: &[String],
         timing: Timing,
     ) -> Result<(), OutputError> {
+        on_threads(fit.threads, || self.publish_fit(fit, notes, timing))
+    }
+
+    fn publish_fit(&self, fit: &Fit, notes: &[String], timing: Timing) -> Result<(), OutputError> {
         let started = Instant::now();
         let warnings: Vec<String> =
             notes.iter().cloned().chain(fit.warnings().iter().map(ToString::to_string)).collect();

@@ -3,24 +3,16 @@
 use std::io::{self, Write};
 
 use super::findings::{q_difference, q_presence};
-use super::text::{Number, OrEmpty, cell};
+use super::text::{Number, OrEmpty, cell, header};
 use crate::runtime::Traffic;
 use crate::{Fit, SiteData, SparseSymmetric};
-
-fn write_header<'a>(
-    out: &mut dyn Write,
-    start: &str,
-    names: impl IntoIterator<Item = &'a str>,
-) -> io::Result<()> {
-    writeln!(out, "{start}{}", names.into_iter().map(cell).collect::<Vec<_>>().join(","))
-}
 
 pub(super) fn write_matrix(
     out: &mut dyn Write,
     variables: &[String],
     matrix: &SparseSymmetric,
 ) -> io::Result<()> {
-    write_header(out, ",", variables.iter().map(String::as_str))?;
+    writeln!(out, ",{}", header(&[], variables))?;
     let zeros = b",0".repeat(matrix.size());
     for (name, terms) in variables.iter().zip(matrix.rows()) {
         out.write_all(cell(name).as_bytes())?;
@@ -38,11 +30,8 @@ pub(super) fn write_matrix(
 
 /// A site's table, with an id before each row if `ids` has any.
 pub(super) fn write_rows(out: &mut dyn Write, site: &SiteData, ids: &[String]) -> io::Result<()> {
-    write_header(
-        out,
-        if ids.is_empty() { "" } else { "sample," },
-        site.variables().iter().map(String::as_str),
-    )?;
+    let own: &[&str] = if ids.is_empty() { &[] } else { &["sample"] };
+    writeln!(out, "{}", header(own, site.variables()))?;
     for (index, row) in site.rows().rows().into_iter().enumerate() {
         if let Some(id) = ids.get(index) {
             write!(out, "{},", cell(id))?;
@@ -56,11 +45,8 @@ pub(super) fn write_rows(out: &mut dyn Write, site: &SiteData, ids: &[String]) -
 }
 
 pub(super) fn write_edges(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
-    write_header(
-        out,
-        "from,to,common,q_edge,q_heterogeneity,",
-        fit.sites().iter().map(|site| site.name()),
-    )?;
+    let own = ["from", "to", "common", "q_edge", "q_heterogeneity"];
+    writeln!(out, "{}", header(&own, fit.sites().iter().map(|site| site.name())))?;
     let names: Vec<_> = fit.variables().iter().map(|name| cell(name)).collect();
     for edge in fit.edges() {
         let common = Number(fit.common().get(edge.from, edge.to));

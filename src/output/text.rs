@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use std::fmt::Write;
 
 use crate::formulas::disarmed;
-use crate::paths::stem;
+use crate::paths::leading_stem;
 
 /// A CSV cell: an apostrophe disarms a formula, and quotes protect separators.
 pub(crate) fn cell(name: &str) -> Cow<'_, str> {
@@ -58,14 +58,23 @@ impl<T: std::fmt::Display> std::fmt::Display for OrEmpty<T> {
 
 /// File stems for these names that are safe on any system, and differ even where case does not count.
 pub(crate) fn stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    numbered_apart(names.into_iter().map(leading_stem), str::to_lowercase)
+}
+
+/// A header line of our own columns and then the users', which give way where two would be alike.
+pub(crate) fn header(own: &[&str], users: impl IntoIterator<Item = impl Into<String>>) -> String {
+    let names = own.iter().map(|name| name.to_string()).chain(users.into_iter().map(Into::into));
+    let names = numbered_apart(names, str::to_owned);
+    names.iter().map(|name| cell(name)).collect::<Vec<_>>().join(",")
+}
+
+/// Adds `~2`, `~3` and so on to a name whose key an earlier one has.
+fn numbered_apart(names: impl Iterator<Item = String>, key: fn(&str) -> String) -> Vec<String> {
     let mut taken = HashSet::new();
-    let unique = |name: &str| {
-        let plain = stem(name);
+    let unique = |plain: String| {
         let numbered = (2..).map(|copy| format!("{plain}~{copy}"));
-        std::iter::once(plain.clone())
-            .chain(numbered)
-            .find(|stem| taken.insert(stem.to_lowercase()))
-            .unwrap_or_default()
+        let mut candidates = std::iter::once(plain.clone()).chain(numbered);
+        candidates.find(|name| taken.insert(key(name))).unwrap_or_default()
     };
-    names.into_iter().map(unique).collect()
+    names.map(unique).collect()
 }

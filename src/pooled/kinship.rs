@@ -87,7 +87,7 @@ impl Kinship {
     ) {
         let lenders: Vec<usize> =
             (0..costs.len()).filter(|lender| costs[*lender].is_finite()).collect();
-        let mut pulls = patterns.dot(&ndarray::aview1(weights)) - patterns.row(site);
+        let mut pulls = blas::call(|| patterns.dot(&ndarray::aview1(weights))) - patterns.row(site);
         pulls[site] -= self.own_differences[site];
 
         for _ in 0..MOST_MOVES {

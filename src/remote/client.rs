@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::grpc::{DEFAULT_MAX_FRAME, DEFAULT_PATIENCE};
+use super::grpc::{DEFAULT_MAX_FRAME, DEFAULT_PATIENCE, DEFAULT_SILENCE};
+use super::proxy::ProxyChoice;
 use super::responder::Responder;
 use super::sender::Sender;
 use super::{Farewell, Security};
@@ -19,6 +20,8 @@ pub struct Client {
     pub(super) security: Security,
     pub(super) protocol: String,
     pub(super) patience: Duration,
+    pub(super) silence: Duration,
+    pub(super) proxy: ProxyChoice,
     pub(super) max_frame: usize,
     pub(super) log: Option<PathBuf>,
 }
@@ -34,6 +37,8 @@ impl Client {
             security,
             protocol: String::new(),
             patience: DEFAULT_PATIENCE,
+            silence: DEFAULT_SILENCE,
+            proxy: ProxyChoice::default(),
             max_frame: DEFAULT_MAX_FRAME,
             log: None,
         }
@@ -47,6 +52,22 @@ impl Client {
     /// How long to keep dialling an aggregator that cannot be reached, an hour by default.
     pub fn patience(self, patience: Duration) -> Self {
         Self { patience, ..self }
+    }
+
+    /// How long a line may bring no byte at all before it is dialled again, 45 s by default.
+    pub fn silence(self, silence: Duration) -> Self {
+        Self { silence, ..self }
+    }
+
+    /// Dials through this proxy, `http://[USER:PASSWORD@]HOST:PORT`, whatever the aggregator's host.
+    /// The default follows `HTTPS_PROXY` and `NO_PROXY`, and dials loopback directly.
+    pub fn proxy(self, url: impl Into<String>) -> Self {
+        Self { proxy: ProxyChoice::Named(url.into()), ..self }
+    }
+
+    /// Dials directly, whatever the environment says.
+    pub fn no_proxy(self) -> Self {
+        Self { proxy: ProxyChoice::Direct, ..self }
     }
 
     /// The longest frame to accept, 256 MiB by default.

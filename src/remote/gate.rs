@@ -9,15 +9,17 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::codegen::{BoxFuture, Service, http};
+use tonic::transport::server::TlsConnectInfo;
 use tonic::{Code, Request, Response, Status, Streaming};
 
+use super::certificate::names_in;
 use super::grpc::{METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY, VERSION_KEY};
-use super::security::names_in;
+use super::liveness::{PULSE, Watch};
 use crate::runtime::panics::lock;
 use crate::runtime::{Event, Frame, RunOptions, SiteId};
 
-/// A request, and room for the last word.
-const QUEUED_FOR_A_SITE: usize = 2;
+/// A pulse, a request, and room for the last word.
+const QUEUED_FOR_A_SITE: usize = 3;
 
 pub(super) type Line = mpsc::Sender<Result<Bytes, Status>>;
 
@@ -32,19 +34,23 @@ pub(super) struct Gate {
     pub(super) roster: Arc<[String]>,
     pub(super) dialect: String,
     pub(super) newest_version: u32,
-    pub(super) needs_certificate: bool,
     pub(super) max_frame: usize,
     pub(super) notices: mpsc::Sender<(SiteId, Notice)>,
     /// Each site's latest connection. A new one ends the old, so a site holds one frame's memory at most.
-    pub(super) readers: Mutex<Vec<CancellationToken>>,
+    pub(super) connections: Mutex<Vec<Option<Connection>>>,
     pub(super) options: RunOptions,
+}
+
+pub(super) struct Connection {
+    watch: Watch,
+    reader: CancellationToken,
 }
 
 impl Gate {
     fn identify<T>(&self, request: &Request<T>) -> Result<SiteId, Status> {
         let name = stated(request, SITE_KEY);
-        if self.needs_certificate {
-            check_certificate(request, &name)?;
+        if let Some(tls) = request.extensions().get::<TlsConnectInfo<Watch>>() {
+            check_certificate(tls, &name)?;
         }
 
         let Some(place) = self.roster.iter().position(|known| *known == name) else {
@@ -64,12 +70,22 @@ impl Gate {
     }
 
     /// Opens a line to a site in place of any earlier one, and starts passing on what it sends.
-    fn admit(self: &Arc<Self>, site: SiteId, incoming: Streaming<Bytes>) -> Response<Outgoing> {
-        let reader = CancellationToken::new();
-        std::mem::replace(&mut lock(&self.readers)[site.index()], reader.clone()).cancel();
+    fn admit(
+        self: &Arc<Self>,
+        site: SiteId,
+        request: Request<Streaming<Bytes>>,
+    ) -> Result<Response<Outgoing>, Status> {
+        let watch = watch_of(&request)?;
+        let reader = self.take_over(site, &watch);
 
         let (line, outgoing) = mpsc::channel(QUEUED_FOR_A_SITE);
-        let listening = Arc::clone(self).listen(site, incoming, line);
+        let pulses = line.downgrade();
+        watch.admit(request.metadata(), move || {
+            let idle = pulses.upgrade().filter(|line| line.capacity() == QUEUED_FOR_A_SITE);
+            let _ = idle.map(|line| line.try_send(Ok(PULSE)));
+        });
+
+        let listening = Arc::clone(self).listen(site, request.into_inner(), line);
         let hub = self.notices.clone();
         tokio::spawn(async move {
             tokio::select! {
@@ -80,7 +96,22 @@ impl Gate {
 
         let mut response = Response::new(ReceiverStream::new(outgoing));
         response.metadata_mut().insert(VERSION_KEY, self.newest_version.into());
-        response
+        watch.ask_for_pulses(response.metadata_mut());
+        Ok(response)
+    }
+
+    /// Ends the site's earlier connection, and returns what will end the reading of this one.
+    fn take_over(&self, site: SiteId, watch: &Watch) -> CancellationToken {
+        let reader = CancellationToken::new();
+        let connection = Connection { watch: watch.clone(), reader: reader.clone() };
+
+        if let Some(earlier) = lock(&self.connections)[site.index()].replace(connection) {
+            earlier.reader.cancel();
+            if !earlier.watch.is_same(watch) {
+                earlier.watch.close();
+            }
+        }
+        reader
     }
 
     fn refuse(&self, status: Status) -> Status {
@@ -100,26 +131,27 @@ impl Gate {
         self.notices.send((site, Notice::Joined(line))).await.ok()?;
 
         let name = &self.roster[site.index()];
-        let problem = loop {
-            match incoming.message().await.transpose()?.map(Frame::verify) {
-                Ok(Ok(frame)) => self.notices.send((site, Notice::Sent(frame))).await.ok()?,
-                Ok(Err(error)) => {
-                    break Status::invalid_argument(format!(
-                        "site `{name}` sent an unusable frame: {error}"
-                    ));
-                }
+        let last_word = loop {
+            match incoming.message().await.transpose()? {
+                Ok(bytes) if bytes == PULSE => {}
+                Ok(bytes) => match Frame::verify(bytes) {
+                    Ok(frame) => self.notices.send((site, Notice::Sent(frame))).await.ok()?,
+                    // The site dials again, and is asked again.
+                    Err(error) => {
+                        let problem = format!("site `{name}` sent an unusable frame: {error}");
+                        break self.refuse(Status::data_loss(problem));
+                    }
+                },
                 Err(status) if status.code() == Code::OutOfRange => {
-                    break Status::out_of_range(format!(
+                    break self.refuse(Status::out_of_range(format!(
                         "site `{name}` sent a frame past the aggregator's limit of {} bytes; raise its --max-frame",
                         self.max_frame
-                    ));
+                    )));
                 }
-                Err(_) => return None,
+                Err(status) => break Status::data_loss(status.message()),
             }
         };
-
-        let refusal = self.refuse(problem);
-        way_back.upgrade()?.try_send(Err(refusal)).ok()
+        way_back.upgrade()?.try_send(Err(last_word)).ok()
     }
 }
 
@@ -129,8 +161,15 @@ fn stated<T>(request: &Request<T>, key: &str) -> String {
     String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned()
 }
 
-fn check_certificate<T>(request: &Request<T>, name: &str) -> Result<(), Status> {
-    let chain = request.peer_certs().unwrap_or_default();
+fn watch_of<T>(request: &Request<T>) -> Result<Watch, Status> {
+    let extensions = request.extensions();
+    let under_tls = extensions.get::<TlsConnectInfo<Watch>>().map(TlsConnectInfo::get_ref);
+    let watch = under_tls.or(extensions.get());
+    watch.cloned().ok_or_else(|| Status::internal("the connection did not pass the lobby"))
+}
+
+fn check_certificate(tls: &TlsConnectInfo<Watch>, name: &str) -> Result<(), Status> {
+    let chain = tls.peer_certs().unwrap_or_default();
     let certified = chain.first().map(|leaf| names_in(leaf)).unwrap_or_default();
     if certified.iter().any(|certified| certified == name) {
         return Ok(());
@@ -153,7 +192,7 @@ impl tonic::server::StreamingService<Bytes> for GateService {
     fn call(&mut self, request: Request<Streaming<Bytes>>) -> Self::Future {
         let gate = &self.0;
         std::future::ready(match gate.identify(&request) {
-            Ok(site) => Ok(gate.admit(site, request.into_inner())),
+            Ok(site) => gate.admit(site, request),
             Err(status) => Err(gate.refuse(status)),
         })
     }

@@ -1,4 +1,5 @@
-//! What both ends agree on: one streaming method whose messages are frames, or empty for "the run is over".
+//! What both ends agree on: one streaming method whose messages are frames, pulses, or empty
+//! for "the run is over".
 
 use std::time::Duration;
 
@@ -11,13 +12,18 @@ pub(super) const SITE_KEY: &str = "fedheat-site-bin";
 pub(super) const PROTOCOL_KEY: &str = "fedheat-protocol-bin";
 /// In the aggregator's response: the newest version of the protocol that it speaks.
 pub(super) const VERSION_KEY: &str = "fedheat-version";
-/// That of an aggregator which states none.
+/// From either end: the milliseconds between the pulses that it wants. Without it, it sends none.
+pub(super) const PULSE_KEY: &str = "fedheat-pulse-ms";
+/// The version of an aggregator that states none.
 pub(super) const FIRST_VERSION: u32 = 1;
 /// Exact summaries of 5,000 variables take 200 MB.
 pub(super) const DEFAULT_MAX_FRAME: usize = 256 << 20;
 pub(super) const DEFAULT_PATIENCE: Duration = Duration::from_secs(3600);
 pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-pub(super) const KEEPALIVE: Duration = Duration::from_secs(20);
+/// One handshake is TLS's, and the other ours.
+pub(super) const ADMISSION_TIMEOUT: Duration = HANDSHAKE_TIMEOUT.saturating_mul(2);
+/// Release 0.1.0 pings after 20 s of quiet.
+pub(super) const DEFAULT_SILENCE: Duration = Duration::from_secs(45);
 pub(super) const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
 /// HTTP/2's default of 64 KiB would stall a large frame on every round trip.
 pub(super) const WINDOW: u32 = 4 << 20;

@@ -23,11 +23,16 @@
 //! ```
 
 mod authority;
+mod certificate;
 mod checkpoint;
 mod client;
+mod dialler;
 mod gate;
 mod grpc;
 mod hub;
+mod liveness;
+mod lobby;
+mod proxy;
 mod responder;
 mod seat;
 mod security;
@@ -35,6 +40,7 @@ mod sender;
 mod sent_log;
 mod server;
 mod session;
+mod trouble;
 
 use std::pin::Pin;
 

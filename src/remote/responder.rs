@@ -54,7 +54,7 @@ impl<'a, S: Site> Responder<'a, S> {
             let Some(request) = request.map_err(|error| failure.take().unwrap_or(error))? else {
                 return Ok(None);
             };
-            let version = sender.session.aggregator_version;
+            let version = sender.session.aggregator_version();
             let Some(answer) = self.answer(&request, version).await? else { continue };
 
             failure = answer.is_failure().then(|| reported_failure(&self.run.roster[0], &answer));

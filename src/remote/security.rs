@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use tonic::transport::{Certificate, Identity};
-use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 
+use super::certificate::{Certified, read_key, read_pem};
+use super::trouble::explain;
 use crate::runtime::RunError;
 
 pub(super) const AUTHORITY: &str = "ca";
@@ -19,6 +20,18 @@ pub struct Security(pub(super) Option<Credentials>);
 pub(super) struct Credentials {
     pub(super) authority: Certificate,
     pub(super) identity: Identity,
+    pub(super) own: Certified,
+}
+
+impl Credentials {
+    /// TLS would not take them, for a reason that reading them did not show.
+    pub(super) fn refused(&self, error: &tonic::transport::Error) -> RunError {
+        RunError::Setup(format!(
+            "{} cannot be used with its key: {}; check that the two belong together",
+            self.own.file.display(),
+            explain(error)
+        ))
+    }
 }
 
 /// The certificate's and the key's file in a folder of certificates.
@@ -30,7 +43,8 @@ pub(super) fn site_holder(site: &str) -> String {
     format!("site-{}", crate::paths::stem(site))
 }
 
-fn certified_sites(folder: &Path) -> BTreeSet<String> {
+/// By the stems of their files.
+pub(super) fn certified_sites(folder: &Path) -> BTreeSet<String> {
     let site = |entry: std::fs::DirEntry| {
         Some(entry.file_name().to_str()?.strip_prefix("site-")?.strip_suffix(".pem")?.into())
     };
@@ -58,23 +72,30 @@ impl Security {
         Self::in_folder(folder, &holder)
     }
 
-    /// From any PEM files. A site's certificate must have its name as the common name or a DNS name.
+    /// From any PEM files. A site's certificate must have its name as the common name or a DNS name,
+    /// and the aggregator's the host that sites dial as a subjectAltName.
     pub fn from_files(
         authority: impl AsRef<Path>,
         certificate: impl AsRef<Path>,
         key: impl AsRef<Path>,
     ) -> Result<Self, RunError> {
-        let identity = Identity::from_pem(
-            read_pem(certificate.as_ref(), "CERTIFICATE")?,
-            read_pem(key.as_ref(), "PRIVATE KEY")?,
-        );
-        let authority = Certificate::from_pem(read_pem(authority.as_ref(), "CERTIFICATE")?);
-        Ok(Self(Some(Credentials { authority, identity })))
+        let own = Certified::read(certificate.as_ref())?;
+        own.check()?;
+
+        let chain = read_pem(certificate.as_ref(), "CERTIFICATE")?;
+        let identity = Identity::from_pem(chain, read_key(key.as_ref())?);
+        let authority = read_authorities(authority.as_ref())?;
+        Ok(Self(Some(Credentials { authority, identity, own })))
     }
 
     /// No encryption and no proof of identity: anyone who can connect can read, and claim any name.
     pub fn plaintext() -> Self {
         Self(None)
+    }
+
+    /// What to tell this end's operator: that its certificate has expired, or will within 30 days.
+    pub fn warnings(&self) -> Vec<String> {
+        self.0.iter().filter_map(|credentials| credentials.own.expiry_warning()).collect()
     }
 
     fn in_folder(folder: &Path, holder: &str) -> Result<Self, RunError> {
@@ -84,16 +105,12 @@ impl Security {
     }
 }
 
-pub(super) fn read_pem(path: &Path, label: &str) -> Result<String, RunError> {
-    let fail = |problem: String| {
-        RunError::Setup(format!("{}: {problem}; `fedheat certs` makes such files", path.display()))
-    };
-    let text = std::fs::read_to_string(path).map_err(|error| fail(error.to_string()))?;
-    if text.contains(&format!("{label}-----")) {
-        Ok(text)
-    } else {
-        Err(fail(format!("it holds no {} in PEM form", label.to_lowercase())))
-    }
+/// A bundle is of use as long as one of its authorities is.
+fn read_authorities(file: &Path) -> Result<Certificate, RunError> {
+    let pem = read_pem(file, "CERTIFICATE")?;
+    let checks = Certified::all_in(file, &pem).map(|authority| authority.check_key());
+    checks.reduce(Result::or).transpose()?;
+    Ok(Certificate::from_pem(pem))
 }
 
 /// Leaves the key out.
@@ -101,21 +118,4 @@ impl std::fmt::Debug for Security {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(if self.0.is_some() { "MutualTls" } else { "Plaintext" })
     }
-}
-
-/// The common names and DNS names of a certificate that TLS has verified.
-pub(super) fn names_in(certificate: &[u8]) -> Vec<String> {
-    let Ok((_, certificate)) = X509Certificate::from_der(certificate) else { return Vec::new() };
-    let common = certificate.subject().iter_common_name().filter_map(|name| name.as_str().ok());
-
-    let alternatives = certificate
-        .subject_alternative_name()
-        .ok()
-        .flatten()
-        .into_iter()
-        .flat_map(|names| &names.value.general_names);
-    let hosts = alternatives
-        .filter_map(|name| if let GeneralName::DNSName(host) = name { Some(*host) } else { None });
-
-    common.chain(hosts).map(String::from).collect()
 }

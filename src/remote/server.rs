@@ -10,16 +10,14 @@ use tokio::task::JoinHandle;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::Status;
 use tonic::transport::ServerTlsConfig;
-use tonic::transport::server::TcpIncoming;
 
 use super::checkpoint::Checkpoint;
 use super::gate::{Gate, GateService};
 use super::grpc::{
-    DEFAULT_MAX_FRAME, FIRST_VERSION, HANDSHAKE_TIMEOUT, KEEPALIVE, WINDOW, dialect,
+    DEFAULT_MAX_FRAME, DEFAULT_SILENCE, FIRST_VERSION, HANDSHAKE_TIMEOUT, WINDOW, dialect,
 };
 use super::hub::Hub;
-use super::security::Credentials;
-use super::session::explain;
+use super::lobby::Lobby;
 use super::{Farewell, Security};
 use crate::runtime::rounds::Run;
 use crate::runtime::{Aggregator, Outcome, RunError, RunOptions};
@@ -43,6 +41,7 @@ pub struct Server {
     newest_version: u32,
     checkpoint: Option<PathBuf>,
     max_frame: usize,
+    silence: Duration,
 }
 
 impl Server {
@@ -52,6 +51,8 @@ impl Server {
         roster: impl IntoIterator<Item = impl Into<String>>,
         security: Security,
     ) -> Result<Self, RunError> {
+        security.0.iter().try_for_each(|credentials| credentials.own.check_for_aggregator())?;
+
         let listener = TcpListener::bind(address).map_err(cannot_listen)?;
         listener.set_nonblocking(true).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
@@ -66,6 +67,7 @@ impl Server {
             newest_version: FIRST_VERSION,
             checkpoint: None,
             max_frame: DEFAULT_MAX_FRAME,
+            silence: DEFAULT_SILENCE,
         })
     }
 
@@ -95,6 +97,11 @@ impl Server {
     /// The longest frame to accept, 256 MiB by default.
     pub fn max_frame(self, bytes: usize) -> Self {
         Self { max_frame: bytes, ..self }
+    }
+
+    /// How long a site's line may bring no byte at all before it is closed, 45 s by default.
+    pub fn silence(self, silence: Duration) -> Self {
+        Self { silence, ..self }
     }
 }
 
@@ -127,13 +134,15 @@ pub async fn serve<A: Aggregator>(
         roster: Arc::clone(&run.roster),
         dialect,
         newest_version: server.newest_version,
-        needs_certificate: security.0.is_some(),
         max_frame: server.max_frame,
         notices,
-        readers: Mutex::new(roster.iter().map(|_| CancellationToken::new()).collect()),
+        connections: Mutex::new(roster.iter().map(|_| None).collect()),
         options: options.clone(),
     };
-    let listening = Listening::start(listener, security, gate)?;
+    let listener = tokio::net::TcpListener::from_std(listener)
+        .map_err(|error| RunError::System(error.to_string()))?;
+    let lobby = Lobby::new(listener, roster.len(), server.silence);
+    let listening = Listening::start(lobby, security, gate)?;
 
     let mut hub = Hub::new(roster, inbox, options, checkpoint);
     match run.play(aggregator, &mut hub).await {
@@ -166,30 +175,24 @@ struct Listening {
 }
 
 impl Listening {
-    fn start(listener: TcpListener, security: Security, gate: Gate) -> Result<Self, RunError> {
+    fn start(lobby: Lobby, security: Security, gate: Gate) -> Result<Self, RunError> {
         let mut builder = tonic::transport::Server::builder()
             .max_concurrent_streams(STREAMS_PER_CONNECTION)
             .initial_stream_window_size(WINDOW)
-            .initial_connection_window_size(WINDOW)
-            .http2_keepalive_interval(Some(KEEPALIVE));
+            .initial_connection_window_size(WINDOW);
 
-        if let Some(Credentials { authority, identity }) = security.0 {
+        if let Some(credentials) = &security.0 {
             let tls = ServerTlsConfig::new()
-                .identity(identity)
-                .client_ca_root(authority)
+                .identity(credentials.identity.clone())
+                .client_ca_root(credentials.authority.clone())
                 .timeout(HANDSHAKE_TIMEOUT);
-            builder = builder.tls_config(tls).map_err(|error| {
-                RunError::Setup(format!("the certificates cannot be used: {}", explain(&error)))
-            })?;
+            builder = builder.tls_config(tls).map_err(|error| credentials.refused(&error))?;
         }
 
-        let listener = tokio::net::TcpListener::from_std(listener)
-            .map_err(|error| RunError::System(error.to_string()))?;
-        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
         let stop = CancellationToken::new();
         let serving = builder.serve_with_incoming_shutdown(
             GateService(Arc::new(gate)),
-            incoming,
+            lobby,
             stop.clone().cancelled_owned(),
         );
 

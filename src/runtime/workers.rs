@@ -92,3 +92,13 @@ pub(crate) fn thread_count(asked: Option<usize>) -> usize {
         LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
     asked.unwrap_or_else(|| *CORES).min(MOST_THREADS)
 }
+
+/// Runs work outside a run whose rayon loops must keep to this many threads. Without a number, or
+/// if they cannot be started, it uses the caller's pool.
+#[cfg(feature = "heat")]
+pub(crate) fn on_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> T + Send) -> T {
+    match threads.and_then(|threads| Workers::shared(Some(threads.max(1))).ok()) {
+        Some(workers) => workers.pool.install(work),
+        None => work(),
+    }
+}

@@ -9,7 +9,7 @@ use super::plan::Contender;
 use super::trial::{MEASURES, Record};
 use super::{Design, Study};
 use crate::Error;
-use crate::runtime::workers::thread_count;
+use crate::runtime::workers::{on_threads, thread_count};
 use crate::runtime::{RunError, RunOptions};
 
 /// One method's means over the replications of one design.
@@ -110,8 +110,8 @@ impl Study {
                         return Err(Error::Run(RunError::Cancelled));
                     }
                     None => {
-                        let drawn =
-                            data.take().map_or_else(|| designs[place].generate(seed), Ok)?;
+                        let draw = || on_threads(options.threads, || designs[place].generate(seed));
+                        let drawn = data.take().map_or_else(draw, Ok)?;
                         let records = contender.run(data.insert(drawn), seed, options)?;
                         journal
                             .iter()

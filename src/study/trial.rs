@@ -11,6 +11,7 @@ use crate::heat::plan::Plan;
 use crate::heat::workbench::Workbench;
 use crate::numeric::Halt;
 use crate::precision::nodewise::dense;
+use crate::runtime::workers::on_threads;
 use crate::runtime::{RoundTraffic, RunError, RunOptions};
 use crate::{Error, Polish, Settings, Start, fit_blocking_with};
 
@@ -70,11 +71,10 @@ impl Contender {
     ) -> Result<Vec<Record>, Error> {
         let settings = self.settings(seed)?;
         let started = Instant::now();
+        let threads = options.threads;
         let record = |round, estimates: Vec<Array2<f64>>, effort: Effort| {
-            let losses = Losses::new(
-                data.sites.iter().map(|site| site.rows().nrows()).zip(estimates),
-                &data.truth,
-            )?;
+            let sized = data.sites.iter().map(|site| site.rows().nrows()).zip(estimates);
+            let losses = on_threads(threads, || Losses::new(sized, &data.truth))?;
             let accuracy = [
                 losses.frobenius(),
                 losses.loss(AcrossSites::L1, 1.0, Norm::One),
@@ -110,7 +110,9 @@ impl Contender {
                         .map_err(|_| RunError::Cancelled)?;
                     Ok(dense(&bench.fit.regressions, &bench.table.units))
                 };
-                let estimates = data.sites.iter().map(alone).collect::<Result<_, Error>>()?;
+                let estimates = on_threads(threads, || {
+                    data.sites.iter().map(alone).collect::<Result<_, Error>>()
+                })?;
                 Ok(vec![record(Some(0), estimates, Effort { bytes: Some(0.0), ..so_far() })?])
             }
             Self::Rounds(..) => {
@@ -143,7 +145,7 @@ impl Contender {
                 )?])
             }
             Self::Baseline(baseline) => {
-                let fit = baseline.fit(&data.sites, None)?;
+                let fit = on_threads(threads, || baseline.fit(&data.sites, None))?;
                 Ok(vec![record(
                     None,
                     fit.precision,

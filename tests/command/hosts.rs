@@ -1,7 +1,7 @@
 //! `serve` and `join` as real processes on loopback.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use crate::Desk;
@@ -11,7 +11,11 @@ pub(crate) struct Process(Child);
 
 impl Process {
     pub(crate) fn start(desk: &Desk, line: &str) -> Self {
-        Self(desk.command(line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
+        Self::of(&mut desk.command(line))
+    }
+
+    pub(crate) fn of(command: &mut Command) -> Self {
+        Self(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
     }
 
     /// Starts an aggregator that writes to `hub`, and returns it with its address.
@@ -24,14 +28,20 @@ impl Process {
 
     /// Returns standard error.
     #[track_caller]
-    pub(crate) fn exits(mut self, status: i32) -> String {
+    pub(crate) fn exits(self, status: i32) -> String {
+        let (code, said) = self.ends();
+        assert_eq!(code, Some(status), "{said}");
+        said
+    }
+
+    /// Returns the exit status, and standard error.
+    pub(crate) fn ends(mut self) -> (Option<i32>, String) {
         let started = Instant::now();
         while self.0.try_wait().unwrap().is_none() && started.elapsed() < Duration::from_secs(90) {
             std::thread::sleep(Duration::from_millis(5));
         }
         let said = self.killed();
-        assert_eq!(self.0.wait().unwrap().code(), Some(status), "{said}");
-        said
+        (self.0.wait().unwrap().code(), said)
     }
 
     /// Returns standard error.

@@ -1,13 +1,19 @@
 //! The `fedheat` command, run as users run it.
 
 mod admission;
+mod certificates;
 mod counts;
 mod designs;
 mod findings;
 mod fit;
 mod hosts;
+mod lines;
+#[cfg(target_os = "linux")]
+mod machines;
+mod names;
 mod pinned;
 mod recovery;
+mod relay;
 mod report;
 mod saved;
 mod stored;

@@ -1,4 +1,4 @@
-//! `fedheat certs`, `fedheat serve` and `fedheat join`.
+//! `fedheat serve` and `fedheat join`.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -6,28 +6,13 @@ use std::time::{Duration, Instant};
 use fedheat::Share;
 use fedheat::input::{Loaded, Reader};
 use fedheat::output::{Digest, Folder, Timing};
-use fedheat::remote::{Authority, Client, Security, Server};
+use fedheat::remote::{Client, Security, Server};
 use fedheat::runtime::{RunError, RunOptions};
 
 use crate::console;
 use crate::failure::{Failure, writing};
 use crate::options::{MethodOptions, RoundOptions, apply_given, seconds};
 use crate::tables::TableOptions;
-
-const LOOPBACK_HOSTS: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
-
-#[derive(clap::Args)]
-pub(crate) struct CertsArguments {
-    /// The sites' names
-    #[arg(long, value_name = "A,B,C", value_delimiter = ',', required = true, value_parser = name)]
-    sites: Vec<String>,
-    /// The names or addresses at which sites reach the aggregator [default: localhost]
-    #[arg(long, value_name = "HOST,HOST", value_delimiter = ',', value_parser = name)]
-    hosts: Option<Vec<String>>,
-    /// The folder for the certificates; run again on it to add sites
-    #[arg(long, value_name = "DIR")]
-    out: PathBuf,
-}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
@@ -50,6 +35,9 @@ struct ConnectionOptions {
     /// The longest frame to accept [default: 268435456, enough for 11,000 variables]
     #[arg(long, value_name = "BYTES")]
     max_frame: Option<usize>,
+    /// How long a line may bring no byte at all before it counts as dead [default: 45]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    silence: Option<Duration>,
 }
 
 #[derive(clap::Args)]
@@ -93,13 +81,17 @@ pub(crate) struct JoinArguments {
     /// How long to keep dialling an aggregator that cannot be reached [default: 3600]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     patience: Option<Duration>,
+    /// Dial through this proxy, `http://[USER:PASSWORD@]HOST:PORT` [default: HTTPS_PROXY, except for
+    /// loopback and hosts in NO_PROXY]
+    #[arg(long, value_name = "URL")]
+    proxy: Option<String>,
     #[command(flatten)]
     connection: ConnectionOptions,
     #[command(flatten)]
     tables: TableOptions,
 }
 
-fn name(text: &str) -> Result<String, String> {
+pub(crate) fn name(text: &str) -> Result<String, String> {
     Some(text.trim().to_owned())
         .filter(|name| !name.is_empty())
         .ok_or_else(|| "a name cannot be empty".into())
@@ -116,7 +108,7 @@ impl ConnectionOptions {
         &self,
         in_folder: impl FnOnce(&Path) -> Result<Security, RunError>,
     ) -> Result<Security, RunError> {
-        match (&self.certs, &self.ca, &self.cert, &self.key) {
+        let security = match (&self.certs, &self.ca, &self.cert, &self.key) {
             (Some(folder), ..) => in_folder(folder),
             (_, Some(authority), Some(certificate), Some(key)) => {
                 Security::from_files(authority, certificate, key)
@@ -127,29 +119,9 @@ impl ConnectionOptions {
                 ]);
                 Ok(Security::plaintext())
             }
-        }
+        };
+        security.inspect(|security| console::warn_all(security.warnings()))
     }
-}
-
-pub(crate) fn certs(arguments: CertsArguments) -> Result<(), Failure> {
-    let authority = writing(|| Authority::open(&arguments.out))?;
-    let hosts = arguments.hosts.clone().unwrap_or_else(|| LOOPBACK_HOSTS.map(String::from).into());
-    let state = |is_new| if is_new { "issued" } else { "kept the existing certificate" };
-    let is_new = writing(|| authority.issue_aggregator(&hosts))?;
-    console::say(format!("aggregator: {}", state(is_new)));
-    if !is_new && arguments.hosts.is_some() {
-        console::warn_all([
-            "--hosts had no effect; delete aggregator.pem and aggregator.key to have them issued anew",
-        ]);
-    }
-    for site in &arguments.sites {
-        console::say(format!("site {site}: {}", state(writing(|| authority.issue_site(site))?)));
-    }
-    console::say(format!(
-        "From {}, give each end ca.pem and its own .pem and .key. Keep ca.key to yourself.",
-        arguments.out.display()
-    ));
-    Ok(())
 }
 
 pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<(), Failure> {
@@ -162,7 +134,7 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
         &arguments.sites,
         arguments.connection.security(|certs| Security::for_aggregator(certs))?,
     )?;
-    let server = apply_given!(server, arguments.connection, max_frame)
+    let server = apply_given!(server, arguments.connection, max_frame, silence)
         .checkpoint(arguments.out.join(".fedheat-checkpoint"));
     console::say(format!("Listening on {}", server.address()));
 
@@ -188,11 +160,8 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
         &name,
         arguments.connection.security(|certs| Security::for_site(certs, &name))?,
     );
-    let client = apply_given!(
-        apply_given!(client, arguments, log, patience),
-        arguments.connection,
-        max_frame
-    );
+    let client = apply_given!(client, arguments, log, patience, proxy);
+    let client = apply_given!(client, arguments.connection, max_frame, silence);
 
     let (fit, farewell) =
         console::with_progress(run.events(), fedheat::join(data, client, run)).await?;

@@ -1,5 +1,7 @@
 //! The `fedheat` command: it parses arguments, calls the library and prints.
 
+mod address_space;
+mod certs;
 mod console;
 mod counts;
 mod failure;
@@ -42,7 +44,7 @@ enum Command {
     /// Run the paper's simulation study
     Study(Box<study::Arguments>),
     /// Make a private authority, and certificates for the aggregator and the sites
-    Certs(hosts::CertsArguments),
+    Certs(certs::Arguments),
     /// Run the aggregator for sites on other hosts
     Serve(Box<hosts::ServeArguments>),
     /// Run one site, which dials out to the aggregator
@@ -50,6 +52,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    address_space::restart_frugally_if_capped();
     match start(Arguments::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report(),
@@ -79,7 +82,7 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
             Command::Inspect(arguments) => inspect::run(&arguments),
             Command::Counts(arguments) => counts::run(&arguments, &run),
             Command::Study(arguments) => study::run(&arguments, &run),
-            Command::Certs(arguments) => hosts::certs(arguments),
+            Command::Certs(arguments) => certs::run(arguments),
             Command::Serve(arguments) => hosts::serve(*arguments, run).await,
             Command::Join(arguments) => hosts::join(*arguments, run).await,
             Command::Generate(arguments) => generate::run(&arguments, &run),

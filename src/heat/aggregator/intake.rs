@@ -104,6 +104,10 @@ impl HeatAggregator {
             return Err(Rejection::Message("it has too few rows or variables"));
         }
         limits::check_variables(variables.len()).map_err(Rejection::Fatal)?;
+        if self.reference.is_none() {
+            limits::check_aggregation(self.peers.len(), variables.len(), &self.settings)
+                .map_err(Rejection::Fatal)?;
+        }
 
         let reference = (self.reference)
             .get_or_insert_with(|| Reference { site: name.into(), variables: variables.clone() });
