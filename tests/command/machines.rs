@@ -8,14 +8,16 @@ use crate::hosts::Process;
 #[test]
 #[ignore = "needs Debian's three builds of OpenBLAS; run `make test-blas`"]
 fn every_build_of_openblas_gives_one_result() {
-    let desk = Desk::new();
     for (design, sites, repeats) in [
         ("--variables 20 --rows 100", 300, 6),
         ("--variables 150 --rows 300", 3, 1),
         ("--variables 80 --rows 100 --scenario dense", 4, 1),
     ] {
+        let desk = Desk::new();
         desk.succeeds(&format!("generate {design} --sites {sites} --out data"));
-        let files: String = (1..=sites).map(|site| format!(" data/sites/site{site}.csv")).collect();
+        let width = sites.to_string().len();
+        let file = |site| format!(" data/sites/site{site:0width$}.csv");
+        let files: String = (1..=sites).map(file).collect();
         let fit = |build: &str, threads: usize| {
             let folder = format!("/usr/lib/{}-linux-gnu/openblas-{build}", std::env::consts::ARCH);
             assert!(std::path::Path::new(&folder).join("libopenblas.so.0").exists(), "{folder}");
