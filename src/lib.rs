@@ -48,6 +48,7 @@ mod formulas;
 mod heat;
 #[cfg(feature = "files")]
 pub mod input;
+mod markup;
 #[cfg(feature = "heat")]
 mod memory;
 #[cfg(feature = "heat")]

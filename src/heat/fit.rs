@@ -7,7 +7,7 @@ use super::warning::merged;
 use super::{Settings, SiteFit, Warning};
 use crate::combine::Both;
 use crate::combine::evidence::Evidence;
-use crate::runtime::{Trace, Traffic};
+use crate::runtime::{ScriptedEvent, Trace, Traffic};
 use crate::{SparseSymmetric, Start, StopReason};
 
 /// Every site's estimate, what they share, and what it took.
@@ -34,6 +34,7 @@ pub struct Fit {
     warnings: Vec<Warning>,
     pub(super) traffic: Traffic,
     pub(super) trace: Trace,
+    pub(super) unreached: Vec<ScriptedEvent>,
     pub(super) findings: OnceLock<Findings>,
     /// Those of its run, which its tests and files keep to.
     pub(crate) threads: Option<usize>,
@@ -73,6 +74,7 @@ impl Fit {
             warnings: Vec::new(),
             traffic: Traffic::default(),
             trace: Trace::default(),
+            unreached: Vec::new(),
             findings: OnceLock::new(),
             threads: None,
         }
@@ -157,6 +159,11 @@ impl Fit {
     /// What happened to each frame, if the run's options asked for it.
     pub fn trace(&self) -> &Trace {
         &self.trace
+    }
+
+    /// The simulated network's scripted events that never took effect.
+    pub fn unreached_events(&self) -> &[ScriptedEvent] {
+        &self.unreached
     }
 }
 

@@ -22,6 +22,8 @@ pub(crate) mod wire;
 pub(crate) mod workbench;
 
 #[cfg(test)]
+mod fault_search;
+#[cfg(test)]
 mod tests;
 
 pub use error::{Error, Fault};

@@ -8,7 +8,7 @@ use super::aggregator::HeatAggregator;
 use super::site::HeatSite;
 use super::{Concern, Error, Fit, Settings, SiteFit, Warning, limits};
 use crate::runtime::workers::thread_count;
-use crate::runtime::{self, RunError, RunOptions};
+use crate::runtime::{Federation, RunError, RunOptions};
 use crate::{Share, SiteData};
 
 /// What can stand for a site: a [`SiteData`], a name with an array, or a bare array, which is
@@ -72,11 +72,14 @@ pub async fn fit_with(
         .into_iter()
         .map(|data| (data.name.clone(), HeatSite::new(data.sharing_by_default(Share::Covariance))));
     let sites: Vec<_> = sites.collect();
-    let outcome = runtime::run(HeatAggregator::new(settings.clone()), sites, options).await?;
+    let settings = settings.clone();
+    let federation = Federation::new(move || HeatAggregator::new(settings.clone()), sites);
+    let outcome = federation.options(options).run().await.into_outcome()?;
 
     let mut fit = outcome.output;
     fit.traffic = outcome.traffic;
     fit.trace = outcome.trace;
+    fit.unreached = outcome.unreached;
     fit.threads = threads;
     adopt_sites_own_results(&mut fit, outcome.sites);
     Ok(fit)

@@ -3,8 +3,9 @@
 use std::io::{self, Write};
 
 use super::findings::{q_difference, q_presence};
-use super::text::{Markup, Number};
+use super::text::Number;
 use crate::Fit;
+use crate::markup::Markup;
 
 pub(super) fn write(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
     writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;

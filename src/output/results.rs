@@ -8,6 +8,7 @@ use super::{Digest, Folder, OutputError, findings, graphml, report, summary, tab
 use crate::Fit;
 use crate::counts::Expression;
 use crate::runtime::workers::on_threads;
+use crate::runtime::{Trace, Traffic, write_page};
 use crate::study::Simulated;
 
 const FIT_FILES: [&str; 11] = [
@@ -41,6 +42,13 @@ impl Timing {
 /// A CSV file in `folder` for each name.
 pub(super) fn csv_paths<'a>(folder: &str, names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     stems(names).into_iter().map(|stem| format!("{folder}{stem}.csv")).collect()
+}
+
+fn trace_files<'a>(prefix: &str, traffic: &'a Traffic, trace: &'a Trace) -> [Planned<'a>; 2] {
+    [
+        planned(format!("{prefix}trace.jsonl"), |out| trace.write_json_lines(out)),
+        planned(format!("{prefix}trace.html"), |out| write_page(traffic, trace, out)),
+    ]
 }
 
 impl Folder {
@@ -117,11 +125,16 @@ impl Folder {
             }));
         }
         if !fit.trace().events().is_empty() {
-            files.push(planned("trace.jsonl", |out| fit.trace().write_json_lines(out)));
+            files.extend(trace_files("", fit.traffic(), fit.trace()));
         }
         let summary =
             planned(summary, |out| summary::write(out, fit, &warnings, timing, started.elapsed()));
         self.publish("fit", files, Some(summary))
+    }
+
+    /// Writes `failed-trace.jsonl` and `failed-trace.html`, beside any earlier results.
+    pub fn write_failed_run(&self, traffic: &Traffic, trace: &Trace) -> Result<(), OutputError> {
+        self.publish("failed", trace_files("failed-", traffic, trace).into(), None)
     }
 
     /// Writes `<group>.csv` for each group, ready for a fit.

@@ -4,19 +4,23 @@
 use std::fs;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 
 use crate::paths::private_file;
 use crate::runtime::frame::Exchange;
+use crate::runtime::gathering::Answer;
 use crate::runtime::{Frame, RunError, SiteId};
 
 const MAGIC: &[u8] = b"fedheat checkpoint ";
-const VERSION: u8 = b'1';
+const VERSION: u8 = b'2';
+const VERSION_WITHOUT_TIMES: u8 = b'1';
 const EXTENSION: &str = "answers";
 
 /// A file holds the magic and version, a checksum of the run and the requests, the number of
-/// answers, and then each one's site, length and frame. Numbers are little-endian `u32`.
+/// answers, and then each one's site, times, length and frame. Numbers are little-endian: the two
+/// times, of arrival and since asking, are nanoseconds in `u64`, and the others are `u32`.
 #[derive(Clone)]
 pub(super) struct Checkpoint {
     folder: PathBuf,
@@ -57,30 +61,32 @@ impl Checkpoint {
         &self,
         exchange: Exchange,
         fingerprint: u32,
-    ) -> Result<Option<Vec<(SiteId, Frame)>>, RunError> {
+    ) -> Result<Option<Vec<Answer>>, RunError> {
         let mut bytes = match fs::read(self.path(exchange)) {
             Ok(bytes) => Bytes::from(bytes),
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             Err(error) => return Err(self.failed(error)),
         };
 
-        match bytes.strip_prefix(MAGIC).and_then(|rest| rest.first()) {
-            Some(&VERSION) => bytes.advance(MAGIC.len() + 1),
+        let has_times = match bytes.strip_prefix(MAGIC).and_then(|rest| rest.first()) {
+            Some(&VERSION) => true,
+            Some(&VERSION_WITHOUT_TIMES) => false,
             Some(_) => {
                 return Err(
                     self.failed("another release wrote it; resume with that release, or delete it")
                 );
             }
             None => return Ok(None),
-        }
-        Ok(read_answers(bytes, fingerprint))
+        };
+        bytes.advance(MAGIC.len() + 1);
+        Ok(read_answers(bytes, exchange, fingerprint, has_times))
     }
 
     pub(super) fn save(
         &self,
         exchange: Exchange,
         fingerprint: u32,
-        answers: &[(SiteId, Frame)],
+        answers: &[Answer],
     ) -> Result<(), RunError> {
         let write = || {
             fs::create_dir_all(&self.folder)?;
@@ -106,7 +112,12 @@ fn is_ours(path: &Path) -> bool {
 }
 
 /// Reads what follows the magic and the version.
-fn read_answers(mut bytes: Bytes, fingerprint: u32) -> Option<Vec<(SiteId, Frame)>> {
+fn read_answers(
+    mut bytes: Bytes,
+    exchange: Exchange,
+    fingerprint: u32,
+    has_times: bool,
+) -> Option<Vec<Answer>> {
     if bytes.try_get_u32_le().ok()? != fingerprint {
         return None;
     }
@@ -114,25 +125,32 @@ fn read_answers(mut bytes: Bytes, fingerprint: u32) -> Option<Vec<(SiteId, Frame
     let count = bytes.try_get_u32_le().ok()?;
     let read_one = |_| {
         let site = SiteId(bytes.try_get_u32_le().ok()? as usize);
+        let mut read_time = || match has_times {
+            true => bytes.try_get_u64_le().ok().map(Duration::from_nanos),
+            false => Some(Duration::ZERO),
+        };
+        let time = read_time()?;
+        let took = read_time()?;
+
         let length = bytes.try_get_u32_le().ok()? as usize;
         let frame = (length <= bytes.len()).then(|| bytes.split_to(length))?;
-        Some((site, Frame::verify(frame).ok()?))
+        let reply = Frame::verify(frame).ok()?;
+        Some(Answer { site, age: exchange.round.checked_sub(reply.round())?, reply, time, took })
     };
     (0..count).map(read_one).collect()
 }
 
-fn write_answers(
-    mut out: impl Write,
-    fingerprint: u32,
-    answers: &[(SiteId, Frame)],
-) -> io::Result<()> {
+fn write_answers(mut out: impl Write, fingerprint: u32, answers: &[Answer]) -> io::Result<()> {
     out.write_all(MAGIC)?;
     out.write_all(&[VERSION])?;
     out.write_all(&fingerprint.to_le_bytes())?;
     out.write_all(&(answers.len() as u32).to_le_bytes())?;
 
-    for (site, frame) in answers {
+    for Answer { site, reply: frame, time, took, .. } in answers {
         out.write_all(&(site.index() as u32).to_le_bytes())?;
+        for time in [time, took] {
+            out.write_all(&(time.as_nanos() as u64).to_le_bytes())?;
+        }
         out.write_all(&(frame.size() as u32).to_le_bytes())?;
         out.write_all(frame.as_bytes())?;
     }

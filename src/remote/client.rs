@@ -98,9 +98,10 @@ pub async fn join<S: Site>(
     let mut responder = Responder::new(site, &run).await?;
 
     let answering = responder.answer_requests(&mut sender);
-    let receipt =
-        run.cancellation.run_until_cancelled(answering).await.ok_or(RunError::Cancelled)??;
-    let outcome = responder.into_outcome().await?;
+    let answered = run.cancellation.run_until_cancelled(answering).await;
+    let mut receipt = None;
+    let result = answered.unwrap_or(Err(RunError::Cancelled)).map(|closing| receipt = closing);
+    let outcome = responder.into_outcome(result).await?;
 
     let farewell = async move {
         if let Some(receipt) = receipt {

@@ -6,6 +6,7 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use tokio::sync::mpsc;
+use tokio::time::Instant;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::codegen::{BoxFuture, Service, http};
@@ -27,7 +28,7 @@ type Outgoing = ReceiverStream<Result<Bytes, Status>>;
 
 pub(super) enum Notice {
     Joined(Line),
-    Sent(Frame),
+    Sent(Frame, Instant),
 }
 
 pub(super) struct Gate {
@@ -135,7 +136,9 @@ impl Gate {
             match incoming.message().await.transpose()? {
                 Ok(bytes) if bytes == PULSE => {}
                 Ok(bytes) => match Frame::verify(bytes) {
-                    Ok(frame) => self.notices.send((site, Notice::Sent(frame))).await.ok()?,
+                    Ok(frame) => {
+                        self.notices.send((site, Notice::Sent(frame, Instant::now()))).await.ok()?
+                    }
                     // The site dials again, and is asked again.
                     Err(error) => {
                         let problem = format!("site `{name}` sent an unusable frame: {error}");

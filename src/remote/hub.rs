@@ -12,20 +12,19 @@ use super::checkpoint::Checkpoint;
 use super::gate::{Line, Notice};
 use super::grpc::{DEFAULT_PATIENCE, LONGEST_BACKOFF};
 use super::seat::Seat;
-use crate::runtime::frame::Exchange;
-use crate::runtime::rounds::{Exchanged, Transport};
-use crate::runtime::trace::Ledger;
-use crate::runtime::{Direction, Event, Frame, Happening, RunError, RunOptions, SiteId};
+use crate::runtime::desk::Desk;
+use crate::runtime::gathering::{Answer, Gathering};
+use crate::runtime::rounds::{Interruption, Transport};
+use crate::runtime::{
+    Aggregator, Direction, Event, Frame, Happening, RunError, RunOptions, SiteId,
+};
 
 /// Long enough for a site that dials with backoff to have got through.
 const FIRST_REMINDER: Duration = Duration::from_secs(5);
 const REMINDER_GROWTH: u32 = 3;
 
-type Frames = Vec<(SiteId, Frame)>;
-
 pub(super) struct Hub {
     seats: Vec<Seat>,
-    open: Option<Exchange>,
     roster: Vec<String>,
     notices: mpsc::Receiver<(SiteId, Notice)>,
     options: RunOptions,
@@ -33,6 +32,8 @@ pub(super) struct Hub {
     /// Whether every round so far came from the checkpoint.
     is_replaying: bool,
     started: Instant,
+    /// How long the run had lasted when this aggregator took it over.
+    head_start: Duration,
 }
 
 impl Hub {
@@ -45,13 +46,13 @@ impl Hub {
         let seats = roster.iter().map(|_| Seat::default()).collect();
         Self {
             seats,
-            open: None,
             roster,
             notices,
             options,
             is_replaying: checkpoint.is_some(),
             checkpoint,
             started: Instant::now(),
+            head_start: Duration::ZERO,
         }
     }
 
@@ -74,62 +75,65 @@ impl Hub {
         let _ = self.on_disk(clear).await;
     }
 
-    fn send_request(&mut self, site: SiteId, ledger: &mut Ledger) {
-        if let Some((request, happening)) = self.seats[site.index()].send(self.open) {
-            ledger.note(self.started.elapsed(), site, Direction::Down, request, happening);
+    fn send_request<A: Aggregator>(&mut self, site: SiteId, desk: &mut Desk<'_, A>) {
+        let now = self.now();
+        let seat = &mut self.seats[site.index()];
+        let Some(request) = desk.gathering.due(site).or(seat.closing_message.as_ref()).cloned()
+        else {
+            return;
+        };
+        if let Some(happening) = seat.send(&request) {
+            desk.ledger.note(now, site, Direction::Down, &request, happening);
         }
     }
 
-    /// Meters a frame from a site, and tells whether it is the answer that was awaited.
-    fn accept(&mut self, site: SiteId, frame: &Frame, ledger: &mut Ledger) -> bool {
-        let Some(heard) = self.seats[site.index()].hear(frame, self.open) else { return false };
+    /// Meters a frame from a site, and returns it if it is an answer that is waited for.
+    fn hear<A: Aggregator>(
+        &mut self,
+        site: SiteId,
+        frame: &Frame,
+        time: Duration,
+        desk: &mut Desk<'_, A>,
+    ) -> Option<Answer> {
+        let sending = self.seats[site.index()].count_heard(frame)?;
+        let answer = desk.gathering.answer(site, frame, time);
 
-        let arrival = if heard.is_first_copy { Happening::Sent } else { Happening::Retransmitted };
-        let fate = if heard.is_awaited { Happening::Accepted } else { Happening::Ignored };
-        for happening in [arrival, fate] {
-            ledger.note(self.started.elapsed(), site, Direction::Up, frame, happening);
+        let fate = if answer.is_some() { Happening::Accepted } else { Happening::Ignored };
+        for happening in [sending, fate] {
+            desk.ledger.note(time, site, Direction::Up, frame, happening);
         }
-
-        if heard.is_awaited {
-            self.options
-                .announce(|| Event::Answered { round: frame.round(), site: self.name(site) });
-        }
-        heard.is_awaited
+        answer
     }
 
     fn name(&self, site: SiteId) -> String {
         self.roster[site.index()].clone()
     }
 
-    fn announce_missing(&self, round: u32, requests: &[(SiteId, Frame)]) {
-        let missing = requests.iter().filter(|(site, _)| self.seats[site.index()].is_missing());
-        let sites: Vec<String> = missing.map(|(site, _)| self.name(*site)).collect();
+    fn announce_missing(&self, gathering: &Gathering) {
+        let silent = gathering.unanswered().map(|(site, _)| *site);
+        let missing = silent.filter(|site| !self.seats[site.index()].is_connected());
+        let sites: Vec<String> = missing.map(|site| self.name(site)).collect();
         if !sites.is_empty() {
-            self.options.announce(|| Event::Missing { round, sites });
+            self.options.announce(|| Event::Missing { round: gathering.exchange.round, sites });
         }
     }
 
-    async fn ask(
-        &mut self,
-        round: u32,
-        requests: &[(SiteId, Frame)],
-        ledger: &mut Ledger,
-    ) -> Frames {
+    async fn ask<A: Aggregator>(&mut self, desk: &mut Desk<'_, A>) -> Result<(), RunError> {
         let opened = Instant::now();
-        let patience = self.options.deadline.unwrap_or(DEFAULT_PATIENCE);
+        let patience = desk.gathering.policy.deadline.unwrap_or(DEFAULT_PATIENCE);
         let mut deadline = std::pin::pin!(tokio::time::sleep(patience));
         let mut reminder = FIRST_REMINDER;
-        requests.iter().for_each(|(site, _)| self.send_request(*site, ledger));
+        for place in 0..desk.gathering.requests.len() {
+            self.send_request(desk.gathering.requests[place].0, desk);
+        }
 
-        let mut answers = Frames::new();
-        // A site's failure ends the run, so the others are not worth waiting for.
-        let has_failed = |answers: &Frames| answers.last().is_some_and(|(_, it)| it.is_failure());
-        while answers.len() < requests.len() && !has_failed(&answers) {
+        // A failure that ends the run makes the others not worth waiting for.
+        while !desk.gathering.is_complete() && !desk.is_doomed() {
             let (site, notice) = tokio::select! {
                 Some(notice) = self.notices.recv() => notice,
                 () = &mut deadline => break,
                 () = tokio::time::sleep_until(opened + reminder) => {
-                    self.announce_missing(round, requests);
+                    self.announce_missing(&desk.gathering);
                     reminder *= REMINDER_GROWTH;
                     continue;
                 }
@@ -139,67 +143,63 @@ impl Hub {
                 Notice::Joined(line) => {
                     self.options.announce(|| Event::Joined { site: self.name(site) });
                     self.seats[site.index()].line = Some(line);
-                    self.send_request(site, ledger);
+                    self.send_request(site, desk);
                 }
-                Notice::Sent(frame) => {
-                    answers.extend(self.accept(site, &frame, ledger).then_some((site, frame)))
+                Notice::Sent(frame, instant) => {
+                    if let Some(answer) = self.hear(site, &frame, self.time_of(instant), desk) {
+                        desk.hand_in(answer).await?;
+                    }
                 }
             }
         }
-        answers
+        Ok(())
+    }
+
+    fn time_of(&self, instant: Instant) -> Duration {
+        self.head_start.saturating_add(instant.saturating_duration_since(self.started))
     }
 
     /// The answers that the checkpoint holds to these very requests, if they make a quorum.
-    async fn stored_answers(
+    async fn stored_answers<A: Aggregator>(
         &self,
-        exchange: Exchange,
-        requests: &[(SiteId, Frame)],
-    ) -> Result<Option<Frames>, RunError> {
+        desk: &mut Desk<'_, A>,
+    ) -> Result<Option<Vec<Answer>>, RunError> {
         if !self.is_replaying {
             return Ok(None);
         }
-        let fingerprint = self.fingerprint(requests);
+        let exchange = desk.gathering.exchange;
+        let fingerprint = self.fingerprint(&desk.gathering);
         let stored = self.on_disk(move |checkpoint| checkpoint.load(exchange, fingerprint)).await?;
 
         // The run that stored them may have had a lower quorum.
-        let needed = self.options.answers_needed(requests.len());
-        let was_asked = |(site, _): &(SiteId, Frame)| {
-            requests.binary_search_by_key(site, |(asked, _)| *asked).is_ok()
-        };
-        Ok(stored.filter(|answers| answers.len() >= needed && answers.iter().all(was_asked)))
+        Ok(stored.filter(|answers| desk.could_close_with(answers)))
     }
 
     /// Meters a stored round as if it had just happened.
-    fn replay(
-        &mut self,
-        requests: &[(SiteId, Frame)],
-        mut answers: Frames,
-        ledger: &mut Ledger,
-    ) -> Frames {
-        for (site, request) in requests {
-            ledger.note(self.started.elapsed(), *site, Direction::Down, request, Happening::Sent);
+    fn meter_replay<A: Aggregator>(&mut self, answers: &[Answer], desk: &mut Desk<'_, A>) {
+        for (site, request) in &desk.gathering.requests {
+            let happening = self.seats[site.index()].count_sent(request);
+            desk.ledger.note(self.now(), *site, Direction::Down, request, happening);
         }
-        answers.retain(|(site, answer)| self.accept(*site, answer, ledger));
-        answers
+        for answer in answers {
+            self.head_start =
+                self.head_start.saturating_add(answer.time.saturating_sub(self.now()));
+            self.hear(answer.site, &answer.reply, self.now(), desk);
+        }
     }
 
-    async fn store(
-        &self,
-        exchange: Exchange,
-        requests: &[(SiteId, Frame)],
-        answers: &Frames,
-    ) -> Result<(), RunError> {
+    async fn store(&self, gathering: &Gathering, answers: Vec<Answer>) -> Result<(), RunError> {
         // A round that cannot close must be asked again after a restart.
-        if answers.len() < self.options.answers_needed(requests.len()) {
+        if !gathering.has_quorum() {
             return Ok(());
         }
-        let fingerprint = self.fingerprint(requests);
-        let answers = answers.clone();
+        let exchange = gathering.exchange;
+        let fingerprint = self.fingerprint(gathering);
         self.on_disk(move |checkpoint| checkpoint.save(exchange, fingerprint, &answers)).await
     }
 
-    fn fingerprint(&self, requests: &[(SiteId, Frame)]) -> u32 {
-        self.checkpoint.as_ref().map_or(0, |checkpoint| checkpoint.fingerprint(requests))
+    fn fingerprint(&self, gathering: &Gathering) -> u32 {
+        self.checkpoint.as_ref().map_or(0, |checkpoint| checkpoint.fingerprint(&gathering.requests))
     }
 
     /// Tells the sites that the run is over, with an error if it failed.
@@ -211,17 +211,17 @@ impl Hub {
         let mut is_awaited = Vec::new();
         for seat in &self.seats {
             let is_told = seat.line.as_ref().is_some_and(tell);
-            is_awaited.push(seat.is_answered && !is_told);
+            is_awaited.push(seat.has_answered() && !is_told);
         }
 
         let tell_latecomers = async {
             while is_awaited.contains(&true) {
                 let (site, Notice::Joined(line)) = self.notices.recv().await? else { continue };
                 let seat = &self.seats[site.index()];
-                if let Some(closing) = seat.closing_message() {
+                if let Some(closing) = &seat.closing_message {
                     let _ = line.try_send(Ok(closing.shared_bytes()));
                 }
-                is_awaited[site.index()] = !tell(&line) && seat.is_answered;
+                is_awaited[site.index()] = !tell(&line) && seat.has_answered();
             }
             Some(())
         };
@@ -230,35 +230,32 @@ impl Hub {
 }
 
 impl Transport for Hub {
-    async fn exchange(
+    fn now(&self) -> Duration {
+        self.time_of(Instant::now())
+    }
+
+    async fn exchange<A: Aggregator>(
         &mut self,
-        exchange: Exchange,
-        requests: &[(SiteId, Frame)],
-        ledger: &mut Ledger,
-    ) -> Result<Exchanged, RunError> {
-        let opened = Instant::now();
-        self.open = Some(exchange);
-        requests.iter().for_each(|(site, request)| self.seats[site.index()].assign(request));
-
-        let answers = match self.stored_answers(exchange, requests).await? {
-            Some(stored) => {
-                self.options.announce(|| Event::Replayed { round: exchange.round });
-                self.replay(requests, stored, ledger)
-            }
-            None => {
-                self.is_replaying = false;
-                let answers = self.ask(exchange.round, requests, ledger).await;
-                self.store(exchange, requests, &answers).await?;
-                answers
-            }
-        };
-
-        let now = self.started.elapsed();
-        for (site, request) in requests {
-            if !self.seats[site.index()].is_answered {
-                ledger.note(now, *site, Direction::Down, request, Happening::Unanswered);
-            }
+        desk: &mut Desk<'_, A>,
+    ) -> Result<(), Interruption> {
+        for (site, request) in &desk.gathering.requests {
+            self.seats[site.index()].assign(request);
         }
-        Ok(Exchanged { answers, transfer_time: opened.elapsed(), compute_time: Duration::ZERO })
+
+        if let Some(stored) = self.stored_answers(desk).await? {
+            self.meter_replay(&stored, desk);
+            desk.replay(stored).await?;
+        } else {
+            self.is_replaying = false;
+            desk.log = self.checkpoint.as_ref().map(|_| Vec::new());
+            self.ask(desk).await?;
+            let answers = desk.log.take().unwrap_or_default();
+            self.store(&desk.gathering, answers).await?;
+        }
+
+        for (site, request) in desk.gathering.unanswered() {
+            desk.ledger.note(self.now(), *site, Direction::Down, request, Happening::Unanswered);
+        }
+        Ok(())
     }
 }

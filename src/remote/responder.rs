@@ -7,9 +7,10 @@ use tokio::sync::mpsc;
 
 use super::sender::{Answered, Sender};
 use crate::runtime::actor::{Done, Hosted, next_output};
-use crate::runtime::rounds::{Run, reported_failure};
-use crate::runtime::site_end::{Delivery, Reception, SiteEnd};
-use crate::runtime::trace::Ledger;
+use crate::runtime::desk::reported_failure;
+use crate::runtime::ledger::Ledger;
+use crate::runtime::rounds::Run;
+use crate::runtime::site_end::{Delivery, Reception, RequestMark, SiteEnd};
 use crate::runtime::{Direction, Event, Frame, Happening, Outcome, RunError, Site, SiteId};
 
 /// The meter has a row for every round, so a made-up round could fill the memory.
@@ -22,7 +23,8 @@ pub(super) struct Responder<'a, S: Site> {
     inbox: mpsc::UnboundedReceiver<Done<SiteEnd<S>>>,
     ledger: Ledger,
     started: Instant,
-    latest_request: Option<Frame>,
+    latest_request: Option<RequestMark>,
+    latest_answer: Option<Frame>,
     aggregator_version: Option<u32>,
 }
 
@@ -35,9 +37,10 @@ impl<'a, S: Site> Responder<'a, S> {
             run,
             actor: Hosted::spawn(end, Arc::clone(&run.workers), outbox).await?,
             inbox,
-            ledger: Ledger::new(Arc::clone(&run.roster), run.options.recording),
+            ledger: run.ledger(),
             started: Instant::now(),
             latest_request: None,
+            latest_answer: None,
             aggregator_version: None,
         })
     }
@@ -62,14 +65,18 @@ impl<'a, S: Site> Responder<'a, S> {
                 return Ok(Some(Answered { request, answer }));
             }
             sender.send(&answer).await?;
-            self.latest_request = Some(request);
+            self.latest_request = Some(RequestMark::of(&request));
+            self.latest_answer = Some(answer);
         }
     }
 
-    pub(super) async fn into_outcome(self) -> Result<Outcome<(), S>, RunError> {
-        let sites = vec![self.actor.surrender().await?.into_site()];
-        let (traffic, trace) = self.ledger.close();
-        Ok(Outcome { output: (), sites, traffic, trace, out_of_budget: false })
+    pub(super) async fn into_outcome(
+        self,
+        result: Result<(), RunError>,
+    ) -> Result<Outcome<(), S>, RunError> {
+        let mut outcome = self.ledger.close(result, &self.run.options).into_outcome()?;
+        outcome.sites.push(self.actor.surrender().await?.into_site());
+        Ok(outcome)
     }
 
     /// `None` if the request is stale.
@@ -97,7 +104,10 @@ impl<'a, S: Site> Responder<'a, S> {
         let ((_, reception), time) = next_output::<SiteEnd<S>>(&mut self.inbox).await?;
         let (answer, happening) = match reception {
             Reception::Answered(answer) => (answer, Happening::Sent),
-            Reception::Repeated(answer) => (answer, Happening::Retransmitted),
+            Reception::Repeated => match self.latest_answer.clone() {
+                Some(answer) => (answer, Happening::Retransmitted),
+                None => return Ok(None),
+            },
             Reception::Unreadable(error) => {
                 return Err(RunError::Frame { site: site.clone(), round, error });
             }
@@ -107,15 +117,13 @@ impl<'a, S: Site> Responder<'a, S> {
         let now = self.started.elapsed();
         self.ledger.note(now, SiteId(0), Direction::Down, request, happening);
         self.ledger.note(now, SiteId(0), Direction::Up, &answer, happening);
-        self.ledger.traffic.round_mut(round).compute_time += time;
+        self.ledger.traffic.add_compute(SiteId(0), round, time);
         Ok(Some(answer))
     }
 
     /// A line keeps its order, so going back tells of a restart, as does another release.
     fn has_aggregator_started_over(&self, request: &Frame, version: u32) -> bool {
-        let went_back =
-            |latest: &Frame| latest != request && latest.exchange() >= request.exchange();
-        self.latest_request.as_ref().is_some_and(went_back)
+        self.latest_request.is_some_and(|latest| latest.is_undone_by(RequestMark::of(request)))
             || self.aggregator_version.is_some_and(|earlier| earlier != version)
     }
 }

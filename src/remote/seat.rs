@@ -1,4 +1,4 @@
-//! The hub's record of one site: its line, and where its latest request stands.
+//! The hub's record of one site: its line, and what has crossed it.
 
 use super::gate::Line;
 use crate::runtime::frame::Exchange;
@@ -7,63 +7,46 @@ use crate::runtime::{Frame, Happening};
 #[derive(Default)]
 pub(super) struct Seat {
     pub(super) line: Option<Line>,
-    /// A site that was not asked in the open exchange still holds an older one.
-    request: Option<Frame>,
-    was_sent: bool,
-    pub(super) is_answered: bool,
+    /// A site that restarts after its receipt may still need this.
+    pub(super) closing_message: Option<Frame>,
+    latest_asked: Option<Exchange>,
+    latest_sent: Option<Exchange>,
     latest_heard: Option<Exchange>,
-}
-
-/// What a frame from a site turned out to be.
-pub(super) struct Heard {
-    pub(super) is_first_copy: bool,
-    pub(super) is_awaited: bool,
 }
 
 impl Seat {
     pub(super) fn assign(&mut self, request: &Frame) {
-        self.request = Some(request.clone());
-        self.was_sent = false;
-        self.is_answered = false;
+        self.latest_asked = Some(request.exchange());
+        self.closing_message = request.exchange().closing.then(|| request.clone());
     }
 
-    /// Sends the request if it is due and there is a line, and returns it with how it went.
-    pub(super) fn send(&mut self, open: Option<Exchange>) -> Option<(&Frame, Happening)> {
-        let request = self.request.as_ref().filter(|request| Some(request.exchange()) == open)?;
-        // A site that restarts after its receipt may still need its closing message.
-        if self.is_answered && !request.exchange().closing {
-            return None;
-        }
-
+    /// Sends a request if there is a line, and returns how to meter it.
+    pub(super) fn send(&mut self, request: &Frame) -> Option<Happening> {
         // A line that is full belongs to a site that has stopped reading; it must connect again.
         self.line.take_if(|line| line.try_send(Ok(request.shared_bytes())).is_err());
-        self.line.as_ref()?;
+        self.line.is_some().then(|| self.count_sent(request))
+    }
 
-        let was_sent = std::mem::replace(&mut self.was_sent, true);
-        Some((request, if was_sent { Happening::Retransmitted } else { Happening::Sent }))
+    pub(super) fn count_sent(&mut self, request: &Frame) -> Happening {
+        count(&mut self.latest_sent, request)
     }
 
     /// `None` for a round that the site was never asked about, which must not reach the meter.
-    pub(super) fn hear(&mut self, frame: &Frame, open: Option<Exchange>) -> Option<Heard> {
-        let asked = self.request.as_ref()?.exchange();
-        if frame.round() > asked.round {
-            return None;
-        }
-
-        let heard = frame.exchange();
-        let is_awaited = heard == asked && Some(heard) == open && !self.is_answered;
-        let is_first_copy = is_awaited || Some(heard) > self.latest_heard;
-
-        self.is_answered |= is_awaited;
-        self.latest_heard = self.latest_heard.max(Some(heard));
-        Some(Heard { is_first_copy, is_awaited })
+    pub(super) fn count_heard(&mut self, frame: &Frame) -> Option<Happening> {
+        (frame.round() <= self.latest_asked?.round).then(|| count(&mut self.latest_heard, frame))
     }
 
-    pub(super) fn is_missing(&self) -> bool {
-        !self.is_answered && self.line.as_ref().is_none_or(Line::is_closed)
+    pub(super) fn has_answered(&self) -> bool {
+        self.latest_asked.is_some() && self.latest_heard >= self.latest_asked
     }
 
-    pub(super) fn closing_message(&self) -> Option<&Frame> {
-        self.request.as_ref().filter(|request| request.exchange().closing)
+    pub(super) fn is_connected(&self) -> bool {
+        self.line.as_ref().is_some_and(|line| !line.is_closed())
     }
+}
+
+fn count(latest: &mut Option<Exchange>, frame: &Frame) -> Happening {
+    let is_new = Some(frame.exchange()) > *latest;
+    *latest = Some(frame.exchange()).max(*latest);
+    if is_new { Happening::Sent } else { Happening::Retransmitted }
 }

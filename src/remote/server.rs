@@ -19,7 +19,7 @@ use super::grpc::{
 use super::hub::Hub;
 use super::lobby::Lobby;
 use super::{Farewell, Security};
-use crate::runtime::rounds::Run;
+use crate::runtime::rounds::{Interruption, Run};
 use crate::runtime::{Aggregator, Outcome, RunError, RunOptions};
 use crate::wording::cut;
 
@@ -145,7 +145,10 @@ pub async fn serve<A: Aggregator>(
     let listening = Listening::start(lobby, security, gate)?;
 
     let mut hub = Hub::new(roster, inbox, options, checkpoint);
-    match run.play(aggregator, &mut hub).await {
+    let mut ledger = run.ledger();
+    let result =
+        run.play(aggregator, &mut hub, &mut ledger).await.map_err(Interruption::into_error);
+    match ledger.close(result, &run.options).into_outcome() {
         Ok(outcome) => {
             let farewell = async move {
                 hub.clear_checkpoint().await;

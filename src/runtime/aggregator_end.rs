@@ -2,13 +2,19 @@
 
 use super::actor::Endpoint;
 use super::frame::{Exchange, Purpose};
+use super::gathering::Answer;
 use super::panics::catch_panic;
-use super::protocol::Requests;
-use super::{Aggregator, BoxError, Context, Frame, FrameError, Replies, RunError, SiteId, Step};
+use super::replies::Missing;
+use super::step::Requests;
+use super::{
+    Aggregator, Arrival, BoxError, Context, Frame, FrameError, Policy, Replies, RunError, SiteId,
+    Step,
+};
 
 pub(crate) enum Turn {
     Start,
-    Advance(Replies<Frame>),
+    Fold(Answer),
+    Advance(Vec<Answer>, Missing),
     WrapUp,
 }
 
@@ -18,6 +24,7 @@ pub(crate) struct FramedStep<O> {
     pub(crate) requests: Vec<(SiteId, Frame)>,
     pub(crate) output: Option<O>,
     pub(crate) expected_reply_bytes: Option<u64>,
+    pub(crate) policy: Policy,
 }
 
 pub(crate) struct AggregatorEnd<A> {
@@ -34,64 +41,85 @@ impl<A: Aggregator> AggregatorEnd<A> {
     fn take_turn(&mut self, turn: Turn) -> Result<Option<FramedStep<A::Output>>, RunError> {
         let step = match turn {
             Turn::Start => self.aggregator.start(&self.context).map(Some),
-            Turn::Advance(frames) => {
+            Turn::Fold(answer) => {
+                self.context.round = self.next_round;
+                self.aggregator.fold_reply(self.decode(answer)?, &self.context).map(|()| None)
+            }
+            Turn::Advance(answers, missing) => {
                 self.context.round = self.next_round;
                 self.next_round = self.next_round.saturating_add(1);
-                let replies = self.decode(frames)?;
-                self.aggregator.advance(replies, &self.context).map(Some)
+                self.aggregator.advance(self.decode_all(answers, missing)?, &self.context).map(Some)
             }
             Turn::WrapUp => self.aggregator.wrap_up(&self.context),
         };
         step.map_err(|error| self.failed(error))?.map(|step| self.frame(step)).transpose()
     }
 
-    fn decode(&self, frames: Replies<Frame>) -> Result<Replies<A::Reply>, RunError> {
-        let decode = |(site, frame): (SiteId, Frame)| match frame.decode() {
-            Ok(reply) => Ok((site, reply)),
-            Err(error) => Err(self.unusable(site, frame.round(), error)),
-        };
-        let received = frames.received.into_iter().map(decode).collect::<Result<_, _>>()?;
-        Ok(Replies { received, absent: frames.absent })
+    fn decode_all(
+        &self,
+        mut answers: Vec<Answer>,
+        missing: Missing,
+    ) -> Result<Replies<A::Reply>, RunError> {
+        // So that the first undecodable reply is the same one in every run.
+        answers.sort_by_key(|answer| answer.site);
+        let arrivals = answers.into_iter().map(|answer| self.decode(answer));
+
+        let mut replies = Replies::from_arrivals(arrivals.collect::<Result<Vec<_>, _>>()?);
+        replies.missing = missing;
+        Ok(replies)
+    }
+
+    fn decode(&self, answer: Answer) -> Result<Arrival<A::Reply>, RunError> {
+        match answer.reply.decode() {
+            Ok(reply) => Ok(answer.holding(reply)),
+            Err(error) => Err(self.unusable(answer.site, answer.reply.round(), error)),
+        }
     }
 
     fn frame(&self, step: Step<A>) -> Result<FramedStep<A::Output>, RunError> {
-        let closing = step.output.is_some();
-        let (purpose, round) = if closing {
-            (Purpose::Closing, self.context.round)
-        } else {
-            (Purpose::Request, self.next_round)
-        };
+        let Step { requests, output, expected_reply_bytes, mut policy } = step;
+        policy.check().map_err(|problem| self.failed(problem.into()))?;
+
+        let closing = output.is_some();
+        let round = if closing { self.context.round } else { self.next_round };
+        let exchange = Exchange { round, closing };
+        policy.folds &= !closing;
+
+        let mut requests = self.frame_requests(requests, exchange)?;
+        requests.sort_by_key(|(site, _)| *site);
+        let has_repeat = requests.windows(2).any(|pair| pair[0].0 == pair[1].0);
+        let has_stranger =
+            requests.last().is_some_and(|(site, _)| site.0 >= self.context.roster.len());
+        if has_repeat || has_stranger {
+            let problem = "a step must ask sites of this federation, each at most once";
+            return Err(self.failed(problem.into()));
+        }
+        Ok(FramedStep { exchange, requests, output, expected_reply_bytes, policy })
+    }
+
+    fn frame_requests(
+        &self,
+        requests: Requests<A::Request>,
+        Exchange { round, closing }: Exchange,
+    ) -> Result<Vec<(SiteId, Frame)>, RunError> {
+        let purpose = if closing { Purpose::Closing } else { Purpose::Request };
         let encode = |site, request: &A::Request| {
             Frame::encode(purpose, round, request)
                 .map_err(|error| self.unusable(site, round, error))
         };
-        let requests = match step.requests {
-            Requests::Everyone(request) => {
-                let frame = encode(SiteId(0), &request)?;
-                self.context.sites().map(|site| (site, frame.clone())).collect()
-            }
-            Requests::Each(mut requests) => {
-                requests.sort_by_key(|(site, _)| *site);
-                let repeated = requests.windows(2).any(|pair| pair[0].0 == pair[1].0);
-                if repeated
-                    || requests.last().is_some_and(|(site, _)| site.0 >= self.context.roster.len())
-                {
-                    return Err(self.failed(
-                        "a step must ask sites of this federation, each at most once".into(),
-                    ));
-                }
-                let framed =
-                    requests.into_iter().map(|(site, request)| Ok((site, encode(site, &request)?)));
-                framed.collect::<Result<_, RunError>>()?
-            }
+        let share = |sites: Vec<SiteId>, request: A::Request| {
+            let frame = encode(sites.first().copied().unwrap_or(SiteId(0)), &request)?;
+            Ok(sites.into_iter().map(|site| (site, frame.clone())).collect())
         };
-        let Step { output, expected_reply_bytes, .. } = step;
-        Ok(FramedStep {
-            exchange: Exchange { round, closing },
-            requests,
-            output,
-            expected_reply_bytes,
-        })
+
+        match requests {
+            Requests::Everyone(request) => share(self.context.sites().collect(), request),
+            Requests::Some(sites, request) => share(sites, request),
+            Requests::Each(requests) => {
+                let frame = |(site, request)| Ok((site, encode(site, &request)?));
+                requests.into_iter().map(frame).collect()
+            }
+        }
     }
 
     fn failed(&self, error: BoxError) -> RunError {

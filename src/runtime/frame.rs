@@ -46,7 +46,7 @@ pub(crate) enum Purpose {
 }
 
 /// Orders a run's exchanges: the rounds, then the closing messages.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Exchange {
     pub(crate) round: u32,
     pub(crate) closing: bool,
@@ -162,7 +162,11 @@ impl Frame {
 
     /// The name of the message's enum variant or struct, or `Message` if it has neither.
     pub fn kind(&self) -> &str {
-        str::from_utf8(&self.bytes[HEADER_BYTES..self.payload_start()]).unwrap_or_default()
+        str::from_utf8(self.kind_bytes()).unwrap_or_default()
+    }
+
+    pub(crate) fn kind_bytes(&self) -> &[u8] {
+        &self.bytes[HEADER_BYTES..self.payload_start()]
     }
 
     /// The whole frame, as the meter counts it.
@@ -174,7 +178,6 @@ impl Frame {
         self.bytes.clone()
     }
 
-    #[cfg(feature = "remote")]
     pub(crate) fn checksum(&self) -> [u8; CHECKSUM_BYTES] {
         self.bytes.last_chunk().copied().unwrap_or_default()
     }

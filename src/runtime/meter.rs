@@ -65,6 +65,22 @@ pub struct RoundTraffic {
     pub absent: Vec<String>,
 }
 
+/// The totals of one site.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SiteTraffic {
+    /// Its name.
+    pub site: String,
+    /// Bytes that it sent, retransmissions included.
+    pub bytes_up: u64,
+    /// Bytes that were sent to it, likewise.
+    pub bytes_down: u64,
+    /// Time that rounds waited for it: until its answer, or else until they closed.
+    pub transfer_time: Duration,
+    /// Real time that it spent computing, if it is in this process.
+    pub compute_time: Duration,
+}
+
 /// One frame in each of a range of rounds, so that steady protocols meter in constant memory.
 #[derive(Debug, Clone)]
 struct Streak {
@@ -75,11 +91,35 @@ struct Streak {
     bytes: u64,
 }
 
+fn extend_streaks(streaks: &mut Vec<Streak>, direction: Direction, frame: &Frame, again: bool) {
+    const RECENT_STREAKS: usize = 4;
+    let round = frame.round();
+    let end = round.saturating_add(1);
+
+    let is_continued = |streak: &&mut Streak| {
+        streak.rounds.end == round
+            && streak.direction == direction
+            && streak.retransmission == again
+            && streak.bytes == frame.size()
+            && streak.kind.as_bytes() == frame.kind_bytes()
+    };
+    match streaks.iter_mut().rev().take(RECENT_STREAKS).find(is_continued) {
+        Some(streak) => streak.rounds.end = end,
+        None => streaks.push(Streak {
+            rounds: round..end,
+            direction,
+            retransmission: again,
+            kind: frame.kind().into(),
+            bytes: frame.size(),
+        }),
+    }
+}
+
 /// What a run sent. A frame counts once, when its sender puts it on the link: a lost frame counts,
 /// and a copy that the network makes does not.
 #[derive(Debug, Clone, Default)]
 pub struct Traffic {
-    roster: Arc<[String]>,
+    sites: Vec<SiteTraffic>,
     streaks: Vec<Vec<Streak>>,
     rounds: Vec<RoundTraffic>,
     bytes_up: u64,
@@ -88,7 +128,9 @@ pub struct Traffic {
 
 impl Traffic {
     pub(crate) fn new(roster: Arc<[String]>) -> Self {
-        Self { streaks: vec![Vec::new(); roster.len()], roster, ..Self::default() }
+        let idle = |site: &String| SiteTraffic { site: site.clone(), ..SiteTraffic::default() };
+        let sites = roster.iter().map(idle).collect();
+        Self { sites, streaks: vec![Vec::new(); roster.len()], ..Self::default() }
     }
 
     pub(crate) fn record(
@@ -98,38 +140,42 @@ impl Traffic {
         frame: &Frame,
         retransmission: bool,
     ) {
-        const RECENT_STREAKS: usize = 4;
-        let round = frame.round();
         let bytes = frame.size();
-        let kind = frame.kind();
-        let totals = self.round_mut(round);
+        let up = if direction == Direction::Up { bytes } else { 0 };
+        let down = bytes - up;
+
+        let totals = self.round_mut(frame.round());
         totals.bytes_retransmitted += if retransmission { bytes } else { 0 };
-        let (up, down) = if direction == Direction::Up { (bytes, 0) } else { (0, bytes) };
         totals.bytes_up += up;
         totals.bytes_down += down;
+        self.sites[site.0].bytes_up += up;
+        self.sites[site.0].bytes_down += down;
         self.bytes_up += up;
         self.bytes_down += down;
-        let streaks = &mut self.streaks[site.0];
-        let continued = streaks.iter_mut().rev().take(RECENT_STREAKS).find(|streak| {
-            (
-                streak.rounds.end,
-                streak.direction,
-                streak.retransmission,
-                streak.bytes,
-                &*streak.kind,
-            ) == (round, direction, retransmission, bytes, kind)
-        });
-        let end = round.saturating_add(1);
-        match continued {
-            Some(streak) => streak.rounds.end = end,
-            None => streaks.push(Streak {
-                rounds: round..end,
-                direction,
-                retransmission,
-                kind: kind.into(),
-                bytes,
-            }),
-        }
+
+        extend_streaks(&mut self.streaks[site.0], direction, frame, retransmission);
+    }
+
+    pub(crate) fn add_compute(&mut self, site: SiteId, round: u32, time: Duration) {
+        self.sites[site.0].compute_time += time;
+        self.round_mut(round).compute_time += time;
+    }
+
+    pub(crate) fn add_wait(&mut self, site: SiteId, time: Duration) {
+        let total = &mut self.sites[site.0].transfer_time;
+        *total = total.saturating_add(time);
+    }
+
+    pub(crate) fn close_round(&mut self, round: u32, transfer_time: Duration, absent: &[SiteId]) {
+        absent.iter().for_each(|site| self.add_wait(*site, transfer_time));
+        let names: Vec<String> =
+            absent.iter().map(|site| self.sites[site.0].site.clone()).collect();
+
+        let totals = self.round_mut(round);
+        totals.transfer_time = totals.transfer_time.saturating_add(transfer_time);
+        totals.absent.extend(names);
+        totals.absent.sort_unstable();
+        totals.absent.dedup();
     }
 
     pub(crate) fn round_mut(&mut self, round: u32) -> &mut RoundTraffic {
@@ -159,10 +205,17 @@ impl Traffic {
         &self.rounds
     }
 
+    /// The totals of each site, in roster order.
+    pub fn sites(&self) -> &[SiteTraffic] {
+        &self.sites
+    }
+
     /// The full count, sorted by round, site, direction and kind.
     pub fn rows(&self) -> Vec<TrafficRow<'_>> {
         let mut rows = BTreeMap::new();
-        for (index, (site, streaks)) in self.roster.iter().zip(&self.streaks).enumerate() {
+        for (index, (SiteTraffic { site, .. }, streaks)) in
+            self.sites.iter().zip(&self.streaks).enumerate()
+        {
             for &Streak { ref rounds, direction, retransmission, ref kind, bytes } in streaks {
                 for round in rounds.clone() {
                     let empty = TrafficRow {

@@ -43,30 +43,54 @@
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! | to | use |
+//! | --- | --- |
+//! | Close a round early, take late replies, or fold large ones | [`Policy`] |
+//! | Crash the aggregator, or look into a run that failed | [`Federation`] |
+//! | Find the faults that break a protocol | [`Search`] |
+//! | See a run | [`write_page`] |
+//! | Test one role with no runtime | [`Context::standalone`], [`Replies::new`], [`Step::request_for`] |
 
 pub(crate) mod actor;
 mod aggregator_end;
 pub(crate) mod codec;
+mod context;
+pub(crate) mod desk;
 mod error;
 pub(crate) mod frame;
+pub(crate) mod gathering;
 mod kind;
+pub(crate) mod ledger;
 mod meter;
 mod options;
+mod outcome;
+mod page;
 pub(crate) mod panics;
+mod policy;
 mod progress;
 mod protocol;
+mod replies;
 pub(crate) mod rounds;
+mod search;
 mod simulation;
 pub(crate) mod site_end;
-pub(crate) mod trace;
+mod step;
+mod trace;
 pub(crate) mod workers;
 
+pub use context::Context;
 pub use error::RunError;
 pub use frame::{Frame, FrameError};
-pub use meter::{Direction, RoundTraffic, Traffic, TrafficRow};
+pub use meter::{Direction, RoundTraffic, SiteTraffic, Traffic, TrafficRow};
 pub use options::RunOptions;
+pub use outcome::{Ending, Outcome, PostMortem};
+pub use page::write_page;
+pub use policy::Policy;
 pub use progress::{Canceller, Event, Events};
-pub use protocol::{Aggregator, BoxError, Context, Message, Replies, Site, SiteId, Step};
-pub use rounds::Outcome;
-pub use simulation::{Conditions, Moment, Network, run};
+pub use protocol::{Aggregator, BoxError, Message, Site, SiteId};
+pub use replies::{Arrival, Replies};
+pub use search::{Counterexample, Fault, Search, Searched};
+pub use simulation::{Action, Conditions, Federation, Moment, Network, ScriptedEvent, run};
+pub use step::Step;
 pub use trace::{Happening, Recording, Trace, TraceEvent};

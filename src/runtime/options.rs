@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
-use super::{Canceller, Event, Events, Network, Recording, RunError};
+use super::{Canceller, Event, Events, Network, PostMortem, Recording, RunError};
 
 /// The runtime's options. The default is perfect links, all cores, and waiting for every site.
 #[derive(Debug, Clone, Default)]
@@ -19,6 +19,7 @@ pub struct RunOptions {
     pub(crate) byte_budget: Option<u64>,
     pub(crate) recording: Recording,
     pub(crate) cancellation: CancellationToken,
+    pub(crate) post_mortem: Option<PostMortem>,
     listener: Option<mpsc::UnboundedSender<Event>>,
 }
 
@@ -68,13 +69,14 @@ impl RunOptions {
         Events(events)
     }
 
+    /// A handle that gets the traffic and the trace if the run fails.
+    pub fn post_mortem(&mut self) -> PostMortem {
+        self.post_mortem.get_or_insert_default().clone()
+    }
+
     /// A handle that cancels every run with these options or a clone of them.
     pub fn canceller(&self) -> Canceller {
         Canceller(self.cancellation.clone())
-    }
-
-    pub(crate) fn answers_needed(&self, asked: usize) -> usize {
-        self.quorum.map_or(asked, |quorum| quorum.min(asked))
     }
 
     /// Without what only an aggregator can act on.

@@ -1,54 +1,52 @@
-//! The loop of rounds, with its quorum and byte budget, over any transport.
+//! The loop of rounds, with its byte budget, over any transport.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, Span};
 
-use super::actor::{Done, Hosted, next_output};
-use super::aggregator_end::{AggregatorEnd, FramedStep, Turn};
-use super::frame::{Exchange, Failure};
+use super::aggregator_end::{FramedStep, Turn};
+use super::desk::Desk;
+use super::frame::Exchange;
+use super::ledger::Ledger;
 use super::site_end::RECEIPT_BYTES;
-use super::trace::Ledger;
 use super::workers::Workers;
-use super::{
-    Aggregator, Context, Event, Frame, Replies, RunError, RunOptions, SiteId, Trace, Traffic,
-};
+use super::{Aggregator, Context, Event, RunError, RunOptions};
 
 /// Carries requests to sites and brings back their answers.
 pub(crate) trait Transport: Send {
-    /// Returns once every site has answered or the deadline has passed. `requests` is in roster order.
-    fn exchange(
+    /// The time since the run began.
+    fn now(&self) -> Duration;
+
+    /// Hands in answers until the open round is complete or its deadline has passed.
+    fn exchange<A: Aggregator>(
         &mut self,
-        exchange: Exchange,
-        requests: &[(SiteId, Frame)],
-        ledger: &mut Ledger,
-    ) -> impl Future<Output = Result<Exchanged, RunError>> + Send;
+        desk: &mut Desk<'_, A>,
+    ) -> impl Future<Output = Result<(), Interruption>> + Send;
 }
 
-pub(crate) struct Exchanged {
-    /// In any order, and at most one from each site that was asked.
-    pub(crate) answers: Vec<(SiteId, Frame)>,
-    pub(crate) transfer_time: Duration,
-    pub(crate) compute_time: Duration,
+/// Why an aggregator got no further.
+pub(crate) enum Interruption {
+    Failed(RunError),
+    /// In a simulation. Another aggregator may take over.
+    Crashed,
 }
 
-/// A finished run.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Outcome<O, S> {
-    /// The aggregator's result.
-    pub output: O,
-    /// The sites in roster order, as the run left them. Empty when they are on other hosts.
-    pub sites: Vec<S>,
-    /// What was sent.
-    pub traffic: Traffic,
-    /// What happened to each frame, if [`RunOptions::record`] asked for it.
-    pub trace: Trace,
-    /// Whether the byte budget cut the run short.
-    pub out_of_budget: bool,
+impl Interruption {
+    /// For when no other aggregator will take over.
+    pub(crate) fn into_error(self) -> RunError {
+        match self {
+            Self::Failed(error) => error,
+            Self::Crashed => RunError::Ended { reason: "the aggregator crashed".into() },
+        }
+    }
+}
+
+impl From<RunError> for Interruption {
+    fn from(error: RunError) -> Self {
+        Self::Failed(error)
+    }
 }
 
 /// What the parts of one run share. Dropping it tells the roles to stop computing.
@@ -74,31 +72,24 @@ impl Run {
         Context::new(Arc::default(), self.cancellation.clone())
     }
 
-    /// Plays rounds until the aggregator finishes, something fails or the run is cancelled.
-    pub(crate) async fn play<A: Aggregator, S>(
+    pub(crate) fn ledger(&self) -> Ledger {
+        Ledger::new(Arc::clone(&self.roster), self.options.recording)
+    }
+
+    /// Plays rounds until this aggregator finishes, something fails or the run is cancelled.
+    pub(crate) async fn play<A: Aggregator>(
         &self,
         aggregator: A,
         transport: &mut impl Transport,
-    ) -> Result<Outcome<A::Output, S>, RunError> {
-        let (outbox, inbox) = mpsc::unbounded_channel();
-        let context = Context::new(Arc::clone(&self.roster), self.cancellation.clone());
-        let end = AggregatorEnd::new(aggregator, context);
-        let actor = Hosted::spawn(end, Arc::clone(&self.workers), outbox).await?;
-        let ledger = Ledger::new(Arc::clone(&self.roster), self.options.recording);
-        let mut rounds = Rounds { run: self, actor, inbox, ledger, out_of_budget: false };
+        ledger: &mut Ledger,
+    ) -> Result<A::Output, Interruption> {
+        let desk = Desk::new(self, aggregator, ledger).await?;
+        let mut rounds = Rounds { options: &self.options, desk };
         let output = self.cancellation.run_until_cancelled(rounds.play(transport)).await;
-        rounds.actor.kill().await;
+        rounds.desk.dismiss().await;
+
         // A role that notices the cancellation first reports it as a failure of its own.
-        let output =
-            output.filter(|_| !self.cancellation.is_cancelled()).ok_or(RunError::Cancelled)??;
-        let (traffic, trace) = rounds.ledger.close();
-        Ok(Outcome {
-            output,
-            sites: Vec::new(),
-            traffic,
-            trace,
-            out_of_budget: rounds.out_of_budget,
-        })
+        output.filter(|_| !self.cancellation.is_cancelled()).ok_or(RunError::Cancelled)?
     }
 }
 
@@ -109,45 +100,36 @@ impl Drop for Run {
 }
 
 struct Rounds<'a, A: Aggregator> {
-    run: &'a Run,
-    actor: Hosted<AggregatorEnd<A>>,
-    inbox: mpsc::UnboundedReceiver<Done<AggregatorEnd<A>>>,
-    ledger: Ledger,
-    out_of_budget: bool,
+    options: &'a RunOptions,
+    desk: Desk<'a, A>,
 }
 
 impl<A: Aggregator> Rounds<'_, A> {
-    async fn play(&mut self, transport: &mut impl Transport) -> Result<A::Output, RunError> {
+    async fn play(&mut self, transport: &mut impl Transport) -> Result<A::Output, Interruption> {
         let mut turn = Turn::Start;
-        let mut round = 0;
         let mut span = Span::current();
         loop {
-            let mut step = self.affordable_step(turn, round).instrument(span).await?;
+            let mut step = self.affordable_step(turn).instrument(span).await?;
             self.withhold_unaffordable_closing(&mut step);
-            round = step.exchange.round;
-            span = tracing::info_span!("round", round, closing = step.exchange.closing);
-            let replies = self
-                .exchange(step.exchange, step.requests, transport)
-                .instrument(span.clone())
-                .await?;
-            match step.output {
-                Some(output) => return Ok(output),
-                None => turn = Turn::Advance(replies),
+
+            let Exchange { round, closing } = step.exchange;
+            span = tracing::info_span!("round", round, closing);
+            let output = step.output.take();
+            turn = self.exchange(step, transport).instrument(span.clone()).await?;
+            if let Some(output) = output {
+                return Ok(output);
             }
         }
     }
 
-    async fn affordable_step(
-        &mut self,
-        turn: Turn,
-        round: u32,
-    ) -> Result<FramedStep<A::Output>, RunError> {
-        let step = self.consult(turn, round).await?;
+    async fn affordable_step(&mut self, turn: Turn) -> Result<FramedStep<A::Output>, RunError> {
+        let step = self.desk.consult(turn).await?;
         let step = step.ok_or_else(|| RunError::System("the aggregator took no step".into()))?;
-        let Some(budget) = self.run.options.byte_budget.filter(|_| step.output.is_none()) else {
+        let Some(budget) = self.budget_for(&step).filter(|_| step.output.is_none()) else {
             return Ok(step);
         };
-        let traffic = &self.ledger.traffic;
+
+        let traffic = &self.desk.ledger.traffic;
         let requests: u64 = step.requests.iter().map(|(_, frame)| frame.size()).sum();
         let replies =
             step.expected_reply_bytes.or(traffic.rounds().last().map(|last| last.bytes_up));
@@ -156,92 +138,51 @@ impl<A: Aggregator> Rounds<'_, A> {
         if needed <= budget {
             return Ok(step);
         }
-        self.out_of_budget = true;
-        let last = self.consult(Turn::WrapUp, round).await?.filter(|last| last.output.is_some());
+
+        self.desk.ledger.is_out_of_budget = true;
+        let last = self.desk.consult(Turn::WrapUp).await?.filter(|last| last.output.is_some());
         last.ok_or(RunError::Budget { round: step.exchange.round, budget, needed })
     }
 
     /// The result is in hand by now, so the budget comes before telling the sites.
     fn withhold_unaffordable_closing(&mut self, step: &mut FramedStep<A::Output>) {
-        let Some(budget) = self.run.options.byte_budget.filter(|_| step.exchange.closing) else {
-            return;
-        };
+        let Some(budget) = self.budget_for(step).filter(|_| step.exchange.closing) else { return };
         let closing: u64 =
             step.requests.iter().map(|(_, frame)| frame.size() + RECEIPT_BYTES).sum();
-        if self.ledger.traffic.bytes() + closing > budget {
+        if self.desk.ledger.traffic.bytes() + closing > budget {
             step.requests.clear();
-            self.out_of_budget = true;
+            self.desk.ledger.is_out_of_budget = true;
         }
     }
 
-    async fn consult(
-        &mut self,
-        turn: Turn,
-        round: u32,
-    ) -> Result<Option<FramedStep<A::Output>>, RunError> {
-        self.actor.send(turn, tracing::debug_span!("aggregator"))?;
-        let (step, time) = next_output::<AggregatorEnd<A>>(&mut self.inbox).await?;
-        self.ledger.traffic.round_mut(round).compute_time += time;
-        step
+    /// A step that an aggregator took before it crashed has been paid for.
+    fn budget_for(&self, step: &FramedStep<A::Output>) -> Option<u64> {
+        self.options.byte_budget.filter(|_| !self.desk.ledger.has_opened(step.exchange))
     }
 
     async fn exchange(
         &mut self,
-        exchange: Exchange,
-        requests: Vec<(SiteId, Frame)>,
+        FramedStep { exchange, requests, policy, .. }: FramedStep<A::Output>,
         transport: &mut impl Transport,
-    ) -> Result<Replies<Frame>, RunError> {
-        let Run { options, roster, .. } = self.run;
-        let round = exchange.round;
+    ) -> Result<Turn, Interruption> {
+        let Exchange { round, closing } = exchange;
         let sites = requests.len();
-        options.announce(|| {
-            if exchange.closing {
-                Event::Closing { sites }
-            } else {
-                Event::RoundOpened { round, sites }
-            }
+        self.options.announce(|| match closing {
+            true => Event::Closing { sites },
+            false => Event::RoundOpened { round, sites },
         });
-        let Exchanged { mut answers, transfer_time, compute_time } =
-            transport.exchange(exchange, &requests, &mut self.ledger).await?;
-        answers.sort_unstable_by_key(|(site, _)| *site);
-        if let Some((site, frame)) = answers.iter().find(|(_, frame)| frame.is_failure()) {
-            return Err(reported_failure(&roster[site.0], frame));
-        }
-        let mut answered = answers.iter().map(|(site, _)| *site).peekable();
-        let absent: Vec<SiteId> = requests
-            .iter()
-            .map(|(site, _)| *site)
-            .filter(|site| answered.next_if_eq(site).is_none())
-            .collect();
-        let names = absent.iter().map(|site| roster[site.0].clone());
-        if answers.len() < options.answers_needed(sites) {
-            return Err(RunError::Unanswered { round, sites: names.collect() });
-        }
-        let totals = self.ledger.traffic.round_mut(round);
-        totals.transfer_time = totals.transfer_time.saturating_add(transfer_time);
-        totals.compute_time += compute_time;
-        totals.absent.extend(names);
-        totals.absent.sort_unstable();
-        totals.absent.dedup();
-        tracing::debug!(
-            answered = answers.len(),
-            totals.bytes_up,
-            totals.bytes_down,
-            "round closed"
-        );
-        if !exchange.closing {
-            options.announce(|| Event::RoundClosed(totals.clone()));
-        }
-        Ok(Replies { received: answers, absent })
-    }
-}
 
-/// The error that a site sent in place of its answer.
-pub(crate) fn reported_failure(site: &str, frame: &Frame) -> RunError {
-    let site = site.to_owned();
-    let round = frame.round();
-    match frame.decode() {
-        Ok(Failure { panicked, message }) => RunError::Site { site, round, panicked, message },
-        Err(error) => RunError::Frame { site, round, error },
+        let opened = transport.now();
+        self.desk.ledger.open(exchange);
+        self.desk.gathering.open(exchange, requests, policy.or(self.options), opened);
+        transport.exchange(&mut self.desk).await?;
+        let turn = self.desk.close(transport.now().saturating_sub(opened))?;
+
+        let totals = self.desk.ledger.traffic.round_mut(round);
+        tracing::debug!(totals.bytes_up, totals.bytes_down, "round closed");
+        if !closing {
+            self.options.announce(|| Event::RoundClosed(totals.clone()));
+        }
+        Ok(turn)
     }
 }

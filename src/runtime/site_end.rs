@@ -1,10 +1,12 @@
 //! A site's end of a link: frames in, frames out, and each request answered once.
 
+use std::cmp::Ordering;
+
 use bytes::Bytes;
 use serde::Serialize;
 
 use super::actor::Endpoint;
-use super::frame::{Failure, Purpose};
+use super::frame::{Exchange, Failure, Purpose};
 use super::panics::catch_panic;
 use super::{BoxError, Context, Frame, FrameError, Site, SiteId};
 
@@ -26,22 +28,41 @@ pub(crate) struct Delivery {
 /// What became of a delivery.
 pub(crate) enum Reception {
     Answered(Frame),
-    /// The request was the latest one again, so here is the same answer.
-    Repeated(Frame),
+    /// The request was the latest one again. The link keeps its answer for as long as that is needed.
+    Repeated,
     Stale,
     Unreadable(FrameError),
+}
+
+/// What tells one request from another without keeping it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct RequestMark {
+    pub(crate) exchange: Exchange,
+    checksum: [u8; 4],
+}
+
+impl RequestMark {
+    pub(crate) fn of(request: &Frame) -> Self {
+        Self { exchange: request.exchange(), checksum: request.checksum() }
+    }
+
+    /// Requests go forwards, so one that follows this and goes back comes from an aggregator that
+    /// has started over. The site then restarts too.
+    pub(crate) fn is_undone_by(self, next: Self) -> bool {
+        self != next && self.exchange >= next.exchange
+    }
 }
 
 pub(crate) struct SiteEnd<S> {
     id: SiteId,
     site: S,
     context: Context,
-    latest_answer: Option<Frame>,
+    latest: Option<Exchange>,
 }
 
 impl<S: Site> SiteEnd<S> {
     pub(crate) fn new(id: SiteId, site: S, context: Context) -> Self {
-        Self { id, site, context, latest_answer: None }
+        Self { id, site, context, latest: None }
     }
 
     pub(crate) fn into_site(self) -> S {
@@ -50,18 +71,16 @@ impl<S: Site> SiteEnd<S> {
 
     fn receive(&mut self, delivery: Delivery) -> Result<Reception, FrameError> {
         if delivery.after_restart {
-            self.latest_answer = None;
+            self.latest = None;
             self.site.restart();
         }
         self.context.aggregator_version = delivery.aggregator_version;
 
         let request = Frame::verify(delivery.bytes)?;
-        match &self.latest_answer {
-            Some(answer) if answer.exchange() == request.exchange() => {
-                return Ok(Reception::Repeated(answer.clone()));
-            }
-            Some(answer) if answer.exchange() > request.exchange() => return Ok(Reception::Stale),
-            _ => self.latest_answer = None,
+        match self.latest.cmp(&Some(request.exchange())) {
+            Ordering::Equal => return Ok(Reception::Repeated),
+            Ordering::Greater => return Ok(Reception::Stale),
+            Ordering::Less => self.latest = Some(request.exchange()),
         }
 
         let purpose = if request.exchange().closing { Purpose::Receipt } else { Purpose::Reply };
@@ -73,7 +92,6 @@ impl<S: Site> SiteEnd<S> {
             Ok(Err(error)) => fail(false, error.to_string())?,
             Err(panic) => fail(true, panic)?,
         };
-        self.latest_answer = Some(answer.clone());
         Ok(Reception::Answered(answer))
     }
 

@@ -1,14 +1,11 @@
 //! The record of what happened to every frame.
 
 use std::io::{self, Write};
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
 
-use super::{Direction, Frame, SiteId, Traffic};
-
-const FORMAT_VERSION: u32 = 1;
+use super::{Direction, Frame};
 
 /// How much of a run to keep in its [`Trace`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -23,7 +20,7 @@ pub enum Recording {
     Frames,
 }
 
-/// What happened to a frame.
+/// What happened to a frame, or from [`Crashed`](Self::Crashed) on, to a role or a link.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -48,6 +45,24 @@ pub enum Happening {
     Corrupt,
     /// It is a request whose round closed without an answer.
     Unanswered,
+    /// The script held it back.
+    Held,
+    /// The script let it go on.
+    Released,
+    /// The site crashed, or if the event names none, the aggregator.
+    Crashed,
+    /// It came back.
+    Restarted,
+    /// A partition began, in the event's direction.
+    Cut,
+    /// The partition ended.
+    Repaired,
+}
+
+impl Happening {
+    fn format_version(self) -> u32 {
+        if self as u8 > Self::Unanswered as u8 { 2 } else { 1 }
+    }
 }
 
 /// One line of a [`Trace`].
@@ -57,16 +72,16 @@ pub struct TraceEvent {
     /// Time since the run began.
     #[serde(rename = "time_ns", serialize_with = "as_nanoseconds")]
     pub time: Duration,
-    /// The site at the link's far end.
+    /// The site at the link's far end. Empty for the aggregator's own crash or restart.
     pub site: String,
     /// What happened.
     #[serde(rename = "event")]
     pub happening: Happening,
-    /// The frame's round.
+    /// The frame's round, or without a frame, the open one.
     pub round: u32,
     /// The frame's way.
     pub direction: Direction,
-    /// See [`Frame::kind`].
+    /// See [`Frame::kind`]. Empty if the event concerns no frame.
     pub kind: String,
     /// The frame's length.
     pub bytes: u64,
@@ -82,7 +97,7 @@ fn as_nanoseconds<S: serde::Serializer>(time: &Duration, serializer: S) -> Resul
 /// A run's events in time order. In one process it depends on the network's seed, and never on
 /// threads or on the machine's speed.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Trace(Vec<TraceEvent>);
+pub struct Trace(pub(super) Vec<TraceEvent>);
 
 impl Trace {
     /// The events.
@@ -90,58 +105,14 @@ impl Trace {
         &self.0
     }
 
-    /// Writes a line with the format's version, then one JSON object per event.
+    /// Writes a line with the oldest version of the format that can hold it, then one JSON object per event.
     pub fn write_json_lines(&self, mut out: impl Write) -> io::Result<()> {
-        writeln!(out, r#"{{"format_version":{FORMAT_VERSION}}}"#)?;
+        let version = self.0.iter().map(|event| event.happening.format_version()).max();
+        writeln!(out, r#"{{"format_version":{}}}"#, version.unwrap_or(1))?;
         for event in &self.0 {
             serde_json::to_writer(&mut out, event)?;
             writeln!(out)?;
         }
         out.flush()
-    }
-}
-
-/// Where links report, so that the meter and the trace cannot disagree.
-pub(crate) struct Ledger {
-    pub(crate) traffic: Traffic,
-    roster: Arc<[String]>,
-    recording: Recording,
-    events: Vec<TraceEvent>,
-}
-
-impl Ledger {
-    pub(crate) fn new(roster: Arc<[String]>, recording: Recording) -> Self {
-        Self { traffic: Traffic::new(Arc::clone(&roster)), roster, recording, events: Vec::new() }
-    }
-
-    pub(crate) fn note(
-        &mut self,
-        time: Duration,
-        site: SiteId,
-        direction: Direction,
-        frame: &Frame,
-        happening: Happening,
-    ) {
-        if matches!(happening, Happening::Sent | Happening::Retransmitted) {
-            self.traffic.record(site, direction, frame, happening == Happening::Retransmitted);
-        }
-        if self.recording != Recording::Off {
-            self.events.push(TraceEvent {
-                time,
-                site: self.roster[site.0].clone(),
-                happening,
-                round: frame.round(),
-                direction,
-                kind: frame.kind().to_owned(),
-                bytes: frame.size(),
-                frame: (self.recording == Recording::Frames).then(|| frame.clone()),
-            });
-        }
-    }
-
-    pub(crate) fn close(mut self) -> (Traffic, Trace) {
-        // Links report in any interleaving, but each in its own order, which a stable sort keeps.
-        self.events.sort_by(|a, b| (a.time, &a.site).cmp(&(b.time, &b.site)));
-        (self.traffic, Trace(self.events))
     }
 }

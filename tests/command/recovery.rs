@@ -139,3 +139,26 @@ fn a_checkpoint_of_a_lower_quorum_does_not_shut_a_site_out() {
     let hub = federation.serve(&format!("--listen {address} --certs certs")).0;
     federation.assert_same_result(hub, vec![first, federation.join("site2", &options)]);
 }
+
+#[test]
+fn a_simulated_run_tells_of_unused_events_and_leaves_its_trace_when_it_fails() {
+    let desk = crate::Desk::with_sites();
+    let event =
+        |who, action, round| format!("[[event]]\n{who}\naction = '{action}'\nround = {round}\n");
+    desk.succeeds("fit SITES --out clean");
+
+    let resumed =
+        event("aggregator = true", "crash", 2) + &event("aggregator = true", "restart", 2);
+    desk.write("faults.toml", resumed + &event("site = 'site1'", "crash", 40));
+    let said = desk.succeeds("fit SITES --network faults.toml --trace --out out");
+    assert!(said.contains("never came: site `site1` crashes as round 40 opens"), "{said}");
+    assert!(
+        desk.read("out/edges.csv") == desk.read("clean/edges.csv") && desk.has("out/trace.html")
+    );
+
+    desk.write("faults.toml", event("site = 'site1'", "crash", 1));
+    assert!(
+        desk.fails(1, "fit SITES --network faults.toml --trace --out out").contains("failed-trace")
+    );
+    assert!(desk.read("out/failed-trace.jsonl").contains("crashed") && desk.has("out/edges.csv"));
+}

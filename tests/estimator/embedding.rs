@@ -43,5 +43,8 @@ fn an_error_gives_its_sites_and_columns_and_a_message_without_flags() {
     let error = fit_blocking(sites, &Settings::default()).unwrap_err();
 
     assert_eq!((error.sites(), error.columns()), (vec!["site2", "site3"], vec!["v7"]));
-    assert!(error.message().contains("(`drop`, or in a fit `drop_constant`)") && !error.message().contains("--"));
+    assert!(
+        error.message().contains("(`drop`, or in a fit `drop_constant`)")
+            && !error.message().contains("--")
+    );
 }

@@ -1,5 +1,8 @@
 //! A protocol that knows nothing of hosts, on both back ends.
 
+#[path = "../support/planned.rs"]
+mod planned;
+mod policies;
 mod stragglers;
 #[path = "../support/toy.rs"]
 mod toy;

@@ -2,7 +2,13 @@
 
 mod delivery;
 mod embedding;
+mod faults;
 mod frames;
+mod page;
+#[path = "../support/planned.rs"]
+mod planned;
+mod policies;
+mod search;
 #[path = "../support/mod.rs"]
 mod support;
 #[path = "../support/toy.rs"]

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use fedheat::input::{Loaded, read_text};
 use fedheat::output::{Digest, Folder, Timing};
-use fedheat::runtime::{Network, RunOptions};
+use fedheat::runtime::{Network, PostMortem, RunOptions};
 
 use crate::console;
 use crate::failure::{Failure, writing};
@@ -33,7 +33,9 @@ pub(crate) struct Arguments {
 pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Failure> {
     let settings = arguments.method.settings()?;
     let network = arguments.network.as_deref().map(read_network).transpose()?.unwrap_or_default();
-    let mut run = arguments.rounds.apply(run).network(network.seed(arguments.method.seed));
+    let seed = Some(network.random_seed()).filter(|own| *own != 0).unwrap_or(arguments.method.seed);
+    let mut run = arguments.rounds.apply(run).network(network.seed(seed));
+    let post_mortem = run.post_mortem();
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
 
     let started = Instant::now();
@@ -45,8 +47,14 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
 
     let fit_and_write = async {
         folder.check_for_fit(sites.iter().map(|site| site.name()))?;
-        let fit =
-            console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run)).await?;
+        let fitting =
+            console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run));
+        let fit = fitting.await.inspect_err(|_| save_failed_trace(&post_mortem, &folder))?;
+
+        let unreached = fit.unreached_events().iter();
+        console::warn_all(
+            unreached.map(|event| format!("this event of --network never came: {event}")),
+        );
         conclude(&fit, &folder, &notes, Timing::new(reading, started.elapsed() - reading))
     };
     // The notes follow the answer, and may explain why there is none.
@@ -69,6 +77,18 @@ pub(crate) fn conclude(
     console::pass_on(&digest);
     console::say(format!("Results are in {}", folder.path().display()));
     Ok(())
+}
+
+/// Under `--trace`, a run that fails is the one whose trace is wanted most.
+pub(crate) fn save_failed_trace(post_mortem: &PostMortem, folder: &Folder) {
+    let trace = post_mortem.trace().filter(|trace| !trace.events().is_empty());
+    let Some((traffic, trace)) = post_mortem.traffic().zip(trace) else { return };
+
+    let page = folder.path().join("failed-trace.html");
+    match writing(|| folder.write_failed_run(&traffic, &trace)) {
+        Ok(()) => console::complain("note", format!("{} shows the failed run", page.display())),
+        Err(error) => console::warn_all([error]),
+    }
 }
 
 fn read_network(file: &Path) -> Result<Network, Failure> {

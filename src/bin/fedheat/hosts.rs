@@ -139,8 +139,10 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
     console::say(format!("Listening on {}", server.address()));
 
     let started = Instant::now();
+    let post_mortem = run.post_mortem();
+    let serving = console::with_progress(run.events(), fedheat::serve(server, &settings, run));
     let (fit, farewell) =
-        console::with_progress(run.events(), fedheat::serve(server, &settings, run)).await?;
+        serving.await.inspect_err(|_| crate::fit::save_failed_trace(&post_mortem, &folder))?;
     crate::fit::conclude(&fit, &folder, &[], Timing::new(Duration::ZERO, started.elapsed()))?;
     farewell.send().await;
     Ok(())

@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use self::selection::Selection;
 use super::Digest;
 use super::digest::p_value;
-use super::text::Markup;
+use crate::markup::Markup;
 use crate::runtime::Traffic;
 use crate::{Fit, SiteFit};
 

@@ -1,270 +1,294 @@
 //! The events of one site's link, in virtual time: sending, arriving, and sending again.
+//!
+//! As under TCP, each end learns for free what has arrived, so only what was lost is sent again.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use bytes::Bytes;
-
-use super::Network;
-use super::script::Script;
-use super::wire::Wire;
-use crate::random::stream;
+use super::channel::{Channel, Flight};
+use super::moment::Landmarks;
+use super::pursuit::{Expectation, Pursuit};
+use super::{Network, World};
 use crate::runtime::frame::Exchange;
-use crate::runtime::site_end::{Delivery, Reception};
-use crate::runtime::trace::Ledger;
+use crate::runtime::gathering::Answer;
+use crate::runtime::site_end::{Delivery, Reception, RequestMark};
 use crate::runtime::{Direction, Frame, Happening, SiteId};
 
-/// How long beyond a round trip the aggregator first waits before sending again.
-const FIRST_PATIENCE: Duration = Duration::from_secs(1);
-const MOST_DOUBLINGS: u32 = 6;
-const SENDS_BEFORE_GIVING_UP: u32 = 100;
-
-/// What a link needs before it can go on.
-pub(super) enum Need {
-    /// The site must take these bytes.
-    Site(Delivery),
-    /// The link's part of the round is over, with or without an answer.
-    Nothing(Option<Frame>),
+/// What an event of a link calls for.
+pub(super) enum News {
+    /// The site must take these bytes before the link can go on.
+    Delivery(Delivery),
+    Answer(Answer),
+    GaveUp,
 }
 
-enum Due {
-    Arrival { direction: Direction, sent: Frame, received: Bytes },
-    AnswerReady { answer: Frame, crashes: u32 },
+/// The latest request that the site took.
+struct Taken {
+    request: RequestMark,
+    /// The site's crashes by then.
+    crashes: u32,
+    /// Kept until it has arrived, or for good if the aggregator may crash.
+    answer: Option<Frame>,
+    /// Whether the aggregator that is running now knows of it.
+    is_acknowledged: bool,
 }
 
-struct Awaited {
-    request: Frame,
-    opened: Duration,
-    allowance: Option<Duration>,
-    sends: u32,
-    next_send: Duration,
+/// An answer that a slow site is still working on.
+struct Work {
+    ready: Duration,
+    answer: Frame,
+    crashes: u32,
 }
 
 pub(super) struct Link {
-    site: SiteId,
-    down: Wire,
-    up: Wire,
-    script: Script,
+    pub(super) channel: Channel,
     slowness: Duration,
-    now: Duration,
-    /// In time order. What is left when a round closes plays out in a later one.
-    agenda: VecDeque<(Duration, Due)>,
-    awaited: Option<Awaited>,
+    keeps_answers: bool,
+    pursuit: Option<Pursuit>,
     /// The frame that the site is reading.
     delivered: Option<Frame>,
+    taken: Option<Taken>,
+    work: VecDeque<Work>,
     crashes_told: u32,
-    site_busy_until: Duration,
-    latest_answer_sent: Option<Exchange>,
+    busy_until: Duration,
+    furthest_down: Option<Exchange>,
+    furthest_up: Option<Exchange>,
 }
 
 impl Link {
     pub(super) fn new(site: SiteId, name: &str, network: &Network) -> Self {
-        let wire = |direction, purpose| {
-            Wire::new(network.conditions(name, direction), stream(network.seed, purpose, name))
-        };
-        let particulars = network.sites.get(name).cloned().unwrap_or_default();
         Self {
-            site,
-            down: wire(Direction::Down, "link down"),
-            up: wire(Direction::Up, "link up"),
-            script: Script::new(particulars.script),
-            slowness: particulars.slowness,
-            now: Duration::ZERO,
-            agenda: VecDeque::new(),
-            awaited: None,
+            channel: Channel::new(site, name, network),
+            slowness: network.slowness(name),
+            keeps_answers: network.can_crash_aggregator(),
+            pursuit: None,
             delivered: None,
+            taken: None,
+            work: VecDeque::new(),
             crashes_told: 0,
-            site_busy_until: Duration::ZERO,
-            latest_answer_sent: None,
+            busy_until: Duration::ZERO,
+            furthest_down: None,
+            furthest_up: None,
         }
     }
 
-    pub(super) fn now(&self) -> Duration {
-        self.now
-    }
+    /// Takes up the request that is due as a round opens, and lets go of any other.
+    pub(super) fn pursue(&mut self, world: &World) {
+        let gathering = world.gathering;
+        self.channel.now = self.channel.now.max(gathering.opened);
+        let Some(request) = gathering.due(self.channel.site) else { return self.pursuit = None };
 
-    pub(super) fn open(&mut self, request: Frame, opened: Duration, allowance: Option<Duration>) {
-        self.awaited = Some(Awaited { request, opened, allowance, sends: 0, next_send: opened });
-    }
-
-    pub(super) fn play(&mut self, openings: &[Duration], ledger: &mut Ledger) -> Need {
-        while let Some(awaited) = &self.awaited {
-            let deadline = awaited
-                .allowance
-                .map_or(Duration::MAX, |allowance| awaited.opened.saturating_add(allowance));
-            let timer = awaited.next_send.min(deadline);
-            let due = self.agenda.pop_front_if(|(time, _)| *time <= timer);
-            self.now = due.as_ref().map_or(timer, |(time, _)| *time);
-            self.script.advance(self.now, openings);
-            let need = match due {
-                Some((_, Due::Arrival { direction, sent, received })) => {
-                    self.arrive(direction, sent, received, ledger)
-                }
-                Some((_, Due::AnswerReady { answer, crashes })) => {
-                    self.send_answer(&answer, crashes, ledger);
-                    None
-                }
-                None => self.send_or_give_up(deadline, ledger),
-            };
-            if let Some(need) = need {
-                return need;
+        match &mut self.pursuit {
+            Some(pursuit) if pursuit.request.exchange() == request.exchange() => {
+                pursuit.outlive_deadline();
+            }
+            _ => {
+                let is_current = request.exchange() == gathering.exchange;
+                let allowance = gathering.policy.deadline.filter(|_| is_current);
+                self.pursuit = Some(Pursuit::new(request.clone(), gathering.opened, allowance));
             }
         }
-        Need::Nothing(None)
     }
 
-    pub(super) fn site_received(&mut self, reception: Reception, ledger: &mut Ledger) {
-        let (happening, answer) = match reception {
-            Reception::Answered(answer) => {
-                self.site_busy_until =
-                    self.site_busy_until.max(self.now).saturating_add(self.slowness);
-                (Happening::Accepted, Some(answer))
-            }
-            // A site that is still at work will answer anyway.
-            Reception::Repeated(answer) => {
-                (Happening::Ignored, (self.site_busy_until <= self.now).then_some(answer))
-            }
-            Reception::Stale => (Happening::Ignored, None),
-            Reception::Unreadable(error) => {
-                tracing::debug!(%error, "a site refused a frame");
-                (Happening::Corrupt, None)
-            }
-        };
-        if let Some(request) = self.delivered.take() {
-            ledger.note(self.now, self.site, Direction::Down, &request, happening);
-        }
-        if let Some(answer) = answer {
-            self.schedule(
-                self.site_busy_until.max(self.now),
-                Due::AnswerReady { answer, crashes: self.script.crashes },
-            );
+    /// Its exchange, if a request is waiting for an answer.
+    pub(super) fn pursued(&self) -> Option<Exchange> {
+        self.pursuit.as_ref().map(|pursuit| pursuit.request.exchange())
+    }
+
+    pub(super) fn lose_aggregator(&mut self, now: Duration) {
+        self.channel.now = now;
+        self.channel.clear();
+        self.work.clear();
+        self.pursuit = None;
+        if let Some(taken) = &mut self.taken {
+            taken.is_acknowledged = false;
         }
     }
 
-    fn send_or_give_up(&mut self, deadline: Duration, ledger: &mut Ledger) -> Option<Need> {
-        let mut awaited = self.awaited.take()?;
+    pub(super) fn next_time(&self, openings: &Landmarks) -> Option<Duration> {
+        let times = [
+            self.channel.script.next_time(openings),
+            self.channel.next_landing(),
+            self.work.front().map(|work| work.ready),
+            self.pursuit.as_ref().and_then(Pursuit::next_try),
+        ];
+        times.into_iter().flatten().min().map(|time| time.max(self.channel.now))
+    }
+
+    /// While the site reads a delivery: the earliest that the link's next event can be.
+    pub(super) fn quiet_until(&self, openings: &Landmarks) -> Duration {
+        let is_fresh = self.taken.as_ref().is_none_or(|taken| taken.is_acknowledged);
+        let working = if is_fresh { self.slowness } else { Duration::ZERO };
+        let answered = self.channel.now.saturating_add(working);
+        self.next_time(openings).map_or(answered, |other| other.min(answered))
+    }
+
+    /// Plays the event of [`Link::next_time`].
+    pub(super) fn step(&mut self, now: Duration, world: &mut World) -> Option<News> {
+        self.channel.now = now;
+        self.channel.follow_script(world);
+
+        if let Some(flight) = self.channel.take_landed() {
+            return self.land(flight, world);
+        }
+        if let Some(work) = self.work.pop_front_if(|work| work.ready <= now) {
+            self.finish(work, world);
+            return None;
+        }
+
+        let is_due = |pursuit: &mut Pursuit| pursuit.next_try().is_some_and(|time| time <= now);
+        let pursuit = self.pursuit.take_if(is_due)?;
+        self.pursuit = self.try_again(pursuit, world);
+        self.pursuit.is_none().then_some(News::GaveUp)
+    }
+
+    fn try_again(&mut self, mut pursuit: Pursuit, world: &mut World) -> Option<Pursuit> {
         // Bytes that are still coming in show that the site has been heard.
-        let incoming_until = self.up.busy_until.saturating_add(self.up.longest_flight());
-        let is_incoming = awaited.sends > 0 && incoming_until > self.now;
-        let exhausted = awaited.allowance.is_none() && awaited.sends >= SENDS_BEFORE_GIVING_UP;
-        if self.now >= deadline || (exhausted && !is_incoming) {
-            ledger.note(
-                self.now,
-                self.site,
-                Direction::Down,
-                &awaited.request,
-                Happening::Unanswered,
-            );
-            return Some(Need::Nothing(None));
+        let up = &self.channel.up;
+        let incoming_until = up.busy_until.saturating_add(up.longest_flight());
+        if pursuit.tries > 0 && incoming_until > self.channel.now {
+            pursuit.postpone(incoming_until);
+            return Some(pursuit);
         }
-        if is_incoming {
-            awaited.next_send = incoming_until;
-        } else {
-            self.send(Direction::Down, &awaited.request, awaited.sends > 0, ledger);
-            awaited.next_send = self.next_send(&awaited, deadline);
-            awaited.sends += 1;
+        if pursuit.is_exhausted() {
+            return None;
         }
-        self.awaited = Some(awaited);
-        None
+
+        self.send_what_is_lost(&pursuit.request, world);
+        let Channel { now, down, up, .. } = &self.channel;
+        pursuit.count_try(Expectation {
+            now: *now,
+            departure: down.busy_until,
+            round_trip: down.longest_flight().saturating_add(up.longest_flight()),
+            slowness: self.slowness,
+        });
+        Some(pursuit)
     }
 
-    /// Backs off, but leaves room for many tries before a deadline, and for one just in time.
-    fn next_send(&self, awaited: &Awaited, deadline: Duration) -> Duration {
-        let round_trip = self.down.longest_flight().saturating_add(self.up.longest_flight());
-        let patience = match awaited.allowance {
-            Some(allowance) => FIRST_PATIENCE
-                .saturating_mul(2_u32.saturating_pow(awaited.sends))
-                .max(allowance / 1_000_000)
-                .min(allowance / SENDS_BEFORE_GIVING_UP)
-                .max(Duration::from_micros(1)),
-            None => FIRST_PATIENCE * (1 << awaited.sends.min(MOST_DOUBLINGS)),
+    fn send_what_is_lost(&mut self, request: &Frame, world: &mut World) {
+        if self.channel.is_holding(request) {
+            return;
+        }
+        let is_at_site = |taken: &&Taken| {
+            taken.is_acknowledged
+                && taken.request == RequestMark::of(request)
+                && taken.crashes == self.channel.script.crashes
         };
-        let mut answer_due = self.down.busy_until.max(self.now).saturating_add(round_trip);
-        if awaited.allowance.is_none() {
-            // Without a deadline, slowness alone must not use up the sends.
-            answer_due = answer_due.saturating_add(self.slowness);
-        }
-        let last_chance = deadline.saturating_sub(
-            round_trip.saturating_add(self.slowness).saturating_add(Duration::from_micros(1)),
-        );
-        let next = answer_due.saturating_add(patience);
-        // Until a send has gone unanswered, nothing suggests a fault, so the first gets its full time.
-        let earliest = if awaited.sends == 0 { answer_due } else { self.now };
-        if earliest < last_chance { next.min(last_chance) } else { next }
-    }
 
-    fn send_answer(&mut self, answer: &Frame, crashes: u32, ledger: &mut Ledger) {
-        if crashes != self.script.crashes {
-            return ledger.note(self.now, self.site, Direction::Up, answer, Happening::SiteDown);
-        }
-        let again = self.latest_answer_sent.replace(answer.exchange()) == Some(answer.exchange());
-        self.send(Direction::Up, answer, again, ledger);
-    }
-
-    fn send(&mut self, direction: Direction, frame: &Frame, again: bool, ledger: &mut Ledger) {
-        let now = self.now;
-        let site = self.site;
-        let mut note = |happening| ledger.note(now, site, direction, frame, happening);
-        note(if again { Happening::Retransmitted } else { Happening::Sent });
-        if self.script.is_cut(direction) {
-            return note(Happening::Partitioned);
-        }
-        let copies = self.wire(direction).transmit(frame, now);
-        match copies {
-            0 => note(Happening::Lost),
-            1 => {}
-            _ => note(Happening::Duplicated),
-        }
-        for _ in 0..copies {
-            let (time, received) = self.wire(direction).carry(frame);
-            self.schedule(time, Due::Arrival { direction, sent: frame.clone(), received });
+        match self.taken.as_ref().filter(is_at_site).map(|taken| taken.answer.clone()) {
+            None => self.send(Direction::Down, request, world),
+            Some(Some(answer)) if self.work.is_empty() => self.send(Direction::Up, &answer, world),
+            Some(_) => {}
         }
     }
 
-    fn arrive(
-        &mut self,
-        direction: Direction,
-        sent: Frame,
-        received: Bytes,
-        ledger: &mut Ledger,
-    ) -> Option<Need> {
-        let (happening, need) = if self.script.is_cut(direction) {
+    fn send(&mut self, direction: Direction, frame: &Frame, world: &mut World) {
+        let furthest = match direction {
+            Direction::Down => &mut self.furthest_down,
+            Direction::Up => &mut self.furthest_up,
+        };
+        let is_again = Some(frame.exchange()) <= *furthest;
+        *furthest = Some(frame.exchange()).max(*furthest);
+        self.channel.send(direction, frame, is_again, world);
+    }
+
+    fn finish(&mut self, Work { answer, crashes, .. }: Work, world: &mut World) {
+        if crashes == self.channel.script.crashes {
+            self.channel.script.note_reply(answer.exchange().into(), self.channel.now);
+            self.channel.follow_script(world);
+        }
+
+        if crashes == self.channel.script.crashes {
+            self.send(Direction::Up, &answer, world);
+        } else {
+            self.channel.note(Direction::Up, &answer, Happening::SiteDown, world);
+        }
+    }
+
+    fn land(&mut self, flight: Flight, world: &mut World) -> Option<News> {
+        let Flight { direction, sent, received, .. } = flight;
+        let (happening, answer) = if self.channel.script.is_cut(direction) {
             (Happening::Partitioned, None)
         } else if direction == Direction::Up {
-            self.hear(received)
-        } else if self.script.site_is_down {
+            self.hear(received, world)
+        } else if self.channel.script.is_down {
             (Happening::SiteDown, None)
         } else {
-            let after_restart = std::mem::replace(&mut self.crashes_told, self.script.crashes)
-                != self.script.crashes;
-            if after_restart {
-                self.site_busy_until = self.now;
-            }
+            let after_restart = self.must_restart(&sent);
             self.delivered = Some(sent);
-            return Some(Need::Site(Delivery {
-                bytes: received,
-                after_restart,
-                aggregator_version: None,
-            }));
+            let delivery = Delivery { bytes: received, after_restart, aggregator_version: None };
+            return Some(News::Delivery(delivery));
         };
-        ledger.note(self.now, self.site, direction, &sent, happening);
-        need
+
+        self.channel.note(direction, &sent, happening, world);
+        answer.map(News::Answer)
     }
 
-    fn hear(&mut self, received: Bytes) -> (Happening, Option<Need>) {
-        let Ok(answer) = Frame::verify(received) else { return (Happening::Corrupt, None) };
-        match self.awaited.take_if(|awaited| awaited.request.exchange() == answer.exchange()) {
-            Some(_) => (Happening::Accepted, Some(Need::Nothing(Some(answer)))),
-            None => (Happening::Ignored, None),
+    fn must_restart(&mut self, request: &Frame) -> bool {
+        let crashes = self.channel.script.crashes;
+        let has_crashed = std::mem::replace(&mut self.crashes_told, crashes) != crashes;
+        let has_aggregator_started_over = self.taken.as_ref().is_some_and(|taken| {
+            !taken.is_acknowledged && taken.request.is_undone_by(RequestMark::of(request))
+        });
+
+        if has_crashed {
+            self.busy_until = self.channel.now;
+            self.work.clear();
         }
+        self.taken.take_if(|_| has_crashed || has_aggregator_started_over);
+        has_crashed || has_aggregator_started_over
     }
 
-    fn wire(&mut self, direction: Direction) -> &mut Wire {
-        if direction == Direction::Up { &mut self.up } else { &mut self.down }
+    fn hear(&mut self, received: bytes::Bytes, world: &World) -> (Happening, Option<Answer>) {
+        let Ok(frame) = Frame::verify(received) else { return (Happening::Corrupt, None) };
+        let exchange = frame.exchange();
+
+        self.pursuit.take_if(|pursuit| pursuit.request.exchange() == exchange);
+        if let Some(taken) = &mut self.taken {
+            taken.answer.take_if(|answer| answer.exchange() == exchange && !self.keeps_answers);
+        }
+
+        let answer = world.gathering.answer(self.channel.site, &frame, self.channel.now);
+        (if answer.is_some() { Happening::Accepted } else { Happening::Ignored }, answer)
     }
 
-    fn schedule(&mut self, time: Duration, due: Due) {
-        let place = self.agenda.partition_point(|(earlier, _)| *earlier <= time);
-        self.agenda.insert(place, (time, due));
+    /// Takes what the site made of the latest [`News::Delivery`].
+    pub(super) fn site_received(&mut self, reception: Reception, world: &mut World) {
+        let Some(request) = self.delivered.take() else { return };
+        let happening = match reception {
+            Reception::Answered(answer) => {
+                self.begin_work(&request, answer);
+                Happening::Accepted
+            }
+            Reception::Repeated => {
+                self.repeat_for_new_aggregator();
+                Happening::Ignored
+            }
+            Reception::Stale => Happening::Ignored,
+            Reception::Unreadable(error) => {
+                tracing::debug!(%error, "a site refused a frame");
+                Happening::Corrupt
+            }
+        };
+        self.channel.note(Direction::Down, &request, happening, world);
+    }
+
+    fn begin_work(&mut self, request: &Frame, answer: Frame) {
+        let crashes = self.channel.script.crashes;
+        self.busy_until = self.busy_until.max(self.channel.now).saturating_add(self.slowness);
+        self.work.push_back(Work { ready: self.busy_until, answer: answer.clone(), crashes });
+
+        let request = RequestMark::of(request);
+        self.taken = Some(Taken { request, crashes, answer: Some(answer), is_acknowledged: true });
+    }
+
+    fn repeat_for_new_aggregator(&mut self) {
+        let Some(taken) = self.taken.as_mut().filter(|taken| !taken.is_acknowledged) else {
+            return;
+        };
+        taken.is_acknowledged = true;
+
+        let work = |answer| Work { ready: self.busy_until, answer, crashes: taken.crashes };
+        self.work.extend(taken.answer.clone().map(work));
     }
 }

@@ -1,160 +1,199 @@
 //! A federation in one process, on a simulated network with virtual time.
-//!
-//! Links share nothing but the moment at which a round opens, so each plays out its own events
-//! in its own order. That lets sites compute in parallel while a seed replays exactly.
 
+mod apart;
+mod channel;
+mod conditions;
+mod federation;
 mod link;
+mod lockstep;
+pub(super) mod moment;
 mod network;
 mod network_file;
+mod network_text;
 mod perfect;
+pub(super) mod pursuit;
+mod resumption;
 mod script;
+mod sites;
 mod wire;
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+pub use self::conditions::Conditions;
+pub use self::federation::{Federation, run};
+use self::link::Link;
+use self::lockstep::Until;
+pub use self::moment::Moment;
+use self::moment::{Landmarks, Stage};
+pub use self::network::Network;
+use self::resumption::Checkpoint;
+use self::script::Script;
+pub use self::script::{Action, ScriptedEvent};
+use self::sites::Sites;
+use self::wire::Port;
+use super::desk::Desk;
+use super::gathering::Gathering;
+use super::ledger::Ledger;
+use super::rounds::{Interruption, Run, Transport};
+use super::{Aggregator, Direction, Happening, RunError, Site, SiteId};
 
-use self::link::{Link, Need};
-pub use self::network::{Conditions, Network};
-pub use self::script::Moment;
-use super::actor::{Done, Hosted, next_output};
-use super::frame::Exchange;
-use super::rounds::{Exchanged, Run, Transport};
-use super::site_end::SiteEnd;
-use super::trace::Ledger;
-use super::{Aggregator, Event, Frame, Outcome, RunError, RunOptions, Site, SiteId};
+/// What a link sees of the rest of the run.
+struct World<'a> {
+    ledger: &'a mut Ledger,
+    gathering: &'a Gathering,
+    openings: &'a Landmarks,
+    port: &'a mut Option<Port>,
+}
 
-/// Runs a protocol between an aggregator and named sites, each in an actor on the caller's tokio
-/// runtime. Dropping the future stops the actors and cancels their work.
-pub async fn run<A, S, N>(
-    aggregator: A,
-    sites: impl IntoIterator<Item = (N, S)>,
-    options: RunOptions,
-) -> Result<Outcome<A::Output, S>, RunError>
-where
-    A: Aggregator,
-    S: Site<Request = A::Request, Reply = A::Reply>,
-    N: Into<String>,
-{
-    let (roster, sites) = split_roster(sites);
-    let run = Run::new(roster, options)?;
-    let mut simulation = Simulation::new(&run, sites).await?;
-    match run.play(aggregator, &mut simulation).await {
-        Ok(mut outcome) => {
-            for actor in simulation.actors {
-                outcome.sites.push(actor.surrender().await?.into_site());
-            }
-            Ok(outcome)
-        }
-        Err(error) => {
-            run.cancellation.cancel();
-            for actor in simulation.actors {
-                actor.kill().await;
-            }
-            Err(error)
-        }
+impl<'a> World<'a> {
+    fn new<A: Aggregator>(
+        desk: &'a mut Desk<'_, A>,
+        openings: &'a Landmarks,
+        port: &'a mut Option<Port>,
+    ) -> Self {
+        Self { ledger: desk.ledger, gathering: &desk.gathering, openings, port }
     }
 }
 
-fn split_roster<N: Into<String>, S>(
-    sites: impl IntoIterator<Item = (N, S)>,
-) -> (Vec<String>, Vec<S>) {
-    sites.into_iter().map(|(name, site)| (name.into(), site)).unzip()
+/// How one exchange of a run went, which tells a search where faults could strike.
+pub(super) struct Chapter {
+    pub(super) stage: Stage,
+    pub(super) asked: Vec<String>,
+    pub(super) deadline: Option<Duration>,
+    pub(super) duration: Duration,
 }
 
 struct Simulation<'a, S: Site> {
     run: &'a Run,
-    actors: Vec<Hosted<SiteEnd<S>>>,
-    inbox: mpsc::UnboundedReceiver<Done<SiteEnd<S>>>,
-    /// `None` where the link is perfect.
-    links: Vec<Option<Box<Link>>>,
-    /// The virtual time at which each round opened.
-    openings: Vec<Duration>,
+    sites: Sites<'a, S>,
+    /// A site without one is on a perfect link.
+    links: BTreeMap<SiteId, Box<Link>>,
+    port: Option<Port>,
+    aggregator: Script,
+    checkpoint: Option<Checkpoint>,
+    /// Kept only for scripts.
+    openings: Landmarks,
+    has_script: bool,
+    /// Kept only for a search.
+    chapters: Option<Vec<Chapter>>,
     now: Duration,
 }
 
 impl<'a, S: Site> Simulation<'a, S> {
-    async fn new(run: &'a Run, sites: Vec<S>) -> Result<Self, RunError> {
-        let (outbox, inbox) = mpsc::unbounded_channel();
-        let mut actors = Vec::new();
-        let mut links = Vec::new();
-        for (index, (site, name)) in sites.into_iter().zip(run.roster.iter()).enumerate() {
-            let end = SiteEnd::new(SiteId(index), site, run.site_context());
-            actors.push(Hosted::spawn(end, Arc::clone(&run.workers), outbox.clone()).await?);
-            let network = &run.options.network;
-            links.push(
-                (!network.is_perfect(name))
-                    .then(|| Box::new(Link::new(SiteId(index), name, network))),
-            );
-            tokio::task::coop::consume_budget().await;
-        }
-        Ok(Self { run, actors, inbox, links, openings: Vec::new(), now: Duration::ZERO })
+    async fn new(run: &'a Run, sites: Vec<S>, keeps_checkpoint: bool) -> Result<Self, RunError> {
+        let network = &run.options.network;
+        let mut simulation = Self {
+            run,
+            sites: Sites::spawn(run, sites).await?,
+            links: BTreeMap::new(),
+            port: network.shared_bytes_per_second.map(Port::new),
+            aggregator: Script::new(network.aggregator_script.clone()),
+            checkpoint: (keeps_checkpoint && network.can_crash_aggregator())
+                .then(Checkpoint::default),
+            openings: Landmarks::default(),
+            has_script: !network.script().is_empty(),
+            chapters: None,
+            now: Duration::ZERO,
+        };
+        simulation.simulate_links(|name| !network.is_perfect(name));
+        Ok(simulation)
     }
 
-    /// Acts on what a link needs, and tells whether its part of the round is over.
-    fn settle(
-        &mut self,
-        site: SiteId,
-        need: Need,
-        answers: &mut Vec<(SiteId, Frame)>,
-    ) -> Result<bool, RunError> {
-        let name = &self.run.roster[site.0];
-        match need {
-            Need::Site(delivery) => {
-                self.actors[site.0].send(delivery, tracing::info_span!("site", site = name))?;
-                return Ok(false);
-            }
-            Need::Nothing(Some(answer)) => {
-                self.run
-                    .options
-                    .announce(|| Event::Answered { round: answer.round(), site: name.clone() });
-                answers.push((site, answer));
-            }
-            Need::Nothing(None) => tracing::warn!(site = name, "no answer by the deadline"),
+    fn simulate_links(&mut self, is_wanted: impl Fn(&str) -> bool) {
+        let network = &self.run.options.network;
+        for (index, name) in self.run.roster.iter().enumerate().filter(|(_, it)| is_wanted(it)) {
+            let site = SiteId(index);
+            self.links.entry(site).or_insert_with(|| Box::new(Link::new(site, name, network)));
         }
-        self.now = self.links[site.0].as_ref().map_or(self.now, |link| link.now().max(self.now));
-        Ok(true)
+    }
+
+    /// Plays the open round until it is complete, or its deadline or the aggregator's crash comes.
+    async fn gather<A: Aggregator>(&mut self, desk: &mut Desk<'_, A>) -> Result<(), RunError> {
+        let policy = desk.gathering.policy;
+        let deadline = policy.deadline.map(|allowance| self.now.saturating_add(allowance));
+        let horizon = deadline.into_iter().chain(self.next_crash()).min();
+        let is_a_race = desk.gathering.is_a_race() || self.port.is_some();
+        if is_a_race && self.links.len() < self.run.roster.len() {
+            self.simulate_links(|_| true);
+        }
+
+        let world = World::new(desk, &self.openings, &mut self.port);
+        self.links.values_mut().for_each(|link| link.pursue(&world));
+
+        let limit = horizon.unwrap_or(Duration::MAX);
+        if is_a_race {
+            self.play_in_lockstep(limit, Until::RoundIsComplete, desk).await?;
+        } else {
+            self.play_apart(limit, desk).await?;
+        }
+
+        self.now = horizon.filter(|_| !desk.gathering.is_complete()).unwrap_or(self.now);
+        if !is_a_race {
+            // Links that were done early, or were not asked, catch up.
+            self.play_in_lockstep(self.now, Until::Horizon, desk).await?;
+        }
+        Ok(())
+    }
+
+    fn close<A: Aggregator>(&mut self, desk: &mut Desk<'_, A>) {
+        let gathering = &desk.gathering;
+        for (site, request) in gathering.unanswered() {
+            tracing::warn!(site = self.run.roster[site.0], "no answer by the round's close");
+            desk.ledger.note(self.now, *site, Direction::Down, request, Happening::Unanswered);
+        }
+        if let Some((checkpoint, answers)) = self.checkpoint.as_mut().zip(desk.log.take()) {
+            checkpoint.store(gathering, answers);
+        }
+
+        if let Some(chapters) = &mut self.chapters {
+            let names = gathering.requests.iter().map(|(site, _)| self.run.roster[site.0].clone());
+            chapters.push(Chapter {
+                stage: gathering.exchange.into(),
+                asked: names.collect(),
+                deadline: gathering.policy.deadline,
+                duration: self.now - gathering.opened,
+            });
+        }
+    }
+
+    fn unreached(&self) -> Vec<ScriptedEvent> {
+        let at_sites = self
+            .links
+            .iter()
+            .flat_map(|(site, link)| link.channel.script.unreached(Some(&self.run.roster[site.0])));
+        self.aggregator.unreached(None).chain(at_sites).collect()
     }
 }
 
 impl<S: Site> Transport for Simulation<'_, S> {
-    async fn exchange(
+    fn now(&self) -> Duration {
+        self.now
+    }
+
+    async fn exchange<A: Aggregator>(
         &mut self,
-        exchange: Exchange,
-        requests: &[(SiteId, Frame)],
-        ledger: &mut Ledger,
-    ) -> Result<Exchanged, RunError> {
-        let opened = self.now;
-        if !exchange.closing {
-            self.openings.push(opened);
+        desk: &mut Desk<'_, A>,
+    ) -> Result<(), Interruption> {
+        if let Some(stored) = self.checkpoint.as_mut().and_then(|it| it.replay(&desk.gathering)) {
+            desk.replay(stored.answers).await?;
+            desk.gathering.written_off = stored.written_off;
+            return Ok(());
         }
-        let mut answers = Vec::with_capacity(requests.len());
-        let mut computing = 0_usize;
-        let mut compute_time = Duration::ZERO;
-        for (site, request) in requests {
-            let need = match &mut self.links[site.0] {
-                Some(link) => {
-                    link.open(request.clone(), opened, self.run.options.deadline);
-                    link.play(&self.openings, ledger)
-                }
-                None => perfect::send(*site, request, opened, ledger),
-            };
-            computing += usize::from(!self.settle(*site, need, &mut answers)?);
-            tokio::task::coop::consume_budget().await;
+
+        let stage = desk.gathering.exchange.into();
+        if self.has_script {
+            self.openings.note(stage, self.now);
         }
-        while computing > 0 {
-            let ((site, reception), time) = next_output::<SiteEnd<S>>(&mut self.inbox).await?;
-            compute_time += time;
-            let need = match &mut self.links[site.0] {
-                Some(link) => {
-                    link.site_received(reception, ledger);
-                    link.play(&self.openings, ledger)
-                }
-                None => perfect::answer(site, reception, opened, ledger),
-            };
-            computing -= usize::from(self.settle(site, need, &mut answers)?);
-        }
-        Ok(Exchanged { answers, transfer_time: self.now - opened, compute_time })
+        self.crash_if_due(desk).await?;
+
+        desk.log = self.checkpoint.as_ref().map(|_| Vec::new());
+        self.gather(desk).await?;
+        self.crash_if_due(desk).await?;
+
+        self.aggregator.note_reply(stage, self.now);
+        self.crash_if_due(desk).await?;
+        self.close(desk);
+        Ok(())
     }
 }

@@ -3,83 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
-use super::script::{Action, Moment};
+use super::{Action, Conditions, Moment, ScriptedEvent};
 use crate::runtime::{Direction, RunError};
-
-/// How a link treats the frames that go one way. The default is a perfect link.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-#[must_use]
-pub struct Conditions {
-    pub(super) latency: Duration,
-    pub(super) jitter: Duration,
-    pub(super) bytes_per_second: Option<f64>,
-    pub(super) loss: f64,
-    pub(super) duplicate: f64,
-    pub(super) reorder: f64,
-    pub(super) corrupt: f64,
-}
-
-impl Conditions {
-    /// A perfect link.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Delays every frame by this much.
-    pub fn latency(self, latency: Duration) -> Self {
-        Self { latency, ..self }
-    }
-
-    /// Adds a uniform random delay of up to this much.
-    pub fn jitter(self, jitter: Duration) -> Self {
-        Self { jitter, ..self }
-    }
-
-    /// Lets frames leave one after another at this rate.
-    pub fn bytes_per_second(self, rate: f64) -> Self {
-        Self { bytes_per_second: Some(rate), ..self }
-    }
-
-    /// Drops a frame with this probability.
-    pub fn loss(self, loss: f64) -> Self {
-        Self { loss, ..self }
-    }
-
-    /// Delivers a frame twice with this probability.
-    pub fn duplicate(self, duplicate: f64) -> Self {
-        Self { duplicate, ..self }
-    }
-
-    /// Holds a frame back with this probability, long enough for later frames to overtake it.
-    pub fn reorder(self, reorder: f64) -> Self {
-        Self { reorder, ..self }
-    }
-
-    /// Flips a bit of a frame with this probability.
-    pub fn corrupt(self, corrupt: f64) -> Self {
-        Self { corrupt, ..self }
-    }
-
-    fn validate(&self) -> Result<(), String> {
-        let chances = [
-            ("loss", self.loss),
-            ("duplicate", self.duplicate),
-            ("reorder", self.reorder),
-            ("corrupt", self.corrupt),
-        ];
-        if let Some((name, chance)) =
-            chances.iter().find(|(_, chance)| !(0.0..=1.0).contains(chance))
-        {
-            return Err(format!("`{name}` is {chance}, but must be a probability between 0 and 1"));
-        }
-        match self.bytes_per_second {
-            Some(rate) if rate.is_nan() || rate <= 0.0 => {
-                Err(format!("`bytes_per_second` is {rate}, but must be above 0"))
-            }
-            _ => Ok(()),
-        }
-    }
-}
 
 /// What is particular to one site and its link.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -108,6 +33,9 @@ pub struct Network {
     pub(super) seed: u64,
     pub(super) everywhere: Conditions,
     pub(super) sites: BTreeMap<String, Particulars>,
+    pub(super) aggregator_script: Vec<(Moment, Action)>,
+    pub(super) shared_bytes_per_second: Option<f64>,
+    pub(super) is_strict: bool,
 }
 
 impl Network {
@@ -132,6 +60,11 @@ impl Network {
             Direction::Up => site.up = Some(conditions),
             Direction::Down => site.down = Some(conditions),
         })
+    }
+
+    /// Makes the frames of all links pass the aggregator one after another, at this rate each way.
+    pub fn aggregator_bytes_per_second(self, rate: f64) -> Self {
+        Self { shared_bytes_per_second: Some(rate), ..self }
     }
 
     /// Makes a site take this much virtual time over each request. Others take none.
@@ -164,12 +97,84 @@ impl Network {
         self.with(site, |site| site.script.push((at, Action::Restart)))
     }
 
+    /// Stops the aggregator, which needs a [`Federation`](super::Federation) to make another.
+    pub fn crash_aggregator(self, at: Moment) -> Self {
+        self.with_event(None, Action::Crash, at)
+    }
+
+    /// Starts a new aggregator after a crash.
+    pub fn restart_aggregator(self, at: Moment) -> Self {
+        self.with_event(None, Action::Restart, at)
+    }
+
+    /// Drops one frame: the next of the moment's round that goes this way.
+    pub fn drop_message(self, site: &str, direction: Direction, at: Moment) -> Self {
+        self.with_event(Some(site), Action::Drop(direction), at)
+    }
+
+    /// Holds that frame back until [`release`](Self::release). It is not sent again meanwhile.
+    pub fn hold(self, site: &str, direction: Direction, at: Moment) -> Self {
+        self.with_event(Some(site), Action::Hold(direction), at)
+    }
+
+    /// Lets the frames that are held on a site's link go on.
+    pub fn release(self, site: &str, at: Moment) -> Self {
+        self.with_event(Some(site), Action::Release, at)
+    }
+
+    /// Makes a run fail if it finishes before every scripted event has taken effect.
+    pub fn strict(self) -> Self {
+        Self { is_strict: true, ..self }
+    }
+
+    pub(in crate::runtime) fn lenient(self) -> Self {
+        Self { is_strict: false, ..self }
+    }
+
+    /// The script: the aggregator's events, and then each site's.
+    pub fn script(&self) -> Vec<ScriptedEvent> {
+        let of_sites = self.sites.iter().map(|(name, site)| (Some(name), &site.script));
+        let scripts = std::iter::once((None, &self.aggregator_script)).chain(of_sites);
+        let events = scripts.flat_map(|(site, script)| {
+            script.iter().map(move |&(at, action)| ScriptedEvent {
+                site: site.cloned(),
+                action,
+                at,
+            })
+        });
+        events.collect()
+    }
+
+    /// The seed of its chances.
+    pub fn random_seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// How long a site takes over each request.
+    pub fn slowness(&self, site: &str) -> Duration {
+        self.sites.get(site).map_or(Duration::ZERO, |site| site.slowness)
+    }
+
+    pub(in crate::runtime) fn with_event(
+        mut self,
+        site: Option<&str>,
+        action: Action,
+        at: Moment,
+    ) -> Self {
+        match site {
+            Some(site) => return self.with(site, |site| site.script.push((at, action))),
+            None => self.aggregator_script.push((at, action)),
+        }
+        self
+    }
+
     fn with(mut self, site: &str, change: impl FnOnce(&mut Particulars)) -> Self {
         change(self.sites.entry(site.to_owned()).or_default());
         self
     }
 
-    pub(super) fn conditions(&self, site: &str, direction: Direction) -> Conditions {
+    /// The conditions of a site's link in one direction.
+    pub fn conditions(&self, site: &str, direction: Direction) -> Conditions {
         let own = self
             .sites
             .get(site)
@@ -178,12 +183,21 @@ impl Network {
     }
 
     pub(super) fn is_perfect(&self, site: &str) -> bool {
-        self.everywhere == Conditions::new() && !self.sites.contains_key(site)
+        self.everywhere == Conditions::new()
+            && !self.sites.contains_key(site)
+            && !self.can_crash_aggregator()
+    }
+
+    pub(super) fn can_crash_aggregator(&self) -> bool {
+        self.aggregator_script.iter().any(|(_, action)| *action == Action::Crash)
     }
 
     pub(super) fn validate_conditions(&self) -> Result<(), RunError> {
         let own = self.sites.values().flat_map(|site| [site.up, site.down]).flatten();
+        let shared =
+            self.shared_bytes_per_second.map(|rate| Conditions::new().bytes_per_second(rate));
         own.chain([self.everywhere])
+            .chain(shared)
             .try_for_each(|conditions| conditions.validate())
             .map_err(|problem| RunError::Setup(format!("in the network, {problem}")))
     }

@@ -1,13 +1,13 @@
-//! A network written as TOML.
+//! Reading a network from TOML.
 
 use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::{Conditions, Moment, Network};
+use super::{Action, Conditions, Moment, Network};
 use crate::runtime::{Direction, RunError};
 
-const FORMAT_VERSION: u32 = 1;
+pub(super) const FORMAT_VERSION: u32 = 2;
 
 #[derive(Deserialize, Clone, Copy)]
 #[serde(try_from = "f64")]
@@ -44,7 +44,8 @@ macro_rules! table_with_conditions {
                 Conditions {
                     latency: self.latency_ms.map_or(base.latency, |time| time.0),
                     jitter: self.jitter_ms.map_or(base.jitter, |time| time.0),
-                    bytes_per_second: self.bytes_per_second.or(base.bytes_per_second),
+                    bytes_per_second: (self.bytes_per_second.or(base.bytes_per_second))
+                        .filter(|rate| *rate != f64::INFINITY),
                     loss: self.loss.unwrap_or(base.loss),
                     duplicate: self.duplicate.unwrap_or(base.duplicate),
                     reorder: self.reorder.unwrap_or(base.reorder),
@@ -56,7 +57,10 @@ macro_rules! table_with_conditions {
 }
 
 table_with_conditions!(File {
-    format_version: Option<u32>,
+    #[serde(rename = "format_version")] _version: Option<u32>,
+    #[serde(default)] seed: u64,
+    #[serde(default)] strict: bool,
+    aggregator_bytes_per_second: Option<f64>,
     #[serde(default)] link: Vec<LinkTable>,
     #[serde(default)] event: Vec<EventTable>
 });
@@ -66,62 +70,131 @@ table_with_conditions!(LinkTable { site: String, direction: Option<Direction>, s
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct EventTable {
-    site: String,
+    site: Option<String>,
+    #[serde(default)]
+    aggregator: bool,
     action: Verb,
     direction: Option<Direction>,
+    round: Option<u32>,
     #[serde(default)]
-    round: u32,
+    closing: bool,
+    #[serde(default)]
+    before_reply: bool,
     after_ms: Option<Milliseconds>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, Clone, Copy)]
 #[serde(rename_all = "lowercase")]
 enum Verb {
     Partition,
     Repair,
     Crash,
     Restart,
+    Drop,
+    Hold,
+    Release,
+}
+
+impl LinkTable {
+    fn add_to(&self, mut network: Network) -> Network {
+        let ways = self.direction.map_or(vec![Direction::Down, Direction::Up], |one| vec![one]);
+        let is_only_slow = self.slow_ms.is_some() && !self.has_conditions();
+
+        for direction in ways.into_iter().filter(|_| !is_only_slow) {
+            let conditions = self.over(network.conditions(&self.site, direction));
+            network = network.link(&self.site, direction, conditions);
+        }
+        match self.slow_ms {
+            Some(slowness) => network.slow(&self.site, slowness.0),
+            None => network,
+        }
+    }
+
+    fn has_conditions(&self) -> bool {
+        let chances =
+            [self.bytes_per_second, self.loss, self.duplicate, self.reorder, self.corrupt];
+        self.latency_ms.or(self.jitter_ms).is_some() || chances.iter().any(Option::is_some)
+    }
+}
+
+impl EventTable {
+    fn add_to(&self, network: Network) -> Result<Network, RunError> {
+        let refuse = |problem| {
+            let site = self.site.as_ref().map(|site| format!(" of site `{site}`"));
+            RunError::Setup(format!("an event{} {problem}", site.unwrap_or_default()))
+        };
+        let at = self.moment().map_err(refuse)?;
+        let actions = self.actions().map_err(refuse)?;
+
+        let add = |network: Network, action| network.with_event(self.site.as_deref(), action, at);
+        Ok(actions.into_iter().fold(network, add))
+    }
+
+    fn moment(&self) -> Result<Moment, &'static str> {
+        let opening = match (self.closing, self.round) {
+            (true, Some(_)) => return Err("has both a `round` and `closing`; keep one"),
+            (true, None) => Moment::closing(),
+            (false, round) => Moment::round(round.unwrap_or(0)),
+        };
+        let start = if self.before_reply { opening.before_reply() } else { opening };
+        Ok(start.after(self.after_ms.map_or(Duration::ZERO, |time| time.0)))
+    }
+
+    fn actions(&self) -> Result<Vec<Action>, &'static str> {
+        if self.site.is_some() == self.aggregator {
+            return Err("needs either a `site` or `aggregator = true`");
+        }
+        if self.aggregator && !matches!(self.action, Verb::Crash | Verb::Restart) {
+            return Err("of the aggregator can only be a crash or a restart");
+        }
+
+        Ok(vec![match (self.action, self.direction) {
+            (Verb::Partition, None) => {
+                return Ok([Direction::Up, Direction::Down].map(Action::Partition).into());
+            }
+            (Verb::Partition, Some(direction)) => Action::Partition(direction),
+            (Verb::Drop, Some(direction)) => Action::Drop(direction),
+            (Verb::Hold, Some(direction)) => Action::Hold(direction),
+            (Verb::Drop | Verb::Hold, None) => return Err("needs a `direction`, up or down"),
+            (_, Some(_)) => {
+                return Err("has a `direction`, which only partition, drop and hold take");
+            }
+            (Verb::Repair, None) => Action::Repair,
+            (Verb::Crash, None) => Action::Crash,
+            (Verb::Restart, None) => Action::Restart,
+            (Verb::Release, None) => Action::Release,
+        }])
+    }
+}
+
+/// Read first, so that a later version is named in place of its unknown keys.
+#[derive(Deserialize)]
+struct Versioned {
+    format_version: Option<u32>,
 }
 
 impl Network {
     /// Reads the format that `docs/delivery.md` describes.
     pub fn from_toml(text: &str) -> Result<Self, RunError> {
-        let file: File =
-            toml::from_str(text).map_err(|error| RunError::Setup(error.to_string()))?;
-        if let Some(version) = file.format_version.filter(|version| *version != FORMAT_VERSION) {
+        let unreadable = |error: toml::de::Error| RunError::Setup(error.to_string());
+        let Versioned { format_version } = toml::from_str(text).map_err(unreadable)?;
+        if let Some(version) = format_version.filter(|it| !(1..=FORMAT_VERSION).contains(it)) {
             return Err(RunError::Setup(format!(
-                "the network has format version {version}, but this release reads {FORMAT_VERSION}"
+                "the network has format version {version}, but this release reads up to {FORMAT_VERSION}"
             )));
         }
-        let mut network = Self::new().everywhere(file.over(Conditions::new()));
-        for link in &file.link {
-            for direction in
-                link.direction.map_or(vec![Direction::Down, Direction::Up], |one| vec![one])
-            {
-                let conditions = link.over(network.conditions(&link.site, direction));
-                network = network.link(&link.site, direction, conditions);
-            }
-            if let Some(slowness) = link.slow_ms {
-                network = network.slow(&link.site, slowness.0);
-            }
-        }
-        for EventTable { site, action, direction, round, after_ms } in &file.event {
-            let at = Moment::round(*round).after(after_ms.map_or(Duration::ZERO, |time| time.0));
-            network = match (action, direction) {
-                (Verb::Partition, Some(direction)) => {
-                    network.partition_one_way(site, *direction, at)
-                }
-                (Verb::Partition, None) => network.partition(site, at),
-                (Verb::Repair, None) => network.repair(site, at),
-                (Verb::Crash, None) => network.crash(site, at),
-                (Verb::Restart, None) => network.restart(site, at),
-                (_, Some(_)) => {
-                    return Err(RunError::Setup(format!(
-                        "an event of site `{site}` has a `direction`, which only a partition takes"
-                    )));
-                }
-            };
-        }
+
+        let file: File = toml::from_str(text).map_err(unreadable)?;
+        let network = Self {
+            seed: file.seed,
+            everywhere: file.over(Conditions::new()),
+            shared_bytes_per_second: file.aggregator_bytes_per_second,
+            is_strict: file.strict,
+            ..Self::new()
+        };
+        let network = file.link.iter().fold(network, |network, link| link.add_to(network));
+        let network =
+            file.event.iter().try_fold(network, |network, event| event.add_to(network))?;
         network.validate_conditions().map(|()| network)
     }
 }

@@ -2,44 +2,80 @@
 
 use std::time::Duration;
 
+use super::moment::{Landmarks, Moment, Stage};
 use crate::runtime::Direction;
 
-/// A point in virtual time, counted from the opening of a round. It never comes if the run ends
-/// before that round.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[must_use]
-pub struct Moment {
-    round: u32,
-    offset: Duration,
-}
-
-impl Moment {
-    /// The moment at which a round opens. Round 0 opens when the run begins.
-    pub fn round(round: u32) -> Self {
-        Self { round, offset: Duration::ZERO }
-    }
-
-    /// This much later.
-    pub fn after(self, delay: Duration) -> Self {
-        Self { offset: self.offset.saturating_add(delay), ..self }
-    }
-}
-
+/// What a script can do. [`Network`](super::Network) has a method for each.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Action {
+#[non_exhaustive]
+pub enum Action {
+    /// Cuts a link in one direction.
     Partition(Direction),
+    /// Ends a partition.
     Repair,
+    /// Stops a role.
     Crash,
+    /// Brings it back.
     Restart,
+    /// Drops the next frame of the moment's round that goes this way.
+    Drop(Direction),
+    /// Holds that frame back.
+    Hold(Direction),
+    /// Lets held frames go on.
+    Release,
 }
 
-/// One site's script, and the state that it has led to.
+/// One line of a network's script.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ScriptedEvent {
+    /// `None` for the aggregator.
+    pub site: Option<String>,
+    /// What happens.
+    pub action: Action,
+    /// When.
+    pub at: Moment,
+}
+
+impl std::fmt::Display for ScriptedEvent {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let role = self.site.as_ref().map_or("the aggregator".into(), |it| format!("site `{it}`"));
+        let message = |direction| match direction {
+            Direction::Down => format!("the request to {role} in {}", self.at.stage),
+            Direction::Up => format!("the reply of {role} in {}", self.at.stage),
+        };
+        let at = self.at;
+
+        match self.action {
+            Action::Partition(direction) => write!(f, "the link {direction} of {role} is cut {at}"),
+            Action::Repair => write!(f, "the link of {role} is repaired {at}"),
+            Action::Crash => write!(f, "{role} crashes {at}"),
+            Action::Restart => write!(f, "{role} restarts {at}"),
+            Action::Drop(direction) => write!(f, "{} is lost", message(direction)),
+            Action::Hold(direction) => write!(f, "{} is held back", message(direction)),
+            Action::Release => write!(f, "what is held for {role} is released {at}"),
+        }
+    }
+}
+
+/// Orders actions. The stage breaks ties, because rounds on perfect links all open at time zero.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Due {
+    time: Duration,
+    stage: Stage,
+    place: usize,
+}
+
+/// One role's script, and the state that it has led to.
 #[derive(Default)]
 pub(super) struct Script {
     upcoming: Vec<(Moment, Action)>,
+    /// Drops and holds that wait for their frame.
+    traps: Vec<(Moment, Action)>,
+    replies: Landmarks,
     cut_up: bool,
     cut_down: bool,
-    pub(super) site_is_down: bool,
+    pub(super) is_down: bool,
     pub(super) crashes: u32,
 }
 
@@ -48,25 +84,68 @@ impl Script {
         Self { upcoming: actions, ..Self::default() }
     }
 
-    /// Applies the actions that are due, given when each round so far opened.
-    pub(super) fn advance(&mut self, now: Duration, openings: &[Duration]) {
-        // The round breaks ties, because rounds on perfect links all open at time zero.
-        let due = |(index, (at, _)): (usize, &(Moment, Action))| {
-            let time = openings.get(at.round as usize)?.saturating_add(at.offset);
-            (time <= now).then_some((time, at.round, index))
-        };
-        while let Some((_, _, index)) = self.upcoming.iter().enumerate().filter_map(due).min() {
-            match self.upcoming.remove(index).1 {
-                Action::Partition(Direction::Up) => self.cut_up = true,
-                Action::Partition(Direction::Down) => self.cut_down = true,
-                Action::Repair => (self.cut_up, self.cut_down) = (false, false),
-                Action::Crash => (self.site_is_down, self.crashes) = (true, self.crashes + 1),
-                Action::Restart => self.site_is_down = false,
-            }
+    pub(super) fn note_reply(&mut self, stage: Stage, now: Duration) {
+        if !self.upcoming.is_empty() {
+            self.replies.note(stage, now);
         }
+    }
+
+    /// When the next action is due, as far as can be told yet.
+    pub(super) fn next_time(&self, openings: &Landmarks) -> Option<Duration> {
+        self.timed(openings).min().map(|due| due.time)
+    }
+
+    pub(super) fn next_time_of(&self, action: Action, openings: &Landmarks) -> Option<Duration> {
+        let such = self.timed(openings).filter(|due| self.upcoming[due.place].1 == action);
+        such.min().map(|due| due.time)
+    }
+
+    fn timed(&self, openings: &Landmarks) -> impl Iterator<Item = Due> {
+        self.upcoming.iter().enumerate().filter_map(move |(place, (at, _))| {
+            let landmarks = if at.is_before_reply { &self.replies } else { openings };
+            let time = landmarks.time_of(at.stage)?.saturating_add(at.offset);
+            Some(Due { time, stage: at.stage, place })
+        })
+    }
+
+    /// Applies and returns the next action, if it is due by now.
+    pub(super) fn take_due(&mut self, now: Duration, openings: &Landmarks) -> Option<Action> {
+        let due = self.timed(openings).min().filter(|due| due.time <= now)?;
+        let (at, action) = self.upcoming.remove(due.place);
+
+        match action {
+            Action::Partition(Direction::Up) => self.cut_up = true,
+            Action::Partition(Direction::Down) => self.cut_down = true,
+            Action::Repair => {
+                self.cut_up = false;
+                self.cut_down = false;
+            }
+            Action::Crash => {
+                self.is_down = true;
+                self.crashes += 1;
+            }
+            Action::Restart => self.is_down = false,
+            Action::Drop(_) | Action::Hold(_) => self.traps.push((at, action)),
+            Action::Release => {}
+        }
+        Some(action)
+    }
+
+    /// Uses up the first trap that is set for such a frame.
+    pub(super) fn spring_trap(&mut self, direction: Direction, stage: Stage) -> Option<Action> {
+        let catches = |(at, action): &(Moment, Action)| {
+            at.stage == stage && [Action::Drop(direction), Action::Hold(direction)].contains(action)
+        };
+        let place = self.traps.iter().position(catches)?;
+        Some(self.traps.remove(place).1)
     }
 
     pub(super) fn is_cut(&self, direction: Direction) -> bool {
         if direction == Direction::Up { self.cut_up } else { self.cut_down }
+    }
+
+    pub(super) fn unreached(&self, site: Option<&str>) -> impl Iterator<Item = ScriptedEvent> {
+        let left = self.traps.iter().chain(&self.upcoming);
+        left.map(move |&(at, action)| ScriptedEvent { site: site.map(String::from), action, at })
     }
 }

@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::Conditions;
-use crate::runtime::Frame;
+use crate::runtime::{Direction, Frame};
 
 /// A held frame waits this long beyond the link's usual delays, which outlasts a retransmission.
 const LONGEST_HOLD: Duration = Duration::from_secs(5);
@@ -29,11 +29,11 @@ impl Wire {
         self.conditions.latency.saturating_add(self.conditions.jitter)
     }
 
-    /// Queues a frame, and returns how many copies of it will arrive.
-    pub(super) fn transmit(&mut self, frame: &Frame, now: Duration) -> usize {
+    /// Queues a frame that cannot have left before `soonest`, and returns how many copies will arrive.
+    pub(super) fn transmit(&mut self, frame: &Frame, now: Duration, soonest: Duration) -> usize {
         let seconds =
             self.conditions.bytes_per_second.map_or(0.0, |rate| frame.size() as f64 / rate);
-        self.busy_until = self.busy_until.max(now).saturating_add(duration(seconds));
+        self.busy_until = self.busy_until.max(now).saturating_add(duration(seconds)).max(soonest);
         if self.happens(self.conditions.loss) {
             0
         } else {
@@ -69,6 +69,30 @@ impl Wire {
         } else {
             duration(longest.as_secs_f64() * self.random.random::<f64>())
         }
+    }
+}
+
+/// The aggregator's own connection, which the frames of all links pass one after another.
+pub(super) struct Port {
+    bytes_per_second: f64,
+    sending_until: Duration,
+    receiving_until: Duration,
+}
+
+impl Port {
+    pub(super) fn new(bytes_per_second: f64) -> Self {
+        Self { bytes_per_second, sending_until: Duration::ZERO, receiving_until: Duration::ZERO }
+    }
+
+    /// Queues a frame, and returns when it will be through.
+    pub(super) fn pass(&mut self, direction: Direction, frame: &Frame, now: Duration) -> Duration {
+        let busy_until = match direction {
+            Direction::Down => &mut self.sending_until,
+            Direction::Up => &mut self.receiving_until,
+        };
+        let time = duration(frame.size() as f64 / self.bytes_per_second);
+        *busy_until = now.max(*busy_until).saturating_add(time);
+        *busy_until
     }
 }
 

@@ -1,0 +1,112 @@
+//! Where links report, so that the meter and the trace cannot disagree.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::frame::Exchange;
+use super::{
+    Direction, Ending, Frame, Happening, Recording, RunError, RunOptions, SiteId, Trace,
+    TraceEvent, Traffic,
+};
+
+pub(crate) struct Ledger {
+    pub(crate) traffic: Traffic,
+    pub(crate) is_out_of_budget: bool,
+    roster: Arc<[String]>,
+    recording: Recording,
+    events: Vec<TraceEvent>,
+    open: Exchange,
+    furthest: Option<Exchange>,
+}
+
+impl Ledger {
+    pub(crate) fn new(roster: Arc<[String]>, recording: Recording) -> Self {
+        Self {
+            traffic: Traffic::new(Arc::clone(&roster)),
+            is_out_of_budget: false,
+            roster,
+            recording,
+            events: Vec::new(),
+            open: Exchange::default(),
+            furthest: None,
+        }
+    }
+
+    pub(crate) fn open(&mut self, exchange: Exchange) {
+        self.open = exchange;
+        self.furthest = self.furthest.max(Some(exchange));
+    }
+
+    pub(crate) fn has_opened(&self, exchange: Exchange) -> bool {
+        Some(exchange) <= self.furthest
+    }
+
+    pub(crate) fn note(
+        &mut self,
+        time: Duration,
+        site: SiteId,
+        direction: Direction,
+        frame: &Frame,
+        happening: Happening,
+    ) {
+        if matches!(happening, Happening::Sent | Happening::Retransmitted) {
+            self.traffic.record(site, direction, frame, happening == Happening::Retransmitted);
+        }
+        if self.recording != Recording::Off {
+            self.events.push(TraceEvent {
+                time,
+                site: self.roster[site.0].clone(),
+                happening,
+                round: frame.round(),
+                direction,
+                kind: frame.kind().to_owned(),
+                bytes: frame.size(),
+                frame: (self.recording == Recording::Frames).then(|| frame.clone()),
+            });
+        }
+    }
+
+    /// Notes what befell a site and its link, or without a site, the aggregator.
+    pub(crate) fn note_fault(
+        &mut self,
+        time: Duration,
+        site: Option<SiteId>,
+        direction: Direction,
+        happening: Happening,
+    ) {
+        if self.recording != Recording::Off {
+            self.events.push(TraceEvent {
+                time,
+                site: site.map(|site| self.roster[site.0].clone()).unwrap_or_default(),
+                happening,
+                round: self.open.round,
+                direction,
+                kind: String::new(),
+                bytes: 0,
+                frame: None,
+            });
+        }
+    }
+
+    pub(crate) fn close<O, S>(
+        mut self,
+        result: Result<O, RunError>,
+        options: &RunOptions,
+    ) -> Ending<O, S> {
+        // Links report in any interleaving, but each in its own order, which a stable sort keeps.
+        self.events.sort_by(|a, b| (a.time, &a.site).cmp(&(b.time, &b.site)));
+        let trace = Trace(self.events);
+
+        if let Some(post_mortem) = options.post_mortem.as_ref().filter(|_| result.is_err()) {
+            post_mortem.keep(&self.traffic, &trace);
+        }
+        Ending {
+            result,
+            sites: Vec::new(),
+            traffic: self.traffic,
+            trace,
+            out_of_budget: self.is_out_of_budget,
+            unreached: Vec::new(),
+        }
+    }
+}

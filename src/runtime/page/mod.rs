@@ -1,0 +1,54 @@
+//! Any run as one offline page.
+
+mod tables;
+mod timeline;
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use super::{Trace, Traffic};
+
+/// Writes a page with a run's bytes by round, kind and site, each site's compute and transfer time,
+/// and a timeline of its messages and faults. The timeline needs a run that
+/// [recorded](super::RunOptions::record) a trace. The page loads nothing and runs no script.
+pub fn write_page(traffic: &Traffic, trace: &Trace, out: impl Write) -> io::Result<()> {
+    let out = &mut io::BufWriter::new(out);
+    writeln!(
+        out,
+        "<!doctype html><html lang=en><meta charset=utf-8>\
+         <meta name=viewport content='width=device-width, initial-scale=1'>\
+         <title>A fedheat run</title><style>{}</style><main><h1>A fedheat run</h1>",
+        include_str!("page.css")
+    )?;
+
+    let rounds = traffic.rounds();
+    let resent = rounds.iter().map(|round| round.bytes_retransmitted).sum();
+    let time =
+        rounds.iter().map(|it| it.transfer_time).fold(Duration::ZERO, Duration::saturating_add);
+    writeln!(
+        out,
+        "<p>Sites: {}. Rounds: {}. Bytes: {}, of which {} were sent again. Transfer time: {}.</p>",
+        traffic.sites().len(),
+        rounds.len(),
+        grouped(traffic.bytes()),
+        grouped(resent),
+        readable(time)
+    )?;
+
+    timeline::write(traffic, trace, out)?;
+    tables::write(traffic, out)?;
+    writeln!(out, "</main></html>")?;
+    out.flush()
+}
+
+/// With a comma between thousands.
+fn grouped(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
+
+fn readable(time: Duration) -> String {
+    if time.is_zero() { "0".into() } else { format!("{time:.1?}") }
+}

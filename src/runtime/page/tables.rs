@@ -1,0 +1,117 @@
+//! The page's tables of bytes and times.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use super::{grouped, readable};
+use crate::markup::Markup;
+use crate::runtime::{Direction, Traffic, TrafficRow};
+
+const MOST_ROWS: usize = 2000;
+
+#[derive(Default)]
+struct Bytes {
+    down: u64,
+    up: u64,
+    /// The part of both that was retransmitted.
+    again: u64,
+}
+
+struct Row {
+    name: String,
+    bytes: Bytes,
+    others: Vec<String>,
+}
+
+pub(super) fn write(traffic: &Traffic, out: &mut dyn Write) -> io::Result<()> {
+    let rows = traffic.rows();
+    write_table("round", &["transfer", "compute", "absent"], by_round(traffic), out)?;
+    write_table("kind", &["messages"], by_kind(&rows), out)?;
+    write_table("site", &["transfer", "compute"], by_site(traffic, &rows), out)?;
+    writeln!(
+        out,
+        "<p class=note>Transfer is the time spent waiting for answers: virtual in one process, and real \
+         across hosts. Compute is the real time that roles in this process took.</p>"
+    )
+}
+
+fn by_round(traffic: &Traffic) -> Vec<Row> {
+    let rows = traffic.rounds().iter().map(|round| Row {
+        name: round.round.to_string(),
+        bytes: Bytes {
+            down: round.bytes_down,
+            up: round.bytes_up,
+            again: round.bytes_retransmitted,
+        },
+        others: vec![
+            readable(round.transfer_time),
+            readable(round.compute_time),
+            round.absent.len().to_string(),
+        ],
+    });
+    rows.collect()
+}
+
+fn by_kind(rows: &[TrafficRow]) -> Vec<Row> {
+    let mut kinds = BTreeMap::<&str, (Bytes, u64)>::new();
+    for row in rows {
+        let (bytes, messages) = kinds.entry(row.kind).or_default();
+        bytes.add(row);
+        *messages += row.messages;
+    }
+
+    let row = |(kind, (bytes, messages)): (&str, _)| Row {
+        name: kind.into(),
+        bytes,
+        others: vec![grouped(messages)],
+    };
+    kinds.into_iter().map(row).collect()
+}
+
+fn by_site(traffic: &Traffic, rows: &[TrafficRow]) -> Vec<Row> {
+    let mut bytes = BTreeMap::<&str, Bytes>::new();
+    rows.iter().for_each(|row| bytes.entry(row.site).or_default().add(row));
+
+    let rows = traffic.sites().iter().map(|site| Row {
+        name: site.site.clone(),
+        bytes: bytes.remove(site.site.as_str()).unwrap_or_default(),
+        others: vec![readable(site.transfer_time), readable(site.compute_time)],
+    });
+    rows.collect()
+}
+
+impl Bytes {
+    fn add(&mut self, row: &TrafficRow) {
+        match row.direction {
+            Direction::Down => self.down += row.bytes,
+            Direction::Up => self.up += row.bytes,
+        }
+        self.again += if row.retransmission { row.bytes } else { 0 };
+    }
+}
+
+fn write_table(by: &str, others: &[&str], rows: Vec<Row>, out: &mut dyn Write) -> io::Result<()> {
+    write!(out, "<h2>By {by}</h2><div class=scroll><table><tr><th>{by}")?;
+    write!(out, "<th class=down>bytes down<th class=up>bytes up<th class=again>sent again")?;
+    others.iter().try_for_each(|heading| write!(out, "<th>{heading}"))?;
+    writeln!(out, "<th>")?;
+
+    let largest = rows.iter().map(|row| row.bytes.down + row.bytes.up).max().unwrap_or(0).max(1);
+    for Row { name, bytes, others } in rows.iter().take(MOST_ROWS) {
+        write!(out, "<tr><td>{}", Markup(name))?;
+        let cells = [bytes.down, bytes.up, bytes.again].map(grouped);
+        cells.iter().chain(others).try_for_each(|cell| write!(out, "<td>{cell}"))?;
+
+        let [down, up] = [bytes.down, bytes.up].map(|it| 100.0 * it as f64 / largest as f64);
+        writeln!(
+            out,
+            "<td><i class=down style='width:{down:.1}%'></i><i class=up style='width:{up:.1}%'></i>"
+        )?;
+    }
+    writeln!(out, "</table></div>")?;
+
+    if rows.len() > MOST_ROWS {
+        writeln!(out, "<p class=note>These are the first {MOST_ROWS} of {}.</p>", rows.len())?;
+    }
+    Ok(())
+}

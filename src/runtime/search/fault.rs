@@ -1,0 +1,97 @@
+//! One fault of a searched schedule, from its beginning to its end.
+
+use std::time::Duration;
+
+use crate::runtime::{Action, Direction, Moment, Network, ScriptedEvent};
+
+/// One thing that goes wrong, and how long it lasts.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Fault {
+    /// `None` for the aggregator.
+    pub(super) site: Option<String>,
+    pub(super) kind: Kind,
+    pub(super) at: Moment,
+    /// `None` if it never ends.
+    pub(super) until: Option<Moment>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Crash,
+    Partition(Option<Direction>),
+    Loss(Direction),
+    Delay(Direction),
+}
+
+impl Fault {
+    /// The lines of a script that make it.
+    pub fn events(&self) -> Vec<ScriptedEvent> {
+        let (beginning, end) = match self.kind {
+            Kind::Crash => (vec![Action::Crash], Some(Action::Restart)),
+            Kind::Partition(one_way) => {
+                let ways = one_way.map_or(vec![Direction::Up, Direction::Down], |way| vec![way]);
+                (ways.into_iter().map(Action::Partition).collect(), Some(Action::Repair))
+            }
+            Kind::Loss(direction) => (vec![Action::Drop(direction)], None),
+            Kind::Delay(direction) => (vec![Action::Hold(direction)], Some(Action::Release)),
+        };
+
+        let timed =
+            beginning.into_iter().map(|action| (action, self.at)).chain(end.zip(self.until));
+        timed.map(|(action, at)| ScriptedEvent { site: self.site.clone(), action, at }).collect()
+    }
+
+    /// Faults like this one that are easier to follow, the easiest first.
+    pub(super) fn plainer(&self) -> Vec<Self> {
+        const SHORT_TIMES: [u64; 4] = [1, 10, 100, 1000];
+        let lasting = |at: Moment, time: Option<Duration>| Self {
+            at,
+            until: time.map(|time| at.after(time)),
+            ..self.clone()
+        };
+
+        let mut plainer = Vec::new();
+        let is_relative = self.until.is_none() || self.duration().is_some();
+        if is_relative && !self.at.offset.is_zero() {
+            plainer.push(lasting(Moment { offset: Duration::ZERO, ..self.at }, self.duration()));
+        }
+        if !matches!(self.kind, Kind::Loss(_)) {
+            let is_shorter = |time: &Duration| self.duration().is_none_or(|own| *time < own);
+            let times = SHORT_TIMES.map(Duration::from_secs).into_iter().filter(is_shorter);
+            plainer.extend(times.map(|time| lasting(self.at, Some(time))));
+        }
+        plainer
+    }
+
+    /// If its end is counted from its beginning.
+    fn duration(&self) -> Option<Duration> {
+        let until = self.until?;
+        let is_relative = Moment { offset: self.at.offset, ..until } == self.at;
+        is_relative.then(|| until.offset.saturating_sub(self.at.offset))
+    }
+}
+
+pub(super) fn with_faults(network: Network, faults: &[Fault]) -> Network {
+    let add = |network: Network, ScriptedEvent { site, action, at }| {
+        network.with_event(site.as_deref(), action, at)
+    };
+    faults.iter().flat_map(Fault::events).fold(network, add)
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match (self.kind, &self.site) {
+            (Kind::Partition(None), Some(site)) => {
+                write!(f, "site `{site}` is cut off {}", self.at)?
+            }
+            _ => self.events().iter().take(1).try_for_each(|beginning| beginning.fmt(f))?,
+        }
+
+        match (self.kind, self.duration(), self.until) {
+            (Kind::Loss(_), ..) => Ok(()),
+            (_, Some(duration), _) => write!(f, ", for {duration:?}"),
+            (_, None, Some(until)) => write!(f, ", until {} opens", until.stage),
+            (_, None, None) => f.write_str(", for good"),
+        }
+    }
+}

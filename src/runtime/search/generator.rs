@@ -1,0 +1,140 @@
+//! Drawing schedules of faults that fit the rounds which a protocol has been seen to run.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use rand::RngExt;
+use rand::seq::{IndexedRandom, IteratorRandom};
+use rand_chacha::ChaCha8Rng;
+
+use super::fault::{Fault, Kind};
+use crate::runtime::simulation::Chapter;
+use crate::runtime::simulation::moment::Stage;
+use crate::runtime::simulation::pursuit::TIME_TO_GIVE_UP;
+use crate::runtime::{Direction, Moment};
+
+/// Faults can lead to further rounds, but most of the search stays with the usual ones.
+const MOST_EXTRA_ROUNDS: usize = 4;
+/// Bugs that need two faults mostly need them close together.
+const CHANCE_OF_SAME_STAGE: f64 = 0.5;
+const CHANCE_OF_SAME_SITE: f64 = 0.3;
+/// How long a fault lasts, as a multiple of how long its round would wait.
+const LENGTHS: [f64; 8] = [0.001, 0.01, 0.02, 0.5, 1.1, 1.5, 2.5, 4.5];
+
+pub(super) struct Generator {
+    chapters: BTreeMap<Stage, Chapter>,
+    most_chapters: usize,
+    roster: Vec<String>,
+    crashes_aggregator: bool,
+}
+
+impl Generator {
+    pub(super) fn new(roster: Vec<String>, clean: Vec<Chapter>, crashes_aggregator: bool) -> Self {
+        let most_chapters = clean.len() + MOST_EXTRA_ROUNDS;
+        let mut generator =
+            Self { chapters: BTreeMap::new(), most_chapters, roster, crashes_aggregator };
+        generator.learn(clean);
+        generator
+    }
+
+    pub(super) fn learn(&mut self, chapters: Vec<Chapter>) {
+        for chapter in chapters {
+            // A closing without messages gives a site's fault nothing to strike.
+            let is_empty = chapter.asked.is_empty() && chapter.stage == Stage::Closing;
+            if self.chapters.len() < self.most_chapters && !is_empty {
+                self.chapters.entry(chapter.stage).or_insert(chapter);
+            }
+        }
+    }
+
+    pub(super) fn schedule(&self, most_faults: usize, random: &mut ChaCha8Rng) -> Vec<Fault> {
+        let mut faults: Vec<Fault> = Vec::new();
+        for _ in 0..random.random_range(1..=most_faults.max(1)) {
+            faults.extend(self.fault(faults.last(), random));
+        }
+        faults
+    }
+
+    fn fault(&self, previous: Option<&Fault>, random: &mut ChaCha8Rng) -> Option<Fault> {
+        let chapter = match previous.filter(|_| random.random_bool(CHANCE_OF_SAME_STAGE)) {
+            Some(previous) => self.chapters.get(&previous.at.stage)?,
+            None => self.chapters.values().choose(random)?,
+        };
+
+        let direction = if random.random() { Direction::Up } else { Direction::Down };
+        let (kind, is_aggregators) = match random.random_range(0..10) {
+            0..2 => (Kind::Crash, self.crashes_aggregator),
+            2..5 => (Kind::Crash, false),
+            5 => (Kind::Partition(None), false),
+            6 => (Kind::Partition(Some(direction)), false),
+            7 => (Kind::Loss(direction), false),
+            _ => (Kind::Delay(direction), false),
+        };
+        let site = if is_aggregators { None } else { Some(self.site(chapter, previous, random)?) };
+
+        let opening = Moment { stage: chapter.stage, ..Moment::default() };
+        let at = match kind {
+            Kind::Loss(_) | Kind::Delay(_) => opening,
+            Kind::Crash | Kind::Partition(_) => beginning(opening, chapter, random),
+        };
+        let until = match kind {
+            Kind::Loss(_) => None,
+            _ => self.end(at, chapter, is_aggregators, random),
+        };
+        Some(Fault { site, kind, at, until })
+    }
+
+    fn site(
+        &self,
+        chapter: &Chapter,
+        previous: Option<&Fault>,
+        random: &mut ChaCha8Rng,
+    ) -> Option<String> {
+        let same = previous.and_then(|fault| fault.site.clone());
+        let same = same.filter(|_| random.random_bool(CHANCE_OF_SAME_SITE));
+        let is_any = chapter.asked.is_empty() || random.random_ratio(1, 8);
+        same.or_else(|| if is_any { &self.roster } else { &chapter.asked }.choose(random).cloned())
+    }
+
+    /// No round opens while the aggregator is down, and a run without one shows little.
+    fn end(
+        &self,
+        at: Moment,
+        chapter: &Chapter,
+        is_aggregators: bool,
+        random: &mut ChaCha8Rng,
+    ) -> Option<Moment> {
+        let timed = at.after(share_of_patience(chapter, *LENGTHS.choose(random)?));
+        let later = self.chapters.keys().filter(|stage| **stage > chapter.stage).take(3);
+
+        match random.random_range(0..12) {
+            _ if is_aggregators => Some(timed),
+            0 => None,
+            1 | 2 => Some(
+                later.choose(random).map_or(timed, |&stage| Moment { stage, ..Moment::default() }),
+            ),
+            _ => Some(timed),
+        }
+    }
+}
+
+fn beginning(opening: Moment, chapter: &Chapter, random: &mut ChaCha8Rng) -> Moment {
+    match random.random_range(0..8) {
+        0..2 => opening,
+        2..5 => opening.before_reply(),
+        5 => opening.after(scaled(chapter.duration, random.random())),
+        // These strike only while another fault keeps the round open.
+        6 => opening.after(share_of_patience(chapter, 0.005)),
+        _ => opening.after(share_of_patience(chapter, random.random())),
+    }
+}
+
+fn share_of_patience(chapter: &Chapter, share: f64) -> Duration {
+    scaled(chapter.deadline.unwrap_or(TIME_TO_GIVE_UP), share)
+}
+
+/// In whole microseconds and under a month, which a network file holds exactly.
+fn scaled(time: Duration, factor: f64) -> Duration {
+    const LONGEST: f64 = 30.0 * 86_400.0;
+    Duration::from_micros(((time.as_secs_f64() * factor).min(LONGEST) * 1e6).round() as u64)
+}

@@ -1,0 +1,144 @@
+//! Starting a run in one process, and what is handed back.
+
+use super::{Chapter, Simulation};
+use crate::runtime::ledger::Ledger;
+use crate::runtime::rounds::{Interruption, Run};
+use crate::runtime::{Aggregator, Ending, Outcome, RunError, RunOptions, Site};
+
+/// Runs a protocol between an aggregator and named sites, each in an actor on the caller's tokio
+/// runtime. Dropping the future stops the actors and cancels their work.
+pub async fn run<A, S, N>(
+    aggregator: A,
+    sites: impl IntoIterator<Item = (N, S)>,
+    options: RunOptions,
+) -> Result<Outcome<A::Output, S>, RunError>
+where
+    A: Aggregator,
+    S: Site<Request = A::Request, Reply = A::Reply>,
+    N: Into<String>,
+{
+    if options.network.can_crash_aggregator() {
+        let problem = "the network crashes the aggregator, so the run needs a way to make another; use `Federation` in place of `run`";
+        return Err(RunError::Setup(problem.into()));
+    }
+
+    let mut only = Some(aggregator);
+    let federation = Federation::of(Box::new(move || only.take()), sites);
+    federation.options(options).run().await.into_outcome()
+}
+
+/// A protocol's roles, ready to run in one process. Unlike [`run`], it lets the aggregator crash,
+/// and hands back the sites, the traffic and the trace of a run that fails.
+#[must_use]
+pub struct Federation<A, S> {
+    new_aggregator: Box<dyn FnMut() -> Option<A> + Send>,
+    pub(in crate::runtime) roster: Vec<String>,
+    sites: Vec<S>,
+    pub(in crate::runtime) options: RunOptions,
+    keeps_checkpoint: bool,
+}
+
+impl<A, S> Federation<A, S>
+where
+    A: Aggregator,
+    S: Site<Request = A::Request, Reply = A::Reply>,
+{
+    /// `new_aggregator` is called at the start, and after each of the aggregator's crashes.
+    pub fn new<N: Into<String>>(
+        mut new_aggregator: impl FnMut() -> A + Send + 'static,
+        sites: impl IntoIterator<Item = (N, S)>,
+    ) -> Self {
+        Self::of(Box::new(move || Some(new_aggregator())), sites)
+    }
+
+    fn of<N: Into<String>>(
+        new_aggregator: Box<dyn FnMut() -> Option<A> + Send>,
+        sites: impl IntoIterator<Item = (N, S)>,
+    ) -> Self {
+        let (roster, sites) = sites.into_iter().map(|(name, site)| (name.into(), site)).unzip();
+        Self { new_aggregator, roster, sites, options: RunOptions::new(), keeps_checkpoint: true }
+    }
+
+    /// Runs with these options in place of the defaults.
+    pub fn options(self, options: RunOptions) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Runs on this network, with the other options as they are.
+    pub fn network(self, network: super::Network) -> Self {
+        Self { options: self.options.network(network), ..self }
+    }
+
+    /// Makes a crashed aggregator start over from round 0, like a server without a checkpoint. By
+    /// default the new one is fed the replies of the closed rounds, and asks again for the open one.
+    pub fn without_checkpoint(self) -> Self {
+        Self { keeps_checkpoint: false, ..self }
+    }
+
+    /// Runs it on the caller's tokio runtime.
+    pub async fn run(self) -> Ending<A::Output, S> {
+        self.run_noting(None).await
+    }
+
+    pub(in crate::runtime) async fn run_noting(
+        self,
+        chapters: Option<&mut Vec<Chapter>>,
+    ) -> Ending<A::Output, S> {
+        self.try_run(chapters).await.unwrap_or_else(Ending::before_start)
+    }
+
+    async fn try_run(
+        mut self,
+        chapters: Option<&mut Vec<Chapter>>,
+    ) -> Result<Ending<A::Output, S>, RunError> {
+        let run = Run::new(self.roster, self.options)?;
+        let mut simulation = Simulation::new(&run, self.sites, self.keeps_checkpoint).await?;
+        simulation.chapters = chapters.is_some().then(Vec::new);
+
+        let mut ledger = run.ledger();
+        let result = play(&run, &mut self.new_aggregator, &mut simulation, &mut ledger).await;
+        if let Some(chapters) = chapters {
+            *chapters = simulation.chapters.take().unwrap_or_default();
+        }
+
+        let unreached = simulation.unreached();
+        unreached.iter().for_each(|event| tracing::warn!(%event, "a scripted event never came"));
+        let result = result.and_then(|output| match unreached.first() {
+            Some(event) if run.options.network.is_strict => Err(RunError::Setup(format!(
+                "the run ended before this event of the network's script: {event}"
+            ))),
+            _ => Ok(output),
+        });
+
+        run.cancellation.cancel();
+        let sites = if matches!(result, Err(RunError::Cancelled)) {
+            simulation.sites.kill().await;
+            Vec::new()
+        } else {
+            simulation.sites.surrender().await?
+        };
+        Ok(Ending { sites, unreached, ..ledger.close::<_, S>(result, &run.options) })
+    }
+}
+
+async fn play<A: Aggregator, S: Site>(
+    run: &Run,
+    new_aggregator: &mut (impl FnMut() -> Option<A> + Send),
+    simulation: &mut Simulation<'_, S>,
+    ledger: &mut Ledger,
+) -> Result<A::Output, RunError> {
+    while let Some(aggregator) = new_aggregator() {
+        match run.play(aggregator, simulation, ledger).await {
+            Ok(output) => return Ok(output),
+            Err(Interruption::Failed(error)) => return Err(error),
+            Err(Interruption::Crashed) => {}
+        }
+    }
+    Err(Interruption::Crashed.into_error())
+}
+
+impl<A, S> std::fmt::Debug for Federation<A, S> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Federation").field("roster", &self.roster).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,120 @@
+//! Writing a network as TOML.
+
+use std::time::Duration;
+
+use super::moment::Stage;
+use super::network::Particulars;
+use super::network_file::FORMAT_VERSION;
+use super::{Action, Conditions, Network, ScriptedEvent};
+use crate::runtime::Direction;
+
+#[derive(Default)]
+struct Text(String);
+
+impl Network {
+    /// The text that [`from_toml`](Self::from_toml) reads back as this network.
+    pub fn to_toml(&self) -> String {
+        let mut text = Text::default();
+        text.key("format_version", FORMAT_VERSION);
+        text.key_if(self.seed != 0, "seed", self.seed);
+        text.key_if(self.is_strict, "strict", true);
+        if let Some(rate) = self.shared_bytes_per_second {
+            text.key("aggregator_bytes_per_second", format!("{rate:?}"));
+        }
+        text.conditions(self.everywhere, Conditions::new());
+
+        self.sites.iter().for_each(|(name, site)| text.links(name, site, self.everywhere));
+        self.script().iter().for_each(|event| text.event(event));
+        text.0
+    }
+}
+
+impl Text {
+    fn key(&mut self, key: &str, value: impl std::fmt::Display) {
+        self.0 += &format!("{key} = {value}\n");
+    }
+
+    fn key_if(&mut self, is_wanted: bool, key: &str, value: impl std::fmt::Display) {
+        if is_wanted {
+            self.key(key, value);
+        }
+    }
+
+    fn table(&mut self, table: &str, site: Option<&str>) {
+        self.0 += &format!("\n[[{table}]]\n");
+        match site {
+            Some(site) => self.key("site", quoted(site)),
+            None => self.key("aggregator", true),
+        }
+    }
+
+    /// Only what differs from the base.
+    fn conditions(&mut self, conditions: Conditions, base: Conditions) {
+        let values = |it: Conditions| {
+            [
+                ("latency_ms", milliseconds(it.latency)),
+                ("jitter_ms", milliseconds(it.jitter)),
+                ("bytes_per_second", it.bytes_per_second.unwrap_or(f64::INFINITY)),
+                ("loss", it.loss),
+                ("duplicate", it.duplicate),
+                ("reorder", it.reorder),
+                ("corrupt", it.corrupt),
+            ]
+        };
+        for ((key, value), (_, usual)) in values(conditions).into_iter().zip(values(base)) {
+            self.key_if(value != usual, key, format!("{value:?}"));
+        }
+    }
+
+    fn links(&mut self, name: &str, site: &Particulars, everywhere: Conditions) {
+        for (direction, own) in [(Direction::Down, site.down), (Direction::Up, site.up)] {
+            if let Some(conditions) = own {
+                self.table("link", Some(name));
+                self.key("direction", quoted(&direction.to_string()));
+                self.conditions(conditions, everywhere);
+            }
+        }
+        if !site.slowness.is_zero() {
+            self.table("link", Some(name));
+            self.key("slow_ms", format!("{:?}", milliseconds(site.slowness)));
+        }
+    }
+
+    fn event(&mut self, ScriptedEvent { site, action, at }: &ScriptedEvent) {
+        let (verb, direction) = match *action {
+            Action::Partition(direction) => ("partition", Some(direction)),
+            Action::Repair => ("repair", None),
+            Action::Crash => ("crash", None),
+            Action::Restart => ("restart", None),
+            Action::Drop(direction) => ("drop", Some(direction)),
+            Action::Hold(direction) => ("hold", Some(direction)),
+            Action::Release => ("release", None),
+        };
+        self.table("event", site.as_deref());
+        self.key("action", quoted(verb));
+        if let Some(direction) = direction {
+            self.key("direction", quoted(&direction.to_string()));
+        }
+
+        match at.stage {
+            Stage::Round(round) => self.key("round", round),
+            Stage::Closing => self.key("closing", true),
+        }
+        self.key_if(at.is_before_reply, "before_reply", true);
+        self.key_if(!at.offset.is_zero(), "after_ms", format!("{:?}", milliseconds(at.offset)));
+    }
+}
+
+/// The longest durations would round up past what can be read back.
+fn milliseconds(time: Duration) -> f64 {
+    time.min(Duration::MAX / 2).as_nanos() as f64 / 1e6
+}
+
+fn quoted(text: &str) -> String {
+    let escape = |character: char| match character {
+        '"' | '\\' => format!("\\{character}"),
+        _ if character.is_control() => format!("\\u{:04X}", u32::from(character)),
+        _ => character.into(),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
