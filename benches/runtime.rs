@@ -2,11 +2,14 @@
 
 mod support;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use ractor::{Actor, ActorProcessingErr, ActorRef};
 use tokio::sync::mpsc;
+
+const SITES: [usize; 4] = [10, 100, 1000, 10_000];
+const CONTENDERS: [&str; 3] = ["ractor", "fedheat", "fedheat, light"];
 
 struct Echo;
 
@@ -33,7 +36,7 @@ impl Actor for Echo {
     }
 }
 
-async fn bare_rounds(sites: usize, rounds: u64) -> std::time::Duration {
+async fn bare_rounds(sites: usize, rounds: u64) -> Duration {
     let (sender, mut replies) = mpsc::unbounded_channel();
     let mut actors = Vec::new();
     for _ in 0..sites {
@@ -59,26 +62,44 @@ async fn bare_rounds(sites: usize, rounds: u64) -> std::time::Duration {
 
 fn empty_round(criterion: &mut Criterion) {
     let tokio = tokio::runtime::Runtime::new().unwrap();
+    // Spawned, so that neither side pays for waking the main thread.
+    let time = |contender: usize, sites: usize, rounds: u64| {
+        let task = match contender {
+            0 => tokio.spawn(bare_rounds(sites, rounds)),
+            1 => tokio.spawn(support::empty_rounds::<false>(sites, rounds)),
+            _ => tokio.spawn(support::empty_rounds::<true>(sites, rounds)),
+        };
+        tokio.block_on(task).unwrap()
+    };
+    SITES.into_iter().for_each(|sites| print_medians(sites, time));
+
     let mut group = criterion.benchmark_group("empty round");
-    for sites in [10, 100, 1000, 10_000] {
+    for sites in SITES {
         group.throughput(Throughput::Elements(sites as u64));
-        // Spawned, so that neither side pays for waking the main thread.
-        group.bench_function(BenchmarkId::new("ractor", sites), |bencher| {
-            bencher.iter_custom(|rounds| {
-                tokio.block_on(tokio.spawn(bare_rounds(sites, rounds))).unwrap()
+        for (contender, name) in CONTENDERS.into_iter().enumerate() {
+            group.bench_function(BenchmarkId::new(name, sites), |bencher| {
+                bencher.iter_custom(|rounds| time(contender, sites, rounds));
             });
-        });
-        group.bench_function(BenchmarkId::new("fedheat, light", sites), |bencher| {
-            bencher.iter_custom(|rounds| {
-                tokio.block_on(tokio.spawn(support::empty_rounds::<true>(sites, rounds))).unwrap()
-            });
-        });
-        group.bench_function(BenchmarkId::new("fedheat", sites), |bencher| {
-            bencher.iter_custom(|rounds| {
-                tokio.block_on(tokio.spawn(support::empty_rounds::<false>(sites, rounds))).unwrap()
-            });
-        });
+        }
     }
+}
+
+/// The contenders take turns, so that a machine whose speed drifts treats them alike.
+fn print_medians(sites: usize, time: impl Fn(usize, usize, u64) -> Duration) {
+    const TURNS: usize = 15;
+    let rounds = 40_000 / sites as u32;
+    let turn = |_| [0, 1, 2].map(|contender| time(contender, sites, rounds.into()) / rounds);
+    let mut turns: Vec<[Duration; 3]> = (0..TURNS).map(turn).collect();
+
+    let [bare, usual, light] = [0, 1, 2].map(|contender| {
+        turns.sort_by_key(|times| times[contender]);
+        turns[TURNS / 2][contender]
+    });
+    println!(
+        "{sites} sites: ractor {bare:.1?}, fedheat {usual:.1?} ({:.1} times), light {light:.1?} ({:.1} times)",
+        usual.div_duration_f64(bare),
+        light.div_duration_f64(bare)
+    );
 }
 
 criterion_group!(name = benches; config = support::brief(); targets = empty_round);

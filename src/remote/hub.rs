@@ -96,7 +96,7 @@ impl Hub {
         desk: &mut Desk<'_, A>,
     ) -> Option<Answer> {
         let sending = self.seats[site.index()].count_heard(frame)?;
-        let answer = desk.gathering.answer(site, frame, time);
+        let answer = desk.gathering.answer(site, frame.clone(), time);
 
         let fate = if answer.is_some() { Happening::Accepted } else { Happening::Ignored };
         for happening in [sending, fate] {

@@ -1,6 +1,5 @@
 //! A site's actor on its own host, answering the requests that its line brings.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use tokio::sync::mpsc;
@@ -11,6 +10,7 @@ use crate::runtime::desk::reported_failure;
 use crate::runtime::ledger::Ledger;
 use crate::runtime::rounds::Run;
 use crate::runtime::site_end::{Delivery, Reception, RequestMark, SiteEnd};
+use crate::runtime::workers::Tray;
 use crate::runtime::{Direction, Event, Frame, Happening, Outcome, RunError, Site, SiteId};
 
 /// The meter has a row for every round, so a made-up round could fill the memory.
@@ -35,7 +35,7 @@ impl<'a, S: Site> Responder<'a, S> {
 
         Ok(Self {
             run,
-            actor: Hosted::spawn(end, Arc::clone(&run.workers), outbox).await?,
+            actor: Hosted::spawn(end, Tray::new(&run.workers, 1), outbox).await?,
             inbox,
             ledger: run.ledger(),
             started: Instant::now(),

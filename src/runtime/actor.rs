@@ -11,7 +11,7 @@ use tracing::Span;
 
 use super::RunError;
 use super::panics::{catch_panic, lock};
-use super::workers::Workers;
+use super::workers::Tray;
 
 /// A role together with the framing around it.
 pub(crate) trait Endpoint: Send + 'static {
@@ -31,7 +31,7 @@ enum Mail<E: Endpoint> {
 }
 
 struct Host<E: Endpoint> {
-    workers: Arc<Workers>,
+    tray: Arc<Tray>,
     outbox: mpsc::UnboundedSender<Done<E>>,
     endpoint: PhantomData<fn() -> E>,
 }
@@ -62,11 +62,12 @@ impl<E: Endpoint> Actor for Host<E> {
             Mail::Handle(input, span) => {
                 let state = Arc::downgrade(state);
                 let outbox = self.outbox.clone();
-                self.workers.submit(move || {
+                let job = move || {
                     if let Some(state) = state.upgrade() {
                         work(&state, input, &span, &outbox);
                     }
-                });
+                };
+                self.tray.put(job).await;
             }
             Mail::Surrender(to) => {
                 let _ = lock(state).take().map(|endpoint| to.send(endpoint));
@@ -100,11 +101,11 @@ pub(crate) struct Hosted<E: Endpoint> {
 impl<E: Endpoint> Hosted<E> {
     pub(crate) async fn spawn(
         endpoint: E,
-        workers: Arc<Workers>,
+        tray: Arc<Tray>,
         outbox: mpsc::UnboundedSender<Done<E>>,
     ) -> Result<Self, RunError> {
         // Unnamed and unsupervised: ractor's names are process-wide, and federations are not.
-        let host = Host { workers, outbox, endpoint: PhantomData };
+        let host = Host { tray, outbox, endpoint: PhantomData };
         let (actor, task) = Actor::spawn(None, host, endpoint).await.map_err(|_| stopped())?;
         Ok(Self { actor, task })
     }
@@ -138,7 +139,20 @@ impl<E: Endpoint> Drop for Hosted<E> {
 pub(crate) async fn next_output<E: Endpoint>(
     inbox: &mut mpsc::UnboundedReceiver<Done<E>>,
 ) -> Result<(E::Output, Duration), RunError> {
+    if inbox.is_empty() {
+        linger(|| !inbox.is_empty()).await;
+    }
     inbox.recv().await.ok_or_else(stopped)?.map_err(RunError::System)
+}
+
+/// Keeps the thread awake for a moment, since putting it to sleep and waking it takes longer than a
+/// small job does. Other tasks run meanwhile.
+async fn linger(is_done: impl Fn() -> bool) {
+    const LONGEST: Duration = Duration::from_micros(30);
+    let started = Instant::now();
+    while !is_done() && started.elapsed() < LONGEST {
+        tokio::task::yield_now().await;
+    }
 }
 
 fn stopped() -> RunError {

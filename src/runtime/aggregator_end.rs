@@ -61,7 +61,7 @@ impl<A: Aggregator> AggregatorEnd<A> {
         missing: Missing,
     ) -> Result<Replies<A::Reply>, RunError> {
         // So that the first undecodable reply is the same one in every run.
-        answers.sort_by_key(|answer| answer.site);
+        answers.sort_by_cached_key(|answer| answer.site);
         let arrivals = answers.into_iter().map(|answer| self.decode(answer));
 
         let mut replies = Replies::from_arrivals(arrivals.collect::<Result<Vec<_>, _>>()?);

@@ -12,6 +12,7 @@ use super::gathering::{Answer, Gathering};
 use super::ledger::Ledger;
 use super::panics::catch_panic;
 use super::rounds::Run;
+use super::workers::Tray;
 use super::{Aggregator, Context, Event, Frame, FrameError, RunError, SiteId};
 
 pub(crate) struct Desk<'a, A: Aggregator> {
@@ -38,7 +39,7 @@ impl<'a, A: Aggregator> Desk<'a, A> {
 
         Ok(Self {
             run,
-            actor: Hosted::spawn(end, Arc::clone(&run.workers), outbox).await?,
+            actor: Hosted::spawn(end, Tray::new(&run.workers, 1), outbox).await?,
             inbox,
             ledger,
             gathering: Gathering::new(run.roster.len()),
@@ -117,7 +118,7 @@ impl<'a, A: Aggregator> Desk<'a, A> {
     pub(crate) fn could_close_with(&self, answers: &[Answer]) -> bool {
         let mut trial = self.gathering.clone();
         for answer in answers {
-            if trial.answer(answer.site, &answer.reply, answer.time).is_none() {
+            if trial.answer(answer.site, answer.reply.clone(), answer.time).is_none() {
                 return false;
             }
             trial.take(answer, self.failure_in(answer).is_none());
@@ -143,7 +144,8 @@ impl<'a, A: Aggregator> Desk<'a, A> {
 
         let mut missing = self.gathering.close();
         missing.failed = self.failures.drain(..).map(|(site, it)| (site, it.to_string())).collect();
-        Ok(Turn::Advance(std::mem::take(&mut self.usable), missing))
+        let next = Vec::with_capacity(self.usable.len());
+        Ok(Turn::Advance(std::mem::replace(&mut self.usable, next), missing))
     }
 
     fn name(&self, site: SiteId) -> &str {

@@ -90,7 +90,7 @@ impl Gathering {
     }
 
     /// A site's frame as an answer, if it is one that is waited for.
-    pub(crate) fn answer(&self, site: SiteId, frame: &Frame, time: Duration) -> Option<Answer> {
+    pub(crate) fn answer(&self, site: SiteId, frame: Frame, time: Duration) -> Option<Answer> {
         let opened = if frame.exchange() == self.exchange {
             self.unanswered.get(site.0)?.map(|_| self.opened)?
         } else {
@@ -98,7 +98,7 @@ impl Gathering {
         };
 
         let age = self.exchange.round - frame.round();
-        Some(Arrival { site, reply: frame.clone(), age, time, took: time.saturating_sub(opened) })
+        Some(Arrival { site, reply: frame, age, time, took: time.saturating_sub(opened) })
     }
 
     /// Counts an answer that is waited for.

@@ -1,6 +1,6 @@
 //! The count of every message and byte.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -91,36 +91,14 @@ struct Streak {
     bytes: u64,
 }
 
-fn extend_streaks(streaks: &mut Vec<Streak>, direction: Direction, frame: &Frame, again: bool) {
-    const RECENT_STREAKS: usize = 4;
-    let round = frame.round();
-    let end = round.saturating_add(1);
-
-    let is_continued = |streak: &&mut Streak| {
-        streak.rounds.end == round
-            && streak.direction == direction
-            && streak.retransmission == again
-            && streak.bytes == frame.size()
-            && streak.kind.as_bytes() == frame.kind_bytes()
-    };
-    match streaks.iter_mut().rev().take(RECENT_STREAKS).find(is_continued) {
-        Some(streak) => streak.rounds.end = end,
-        None => streaks.push(Streak {
-            rounds: round..end,
-            direction,
-            retransmission: again,
-            kind: frame.kind().into(),
-            bytes: frame.size(),
-        }),
-    }
-}
-
 /// What a run sent. A frame counts once, when its sender puts it on the link: a lost frame counts,
 /// and a copy that the network makes does not.
 #[derive(Debug, Clone, Default)]
 pub struct Traffic {
     sites: Vec<SiteTraffic>,
     streaks: Vec<Vec<Streak>>,
+    /// Streaks share these, which keeps them in the processor's cache.
+    kinds: BTreeSet<Arc<str>>,
     rounds: Vec<RoundTraffic>,
     bytes_up: u64,
     bytes_down: u64,
@@ -153,7 +131,30 @@ impl Traffic {
         self.bytes_up += up;
         self.bytes_down += down;
 
-        extend_streaks(&mut self.streaks[site.0], direction, frame, retransmission);
+        self.extend_streaks(site, direction, frame, retransmission);
+    }
+
+    fn extend_streaks(&mut self, site: SiteId, direction: Direction, frame: &Frame, again: bool) {
+        const RECENT_STREAKS: usize = 4;
+        let streaks = &mut self.streaks[site.0];
+        let round = frame.round();
+        let end = round.saturating_add(1);
+
+        let is_continued = |streak: &&mut Streak| {
+            streak.rounds.end == round
+                && streak.direction == direction
+                && streak.retransmission == again
+                && streak.bytes == frame.size()
+                && streak.kind.as_bytes() == frame.kind_bytes()
+        };
+        if let Some(streak) = streaks.iter_mut().rev().take(RECENT_STREAKS).find(is_continued) {
+            return streak.rounds.end = end;
+        }
+
+        let kind = self.kinds.get(frame.kind()).cloned().unwrap_or_else(|| frame.kind().into());
+        self.kinds.insert(Arc::clone(&kind));
+        let bytes = frame.size();
+        streaks.push(Streak { rounds: round..end, direction, retransmission: again, kind, bytes });
     }
 
     pub(crate) fn add_compute(&mut self, site: SiteId, round: u32, time: Duration) {

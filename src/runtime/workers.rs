@@ -55,15 +55,16 @@ impl Workers {
         self.pool.current_num_threads()
     }
 
-    pub(crate) fn submit(self: &Arc<Self>, job: impl FnOnce() + Send + 'static) {
+    fn submit(self: &Arc<Self>, jobs: Vec<Job>) {
         let mut queue = lock(&self.queue);
-        if queue.running < self.threads() {
-            queue.running += 1;
-            drop(queue);
-            Arc::clone(self).launch(Box::new(job));
-        } else {
-            queue.waiting.push_back(Box::new(job));
-        }
+        queue.waiting.extend(jobs);
+
+        let idle = self.threads() - queue.running;
+        let starting = idle.min(queue.waiting.len());
+        queue.running += starting;
+        let first_jobs: Vec<Job> = queue.waiting.drain(..starting).collect();
+        drop(queue);
+        first_jobs.into_iter().for_each(|job| Arc::clone(self).launch(job));
     }
 
     /// Runs a job and then waiting ones. After a moment it queues behind the pool's other work, in
@@ -83,6 +84,38 @@ impl Workers {
                 job = next;
             }
         });
+    }
+}
+
+/// Where some actors leave their jobs. Waking a thread costs more than a small job does, so the
+/// jobs of actors that run back to back go to the workers together.
+pub(crate) struct Tray {
+    workers: Arc<Workers>,
+    jobs: Mutex<Vec<Job>>,
+    is_shared: bool,
+}
+
+impl Tray {
+    pub(crate) fn new(workers: &Arc<Workers>, actors: usize) -> Arc<Self> {
+        let workers = Arc::clone(workers);
+        Arc::new(Self { workers, jobs: Mutex::default(), is_shared: actors > 1 })
+    }
+
+    pub(crate) async fn put(&self, job: impl FnOnce() + Send + 'static) {
+        let is_first = {
+            let mut jobs = lock(&self.jobs);
+            jobs.push(Box::new(job));
+            jobs.len() == 1
+        };
+        if !is_first {
+            return;
+        }
+
+        if self.is_shared {
+            tokio::task::yield_now().await;
+        }
+        let jobs = std::mem::take(&mut *lock(&self.jobs));
+        self.workers.submit(jobs);
     }
 }
 

@@ -248,7 +248,7 @@ impl Link {
             taken.answer.take_if(|answer| answer.exchange() == exchange && !self.keeps_answers);
         }
 
-        let answer = world.gathering.answer(self.channel.site, &frame, self.channel.now);
+        let answer = world.gathering.answer(self.channel.site, frame, self.channel.now);
         (if answer.is_some() { Happening::Accepted } else { Happening::Ignored }, answer)
     }
 

@@ -15,7 +15,7 @@ pub(super) fn send(site: SiteId, world: &mut World) -> Option<Delivery> {
 pub(super) fn answer(site: SiteId, reception: Reception, world: &mut World) -> Option<Answer> {
     let Reception::Answered(frame) = reception else { return None };
     cross(site, Direction::Up, &frame, world);
-    world.gathering.answer(site, &frame, world.gathering.opened)
+    world.gathering.answer(site, frame, world.gathering.opened)
 }
 
 fn cross(site: SiteId, direction: Direction, frame: &Frame, world: &mut World) {

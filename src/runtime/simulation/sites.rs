@@ -8,6 +8,7 @@ use crate::runtime::actor::{Done, Hosted, next_output};
 use crate::runtime::ledger::Ledger;
 use crate::runtime::rounds::Run;
 use crate::runtime::site_end::{Delivery, Reception, SiteEnd};
+use crate::runtime::workers::Tray;
 use crate::runtime::{RunError, Site, SiteId};
 
 pub(super) struct Sites<'a, S: Site> {
@@ -21,10 +22,11 @@ pub(super) struct Sites<'a, S: Site> {
 impl<'a, S: Site> Sites<'a, S> {
     pub(super) async fn spawn(run: &'a Run, sites: Vec<S>) -> Result<Self, RunError> {
         let (outbox, inbox) = mpsc::unbounded_channel();
+        let tray = Tray::new(&run.workers, sites.len());
         let mut actors = Vec::new();
         for (index, site) in sites.into_iter().enumerate() {
             let end = SiteEnd::new(SiteId(index), site, run.site_context());
-            actors.push(Hosted::spawn(end, Arc::clone(&run.workers), outbox.clone()).await?);
+            actors.push(Hosted::spawn(end, Arc::clone(&tray), outbox.clone()).await?);
             tokio::task::coop::consume_budget().await;
         }
         Ok(Self { run, actors, inbox, computing: 0 })
