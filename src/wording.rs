@@ -18,6 +18,7 @@ pub(crate) fn join(phrases: impl IntoIterator<Item = String>) -> String {
 }
 
 /// One to a line, and a count of those past the first few.
+#[cfg(feature = "heat")]
 pub(crate) fn lines(lines: impl IntoIterator<Item = String>) -> String {
     let mut lines = lines.into_iter();
     let shown = lines.by_ref().take(MOST_LISTED).collect::<Vec<_>>().join("\n");

@@ -124,7 +124,7 @@ pub(crate) struct RoundOptions {
     /// End with the best result so far rather than send more than this
     #[arg(long, value_name = "BYTES")]
     byte_budget: Option<u64>,
-    /// Also write trace.jsonl: what happened to every frame
+    /// Also write trace.jsonl and trace.html: what happened to every frame, even if the run fails
     #[arg(long)]
     trace: bool,
 }

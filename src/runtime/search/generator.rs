@@ -15,6 +15,7 @@ use crate::runtime::{Direction, Moment};
 
 /// Faults can lead to further rounds, but most of the search stays with the usual ones.
 const MOST_EXTRA_ROUNDS: usize = 4;
+const CHANCE_OF_USUAL_STAGE: f64 = 0.75;
 /// Bugs that need two faults mostly need them close together.
 const CHANCE_OF_SAME_STAGE: f64 = 0.5;
 const CHANCE_OF_SAME_SITE: f64 = 0.3;
@@ -23,6 +24,8 @@ const LENGTHS: [f64; 8] = [0.001, 0.01, 0.02, 0.5, 1.1, 1.5, 2.5, 4.5];
 
 pub(super) struct Generator {
     chapters: BTreeMap<Stage, Chapter>,
+    /// Those of the run without faults.
+    usual: Vec<Stage>,
     most_chapters: usize,
     roster: Vec<String>,
     crashes_aggregator: bool,
@@ -32,8 +35,9 @@ impl Generator {
     pub(super) fn new(roster: Vec<String>, clean: Vec<Chapter>, crashes_aggregator: bool) -> Self {
         let most_chapters = clean.len() + MOST_EXTRA_ROUNDS;
         let mut generator =
-            Self { chapters: BTreeMap::new(), most_chapters, roster, crashes_aggregator };
+            Self { chapters: BTreeMap::new(), usual: Vec::new(), most_chapters, roster, crashes_aggregator };
         generator.learn(clean);
+        generator.usual = generator.chapters.keys().copied().collect();
         generator
     }
 
@@ -58,6 +62,9 @@ impl Generator {
     fn fault(&self, previous: Option<&Fault>, random: &mut ChaCha8Rng) -> Option<Fault> {
         let chapter = match previous.filter(|_| random.random_bool(CHANCE_OF_SAME_STAGE)) {
             Some(previous) => self.chapters.get(&previous.at.stage)?,
+            None if random.random_bool(CHANCE_OF_USUAL_STAGE) && !self.usual.is_empty() => {
+                self.chapters.get(self.usual.choose(random)?)?
+            }
             None => self.chapters.values().choose(random)?,
         };
 
@@ -108,7 +115,9 @@ impl Generator {
         let later = self.chapters.keys().filter(|stage| **stage > chapter.stage).take(3);
 
         match random.random_range(0..12) {
-            _ if is_aggregators => Some(timed),
+            0..3 if is_aggregators => Some(timed),
+            // Mostly it is back while the other faults still last.
+            _ if is_aggregators => Some(at.after(share_of_patience(chapter, LENGTHS[0]))),
             0 => None,
             1 | 2 => Some(
                 later.choose(random).map_or(timed, |&stage| Moment { stage, ..Moment::default() }),
