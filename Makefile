@@ -1,4 +1,7 @@
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
+VENV := $(TARGET)/python
+PYTHON_TOOLS := $(VENV)/installed
 
 # $(call need,CHECK,WHAT,PACKAGES): installs Debian or Ubuntu packages unless CHECK succeeds.
 define need
@@ -9,12 +12,14 @@ define need
 	fi
 endef
 
-.PHONY: demo test test-browser test-blas install bench bench-peers lint openblas
+.PHONY: demo test test-browser test-blas test-python wheel docs install bench bench-peers lint openblas
 
 demo: openblas
+	@echo "The first build takes about 5 minutes on two cores. The demo itself takes a second."
 	cargo build --release --locked
 	cargo run --release --quiet -- generate --seed 1 --out demo
 	cargo run --release --quiet -- fit demo/sites/*.csv --out demo/result
+	@echo "Open demo/result/report.html in a browser. docs/tutorial.md shows how to read it."
 
 test: openblas
 	cargo test --locked
@@ -26,6 +31,24 @@ test-browser: openblas
 test-blas: openblas
 	$(call need,dpkg -s libopenblas0-serial libopenblas0-openmp libopenblas0-pthread,A build of OpenBLAS,libopenblas0-serial libopenblas0-openmp libopenblas0-pthread)
 	cargo test --locked --test command machines -- --ignored
+
+test-python: openblas $(PYTHON_TOOLS)
+	cargo test --locked --no-run
+	MATURIN_PEP517_ARGS="--profile dev" PATH="$(VENV)/bin:$$PATH" pip install --quiet --no-build-isolation ./python
+	FEDHEAT="$(TARGET)/debug/fedheat" $(VENV)/bin/pytest --quiet python/tests
+	$(VENV)/bin/ruff check python && $(VENV)/bin/ruff format --check python/fedheat python/tests
+	cd python && $(VENV)/bin/mypy
+
+wheel: openblas $(PYTHON_TOOLS)
+	PATH="$(VENV)/bin:$$PATH" maturin build --release --auditwheel repair --manifest-path python/Cargo.toml
+
+$(PYTHON_TOOLS): python/requirements-dev.txt
+	$(call need,python3 -c 'import ensurepip',Python,python3-venv)
+	python3 -m venv $(VENV) && $(VENV)/bin/pip install --quiet --requirement $<
+	touch $@
+
+docs: openblas
+	cargo run --quiet -- options-page > $(TARGET)/options.md && mv $(TARGET)/options.md docs/options.md
 
 install: openblas
 	cargo install --locked --path .
@@ -41,8 +64,8 @@ bench-peers: openblas
 	target/peers/bin/python benches/peers/compare.py
 
 lint: openblas
-	cargo fmt --check
-	cargo clippy --locked --all-targets --all-features -- -D warnings
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 	for features in "" heat files remote heat,remote files,remote; do \
 	    cargo clippy --locked --no-default-features --features "$$features" -- -D warnings && \
 	    cargo check --locked --no-default-features --features "$$features" || exit 1; \

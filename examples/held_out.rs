@@ -1,14 +1,15 @@
 //! Held-out loss on your own tables, beside two baselines that are tuned on the test rows:
-//! `held_out [log] [deal=SITES] [rows=N] FILE...`.
+//! `held_out [log] [deal=SITES] [rows=N] [epsilon=E] FILE...`.
 //!
 //! Each file is a site, standardised on its own. With `deal`, the files are centred, stacked and dealt
-//! out to that many sites at random, after keeping only `rows` of them if that is given.
+//! out to that many sites at random, after keeping only `rows` of them if that is given. With
+//! `epsilon`, the sites are private, with bounds at 4 standard deviations.
 
 use fedheat::input::Reader;
 use fedheat::ndarray::{Array2, Axis, concatenate, s};
 use fedheat::runtime::BoxError;
 use fedheat::stages::graphical_lasso_path;
-use fedheat::{Settings, Start};
+use fedheat::{Bounds, Encoding, Privacy, Settings, SettingsBuilder, SiteData, Start};
 use ndarray_linalg::DeterminantC;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
@@ -16,6 +17,7 @@ use rand_chacha::ChaCha8Rng;
 
 const SPLITS: u64 = 3;
 const SITES_SCORED: usize = 3;
+const BOUND: f64 = 4.0;
 const TRAINING_SHARE: f64 = 0.75;
 const PENALTIES: [f64; 9] = [0.3, 0.2, 0.12, 0.07, 0.04, 0.02, 0.01, 0.005, 0.002];
 const OWN_SHARES: [f64; 6] = [1.0, 0.75, 0.5, 0.3, 0.15, 0.0];
@@ -40,15 +42,17 @@ struct Split {
     training: Vec<Table>,
     /// Those of the first few sites.
     tests: Vec<Table>,
+    epsilon: Option<f64>,
 }
 
 impl Split {
-    fn of(sites: &[Table]) -> Self {
+    fn of(sites: &[Table], epsilon: Option<f64>) -> Self {
         let cut = |site: &Table| (TRAINING_SHARE * site.nrows() as f64) as usize;
         let scored = sites.iter().take(SITES_SCORED);
         Self {
             training: sites.iter().map(|site| site.slice(s![..cut(site), ..]).to_owned()).collect(),
             tests: scored.map(|site| site.slice(s![cut(site).., ..]).to_owned()).collect(),
+            epsilon,
         }
     }
 
@@ -62,14 +66,21 @@ impl Split {
         self.tests.iter().zip(estimates).map(of_site).sum::<f64>() / cells as f64
     }
 
-    fn loss_of_fit(&self, start: Start) -> Result<f64, BoxError> {
-        let fit = fedheat::fit_blocking(
-            self.training.clone(),
-            &Settings::builder().start(start).build()?,
-        )?;
+    fn site(&self, place: usize, rows: &Table) -> Result<SiteData, BoxError> {
+        let site = SiteData::new(format!("site{}", place + 1), rows.clone());
+        let Some(epsilon) = self.epsilon else { return Ok(site) };
+        let bounds = Bounds::new(site.variables().iter().map(|name| (name, -BOUND, BOUND)))?;
+        Ok(site.with_privacy(Privacy::new(epsilon, bounds)))
+    }
+
+    /// With the kilobytes that it took.
+    fn loss_of_fit(&self, settings: SettingsBuilder) -> Result<[f64; 2], BoxError> {
+        let sites = self.training.iter().enumerate().map(|(place, rows)| self.site(place, rows));
+        let fit = fedheat::fit_blocking(sites.collect::<Result<Vec<_>, _>>()?, &settings.build()?)?;
+
         let estimates: Vec<Table> =
             fit.sites().iter().map(|site| site.precision().to_array()).collect();
-        Ok(self.loss(estimates.iter()))
+        Ok([self.loss(estimates.iter()), fit.traffic().bytes() as f64 / 1000.0])
     }
 
     /// The best graphical lasso on this mix of each site's covariance and the pooled one.
@@ -108,7 +119,8 @@ fn dealt(
 
 fn main() -> Result<(), BoxError> {
     let is_option = |argument: &String| {
-        argument == "log" || argument.starts_with("deal=") || argument.starts_with("rows=")
+        argument == "log"
+            || ["deal=", "rows=", "epsilon="].iter().any(|it| argument.starts_with(it))
     };
     let (options, files): (Vec<String>, Vec<String>) =
         std::env::args().skip(1).partition(is_option);
@@ -122,31 +134,34 @@ fn main() -> Result<(), BoxError> {
         tables.iter_mut().for_each(|table| table.mapv_inplace(f64::ln));
     }
 
-    let mut means = [0.0; 4];
+    let epsilon = number("epsilon=")?.map(|epsilon| epsilon as f64);
+    let mut means = [0.0; 7];
     for seed in 0..SPLITS {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let split = Split::of(&match number("deal=")? {
+        let sites = match number("deal=")? {
             Some(sites) => dealt(&tables, sites, number("rows=")?, &mut random)?,
             None => {
                 tables.iter().map(|table| shuffled(&standardised(table), &mut random)).collect()
             }
-        });
+        };
+        let split = Split::of(&sites, epsilon);
 
         let blends = OWN_SHARES
             .iter()
             .map(|share| split.loss_of_blend(*share))
             .collect::<Result<Vec<_>, _>>()?;
         let best_blend = blends.iter().copied().fold(f64::INFINITY, f64::min);
-        let losses = [
-            blends[0],
-            best_blend,
-            split.loss_of_fit(Start::Local)?,
-            split.loss_of_fit(Start::Auto)?,
-        ];
-        means.iter_mut().zip(losses).for_each(|(mean, loss)| *mean += loss / SPLITS as f64);
+        let [local, _] = split.loss_of_fit(Settings::builder().start(Start::Local))?;
+        let default = split.loss_of_fit(Settings::builder())?;
+        let compact = split.loss_of_fit(Settings::builder().encoding(Encoding::Compact))?;
+
+        let figures = [blends[0], best_blend, local].into_iter().chain(default).chain(compact);
+        means.iter_mut().zip(figures).for_each(|(mean, figure)| *mean += figure / SPLITS as f64);
     }
 
-    let [alone, blend, local, default] = means;
-    println!("alone {alone:.3}  blend {blend:.3}  local start {local:.3}  default {default:.3}");
+    let [alone, blend, local, default, size, compact, compact_size] = means;
+    println!(
+        "alone {alone:.3}  blend {blend:.3}  local start {local:.3}  default {default:.3} in {size:.0} kB  compact {compact:.3} in {compact_size:.0} kB"
+    );
     Ok(())
 }

@@ -55,12 +55,14 @@ mod memory;
 mod numeric;
 #[cfg(feature = "files")]
 pub mod output;
-#[cfg(any(feature = "files", feature = "remote"))]
+#[cfg(any(feature = "heat", feature = "remote"))]
 mod paths;
 #[cfg(feature = "heat")]
 mod pooled;
 #[cfg(feature = "heat")]
 mod precision;
+#[cfg(feature = "heat")]
+mod privacy;
 mod random;
 #[cfg(feature = "remote")]
 pub mod remote;
@@ -79,6 +81,11 @@ pub use {
     combine::{evidence::Differences, stopping::StopReason, threshold::Threshold},
     heat::*,
     ndarray,
-    numeric::{openblas::leave_blas_threads_alone, packed::Encoding, sparse::SparseSymmetric},
+    numeric::{
+        openblas::{leave_blas_threads_alone, with_one_blas_thread},
+        packed::Encoding,
+        sparse::SparseSymmetric,
+    },
+    privacy::{Bounds, Guarantee, Privacy, PrivacyReport},
     site::{Problem, Share, SiteData, Split, Transform},
 };

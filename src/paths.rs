@@ -1,8 +1,10 @@
 //! Files named after users' text, and files that hold secrets.
 
+#[cfg(any(feature = "files", feature = "remote"))]
 const LONGEST_STEM: usize = 200;
 
 /// A name as part of a file name that is safe on any system and stays in its folder.
+#[cfg(any(feature = "files", feature = "remote"))]
 pub(crate) fn stem(name: &str) -> String {
     let mut stem = String::new();
     for (place, character) in name.char_indices() {
@@ -34,7 +36,6 @@ pub(crate) fn leading_stem(name: &str) -> String {
 }
 
 /// Options for writing a file that only its owner can read.
-#[cfg(feature = "remote")]
 pub(crate) fn private_file() -> std::fs::OpenOptions {
     let mut options = std::fs::File::options();
     #[cfg(unix)]

@@ -3,7 +3,7 @@
 use super::levels::Recipe;
 use super::pool::Pool;
 use super::shrinkage::{Estimate, Shrinker};
-use super::stopping::{StopReason, last_good_round, reason_to_stop};
+use super::stopping::{StopReason, is_promising, last_good_round, reason_to_stop};
 use crate::numeric::packed::Numbers;
 use crate::numeric::{Halt, Halted};
 
@@ -41,6 +41,8 @@ pub(crate) struct Iteration {
     /// The latest rounds, or all if the schedule keeps them.
     pub(crate) rounds: Vec<Round>,
     pub(crate) changes: Vec<f64>,
+    /// Whether the byte budget allows no round that could confirm the latest.
+    pub(crate) is_cut_short: bool,
     schedule: Schedule,
 }
 
@@ -56,7 +58,14 @@ impl Iteration {
         let debiased = pool.values_at(shrinker.entries());
 
         let first = Round { number: 1, estimate: shrinker.shrink(&debiased), debiased };
-        Ok(Self { pool, shrinker, rounds: vec![first], changes: Vec::new(), schedule })
+        Ok(Self {
+            pool,
+            shrinker,
+            rounds: vec![first],
+            changes: Vec::new(),
+            is_cut_short: false,
+            schedule,
+        })
     }
 
     /// The next round. A member that sent nothing counts with its latest values, which are still a
@@ -102,7 +111,8 @@ impl Iteration {
         if self.schedule.fixed_rounds.is_some() {
             return self.latest();
         }
-        let good = last_good_round(&self.changes);
+        let good = last_good_round(&self.changes)
+            + u32::from(self.is_cut_short && is_promising(&self.changes));
         self.rounds.iter().rfind(|round| round.number <= good).unwrap_or(&self.rounds[0])
     }
 

@@ -60,6 +60,13 @@ pub(crate) fn last_good_round(changes: &[f64]) -> u32 {
     1 + changes.windows(2).take_while(|pair| contracts(pair[0], pair[1])).count() as u32
 }
 
+/// Whether the latest round moved so little that it is more likely right than the one before.
+pub(crate) fn is_promising(changes: &[f64]) -> bool {
+    const SMALL_MOVE: f64 = 0.25;
+    let has_contracted = changes.windows(2).all(|pair| contracts(pair[0], pair[1]));
+    has_contracted && changes.last().is_some_and(|last| *last <= SMALL_MOVE)
+}
+
 fn contracts(before: f64, after: f64) -> bool {
     after <= SETTLED.max(CONTRACTION * before)
 }

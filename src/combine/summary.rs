@@ -86,6 +86,6 @@ impl Summary {
     }
 }
 
-fn gaussian_variance(unitless: f64) -> f64 {
+pub(crate) fn gaussian_variance(unitless: f64) -> f64 {
     1.0 + unitless * unitless
 }

@@ -63,6 +63,31 @@ impl Finished {
         })
     }
 
+    /// For a private site, whose estimate must stay a function of what was released.
+    pub(super) fn without_rows(
+        mut precision: SparseSymmetric,
+        finish: Finish,
+        mode: Polish,
+        #[cfg_attr(not(feature = "remote"), expect(unused_variables))] variables: Vec<String>,
+    ) -> Self {
+        let verdict = match mode {
+            _ if finish.is_valid || is_positive_definite(&precision) => Verdict::Kept,
+            Polish::Never => Verdict::KeptThoughInvalid,
+            Polish::Auto | Polish::Always => Verdict::Weakened,
+        };
+        if verdict == Verdict::Weakened {
+            precision = made_positive_definite(&precision);
+        }
+
+        Self {
+            precision,
+            verdict,
+            finish,
+            #[cfg(feature = "remote")]
+            variables,
+        }
+    }
+
     /// Puts the result in the aggregator's estimate's place.
     pub(super) fn apply_to(self, site: &mut SiteFit) -> Option<Warning> {
         site.precision = self.precision;
@@ -118,7 +143,7 @@ impl Verdict {
                 "the estimate is not positive definite, so it is no valid precision matrix; use --polish always, or the defaults"
             }
             Self::Weakened => {
-                "the estimate was not positive definite, and the site has too few rows to refit it to, so it was polished by weakening all its edges alike"
+                "the estimate was not positive definite, and the site has too few rows to refit it to or keeps them private, so it was polished by weakening all its edges alike"
             }
             Self::PolishedAsAsked => {
                 "the estimate was polished against the site's own rows, as asked"

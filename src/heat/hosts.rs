@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 
 use super::aggregator::HeatAggregator;
-use super::site::{Conclusion, HeatSite};
+use super::any_site::AnySite;
+use super::site::Conclusion;
 use super::wire::Version;
 use super::{Concern, Error, Fault, Fit, Settings, SiteFit, Warning, limits};
 use crate::numeric::definite::is_positive_definite;
@@ -83,13 +84,13 @@ pub struct OwnFit {
 
 impl OwnFit {
     fn new(conclusion: Conclusion, traffic: Traffic, threads: Option<usize>) -> Self {
-        let Conclusion { data, mut finished, warnings } = conclusion;
+        let Conclusion { name, rows, mut finished, warnings } = conclusion;
         let variables = std::mem::take(&mut finished.variables);
 
         let nothing_yet = SparseSymmetric::new(variables.len(), []);
-        let mut site = SiteFit::new(&data.name, data.rows.nrows(), nothing_yet);
+        let mut site = SiteFit::new(&name, rows, nothing_yet);
         let unnamed = warnings.into_iter().chain(finished.passed_on());
-        let named = unnamed.map(|warning| warning.at_sites([&data.name]));
+        let named = unnamed.map(|warning| warning.at_sites([&name]));
         let warnings = named.chain(finished.apply_to(&mut site)).collect();
 
         Self { site, variables, warnings, traffic, threads }
@@ -131,21 +132,28 @@ pub async fn join(
     let threads = options.threads;
     limits::check_sites(std::slice::from_ref(&data), &Settings::default(), thread_count(threads))?;
 
+    if data.privacy.as_ref().is_some_and(|privacy| !privacy.survives_restart()) {
+        let problem = "a private site that joins needs a ledger in a file (`Privacy::ledger`), or a restart would spend its budget again";
+        return Err(Error::Settings(problem.into()));
+    }
+
     // The aggregator hears of a bad table too, but the site's owner needs the typed error.
-    let problem = on_threads(threads, || data.check(Transform::None)).err();
+    let check = || data.privacy.is_none().then(|| data.check(Transform::None).err()).flatten();
+    let problem = on_threads(threads, check);
     let fault =
         problem.map(|problem| Error::Data(vec![Fault { site: data.name.clone(), problem }]));
     if let Some(fault) = &fault {
         options.announce(|| Event::Refused { reason: fault.to_string() });
     }
 
-    let joined = remote::join(HeatSite::new(data), client.protocol(PROTOCOL), options).await;
+    let site = AnySite::new(data, threads).await?;
+    let joined = remote::join(site, client.protocol(PROTOCOL), options).await;
     let (mut outcome, farewell) = joined.map_err(|error| match (error, fault) {
         (RunError::Ended { .. } | RunError::Unreachable { .. }, Some(fault)) => fault,
         (error, _) => error.into(),
     })?;
 
-    let Some(conclusion) = outcome.sites.pop().and_then(HeatSite::into_conclusion) else {
+    let Some(conclusion) = outcome.sites.pop().and_then(AnySite::into_conclusion) else {
         let reason =
             "this site got no estimate, because it came too late or the byte budget ran out";
         return Err(RunError::Ended { reason: reason.into() }.into());

@@ -86,6 +86,17 @@ pub(super) fn check_pooling(lenders: usize, variables: usize) -> Result<(), Erro
     check_memory(matrices * matrix_bytes(variables), what)
 }
 
+/// Checks a private release, which holds two copies of the table and a few matrices for each thread.
+pub(crate) fn check_release(site: &SiteData) -> Result<(), Error> {
+    const MATRICES: f64 = 12.0;
+    let variables = site.rows.ncols();
+    check_variables(variables)?;
+
+    let needed =
+        2.0 * BYTES_PER_NUMBER * site.rows.len() as f64 + MATRICES * matrix_bytes(variables);
+    check_memory(needed, || format!("the private release of site `{}`", site.name))
+}
+
 /// Checks that an aggregator can hold these sites' summaries.
 pub(super) fn check_aggregation(
     sites: usize,

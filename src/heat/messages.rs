@@ -14,12 +14,26 @@ use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::Entry;
 use crate::precision::moments::Covariance;
 use crate::precision::partials::Yardstick;
-use crate::{Problem, SparseSymmetric};
+use crate::{Guarantee, Problem, SparseSymmetric};
 
 #[derive(Debug)]
 pub(crate) struct Request<'a> {
     pub(crate) plan: Plan,
     pub(crate) task: Task<'a>,
+    /// `None` unless the reply is to be coded.
+    pub(crate) coding: Option<Coding>,
+}
+
+impl<'a> Request<'a> {
+    pub(crate) fn plain(plan: Plan, task: Task<'a>) -> Self {
+        Self { plan, task, coding: None }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Coding {
+    /// The longest frame that the byte budget allows in reply.
+    pub(crate) allowance: Option<u64>,
 }
 
 #[derive(Debug)]
@@ -39,6 +53,9 @@ pub(crate) enum Task<'a> {
     /// The closing message, in the results' units.
     Conclude {
         estimate: Cow<'a, SparseSymmetric>,
+        /// If the byte budget demands it, the estimate is relative to the site's scales instead, and
+        /// travels in multiples of this.
+        step: Option<f64>,
         finish: Finish,
     },
 }
@@ -78,6 +95,8 @@ pub(crate) enum Reply {
     Measured(Summary),
     /// The owner does not let out what was asked for.
     Withheld,
+    /// Even at its coarsest the reply takes this many bytes, which is past its allowance.
+    Unaffordable(u64),
 }
 
 #[derive(Debug)]
@@ -87,6 +106,8 @@ pub(crate) struct Description {
     pub(crate) checksum: [u8; 4],
     pub(crate) variables: Vec<String>,
     pub(crate) shares_covariance: bool,
+    /// Version 1 cannot state it.
+    pub(crate) guarantee: Option<Guarantee>,
 }
 
 /// Round 1's reply.

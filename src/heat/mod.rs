@@ -1,6 +1,7 @@
 //! HEAT and IteHEAT as a protocol on the runtime.
 
 mod aggregator;
+mod any_site;
 mod error;
 mod findings;
 mod finishing;
@@ -12,6 +13,7 @@ pub(crate) mod messages;
 mod outlet;
 pub(crate) mod plan;
 mod polish;
+mod private_site;
 mod role;
 mod run;
 mod settings;

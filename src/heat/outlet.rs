@@ -1,25 +1,33 @@
 //! The one way out of a site: every reply passes its owner's policy here, and becomes bytes.
 
 use super::messages::Reply;
-use super::wire::{self, Version};
-use crate::SiteData;
-use crate::site::policy::{Denial, Disclosure};
+use super::wire::{self, Sender, Version};
+use crate::site::policy::{Denial, Disclosure, Policy};
+
+/// How a reply is to be written.
+pub(super) enum Form {
+    Plain(Version),
+    Coded(Sender),
+}
 
 /// The reply as it travels, or a refusal in its place.
-pub(super) fn release(reply: Reply, site: &SiteData, version: Version) -> wire::Reply {
-    let permitted = match site.policy.permit(disclosure(&reply, site)) {
+pub(super) fn release(reply: Reply, policy: Policy, rows: usize, form: Form) -> wire::Reply {
+    let permitted = match policy.permit(disclosure(&reply, rows)) {
         Ok(()) => reply,
         Err(Denial::Altogether(problem)) => Reply::Refusal(problem),
         Err(Denial::Withheld) => Reply::Withheld,
     };
-    wire::Reply::new(permitted, version)
+    match form {
+        Form::Plain(version) => wire::Reply::new(permitted, version),
+        Form::Coded(sender) => wire::Reply::coded(permitted, &sender),
+    }
 }
 
-fn disclosure(reply: &Reply, site: &SiteData) -> Disclosure {
+fn disclosure(reply: &Reply, rows: usize) -> Disclosure {
     match reply {
-        Reply::Refusal(_) | Reply::Withheld => Disclosure::Refusal,
+        Reply::Refusal(_) | Reply::Withheld | Reply::Unaffordable(_) => Disclosure::Refusal,
         Reply::Description(_) | Reply::Summary(_) | Reply::Measured(_) | Reply::Refined { .. } => {
-            Disclosure::Summaries { rows: site.rows.nrows() }
+            Disclosure::Summaries { rows }
         }
         Reply::Covariance(covariance) => Disclosure::Covariance { rows: covariance.fewest_rows() },
     }

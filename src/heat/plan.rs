@@ -74,7 +74,7 @@ impl Plan {
         let rules = self.edition.rules();
         let has_unit_variances = self.lasso_lambda.is_none();
         // Unscaled data may be out of single precision's range.
-        let is_single_enough = self.encoding == Encoding::Compact && has_unit_variances;
+        let is_single_enough = self.encoding != Encoding::Exact && has_unit_variances;
 
         LocalRecipe {
             fixed_penalty: self.lasso_lambda,

@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use ndarray::Array2;
 
 use super::aggregator::HeatAggregator;
-use super::site::HeatSite;
-use super::{Concern, Error, Fit, Settings, SiteFit, Warning, limits};
+use super::any_site::AnySite;
+use super::plan::Plan;
+use super::{Concern, Error, Fit, Settings, SiteFit, Warning, limits, private_site};
 use crate::runtime::workers::thread_count;
 use crate::runtime::{Federation, RunError, RunOptions};
 use crate::{Share, SiteData};
@@ -68,12 +69,20 @@ pub async fn fit_with(
     let threads = options.threads;
     limits::check_sites(&sites, settings, thread_count(threads))?;
 
-    let sites = sites
-        .into_iter()
-        .map(|data| (data.name.clone(), HeatSite::new(data.sharing_by_default(Share::Covariance))));
-    let sites: Vec<_> = sites.collect();
+    let is_any_private = sites.iter().any(|site| site.privacy.is_some());
+    if let Some(reason) = private_site::obstacle(&Plan::new(settings)).filter(|_| is_any_private) {
+        return Err(Error::Settings(reason.into()));
+    }
+
+    let mut roles = Vec::new();
+    for data in sites {
+        let name = data.name.clone();
+        roles
+            .push((name, AnySite::new(data.sharing_by_default(Share::Covariance), threads).await?));
+    }
+
     let settings = settings.clone();
-    let federation = Federation::new(move || HeatAggregator::new(settings.clone()), sites);
+    let federation = Federation::new(move || HeatAggregator::new(settings.clone()), roles);
     let outcome = federation.options(options).run().await.into_outcome()?;
 
     let mut fit = outcome.output;
@@ -86,10 +95,9 @@ pub async fn fit_with(
 }
 
 /// In one process, what each site made of its estimate is at hand without being sent.
-fn adopt_sites_own_results(fit: &mut Fit, sites: Vec<HeatSite>) {
-    let conclusions = sites.into_iter().filter_map(HeatSite::into_conclusion);
-    let mut finished: HashMap<_, _> =
-        conclusions.map(|site| (site.data.name, site.finished)).collect();
+fn adopt_sites_own_results(fit: &mut Fit, sites: Vec<AnySite>) {
+    let conclusions = sites.into_iter().filter_map(AnySite::into_conclusion);
+    let mut finished: HashMap<_, _> = conclusions.map(|site| (site.name, site.finished)).collect();
 
     let unchecked =
         "the final estimate did not reach it, so that was not checked for positive definiteness";

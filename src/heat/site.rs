@@ -2,8 +2,9 @@
 
 use super::finishing::Finished;
 use super::messages::{Description, Refined, Reply, Request, Review, Task};
+use super::outlet::Form;
 use super::plan::Plan;
-use super::wire::{self, Version};
+use super::wire::{self, Sender, Version};
 use super::workbench::Workbench;
 use super::{Warning, outlet};
 use crate::numeric::{Halt, SampleSize};
@@ -21,7 +22,9 @@ pub(crate) struct HeatSite {
 
 /// What a site holds once the closing message has come.
 pub(super) struct Conclusion {
-    pub(super) data: SiteData,
+    pub(super) name: String,
+    #[cfg(feature = "remote")]
+    pub(super) rows: usize,
     pub(super) finished: Finished,
     #[cfg(feature = "remote")]
     pub(super) warnings: Vec<Warning>,
@@ -34,14 +37,20 @@ impl HeatSite {
 
     pub(super) fn into_conclusion(self) -> Option<Conclusion> {
         Some(Conclusion {
-            data: self.data,
+            #[cfg(feature = "remote")]
+            rows: self.data.rows.nrows(),
+            name: self.data.name,
             finished: self.finished?,
             #[cfg(feature = "remote")]
             warnings: self.warnings?,
         })
     }
 
-    fn answer(&mut self, Request { plan, task }: Request, halt: Halt) -> Result<Reply, BoxError> {
+    fn answer(
+        &mut self,
+        Request { plan, task, .. }: Request,
+        halt: Halt,
+    ) -> Result<Reply, BoxError> {
         let policy = self.data.policy;
         match task {
             Task::Describe => self.describe(&plan, halt),
@@ -85,6 +94,7 @@ impl HeatSite {
             checksum: self.data.checksum(),
             variables: self.data.variables.clone(),
             shares_covariance: self.data.policy.permits_covariance_of(rows),
+            guarantee: None,
         }))
     }
 
@@ -125,17 +135,32 @@ impl Site for HeatSite {
         context: &Context,
     ) -> Result<wire::Reply, BoxError> {
         let request = request.read(self.data.variables.len())?;
+        let coding = request.coding;
         let reply = match self.answer(request, Halt(&|| context.is_cancelled())) {
             Ok(reply) => reply,
             // Unlike other failures, this one tells of the table, so it too goes through the outlet.
             Err(error) => Reply::Refusal(*error.downcast::<Problem>()?),
         };
-        Ok(outlet::release(reply, &self.data, Version::agreed(context)))
+
+        let form = match coding.zip(self.bench.as_ref()) {
+            Some((coding, bench)) => Form::Coded(Sender {
+                size: bench.table.size,
+                seed: crc32fast::hash(self.data.name.as_bytes()),
+                thinnest: if matches!(reply, Reply::Covariance(_)) {
+                    bench.thinnest_share()
+                } else {
+                    1.0
+                },
+                allowance: coding.allowance,
+            }),
+            None => Form::Plain(Version::agreed(context)),
+        };
+        Ok(outlet::release(reply, self.data.policy, self.data.rows.nrows(), form))
     }
 
     fn conclude(&mut self, closing: wire::Request, context: &Context) -> Result<(), BoxError> {
-        let Request { plan, task } = closing.read(self.data.variables.len())?;
-        let Task::Conclude { estimate, finish } = task else {
+        let Request { plan, task, .. } = closing.read(self.data.variables.len())?;
+        let Task::Conclude { estimate, step, finish } = task else {
             return Err("the run ended without an estimate".into());
         };
 
@@ -143,9 +168,12 @@ impl Site for HeatSite {
         let polish = plan.polish;
         let bench = self.take_bench(plan, halt)?;
         self.warnings.get_or_insert_with(|| bench.warnings());
+        let estimate = match step {
+            Some(_) => wire::in_units(&estimate, &bench.scales()),
+            None => estimate.into_owned(),
+        };
 
-        self.finished =
-            Some(Finished::new(bench.into_table(), estimate.into_owned(), finish, polish, halt)?);
+        self.finished = Some(Finished::new(bench.into_table(), estimate, finish, polish, halt)?);
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
-use crate::{SparseSymmetric, Start};
+use crate::{Guarantee, SparseSymmetric, Start};
 
 /// One site's part of a [`Fit`](super::Fit).
 #[derive(Debug, Clone)]
@@ -21,6 +21,7 @@ pub struct SiteFit {
     pub(crate) borrowed: f64,
     pub(crate) start: Start,
     pub(crate) stands_apart: bool,
+    pub(crate) guarantee: Option<Guarantee>,
 }
 
 impl SiteFit {
@@ -40,6 +41,7 @@ impl SiteFit {
             borrowed: 0.0,
             start: Start::Local,
             stands_apart: false,
+            guarantee: None,
         }
     }
 
@@ -73,6 +75,11 @@ impl SiteFit {
     /// the likely cause.
     pub fn stands_apart(&self) -> bool {
         self.stands_apart
+    }
+
+    /// The differential privacy of all that it sent, if its owner [asked for that](crate::SiteData::with_privacy).
+    pub fn guarantee(&self) -> Option<Guarantee> {
+        self.guarantee
     }
 
     /// Its precision matrix (Ω̃): the common part plus its deviation, unless it was polished.

@@ -68,10 +68,12 @@ fn the_outlet_holds_back_what_the_owner_forbids() {
     let values = Numbers::signed(&[0.5], Encoding::Exact);
     let released = outlet::release(
         Reply::Refined { values: Refined::Values(values), is_contradicted: false },
-        &site,
-        Version::NEWEST,
+        site.policy,
+        150,
+        outlet::Form::Plain(Version::NEWEST),
     )
-    .read();
+    .read(Triangle { size: 12 })
+    .unwrap();
     assert!(matches!(released, Reply::Refusal(Problem::TooFewRows { rows: 150, least: 151 })));
 }
 
@@ -81,7 +83,9 @@ fn a_covariance_leaves_only_if_shared_and_of_enough_rows() {
     let bench = Workbench::new(&site, Plan::new(&Settings::default()), Halt::NEVER).unwrap();
     let parts_released = |computed_for: &SiteData, owner: &SiteData| {
         let covariance = bench.covariance(computed_for.policy, Halt::NEVER).unwrap();
-        match outlet::release(Reply::Covariance(covariance), owner, Version::NEWEST).read() {
+        let form = outlet::Form::Plain(Version::NEWEST);
+        let released = outlet::release(Reply::Covariance(covariance), owner.policy, 150, form);
+        match released.read(Triangle { size: 12 }).unwrap() {
             Reply::Covariance(covariance) => covariance.parts.len(),
             _ => 0,
         }
@@ -164,7 +168,7 @@ impl<F: Fn(&mut Reply) + Send + 'static> Site for Tampered<F> {
         request: wire::Request,
         context: &Context,
     ) -> Result<wire::Reply, BoxError> {
-        let mut reply = self.0.respond(request, context)?.read();
+        let mut reply = self.0.respond(request, context)?.read(Triangle { size: 12 })?;
         (self.1)(&mut reply);
         Ok(wire::Reply::new(reply, Version::NEWEST))
     }

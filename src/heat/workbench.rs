@@ -69,9 +69,7 @@ impl Workbench {
             || Numbers::signed(&values, encoding),
             || variances.map(|variances| Numbers::variances(&variances, encoding)),
         );
-        let scales = scales.iter().zip(&self.table.units).map(|(scale, unit)| scale / unit);
-
-        Summary { scales: scales.collect(), values, variances }
+        Summary { scales: self.in_units(&scales), values, variances }
     }
 
     pub(super) fn warnings(&self) -> Vec<Warning> {
@@ -137,6 +135,20 @@ impl Workbench {
             halt,
         )?;
         Ok(Covariance { unseen_noise: self.table.information.unseen_noise(), ..covariance })
+    }
+
+    /// Those of its summary.
+    pub(super) fn scales(&self) -> Vec<f64> {
+        self.in_units(&scales(&self.fit.regressions))
+    }
+
+    fn in_units(&self, scales: &[f64]) -> Vec<f64> {
+        scales.iter().zip(&self.table.units).map(|(scale, unit)| scale / unit).collect()
+    }
+
+    /// The least share of a variable's variance that the others leave unexplained.
+    pub(super) fn thinnest_share(&self) -> f64 {
+        self.fit.regressions.iter().map(|fit| fit.residual_variance).fold(1.0, f64::min)
     }
 
     /// The table, with all else freed.

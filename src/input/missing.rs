@@ -37,7 +37,7 @@ pub(super) fn complete(
     }
     if options.impute == Impute::Em {
         notes.extend(drop_empty_rows(&mut tables)?);
-    } else {
+    } else if options.bounded.is_none() {
         // After means too, since a column with no value at a site has none.
         notes.extend(drop_incomplete_rows(&mut tables, &options.drop)?);
     }

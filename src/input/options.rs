@@ -53,6 +53,8 @@ pub struct Reader {
     pub(crate) decimal: Option<Decimal>,
     pub(crate) charset: Option<String>,
     pub(crate) sheet: Option<String>,
+    /// Under differential privacy, the variables that have bounds.
+    pub(crate) bounded: Option<Vec<String>>,
     pub(crate) threads: Option<usize>,
 }
 
@@ -174,7 +176,12 @@ impl Reader {
                 "--cluster covers any order in time within a cluster, so leave out --time-series",
             ));
         }
-        Ok(())
+        self.check_for_privacy()
+    }
+
+    /// The columns that are variables, whatever they look like.
+    pub(crate) fn chosen(&self) -> NameSet {
+        NameSet::new(self.columns.iter().chain(&self.keep).chain(self.bounded.iter().flatten()))
     }
 }
 

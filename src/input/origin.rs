@@ -1,32 +1,36 @@
 //! Where each table comes from, and what its site is called.
 
 use std::collections::HashMap;
-use std::path::Path;
 
+use super::memory::Input;
 use super::table::{self, FileTables};
 use super::{InputError, Reader, source};
 
 /// A file, or one of the sheets of a workbook that has a sheet for each site.
 pub(super) struct Origin<'a> {
-    file: &'a Path,
+    file: Input<'a>,
     sheet: Option<String>,
 }
 
 impl<'a> Origin<'a> {
     /// With notes on the sheets that are no sites.
     pub(super) fn all(
-        files: &[&'a Path],
+        files: &[Input<'a>],
         options: &Reader,
     ) -> Result<(Vec<Self>, Vec<String>), InputError> {
         let mut notes = Vec::new();
         let origins: Vec<Self> = match (files, &options.group_by, options.by_sheet) {
             ([_], _, false) | ([_, ..], None, false) => {
-                files.iter().map(|file| Self { file, sheet: None }).collect()
+                files.iter().map(|&file| Self { file, sheet: None }).collect()
             }
-            ([file], None, true) => {
+            (&[Input::File(file)], None, true) => {
                 let sheets = source::sheets(file).map_err(|error| error.in_file(file))?;
                 notes.extend(sheets.notes.iter().map(|note| format!("{}: {note}", file.display())));
-                sheets.tables.into_iter().map(|sheet| Self { file, sheet: Some(sheet) }).collect()
+                sheets
+                    .tables
+                    .into_iter()
+                    .map(|sheet| Self { file: Input::File(file), sheet: Some(sheet) })
+                    .collect()
             }
             _ => {
                 return Err(InputError::new(
@@ -47,19 +51,13 @@ impl<'a> Origin<'a> {
     }
 
     fn site(&self) -> String {
-        if let Some(sheet) = &self.sheet {
-            return sheet.trim().into();
-        }
-        let extension = self.file.extension().unwrap_or_default();
-        let is_packed = ["gz", "zip"].iter().any(|it| extension.eq_ignore_ascii_case(it));
-        let unpacked = if is_packed { self.file.with_extension("") } else { self.file.into() };
-        unpacked.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+        self.sheet.as_ref().map_or_else(|| self.file.site(), |sheet| sheet.trim().into())
     }
 
     pub(super) fn read(&self, options: &Reader) -> Result<FileTables, InputError> {
         let sheet = self.sheet.clone().or_else(|| options.sheet.clone());
         table::read(self.file, self.site(), &Reader { sheet, ..options.clone() })
-            .map_err(|error| error.in_file(self.file).in_sheet(self.sheet.clone()))
+            .map_err(|error| error.in_file(self.file.label()).in_sheet(self.sheet.clone()))
     }
 }
 
@@ -67,7 +65,7 @@ impl std::fmt::Display for Origin<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match &self.sheet {
             Some(sheet) => write!(f, "sheet `{sheet}`"),
-            None => write!(f, "{}", self.file.display()),
+            None => write!(f, "{}", self.file.label().display()),
         }
     }
 }

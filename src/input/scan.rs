@@ -1,11 +1,10 @@
 //! From a stream of rows to columns, keeping only what is wanted.
 
-use std::path::Path;
-
 use super::cell::{Cell, DecimalMark, Reading};
 use super::column::{Column, Role};
 use super::layout::{Layout, Row, filled_width, is_comment};
 use super::limits::{LONGEST_NAME, MOST_COLUMNS, Tally};
+use super::memory::Input;
 use super::options::NameSet;
 use super::summaries::{self, Label};
 use super::turned::Observations;
@@ -29,11 +28,11 @@ pub(super) struct Scanned {
     pub(super) notes: Vec<String>,
 }
 
-pub(super) fn scan(path: &Path, options: &Reader) -> Result<Scanned, InputError> {
+pub(super) fn scan(input: Input, options: &Reader) -> Result<Scanned, InputError> {
     let mut head = Vec::new();
     let mut cells_held = 0;
     let mut scanner: Option<Scanner> = None;
-    let form = source::for_each_row(path, options, &mut |line, cells| {
+    let form = input.for_each_row(options, &mut |line, cells| {
         if let Some(scanner) = &mut scanner {
             return scanner.take(line, cells);
         }
@@ -107,7 +106,7 @@ impl<'a> Scanner<'a> {
             false => names.is_some(),
         };
         let named = Named {
-            chosen: NameSet::new(options.columns.iter().chain(&options.keep)),
+            chosen: options.chosen(),
             dropped: NameSet::new(&options.drop),
             group: NameSet::new(&options.group_by),
             describing: NameSet::new(options.adjust.iter().chain(&options.cluster)),

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::memory::{Input, MemoryTable};
 use super::missing::Completed;
 use super::options::NameSet;
 use super::origin::Origin;
@@ -36,11 +37,17 @@ impl Reader {
     /// Reads one site from each file, named after its stem, or several from one file with
     /// [`Reader::group_by`] or [`Reader::by_sheet`].
     pub fn read(&self, files: &[impl AsRef<Path>]) -> Result<Loaded, InputError> {
-        let files: Vec<&Path> = files.iter().map(AsRef::as_ref).collect();
+        let files: Vec<Input> = files.iter().map(|file| Input::File(file.as_ref())).collect();
         on_threads(self.threads, || self.read_files(&files))
     }
 
-    fn read_files(&self, files: &[&Path]) -> Result<Loaded, InputError> {
+    /// The same for tables in memory, which name their sites.
+    pub fn read_tables(&self, tables: &[MemoryTable]) -> Result<Loaded, InputError> {
+        let tables: Vec<Input> = tables.iter().map(Input::Memory).collect();
+        on_threads(self.threads, || self.clone().header_line(1).read_files(&tables))
+    }
+
+    fn read_files(&self, files: &[Input]) -> Result<Loaded, InputError> {
         self.check()?;
         let (origins, mut notes) = Origin::all(files, self)?;
         let read: Vec<_> = origins.par_iter().map(|origin| origin.read(self)).collect();
@@ -53,7 +60,9 @@ impl Reader {
         let looks_transposed = read.iter().any(|file| file.looks_transposed);
         let mut tables: Vec<Table> = read.into_iter().flat_map(|file| file.tables).collect();
         if tables.is_empty() {
-            return Err(InputError::new("no row has a value to --group-by").in_file(files[0]));
+            return Err(
+                InputError::new("no row has a value to --group-by").in_file(files[0].label())
+            );
         }
         notes.extend(drop_empty(&mut tables));
         if self.intersect {
@@ -71,7 +80,7 @@ impl Reader {
     }
 
     /// A misspelled name must not pass unnoticed.
-    fn check_names(&self, files: &[&Path], read: &[FileTables]) -> Result<(), InputError> {
+    fn check_names(&self, files: &[Input], read: &[FileTables]) -> Result<(), InputError> {
         let anywhere = NameSet::new(read.iter().flat_map(|file| &file.all_names));
         for (option, wanted) in
             [("--drop", &self.drop), ("--keep", &self.keep), ("--columns", &self.columns)]
@@ -84,7 +93,7 @@ impl Reader {
             return Err(InputError::new(format!(
                 "{option} names {}, but {} has {}{}",
                 list(&absent),
-                files[0].display(),
+                files[0].label().display(),
                 nearest(first, known),
                 if has_comma { r"; in a name, write a comma as \," } else { "" }
             )));

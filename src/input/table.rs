@@ -1,10 +1,10 @@
 //! One file's variables, and the checks on them.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use super::column::{Column, Role, Verdict};
 use super::descriptor::{Descriptor, Purpose};
+use super::memory::Input;
 use super::options::NameSet;
 use super::scan::{Scanned, scan};
 use super::{InputError, Reader, codes, groups, identifiers};
@@ -137,8 +137,8 @@ impl Sorted {
     }
 }
 
-pub(super) fn read(path: &Path, site: String, options: &Reader) -> Result<FileTables, InputError> {
-    let Scanned { columns, has_names, all_names, mut notes } = scan(path, options)?;
+pub(super) fn read(input: Input, site: String, options: &Reader) -> Result<FileTables, InputError> {
+    let Scanned { columns, has_names, all_names, mut notes } = scan(input, options)?;
     let mut sorted = Sorted::default();
     for (place, column) in columns.into_iter().enumerate() {
         sorted.add(place, column, options)?;

@@ -22,6 +22,7 @@ static HOST_SETS_THREADS: AtomicBool = AtomicBool::new(false);
 static BUILD: LazyLock<Build> = LazyLock::new(Build::loaded);
 static CALLERS: LazyLock<Mutex<Callers>> = LazyLock::new(|| Mutex::new(Callers::new()));
 static PLACE_FREED: Condvar = Condvar::new();
+static FOR_THE_PROCESS: Once = Once::new();
 static FIRST_BUFFER: Once = Once::new();
 
 thread_local! {
@@ -31,6 +32,7 @@ thread_local! {
 
 unsafe extern "C" {
     fn openblas_set_num_threads(threads: c_int);
+    fn openblas_get_num_threads() -> c_int;
     fn openblas_get_parallel() -> c_int;
 }
 
@@ -97,6 +99,40 @@ pub fn leave_blas_threads_alone() {
     HOST_SETS_THREADS.store(true, Ordering::Relaxed);
 }
 
+/// Runs `work` with OpenBLAS on one thread, and then gives it back the number that it had. This is
+/// for hosts that share their OpenBLAS with fedheat, and must wrap every use of it.
+pub fn with_one_blas_thread<T>(work: impl FnOnce() -> T) -> T {
+    /// How many are running, and the host's number.
+    static BORROWERS: Mutex<(usize, c_int)> = Mutex::new((0, 1));
+
+    struct Loan;
+    impl Drop for Loan {
+        fn drop(&mut self) {
+            let (borrowers, threads) = &mut *lock(&BORROWERS);
+            *borrowers -= 1;
+            if *borrowers == 0 {
+                // SAFETY: a plain setter, and none of our calls is running.
+                unsafe { openblas_set_num_threads(*threads) }
+            }
+        }
+    }
+
+    FOR_THE_PROCESS.call_once(|| {});
+    let _loan = {
+        let (borrowers, threads) = &mut *lock(&BORROWERS);
+        if *borrowers == 0 {
+            // SAFETY: a plain getter and setter, and none of our calls is running.
+            unsafe {
+                *threads = openblas_get_num_threads();
+                openblas_set_num_threads(1);
+            }
+        }
+        *borrowers += 1;
+        Loan
+    };
+    work()
+}
+
 /// Runs calls into BLAS or LAPACK, which include ndarray's `dot`.
 pub(crate) fn call<T>(routine: impl FnOnce() -> T) -> T {
     if !HAS_CALLED.replace(true) && !HOST_SETS_THREADS.load(Ordering::Relaxed) {
@@ -108,7 +144,6 @@ pub(crate) fn call<T>(routine: impl FnOnce() -> T) -> T {
 }
 
 fn use_one_thread() {
-    static FOR_THE_PROCESS: Once = Once::new();
     // SAFETY: a plain setter in OpenBLAS, and `Once` holds back our other callers meanwhile.
     FOR_THE_PROCESS.call_once(|| unsafe { openblas_set_num_threads(1) });
 

@@ -18,13 +18,16 @@ const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
 #[non_exhaustive]
 pub enum Encoding {
     /// 16 bits each, on a scale that does not depend on the data's units
-    #[default]
     Compact,
     /// 64 bits each
     Exact,
+    /// Rounded in standard errors and entropy-coded: about 5 bits each, or fewer to fit a byte budget
+    #[default]
+    Coded,
 }
 
 impl Encoding {
+    /// In memory, and at most on the wire.
     pub(crate) fn bytes_per_number(self) -> usize {
         if self == Self::Exact { 8 } else { 2 }
     }
@@ -46,6 +49,12 @@ fn pack<const WIDTH: usize>(values: &[f64], code: impl Fn(f64) -> [u8; WIDTH]) -
     values.iter().map(|value| code(*value)).collect::<Vec<_>>().into_flattened()
 }
 
+/// The nearest integer, for a value within the range of `i32`. Unlike `round`, it needs no call.
+#[inline]
+pub(crate) fn nearest(value: f64) -> i32 {
+    (value + ROUNDER).to_bits() as i32
+}
+
 impl Numbers {
     pub(crate) fn signed(values: &[f64], encoding: Encoding) -> Self {
         if encoding == Encoding::Exact {
@@ -58,9 +67,8 @@ impl Numbers {
         let step = largest.max(1.0) / f64::from(i16::MAX);
 
         let steps_per_unit = step.recip();
-        let multiples = pack(values, |value| {
-            ((value * steps_per_unit + ROUNDER).to_bits() as u16).to_le_bytes()
-        });
+        let multiples =
+            pack(values, |value| (nearest(value * steps_per_unit) as i16).to_le_bytes());
         Self::Stepped { step, multiples }
     }
 
@@ -69,7 +77,7 @@ impl Numbers {
             Encoding::Exact => Self::Exact(pack(values, |value| {
                 value.clamp(LEAST_VARIANCE, LARGEST).to_le_bytes()
             })),
-            Encoding::Compact => Self::Short(pack(values, |value| {
+            Encoding::Compact | Encoding::Coded => Self::Short(pack(values, |value| {
                 let bits = (value.clamp(LEAST_VARIANCE, LEAST_VARIANCE.recip()) as f32).to_bits();
                 (((bits - SHORT_ORIGIN + (1 << (SHORT_SHIFT - 1))) >> SHORT_SHIFT) as u16)
                     .to_le_bytes()
@@ -79,6 +87,16 @@ impl Numbers {
 
     pub(crate) fn iter(&self, count: usize) -> impl Iterator<Item = f64> {
         (0..count).map(|index| self.get(index))
+    }
+
+    pub(crate) fn to_vec(&self) -> Vec<f64> {
+        let count = match self {
+            Self::Exact(bytes) => bytes.len() / 8,
+            Self::Stepped { multiples: bytes, .. } | Self::Short(bytes) => bytes.len() / 2,
+        };
+        let mut values = vec![0.0; count];
+        self.read(0, &mut values);
+        values
     }
 
     #[inline]

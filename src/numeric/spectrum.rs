@@ -1,6 +1,8 @@
 //! The least eigenvalue of a sparse symmetric matrix, by the Lanczos method.
 
 use ndarray::Array2;
+use ndarray_linalg::{Eigh, UPLO};
+
 use rand::RngExt;
 
 use super::kernels::{Term, dot, row, subtract_rows};
@@ -58,4 +60,13 @@ fn least_of_tridiagonal(matrix: &[(f64, f64)]) -> f64 {
         }
     }
     above
+}
+
+/// The symmetric matrix with each eigenvalue changed. If they cannot be found, the diagonal stands in.
+pub(crate) fn with_eigenvalues(matrix: &Array2<f64>, change: impl Fn(f64) -> f64) -> Array2<f64> {
+    let rebuild = || {
+        let (values, vectors) = matrix.eigh(UPLO::Lower).ok()?;
+        Some((&vectors * &values.mapv(&change)).dot(&vectors.t()))
+    };
+    super::blas::call(rebuild).unwrap_or_else(|| Array2::from_diag(&matrix.diag().mapv(&change)))
 }

@@ -1,5 +1,7 @@
 //! Writing results to a folder: all of them or none, and never over someone else's files.
 
+mod clinics;
+mod contents;
 mod digest;
 mod figure;
 mod findings;
@@ -16,6 +18,7 @@ mod text;
 
 use std::path::{Path, PathBuf};
 
+pub use contents::write_result_file;
 pub use digest::Digest;
 pub use folder::Folder;
 pub use results::Timing;

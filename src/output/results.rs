@@ -1,29 +1,17 @@
 //! Which files make up each kind of result.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::folder::{Planned, planned};
+use super::clinics::{CLINICS, Clinic};
+use super::contents::{Contents, FIT_FILES, trace_files};
+use super::folder::planned;
 use super::text::stems;
-use super::{Digest, Folder, OutputError, findings, graphml, report, summary, tables};
+use super::{Folder, OutputError, tables};
 use crate::Fit;
 use crate::counts::Expression;
 use crate::runtime::workers::on_threads;
-use crate::runtime::{Trace, Traffic, write_page};
+use crate::runtime::{Trace, Traffic};
 use crate::study::Simulated;
-
-const FIT_FILES: [&str; 11] = [
-    "common.csv",
-    "edges.csv",
-    "intervals.csv",
-    "discoveries.csv",
-    "variables.csv",
-    "sites.csv",
-    "network.graphml",
-    "report.html",
-    "traffic.csv",
-    "messages.csv",
-    "summary.json",
-];
 
 /// How long the steps before writing took, for `summary.json`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -42,13 +30,6 @@ impl Timing {
 /// A CSV file in `folder` for each name.
 pub(super) fn csv_paths<'a>(folder: &str, names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     stems(names).into_iter().map(|stem| format!("{folder}{stem}.csv")).collect()
-}
-
-fn trace_files<'a>(prefix: &str, traffic: &'a Traffic, trace: &'a Trace) -> [Planned<'a>; 2] {
-    [
-        planned(format!("{prefix}trace.jsonl"), |out| trace.write_json_lines(out)),
-        planned(format!("{prefix}trace.html"), |out| write_page(traffic, trace, out)),
-    ]
 }
 
 impl Folder {
@@ -74,62 +55,8 @@ impl Folder {
     }
 
     fn publish_fit(&self, fit: &Fit, notes: &[String], timing: Timing) -> Result<(), OutputError> {
-        let started = Instant::now();
-        let warnings: Vec<String> =
-            notes.iter().cloned().chain(fit.warnings().iter().map(ToString::to_string)).collect();
-        // Listed once here, and not by each file's thread.
-        fit.edges();
-        let digest = Digest::new(fit, notes);
-        let [
-            common,
-            edges,
-            intervals,
-            discoveries,
-            variables,
-            sites,
-            network,
-            page,
-            traffic,
-            messages,
-            summary,
-        ] = FIT_FILES;
-        let mut files: Vec<Planned> = vec![
-            planned(edges, |out| tables::write_edges(out, fit)),
-            planned(intervals, |out| tables::write_intervals(out, fit)),
-            planned(discoveries, |out| findings::write_discoveries(out, fit)),
-            planned(variables, |out| findings::write_variables(out, fit)),
-            planned(sites, |out| findings::write_sites(out, fit)),
-            planned(network, |out| graphml::write(out, fit)),
-            planned(page, |out| {
-                report::write(
-                    out,
-                    report::Subject {
-                        variables: fit.variables(),
-                        sites: fit.sites(),
-                        traffic: fit.traffic(),
-                        digest: &digest,
-                        fit: Some(fit),
-                    },
-                )
-            }),
-            planned(common, |out| tables::write_matrix(out, fit.variables(), fit.common())),
-            planned(traffic, |out| tables::write_traffic(out, fit.traffic())),
-            planned(messages, |out| tables::write_messages(out, fit.traffic())),
-        ];
-        for (path, site) in csv_paths("precision/", fit.sites().iter().map(|site| site.name()))
-            .into_iter()
-            .zip(fit.sites())
-        {
-            files.push(planned(path, |out| {
-                tables::write_matrix(out, fit.variables(), site.precision())
-            }));
-        }
-        if !fit.trace().events().is_empty() {
-            files.extend(trace_files("", fit.traffic(), fit.trace()));
-        }
-        let summary =
-            planned(summary, |out| summary::write(out, fit, &warnings, timing, started.elapsed()));
-        self.publish("fit", files, Some(summary))
+        let contents = Contents::new(fit, notes, timing);
+        self.publish("fit", contents.files(), Some(contents.summary()))
     }
 
     /// Writes `failed-trace.jsonl` and `failed-trace.html`, beside any earlier results.
@@ -144,6 +71,14 @@ impl Folder {
             planned(path, |out| tables::write_rows(out, &group.site, &group.samples))
         });
         self.publish("counts", files.collect(), None)
+    }
+
+    /// Writes `leeds.csv`, `york.csv` and `hull.csv`, the simulated study of the tutorial.
+    pub fn write_clinics(&self, seed: u64) -> Result<(), OutputError> {
+        let file = |clinic: &'static Clinic| {
+            planned(format!("{}.csv", clinic.name), move |out| clinic.write(seed, out))
+        };
+        self.publish("generate", CLINICS.iter().map(file).collect(), None)
     }
 
     /// Writes `sites/<site>.csv` and `truth/<site>.csv`.

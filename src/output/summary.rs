@@ -30,6 +30,11 @@ pub(super) fn write(
                 "start": site.start(),
                 "borrowed": site.borrowed(),
                 "stands_apart": site.stands_apart(),
+                "privacy": site.guarantee().map(|it| json!({
+                    "epsilon": it.epsilon(),
+                    "delta": it.delta(),
+                    "noise_multiplier": it.noise_multiplier(),
+                })),
             })
         })
         .collect();

@@ -11,6 +11,7 @@ pub(crate) mod local;
 pub(crate) mod misfit;
 pub(crate) mod moments;
 pub(crate) mod nodewise;
+pub(crate) mod noised;
 pub(crate) mod partials;
 
 #[cfg(test)]

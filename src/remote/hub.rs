@@ -82,6 +82,10 @@ impl Hub {
         else {
             return;
         };
+        if seat.has_been_sent(&request) && !desk.ledger.budget.pay_again_with_reply(request.size())
+        {
+            return desk.gathering.write_off(site);
+        }
         if let Some(happening) = seat.send(&request) {
             desk.ledger.note(now, site, Direction::Down, &request, happening);
         }

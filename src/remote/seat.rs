@@ -27,6 +27,10 @@ impl Seat {
         self.line.is_some().then(|| self.count_sent(request))
     }
 
+    pub(super) fn has_been_sent(&self, request: &Frame) -> bool {
+        Some(request.exchange()) <= self.latest_sent
+    }
+
     pub(super) fn count_sent(&mut self, request: &Frame) -> Happening {
         count(&mut self.latest_sent, request)
     }

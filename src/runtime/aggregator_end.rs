@@ -15,7 +15,10 @@ pub(crate) enum Turn {
     Start,
     Fold(Answer),
     Advance(Vec<Answer>, Missing),
+    /// In place of a round that the budget cannot pay for.
     WrapUp,
+    /// After a round that it could not pay to complete.
+    Abandon,
 }
 
 /// A [`Step`] with its requests framed, in roster order.
@@ -51,6 +54,11 @@ impl<A: Aggregator> AggregatorEnd<A> {
                 self.aggregator.advance(self.decode_all(answers, missing)?, &self.context).map(Some)
             }
             Turn::WrapUp => self.aggregator.wrap_up(&self.context),
+            Turn::Abandon => {
+                self.context.round = self.next_round;
+                let last = self.aggregator.wrap_up(&self.context);
+                last.map(|last| last.filter(|step| step.output.is_some()))
+            }
         };
         step.map_err(|error| self.failed(error))?.map(|step| self.frame(step)).transpose()
     }
@@ -132,11 +140,13 @@ impl<A: Aggregator> AggregatorEnd<A> {
 }
 
 impl<A: Aggregator> Endpoint for AggregatorEnd<A> {
-    type Input = Turn;
+    /// With what the byte budget has left.
+    type Input = (Turn, Option<u64>);
     const LIGHT: bool = A::LIGHT;
     type Output = Result<Option<FramedStep<A::Output>>, RunError>;
 
-    fn handle(&mut self, turn: Turn) -> Self::Output {
+    fn handle(&mut self, (turn, bytes_left): Self::Input) -> Self::Output {
+        self.context.bytes_left = bytes_left;
         catch_panic(|| self.take_turn(turn))
             .unwrap_or_else(|panic| Err(self.failed(format!("it panicked: {panic}").into())))
     }

@@ -33,3 +33,11 @@ fn decode_within<T: DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> Resul
         left => Err(format!("{left} bytes are left over")),
     }
 }
+
+/// The length of a value's encoding.
+#[cfg(feature = "heat")]
+pub(crate) fn size_of<T: Serialize>(value: &T) -> u64 {
+    let mut counter = bincode::enc::write::SizeWriter::default();
+    let written = bincode::serde::encode_into_writer(value, &mut counter, standard());
+    written.map_or(u64::MAX, |()| counter.bytes_written as u64)
+}

@@ -13,11 +13,12 @@ pub struct Context {
     pub(crate) roster: Arc<[String]>,
     pub(crate) cancellation: CancellationToken,
     pub(crate) aggregator_version: Option<u32>,
+    pub(crate) bytes_left: Option<u64>,
 }
 
 impl Context {
     pub(crate) fn new(roster: Arc<[String]>, cancellation: CancellationToken) -> Self {
-        Self { round: 0, roster, cancellation, aggregator_version: None }
+        Self { round: 0, roster, cancellation, aggregator_version: None, bytes_left: None }
     }
 
     /// Round 0 among these sites, for calling a role in a test, with no runtime.
@@ -55,6 +56,11 @@ impl Context {
     /// `None` in one process, where both roles are of one release.
     pub fn aggregator_version(&self) -> Option<u32> {
         self.aggregator_version
+    }
+
+    /// For the aggregator, what the byte budget has left, if there is one.
+    pub fn bytes_left(&self) -> Option<u64> {
+        self.bytes_left
     }
 
     /// Whether the run is over. Long computations should look now and then, and return any error.

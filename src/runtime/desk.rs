@@ -23,6 +23,7 @@ pub(crate) struct Desk<'a, A: Aggregator> {
     pub(crate) gathering: Gathering,
     /// Every answer in the order of handing in, if a checkpoint wants them.
     pub(crate) log: Option<Vec<Answer>>,
+    turns: usize,
     usable: Vec<Answer>,
     failures: Vec<(SiteId, RunError)>,
 }
@@ -44,6 +45,7 @@ impl<'a, A: Aggregator> Desk<'a, A> {
             ledger,
             gathering: Gathering::new(run.roster.len()),
             log: None,
+            turns: 0,
             usable: Vec::new(),
             failures: Vec::new(),
         })
@@ -57,7 +59,10 @@ impl<'a, A: Aggregator> Desk<'a, A> {
         &mut self,
         turn: Turn,
     ) -> Result<Option<FramedStep<A::Output>>, RunError> {
-        self.actor.send(turn, tracing::debug_span!("aggregator"))?;
+        let bytes_left = self.ledger.budget.left_at(self.turns, self.ledger.traffic.bytes());
+        self.turns += 1;
+
+        self.actor.send((turn, bytes_left), tracing::debug_span!("aggregator"))?;
         let (step, time) = next_output::<AggregatorEnd<A>>(&mut self.inbox).await?;
         self.ledger.traffic.round_mut(self.gathering.exchange.round).compute_time += time;
         step
@@ -131,12 +136,19 @@ impl<'a, A: Aggregator> Desk<'a, A> {
         let absent: Vec<SiteId> = self.gathering.unanswered().map(|(site, _)| *site).collect();
         let round = self.gathering.exchange.round;
         self.ledger.traffic.close_round(round, transfer_time, &absent);
+        self.ledger.budget.close(absent.len());
 
         let has_quorum = self.gathering.has_quorum();
         let are_failures_to_blame = self.is_doomed() || (!has_quorum && absent.is_empty());
         self.failures.sort_by_key(|(site, _)| *site);
         if are_failures_to_blame && !self.failures.is_empty() {
             return Err(self.failures.swap_remove(0).1);
+        }
+        self.ledger.budget.has_run_out |= self.ledger.budget.is_starved;
+        if !has_quorum && self.ledger.budget.is_starved {
+            self.gathering.close();
+            self.usable.clear();
+            return Ok(Turn::Abandon);
         }
         if !has_quorum {
             return Err(self.gathering.shortfall(&self.run.roster));

@@ -119,6 +119,9 @@ impl Gathering {
 
     /// Stops waiting for a site whose link has been given up.
     pub(crate) fn write_off(&mut self, site: SiteId) {
+        if self.written_off.contains(&site) {
+            return;
+        }
         let is_prompt = self.unanswered[site.0].is_some();
         let was_pending = is_prompt || (self.policy.first.is_some() && self.due(site).is_some());
         self.count.pending -= usize::from(was_pending);

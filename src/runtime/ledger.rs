@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::frame::Exchange;
+use super::budget::Budget;
 use super::{
     Direction, Ending, Frame, Happening, Recording, RunError, RunOptions, SiteId, Trace,
     TraceEvent, Traffic,
@@ -11,34 +11,23 @@ use super::{
 
 pub(crate) struct Ledger {
     pub(crate) traffic: Traffic,
-    pub(crate) is_out_of_budget: bool,
+    pub(crate) budget: Budget,
+    pub(crate) open_round: u32,
     roster: Arc<[String]>,
     recording: Recording,
     events: Vec<TraceEvent>,
-    open: Exchange,
-    furthest: Option<Exchange>,
 }
 
 impl Ledger {
-    pub(crate) fn new(roster: Arc<[String]>, recording: Recording) -> Self {
+    pub(crate) fn new(roster: Arc<[String]>, options: &RunOptions) -> Self {
         Self {
             traffic: Traffic::new(Arc::clone(&roster)),
-            is_out_of_budget: false,
+            budget: Budget::new(options.byte_budget),
+            open_round: 0,
             roster,
-            recording,
+            recording: options.recording,
             events: Vec::new(),
-            open: Exchange::default(),
-            furthest: None,
         }
-    }
-
-    pub(crate) fn open(&mut self, exchange: Exchange) {
-        self.open = exchange;
-        self.furthest = self.furthest.max(Some(exchange));
-    }
-
-    pub(crate) fn has_opened(&self, exchange: Exchange) -> bool {
-        Some(exchange) <= self.furthest
     }
 
     pub(crate) fn note(
@@ -79,7 +68,7 @@ impl Ledger {
                 time,
                 site: site.map(|site| self.roster[site.0].clone()).unwrap_or_default(),
                 happening,
-                round: self.open.round,
+                round: self.open_round,
                 direction,
                 kind: String::new(),
                 bytes: 0,
@@ -105,7 +94,7 @@ impl Ledger {
             sites: Vec::new(),
             traffic: self.traffic,
             trace,
-            out_of_budget: self.is_out_of_budget,
+            out_of_budget: self.budget.has_run_out,
             unreached: Vec::new(),
         }
     }

@@ -54,6 +54,7 @@
 
 pub(crate) mod actor;
 mod aggregator_end;
+mod budget;
 pub(crate) mod codec;
 mod context;
 pub(crate) mod desk;

@@ -24,6 +24,7 @@ pub struct Policy {
     pub(crate) tolerates_failures: bool,
     pub(crate) greatest_age: u32,
     pub(crate) folds: bool,
+    pub(crate) stays_within_budget: bool,
 }
 
 impl Policy {
@@ -64,6 +65,13 @@ impl Policy {
     /// so that memory does not grow with the number of sites.
     pub fn fold(self) -> Self {
         Self { folds: true, ..self }
+    }
+
+    /// Sends a frame again only while the [byte budget](RunOptions::byte_budget) can pay for it. If
+    /// the round then lacks its quorum, the run ends with [`wrap_up`](super::Aggregator::wrap_up).
+    /// Nothing is set aside for closing messages; see [`Context::bytes_left`](super::Context::bytes_left).
+    pub fn within_budget(self) -> Self {
+        Self { stays_within_budget: true, ..self }
     }
 
     pub(crate) fn or(self, options: &RunOptions) -> Self {

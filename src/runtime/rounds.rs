@@ -7,6 +7,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, Span};
 
 use super::aggregator_end::{FramedStep, Turn};
+use super::budget::Cost;
 use super::desk::Desk;
 use super::frame::Exchange;
 use super::ledger::Ledger;
@@ -73,7 +74,7 @@ impl Run {
     }
 
     pub(crate) fn ledger(&self) -> Ledger {
-        Ledger::new(Arc::clone(&self.roster), self.options.recording)
+        Ledger::new(Arc::clone(&self.roster), &self.options)
     }
 
     /// Plays rounds until this aggregator finishes, something fails or the run is cancelled.
@@ -110,7 +111,6 @@ impl<A: Aggregator> Rounds<'_, A> {
         let mut span = Span::current();
         loop {
             let mut step = self.affordable_step(turn).instrument(span).await?;
-            self.withhold_unaffordable_closing(&mut step);
 
             let Exchange { round, closing } = step.exchange;
             span = tracing::info_span!("round", round, closing);
@@ -123,58 +123,72 @@ impl<A: Aggregator> Rounds<'_, A> {
     }
 
     async fn affordable_step(&mut self, turn: Turn) -> Result<FramedStep<A::Output>, RunError> {
-        let step = self.desk.consult(turn).await?;
-        let step = step.ok_or_else(|| RunError::System("the aggregator took no step".into()))?;
-        let Some(budget) = self.budget_for(&step).filter(|_| step.output.is_none()) else {
-            return Ok(step);
-        };
+        let mut round = self.desk.gathering.exchange.round;
+        let mut step = self.desk.consult(turn).await?;
+        let mut price = step.as_ref().map_or(1, |step| self.price_of(step));
 
-        let traffic = &self.desk.ledger.traffic;
-        let requests: u64 = step.requests.iter().map(|(_, frame)| frame.size()).sum();
-        let replies =
-            step.expected_reply_bytes.or(traffic.rounds().last().map(|last| last.bytes_up));
-        // The requests count twice, to leave as much for the closing messages.
-        let needed = (traffic.bytes() + 2 * requests).saturating_add(replies.unwrap_or(0));
-        if needed <= budget {
-            return Ok(step);
+        if let Some(dear) = step.take_if(|it| it.output.is_none() && !self.can_pay(it, price)) {
+            round = dear.exchange.round;
+            self.desk.ledger.budget.has_run_out = true;
+            step = self.desk.consult(Turn::WrapUp).await?.filter(|last| last.output.is_some());
         }
 
-        self.desk.ledger.is_out_of_budget = true;
-        let last = self.desk.consult(Turn::WrapUp).await?.filter(|last| last.output.is_some());
-        last.ok_or(RunError::Budget { round: step.exchange.round, budget, needed })
-    }
+        let budget = self.options.byte_budget.unwrap_or_default();
+        let needed =
+            self.desk.ledger.traffic.bytes().saturating_add(price).max(budget.saturating_add(1));
+        let mut step = step.ok_or(RunError::Budget { round, budget, needed })?;
 
-    /// The result is in hand by now, so the budget comes before telling the sites.
-    fn withhold_unaffordable_closing(&mut self, step: &mut FramedStep<A::Output>) {
-        let Some(budget) = self.budget_for(step).filter(|_| step.exchange.closing) else { return };
-        let closing: u64 =
-            step.requests.iter().map(|(_, frame)| frame.size() + RECEIPT_BYTES).sum();
-        if self.desk.ledger.traffic.bytes() + closing > budget {
+        // The result is in hand by now, so the budget comes before telling the sites.
+        price = self.price_of(&step);
+        if step.exchange.closing && !self.can_pay(&step, price) {
             step.requests.clear();
-            self.desk.ledger.is_out_of_budget = true;
+            self.desk.ledger.budget.has_run_out = true;
         }
+        Ok(step)
     }
 
-    /// A step that an aggregator took before it crashed has been paid for.
-    fn budget_for(&self, step: &FramedStep<A::Output>) -> Option<u64> {
-        self.options.byte_budget.filter(|_| !self.desk.ledger.has_opened(step.exchange))
+    fn cost_of(&self, step: &FramedStep<A::Output>) -> Cost {
+        let sites = step.requests.len();
+        let as_before = || self.desk.ledger.traffic.rounds().last().map_or(0, |last| last.bytes_up);
+        let replies = match step.exchange.closing {
+            true => RECEIPT_BYTES * sites as u64,
+            false => step.expected_reply_bytes.unwrap_or_else(as_before),
+        };
+        Cost { requests: step.requests.iter().map(|(_, frame)| frame.size()).sum(), replies, sites }
+    }
+
+    /// A round's requests count twice, to leave as much for the closing messages, unless the
+    /// aggregator minds the budget itself.
+    fn price_of(&self, step: &FramedStep<A::Output>) -> u64 {
+        let Cost { requests, replies, .. } = self.cost_of(step);
+        let reserve =
+            if step.exchange.closing || step.policy.stays_within_budget { 0 } else { requests };
+        (requests + reserve).saturating_add(replies)
+    }
+
+    fn can_pay(&self, step: &FramedStep<A::Output>, price: u64) -> bool {
+        self.desk.ledger.budget.can_pay(step.exchange, price, self.desk.ledger.traffic.bytes())
     }
 
     async fn exchange(
         &mut self,
-        FramedStep { exchange, requests, policy, .. }: FramedStep<A::Output>,
+        step: FramedStep<A::Output>,
         transport: &mut impl Transport,
     ) -> Result<Turn, Interruption> {
+        let cost = self.cost_of(&step);
+        let FramedStep { exchange, requests, policy, .. } = step;
         let Exchange { round, closing } = exchange;
-        let sites = requests.len();
         self.options.announce(|| match closing {
-            true => Event::Closing { sites },
-            false => Event::RoundOpened { round, sites },
+            true => Event::Closing { sites: cost.sites },
+            false => Event::RoundOpened { round, sites: cost.sites },
         });
 
         let opened = transport.now();
-        self.desk.ledger.open(exchange);
+        let ledger = &mut self.desk.ledger;
+        ledger.open_round = round;
+        ledger.budget.open(exchange, cost, policy.stays_within_budget, ledger.traffic.bytes());
         self.desk.gathering.open(exchange, requests, policy.or(self.options), opened);
+
         transport.exchange(&mut self.desk).await?;
         let turn = self.desk.close(transport.now().saturating_sub(opened))?;
 

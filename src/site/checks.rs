@@ -38,7 +38,7 @@ impl SiteData {
         )
     }
 
-    fn check_shape(&self) -> Result<(), Problem> {
+    pub(crate) fn check_shape(&self) -> Result<(), Problem> {
         let (rows, columns) = self.rows.dim();
         if self.variables.len() != columns {
             return Err(Problem::NameCount { names: self.variables.len(), columns });

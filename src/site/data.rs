@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::policy::{Policy, Share};
 use super::structure::Structure;
+use crate::Privacy;
 
 /// Enough rows to be worth a job on the thread pool.
 const ROWS_PER_BLOCK: usize = 1024;
@@ -27,6 +28,7 @@ pub struct SiteData {
     pub(crate) variables: Vec<String>,
     pub(crate) policy: Policy,
     pub(crate) structure: Structure,
+    pub(crate) privacy: Option<Privacy>,
 }
 
 impl SiteData {
@@ -41,6 +43,7 @@ impl SiteData {
             rows,
             variables,
             structure: Structure::default(),
+            privacy: None,
             policy: Policy { min_rows: Self::DEFAULT_MIN_ROWS, share: None },
         }
     }
@@ -68,6 +71,12 @@ impl SiteData {
     pub(crate) fn sharing_by_default(self, share: Share) -> Self {
         let share = self.policy.share.unwrap_or(share);
         self.with_share(share)
+    }
+
+    /// The same site under another name.
+    #[must_use]
+    pub fn with_name(self, name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..self }
     }
 
     /// The site's name.

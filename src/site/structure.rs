@@ -89,6 +89,25 @@ impl SiteData {
 }
 
 impl Structure {
+    /// The option that differential privacy for one row cannot go with, and why.
+    pub(crate) fn obstacle_to_privacy(&self) -> Option<&'static str> {
+        match self.dependence {
+            Dependence::Clusters(_) => Some(
+                "--cluster: the guarantee is for one row, and a person with several would get less; keep one row for each",
+            ),
+            Dependence::Series => Some(
+                "--time-series: the guarantee is for one row, which in a series shows in its neighbours too",
+            ),
+            _ if !self.covariates.is_empty() => Some(
+                "--adjust: a fitted adjustment lets one row move all the others; take the covariates as variables, with bounds",
+            ),
+            _ if self.imputes => Some(
+                "--impute: a fitted model lets one row move all the others; without it, a gap counts as the variable's centre",
+            ),
+            Dependence::Independent => None,
+        }
+    }
+
     /// Whether the rows are complete, independent and taken as they are.
     pub(crate) fn is_plain(&self) -> bool {
         self.covariates.is_empty() && self.dependence == Dependence::Independent && !self.imputes

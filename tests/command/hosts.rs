@@ -255,9 +255,20 @@ fn both_ends_say_when_the_budget_cannot_pay_for_the_estimates() {
     desk.succeeds(
         "generate --variables 60 --sites 2 --rows 3000 --scenario common-factor --out data",
     );
-    let (hub, address) = federation.serve("--listen 0 --certs certs --byte-budget 30000");
+    let (hub, address) =
+        federation.serve("--listen 0 --certs certs --byte-budget 30000 --encoding compact");
     for site in federation.join_all(&format!("--server {address} --certs certs")) {
         assert!(site.exits(1).contains("byte budget"));
     }
     assert!(hub.exits(0).contains("the final estimate did not reach it"));
+}
+
+#[test]
+fn rounded_estimates_are_the_same_at_both_ends() {
+    let federation = Federation::new(3);
+    let budget = "--byte-budget 2600 --start local";
+    federation.desk.succeeds(&format!("fit SITES {budget} --out local"));
+    let (hub, address) = federation.serve(&format!("--listen 0 --certs certs {budget}"));
+    let sites = federation.join_all(&format!("--server {address} --certs certs"));
+    assert!(federation.assert_same_result(hub, sites).contains("coarser"));
 }

@@ -10,8 +10,10 @@ mod hosts;
 mod lines;
 #[cfg(target_os = "linux")]
 mod machines;
+mod manual;
 mod names;
 mod pinned;
+mod privacy;
 mod recovery;
 mod relay;
 mod report;

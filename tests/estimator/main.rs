@@ -3,11 +3,13 @@
 mod accuracy;
 mod bad_input;
 mod bad_site;
+mod bytes;
 mod embedding;
 mod faults;
 mod hard_data;
 mod inference;
 mod pooling;
+mod privacy;
 mod properties;
 mod reference;
 mod structure;

@@ -10,6 +10,7 @@ use fedheat::runtime::{Network, PostMortem, RunOptions};
 use crate::console;
 use crate::failure::{Failure, writing};
 use crate::options::{MethodOptions, RoundOptions};
+use crate::privacy::{self, PrivacyOptions};
 use crate::tables::{SiteFiles, TableOptions};
 
 #[derive(clap::Args)]
@@ -28,6 +29,8 @@ pub(crate) struct Arguments {
     /// Simulated latency, bandwidth and faults, as TOML [default: perfect links]
     #[arg(long, value_name = "FILE")]
     network: Option<PathBuf>,
+    #[command(flatten)]
+    privacy: PrivacyOptions,
 }
 
 pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Failure> {
@@ -39,7 +42,9 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
 
     let started = Instant::now();
-    let Loaded { sites, mut notes, .. } = arguments.sites.read(&arguments.tables)?;
+    let Loaded { sites, mut notes, .. } = arguments
+        .privacy
+        .load(&arguments.sites.files, |reader| arguments.sites.read(reader, &arguments.tables))?;
     let reading = started.elapsed();
     if sites.len() == 1 {
         notes.push("there is one site, so nothing is shared or compared; if the table holds several, use --group-by".into());
@@ -47,6 +52,7 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
 
     let fit_and_write = async {
         folder.check_for_fit(sites.iter().map(|site| site.name()))?;
+        sites.iter().try_for_each(privacy::prepare)?;
         let fitting =
             console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run));
         let fit = fitting.await.inspect_err(|_| save_failed_trace(&post_mortem, &folder))?;

@@ -29,6 +29,9 @@ pub(crate) struct Arguments {
     /// Probability that an edge has its own weight at each site
     #[arg(long, value_name = "R", default_value_t = 0.5, allow_negative_numbers = true)]
     hete_ratio: f64,
+    /// Write the tutorial's study instead: three clinics, a batch effect and one real difference
+    #[arg(long, conflicts_with_all = ["graph", "scenario", "variables", "sites", "rows", "hete_ratio"])]
+    clinics: bool,
     /// Seed of all draws
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
@@ -38,8 +41,15 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, run: &RunOptions) -> Result<(), Failure> {
-    let Arguments { graph, scenario, variables, sites, rows, hete_ratio, seed, ref out } =
+    let Arguments { graph, scenario, variables, sites, rows, hete_ratio, clinics, seed, ref out } =
         *arguments;
+    let folder = Folder::new(out).cancelled_by(run.canceller());
+    if clinics {
+        writing(|| folder.write_clinics(seed))?;
+        console::say(format!("Wrote leeds.csv, york.csv and hull.csv to {}", out.display()));
+        return Ok(());
+    }
+
     let bar = console::progress_bar("simulating");
     let simulated = Design::new()
         .graph(graph)
@@ -49,7 +59,7 @@ pub(crate) fn run(arguments: &Arguments, run: &RunOptions) -> Result<(), Failure
         .rows(rows)
         .hete_ratio(hete_ratio)
         .generate(seed)?;
-    writing(|| Folder::new(out).cancelled_by(run.canceller()).write_simulated(&simulated))?;
+    writing(|| folder.write_simulated(&simulated))?;
     drop(bar);
     let tables = out.join("sites");
     let truth = out.join("truth");

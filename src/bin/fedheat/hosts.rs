@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use fedheat::Share;
-use fedheat::input::{Loaded, Reader};
+use fedheat::input::Loaded;
 use fedheat::output::{Digest, Folder, Timing};
 use fedheat::remote::{Client, Security, Server};
 use fedheat::runtime::{RunError, RunOptions};
@@ -12,6 +12,7 @@ use fedheat::runtime::{RunError, RunOptions};
 use crate::console;
 use crate::failure::{Failure, writing};
 use crate::options::{MethodOptions, RoundOptions, apply_given, seconds};
+use crate::privacy::{self, PrivacyOptions};
 use crate::tables::TableOptions;
 
 #[derive(clap::Args)]
@@ -89,6 +90,8 @@ pub(crate) struct JoinArguments {
     connection: ConnectionOptions,
     #[command(flatten)]
     tables: TableOptions,
+    #[command(flatten)]
+    privacy: PrivacyOptions,
 }
 
 pub(crate) fn name(text: &str) -> Result<String, String> {
@@ -149,8 +152,9 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
 }
 
 pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Result<(), Failure> {
+    let files = std::slice::from_ref(&arguments.file);
     let Loaded { mut sites, notes, .. } =
-        arguments.tables.read(Reader::new(), std::slice::from_ref(&arguments.file))?;
+        arguments.privacy.load(files, |reader| arguments.tables.read(reader, files))?;
     console::pass_on(&Digest::of_warnings(&[], &notes));
     let data = sites.pop().ok_or_else(|| Failure::usage("the file holds no site"))?;
     let data = data.with_share(arguments.share);
@@ -164,6 +168,8 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
     );
     let client = apply_given!(client, arguments, log, patience, proxy);
     let client = apply_given!(client, arguments.connection, max_frame, silence);
+    let data = data.with_name(&name);
+    privacy::prepare(&data)?;
 
     let (fit, farewell) =
         console::with_progress(run.events(), fedheat::join(data, client, run)).await?;

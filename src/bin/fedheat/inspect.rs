@@ -17,7 +17,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let loaded = arguments.sites.read(&arguments.tables)?;
+    let loaded = arguments.sites.read(fedheat::input::Reader::new(), &arguments.tables)?;
     loaded.sites.iter().for_each(describe);
     console::pass_on(&Digest::of_warnings(&[], &loaded.notes));
     Ok(())

@@ -9,13 +9,16 @@ mod fit;
 mod generate;
 mod hosts;
 mod inspect;
+mod manual;
 mod options;
+mod privacy;
 mod study;
 mod tables;
 
+use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use fedheat::runtime::RunOptions;
 
 use crate::failure::Failure;
@@ -49,6 +52,11 @@ enum Command {
     Serve(Box<hosts::ServeArguments>),
     /// Run one site, which dials out to the aggregator
     Join(Box<hosts::JoinArguments>),
+    /// Print a script that completes commands and options in a shell
+    Completions(manual::CompletionsArguments),
+    /// Print docs/options.md
+    #[command(hide = true)]
+    OptionsPage,
 }
 
 fn main() -> ExitCode {
@@ -86,6 +94,16 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
             Command::Serve(arguments) => hosts::serve(*arguments, run).await,
             Command::Join(arguments) => hosts::join(*arguments, run).await,
             Command::Generate(arguments) => generate::run(&arguments, &run),
+            Command::Completions(arguments) => {
+                print(manual::completions(&arguments, Arguments::command()))
+            }
+            Command::OptionsPage => print(manual::options_page(Arguments::command())),
         }
     })
+}
+
+/// The text is our own, so its tabs need no taming. A closed pipe is the reader's choice.
+fn print(text: String) -> Result<(), Failure> {
+    let _ = writeln!(std::io::stdout(), "{text}");
+    Ok(())
 }

@@ -121,7 +121,7 @@ pub(crate) struct RoundOptions {
     /// Go on when this many sites have answered by the deadline [default: wait for all]
     #[arg(long, value_name = "SITES")]
     quorum: Option<usize>,
-    /// End with the best result so far rather than send more than this
+    /// Send at most this many bytes in all, with coarser numbers and fewer rounds if need be
     #[arg(long, value_name = "BYTES")]
     byte_budget: Option<u64>,
     /// Also write trace.jsonl and trace.html: what happened to every frame, even if the run fails

@@ -13,7 +13,7 @@ use crate::options::apply_given;
 pub(crate) struct SiteFiles {
     /// One table per site; a site's name is its file's stem
     #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
+    pub(crate) files: Vec<PathBuf>,
     /// Split a single file into a site for each value of this column
     #[arg(long, value_name = "COLUMN")]
     group_by: Option<String>,
@@ -29,8 +29,8 @@ pub(crate) struct SiteFiles {
 }
 
 impl SiteFiles {
-    pub(crate) fn read(&self, tables: &TableOptions) -> Result<Loaded, InputError> {
-        let reader = apply_given!(Reader::new(), self, group_by)
+    pub(crate) fn read(&self, reader: Reader, tables: &TableOptions) -> Result<Loaded, InputError> {
+        let reader = apply_given!(reader, self, group_by)
             .by_sheet(self.by_sheet)
             .intersect(self.intersect)
             .drop_constant(self.drop_constant);

@@ -1,28 +1,23 @@
-//! The end of a run: the fit, and each site's closing message.
-
-use std::borrow::Cow;
-
-use rayon::prelude::*;
+//! The end of a run: the fit and its warnings.
 
 use super::HeatAggregator;
+use super::closing::closing_messages;
 use super::outcome::{Outcome, SiteOutcome, thresholded};
 use super::peer::Contributor;
 use crate::combine::consensus::Consensus;
 use crate::combine::evidence::Evidence;
 use crate::heat::fit::{Course, Estimates};
-use crate::heat::messages::Task;
-use crate::heat::warning::{about_fit, about_pooling};
-use crate::heat::wire;
+use crate::heat::warning::{about_fit, about_pooling, about_privacy};
 use crate::numeric::Halt;
-use crate::runtime::{Context, SiteId, Step};
+use crate::runtime::{Context, Policy, SiteId, Step};
 use crate::{Fit, SiteFit, SparseSymmetric, Start, StopReason, Warning};
 
 /// A site that took part.
-struct Participant<'a> {
-    id: SiteId,
+pub(super) struct Participant<'a> {
+    pub(super) id: SiteId,
     name: &'a str,
-    site: &'a Contributor,
-    outcome: SiteOutcome,
+    pub(super) site: &'a Contributor,
+    pub(super) outcome: SiteOutcome,
 }
 
 impl HeatAggregator {
@@ -31,7 +26,7 @@ impl HeatAggregator {
         let consensus = self.consensus.as_ref()?;
         let variables = &self.reference.as_ref()?.variables;
         let Outcome { sites, common, multipliers, reason } = outcome;
-        let participants = self.participants(sites, context);
+        let mut participants = self.participants(sites, context);
 
         let is_all_pooled = participants.iter().all(|it| it.outcome.start == Start::Pooled);
         let course = Course {
@@ -49,7 +44,9 @@ impl HeatAggregator {
         }
         warnings.extend(self.warnings_about_tests(&evidence, &participants, variables));
 
-        let closing: Vec<_> = participants.par_iter().map(Participant::closing_message).collect();
+        warnings.extend(about_privacy::noise(participants.iter().map(Participant::noise)));
+
+        let closing = closing_messages(&mut participants, context.bytes_left());
         let mut sites: Vec<SiteFit> = participants.into_iter().map(Participant::into_fit).collect();
         if evidence.shares_start {
             sites.iter_mut().enumerate().for_each(|(place, site)| site.member = Some(place));
@@ -59,7 +56,7 @@ impl HeatAggregator {
         let mut fit =
             Fit::new(self.settings.clone(), variables.clone(), estimates, course, evidence);
         fit.add_warnings(warnings);
-        Some(Step::finish_with(fit, closing))
+        Some(Step::finish_with(fit, closing).policy(Policy::new().within_budget()))
     }
 
     fn warnings_about_tests(
@@ -146,16 +143,21 @@ impl Participant<'_> {
         warnings.into_iter().map(|warning| warning.at_sites([self.name])).collect()
     }
 
-    fn closing_message(&self) -> (SiteId, wire::Request) {
-        let estimate = Cow::Borrowed(&self.outcome.estimate.precision);
-        let task = Task::Conclude { estimate, finish: self.outcome.finish };
-        (self.id, self.site.profile.order(task).into_wire())
+    fn noise(&self) -> about_privacy::NoisedSite<'_> {
+        let profile = &self.site.profile;
+        about_privacy::NoisedSite {
+            name: self.name,
+            guarantee: profile.guarantee,
+            summary: &self.site.summary,
+            size: profile.size,
+        }
     }
 
     fn into_fit(self) -> SiteFit {
         let SiteOutcome { estimate, start, cause_apart, finish, .. } = self.outcome;
         let mut fit = SiteFit::new(self.name, self.site.profile.rows, estimate.precision);
         fit.member = self.site.member;
+        fit.guarantee = self.site.profile.guarantee;
         fit.size = self.site.profile.size;
         fit.marginals.clone_from(&self.site.marginals);
         fit.deviation = estimate.deviation;

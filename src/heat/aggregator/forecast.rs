@@ -1,7 +1,8 @@
-//! What a request will cost beyond its own bytes, for the byte budget: its reply, and the closing
-//! message that would follow if this were the last round.
+//! What a request whose numbers are not coded will cost beyond its own bytes, for the byte budget:
+//! its reply, and the closing message that would follow if this were the last round.
 
-use crate::heat::messages::{Request, Task};
+use super::peer::Order;
+use crate::heat::messages::Task;
 use crate::numeric::triangle::Triangle;
 
 /// A generous allowance for a reply's header and small fields.
@@ -16,7 +17,7 @@ const REFITTED_ENTRIES_PER_VARIABLE: usize = 50;
 /// Its scale, spread and kurtosis.
 const SUMMARY_BYTES_PER_VARIABLE: usize = 20;
 
-pub(super) fn bytes_after(request: &Request, triangle: Triangle) -> u64 {
+pub(super) fn bytes_after(request: &Order, triangle: Triangle) -> u64 {
     let plan = &request.plan;
     let width = plan.encoding.bytes_per_number();
     let closing = |entries: usize| match plan.edition.rules().sends_zeros {

@@ -1,5 +1,7 @@
 //! Taking in a round's replies, each according to its site's stage.
 
+use rayon::prelude::*;
+
 use super::orders::Duty;
 use super::peer::{Contributor, Measuring, Opinion, Peer, Profile};
 use super::{HeatAggregator, Reference};
@@ -22,6 +24,8 @@ pub(super) struct News {
     pub(super) has_new_summary: bool,
     /// Whether a site refused to refine an estimate that its rows contradict.
     pub(super) has_objection: bool,
+    /// The bytes of the longest reply that did not fit its allowance.
+    pub(super) unaffordable: Option<u64>,
     pub(super) refinements: Vec<Refinement>,
 }
 
@@ -42,8 +46,15 @@ impl HeatAggregator {
         let mut news = News::default();
         let mut faults = Vec::new();
 
-        for (id, reply) in replies {
-            let Err(rejection) = self.take_reply(id, reply, &mut news, context) else { continue };
+        let triangle = self.triangle();
+        let read = |(id, reply): (SiteId, wire::Reply)| (id, reply.version(), reply.read(triangle));
+        let replies: Vec<_> = Vec::from_iter(replies).into_par_iter().map(read).collect();
+
+        for (id, version, reply) in replies {
+            let reply = reply.map_err(Rejection::Message);
+            let taken =
+                reply.and_then(|reply| self.take_reply(id, reply, version, &mut news, context));
+            let Err(rejection) = taken else { continue };
             let site = context.name(id).to_owned();
             match rejection {
                 Rejection::Table(problem) => faults.push(Fault { site, problem }),
@@ -65,15 +76,21 @@ impl HeatAggregator {
     fn take_reply(
         &mut self,
         site: SiteId,
-        reply: wire::Reply,
+        reply: Reply,
+        version: Version,
         news: &mut News,
         context: &Context,
     ) -> Result<(), Rejection> {
-        let version = reply.version();
         let stage = std::mem::take(&mut self.peers[site.index()]);
 
-        self.peers[site.index()] = match (stage, reply.read()) {
+        self.peers[site.index()] = match (stage, reply) {
             (_, Reply::Refusal(problem)) => return Err(Rejection::Table(problem)),
+            (stage, Reply::Unaffordable(bytes)) if context.bytes_left().is_some() => {
+                // Without its summary the site is still new, and is asked again for that price.
+                news.has_newcomer |= matches!(stage, Peer::Described(_));
+                news.unaffordable = news.unaffordable.max(Some(bytes));
+                stage
+            }
             (Peer::Unknown, Reply::Description(description)) => {
                 news.has_newcomer = true;
                 Peer::Described(self.admit(context.name(site), description, version)?)
@@ -98,7 +115,8 @@ impl HeatAggregator {
         description: Description,
         version: Version,
     ) -> Result<Profile, Rejection> {
-        let Description { rows, size, checksum, variables, shares_covariance } = description;
+        let Description { rows, size, checksum, variables, shares_covariance, guarantee } =
+            description;
         let is_size_possible = (1.0..=rows as f64).contains(&size.effective_rows());
         if rows < 2 || variables.len() < 2 || !is_size_possible {
             return Err(Rejection::Message("it has too few rows or variables"));
@@ -115,7 +133,7 @@ impl HeatAggregator {
             .map_err(Rejection::Table)?;
 
         let plan = Plan::new(&self.settings).for_table(order, checksum);
-        Ok(Profile { rows, size, shares_covariance, plan, version })
+        Ok(Profile { rows, size, shares_covariance, guarantee, plan, version })
     }
 
     fn check(&self, report: &Report) -> Result<(), Malformed> {

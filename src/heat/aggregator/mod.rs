@@ -1,5 +1,6 @@
 //! HEAT's aggregator role: the phases of a run, and the steps between them.
 
+mod closing;
 mod conclusion;
 mod forecast;
 mod intake;
@@ -7,6 +8,7 @@ mod orders;
 mod outcome;
 mod peer;
 mod pooling;
+mod shares;
 
 use self::intake::News;
 use self::orders::Duty;
@@ -20,7 +22,7 @@ use crate::combine::marginals::WildVariables;
 use crate::combine::pool::{Member, Pool};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
-use crate::runtime::{Aggregator, BoxError, Context, Replies, RunError, SiteId, Step};
+use crate::runtime::{Aggregator, BoxError, Context, Policy, Replies, RunError, SiteId, Step};
 
 /// A site too small to test, beside one this many times its size, only borrows the common part: its
 /// statistics can be wrong by orders of magnitude, which no small weight makes harmless.
@@ -55,6 +57,8 @@ pub(crate) struct HeatAggregator {
     /// That of the local start.
     consensus: Option<Consensus>,
     phase: Phase,
+    /// The bytes that a first summary needs, if a site has said that its allowance was too small.
+    least_reply: u64,
 }
 
 impl HeatAggregator {
@@ -65,6 +69,7 @@ impl HeatAggregator {
             peers: Vec::new(),
             consensus: None,
             phase: Phase::Opening,
+            least_reply: 0,
         }
     }
 
@@ -194,7 +199,7 @@ impl Aggregator for HeatAggregator {
 
     fn start(&mut self, context: &Context) -> Result<Step<Self>, BoxError> {
         self.peers = context.sites().map(|_| Peer::Unknown).collect();
-        Ok(Step::broadcast(self.describe().into_wire()))
+        Ok(Step::broadcast(self.describe().into_wire(None)).policy(Policy::new().within_budget()))
     }
 
     fn advance(
@@ -205,6 +210,10 @@ impl Aggregator for HeatAggregator {
         let absent = replies.absent().to_vec();
         let news = self.take_in(replies, context)?;
         let awaits_newcomer = news.has_newcomer;
+        self.least_reply = news.unaffordable.unwrap_or(0);
+        if news.unaffordable.is_some() && !awaits_newcomer {
+            return Ok(self.wrap_up(context)?.ok_or("there is no estimate")?);
+        }
         self.proceed(news, &absent, context)?;
 
         match std::mem::replace(&mut self.phase, Phase::Opening) {
@@ -219,6 +228,10 @@ impl Aggregator for HeatAggregator {
     }
 
     fn wrap_up(&mut self, context: &Context) -> Result<Option<Step<Self>>, BoxError> {
+        if let (Phase::Refining { .. }, Some(consensus)) = (&self.phase, &mut self.consensus) {
+            consensus.iteration.is_cut_short = true;
+        }
+
         let Some(consensus) = &self.consensus else { return Ok(None) };
         let outcome = match std::mem::replace(&mut self.phase, Phase::Opening) {
             Phase::Lending(outcome) | Phase::Measuring(outcome) | Phase::Settled(outcome) => {

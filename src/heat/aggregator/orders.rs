@@ -5,14 +5,15 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use super::peer::{Contributor, Measuring, Opinion, Order, Peer};
-use super::{HeatAggregator, Phase, forecast};
+use super::shares::Shares;
+use super::{HeatAggregator, Phase};
 use crate::combine::consensus::Standing;
 use crate::combine::evidence::is_testable;
 use crate::combine::iteration::Iteration;
-use crate::heat::messages::{Request, Review, Task};
+use crate::heat::messages::{Review, Task};
 use crate::heat::plan::Plan;
 use crate::heat::wire::Version;
-use crate::runtime::{Context, Step};
+use crate::runtime::{Context, Policy, Step};
 
 /// What a site whose summary is in has to do in a round. Asking and taking in both go by this.
 pub(super) enum Duty<'a> {
@@ -30,19 +31,21 @@ pub(super) enum Duty<'a> {
 
 impl HeatAggregator {
     pub(super) fn next_round(&self, context: &Context) -> Step<Self> {
-        let prepare = |peer: &Peer| {
-            let order = self.order_for(peer);
-            let bytes = forecast::bytes_after(&order.request, self.triangle());
-            (order.into_wire(), bytes)
-        };
-        let (requests, bytes): (Vec<_>, Vec<_>) = self.peers.par_iter().map(prepare).unzip();
+        let orders = || self.peers.par_iter().map(|peer| self.order_for(peer)).collect::<Vec<_>>();
+        let shares = context
+            .bytes_left()
+            .map(|left| Shares::new(left, orders(), self.triangle(), self.least_reply));
 
-        Step::ask(context.sites().zip(requests)).expecting_bytes(bytes.into_iter().sum())
+        let allowance = shares.as_ref().map(|shares| shares.allowance);
+        let requests: Vec<_> = orders().into_par_iter().map(|it| it.into_wire(allowance)).collect();
+        Step::ask(context.sites().zip(requests))
+            .policy(Policy::new().within_budget())
+            .expecting_bytes(shares.map_or(0, |shares| shares.expected))
     }
 
     pub(super) fn describe(&self) -> Order<'static> {
-        let request = Request { plan: Plan::new(&self.settings), task: Task::Describe };
-        Order { request, version: Version::One }
+        let plan = Plan::new(&self.settings);
+        Order { plan, task: Task::Describe, version: Version::One, coded_for: None }
     }
 
     fn order_for<'a>(&'a self, peer: &'a Peer) -> Order<'a> {

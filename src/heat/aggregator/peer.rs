@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::Warning;
 use crate::combine::pool::Member;
 use crate::combine::summary::Summary;
-use crate::heat::messages::{Report, Request, Task};
+use crate::heat::messages::{Coding, Report, Task};
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Version};
 use crate::numeric::SampleSize;
@@ -13,6 +12,7 @@ use crate::numeric::marginals::Marginals;
 use crate::pooled::Lender;
 use crate::precision::moments::Covariance;
 use crate::precision::partials::Yardstick;
+use crate::{Encoding, Guarantee, Warning};
 
 /// How far a site has come. Each goes through these stages in order, and one that comes late is
 /// simply behind.
@@ -29,6 +29,7 @@ pub(super) struct Profile {
     pub(super) rows: usize,
     pub(super) size: SampleSize,
     pub(super) shares_covariance: bool,
+    pub(super) guarantee: Option<Guarantee>,
     pub(super) plan: Plan,
     pub(super) version: Version,
 }
@@ -62,15 +63,21 @@ pub(super) enum Opinion {
     Objects,
 }
 
-/// A request, and the version to send it in.
+/// A task, and whom it is for.
 pub(super) struct Order<'a> {
-    pub(super) request: Request<'a>,
+    pub(super) plan: Plan,
+    pub(super) task: Task<'a>,
     pub(super) version: Version,
+    /// The site's size, if its numbers are coded.
+    pub(super) coded_for: Option<SampleSize>,
 }
 
 impl Order<'_> {
-    pub(super) fn into_wire(self) -> wire::Request {
-        wire::Request::new(self.request, self.version)
+    pub(super) fn into_wire(self, allowance: Option<u64>) -> wire::Request {
+        match self.coded_for {
+            Some(size) => wire::Request::coded(self.plan, self.task, Coding { allowance }, size),
+            None => wire::Request::new(self.plan, self.task, self.version),
+        }
     }
 }
 
@@ -92,7 +99,9 @@ impl Peer {
 
 impl Profile {
     pub(super) fn order<'a>(&self, task: Task<'a>) -> Order<'a> {
-        Order { request: Request { plan: self.plan.clone(), task }, version: self.version }
+        let is_coded = self.plan.encoding == Encoding::Coded && self.version >= Version::Two;
+        let coded_for = is_coded.then_some(self.size);
+        Order { plan: self.plan.clone(), task, version: self.version, coded_for }
     }
 }
 

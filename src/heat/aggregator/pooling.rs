@@ -63,7 +63,9 @@ impl HeatAggregator {
 
         let is_all_pooled = outcome.sites.iter().all(|site| site.start == Start::Pooled);
         let is_any_tested = self.contributors().any(|site| is_testable(site.profile.size));
-        if is_all_pooled && is_any_tested {
+        // Measuring takes a site's rows, which a private one has put away.
+        let has_rows = self.contributors().all(|site| site.profile.guarantee.is_none());
+        if is_all_pooled && is_any_tested && has_rows {
             self.hand_out_yardsticks(halt)?;
             self.phase = Phase::Measuring(outcome);
         } else {

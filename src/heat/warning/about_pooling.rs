@@ -17,7 +17,7 @@ pub(crate) fn withheld() -> Warning {
         Concern::Withheld,
         "these data call for the pooled start, which needs a covariance that was not shared, so the estimate gains \
          little from the other sites and is polished at the site alone; if its owner agrees, join with \
-         --share covariance (from release 0.1.1)",
+         --share covariance (from release 0.2.0)",
     )
 }
 

@@ -42,12 +42,14 @@ pub enum Concern {
     Floor,
     /// Every row sums to the same, as proportions do.
     ConstantSum,
+    /// A site added noise for differential privacy.
+    Noised,
 }
 
 impl Concern {
     /// Where its warnings stand in a list. This is free to change, unlike the variants' order.
     pub(super) fn rank(self) -> usize {
-        const ORDER: [Concern; 18] = {
+        const ORDER: [Concern; 19] = {
             use Concern::*;
             [
                 Absent,
@@ -65,6 +67,7 @@ impl Concern {
                 Diverged,
                 Polished,
                 NotPositiveDefinite,
+                Noised,
                 OutOfBudget,
                 FewerFolds,
                 NotConverged,

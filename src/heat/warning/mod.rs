@@ -5,6 +5,7 @@
 
 pub(super) mod about_fit;
 pub(super) mod about_pooling;
+pub(super) mod about_privacy;
 mod about_site;
 mod concern;
 
@@ -84,7 +85,7 @@ impl Warning {
 
     /// Whether it calls for a look at the data or the settings. Otherwise it only tells what was done.
     pub fn needs_action(&self) -> bool {
-        !matches!(self.concern, Concern::Polished | Concern::FewerFolds)
+        !matches!(self.concern, Concern::Polished | Concern::FewerFolds | Concern::Noised)
     }
 
     /// A shorter list for people to read: warnings that differ only in their sites and columns become

@@ -15,8 +15,16 @@ mod tests;
 
 use serde::{Deserialize, Serialize};
 
-use super::messages::{self, Task};
+use self::v2::coded;
+pub(crate) use self::v2::coded::{Sender, in_units, rounded};
+use super::messages::{self, Coding, Task};
+use super::plan::Plan;
+use crate::numeric::SampleSize;
+use crate::numeric::triangle::Triangle;
 use crate::runtime::Context;
+
+/// A frame's header, its checksum and the longest of our kinds.
+pub(crate) const FRAME_OVERHEAD: u64 = 29;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Version {
@@ -53,6 +61,17 @@ pub(crate) enum Request {
     #[serde(rename(serialize = "Estimate"))]
     Estimate2(v2::Estimate),
     Measure(v2::Measure),
+
+    #[serde(rename(serialize = "Summarise"))]
+    CodedSummarise(coded::Ask),
+    #[serde(rename(serialize = "Refine"))]
+    CodedRefine(coded::Refine),
+    #[serde(rename(serialize = "Lend"))]
+    CodedLend(coded::Ask),
+    #[serde(rename(serialize = "Measure"))]
+    CodedMeasure(Box<coded::Measure>),
+    #[serde(rename(serialize = "Estimate"))]
+    CodedEstimate(coded::Estimate),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -73,12 +92,23 @@ pub(crate) enum Reply {
     Measured(v2::Measured),
     #[serde(rename(serialize = "Refusal"))]
     Refusal2(v2::Problem),
+
+    #[serde(rename(serialize = "Summary"))]
+    CodedSummary(coded::Report),
+    #[serde(rename(serialize = "Refined"))]
+    CodedRefined(coded::Refined),
+    #[serde(rename(serialize = "Covariance"))]
+    CodedCovariance(coded::Covariance),
+    #[serde(rename(serialize = "Measured"))]
+    CodedMeasured(coded::Summary),
+    Unaffordable(u64),
+    #[serde(rename(serialize = "Description"))]
+    PrivateDescription(v2::PrivateDescription),
 }
 
 impl Request {
     /// Only a site that said, in version 2, that it shares its covariance is asked to lend or measure.
-    pub(crate) fn new(request: messages::Request, version: Version) -> Self {
-        let messages::Request { plan, task } = request;
+    pub(crate) fn new(plan: Plan, task: Task, version: Version) -> Self {
         match task {
             Task::Describe => Self::Describe(plan.into()),
             Task::Summarise => Self::Summarise(plan.into()),
@@ -91,7 +121,7 @@ impl Request {
                     Version::Two => Self::Refine2(v2::Refine::new(refine, review)),
                 }
             }
-            Task::Conclude { estimate, finish } => {
+            Task::Conclude { estimate, finish, .. } => {
                 let estimate = v1::Estimate::new(plan, &estimate);
                 match version {
                     Version::One => Self::Estimate(estimate),
@@ -101,9 +131,28 @@ impl Request {
         }
     }
 
+    /// For a site of version 2 and of this size.
+    pub(crate) fn coded(plan: Plan, task: Task, coding: Coding, size: SampleSize) -> Self {
+        let ask = |plan| coded::Ask::new(plan, coding);
+        match task {
+            Task::Describe => Self::Describe(plan.into()),
+            Task::Summarise => Self::CodedSummarise(ask(plan)),
+            Task::Lend => Self::CodedLend(ask(plan)),
+            Task::Measure(yardstick) => {
+                Self::CodedMeasure(Box::new(coded::Measure::new(ask(plan), &yardstick)))
+            }
+            Task::Refine { estimate, wanted, review } => {
+                Self::CodedRefine(coded::Refine::new(ask(plan), &estimate, &wanted, review, size))
+            }
+            Task::Conclude { estimate, step, finish } => {
+                Self::CodedEstimate(coded::Estimate::new(plan, &estimate, step, finish))
+            }
+        }
+    }
+
     /// Reads it at a site that has this many variables.
     pub(crate) fn read(self, variables: usize) -> Result<messages::Request<'static>, Malformed> {
-        let plain = |plan: v1::Plan, task| Ok(messages::Request { plan: plan.into(), task });
+        let plain = |plan: v1::Plan, task| Ok(messages::Request::plain(plan.into(), task));
         match self {
             Self::Describe(plan) => plain(plan, Task::Describe),
             Self::Summarise(plan) => plain(plan, Task::Summarise),
@@ -113,6 +162,12 @@ impl Request {
             Self::Refine2(refine) => refine.read(variables),
             Self::Estimate(estimate) => estimate.read(variables, messages::Finish::default()),
             Self::Estimate2(estimate) => estimate.read(variables),
+
+            Self::CodedSummarise(ask) => Ok(ask.with(Task::Summarise)),
+            Self::CodedLend(ask) => Ok(ask.with(Task::Lend)),
+            Self::CodedRefine(refine) => refine.read(variables),
+            Self::CodedMeasure(measure) => measure.read(variables),
+            Self::CodedEstimate(estimate) => estimate.read(variables),
         }
     }
 }
@@ -124,20 +179,36 @@ impl Reply {
             (Said::Covariance(covariance), _) => Self::Covariance(covariance.into()),
             (Said::Measured(summary), _) => Self::Measured(summary.into()),
             (Said::Withheld, _) => Self::Withheld,
+            (Said::Unaffordable(bytes), _) => Self::Unaffordable(bytes),
 
             (Said::Description(description), Version::One) => Self::Description(description.into()),
             (Said::Refusal(problem), Version::One) => Self::Refusal(problem.into()),
             (Said::Summary(report), Version::One) => Self::Summary(report.into()),
             (Said::Refined { values, .. }, Version::One) => Self::Refined(values.into()),
 
-            (Said::Description(description), Version::Two) => {
-                Self::Description2(description.into())
-            }
+            (Said::Description(description), Version::Two) => match description.guarantee {
+                Some(it) => Self::PrivateDescription(v2::PrivateDescription::new(description, it)),
+                None => Self::Description2(description.into()),
+            },
             (Said::Refusal(problem), Version::Two) => Self::Refusal2(problem.into()),
             (Said::Summary(report), Version::Two) => Self::Summary2(report.into()),
             (Said::Refined { values, is_contradicted }, Version::Two) => {
                 Self::Refined2(v2::Refined::new(values, is_contradicted))
             }
+        }
+    }
+
+    /// In answer to a coded request.
+    pub(crate) fn coded(reply: messages::Reply, sender: &Sender) -> Self {
+        use messages::Reply as Said;
+        match reply {
+            Said::Summary(report) => sender.report(report),
+            Said::Measured(summary) => sender.measured(&summary),
+            Said::Covariance(covariance) => sender.covariance(&covariance),
+            Said::Refined { values: messages::Refined::Values(values), is_contradicted } => {
+                sender.refined(&values, is_contradicted)
+            }
+            without_numbers => Self::new(without_numbers, Version::Two),
         }
     }
 
@@ -153,13 +224,20 @@ impl Reply {
             | Self::Refined2(_)
             | Self::Covariance(_)
             | Self::Measured(_)
-            | Self::Withheld => Version::Two,
+            | Self::Withheld
+            | Self::CodedSummary(_)
+            | Self::CodedRefined(_)
+            | Self::CodedCovariance(_)
+            | Self::CodedMeasured(_)
+            | Self::Unaffordable(_)
+            | Self::PrivateDescription(_) => Version::Two,
         }
     }
 
-    pub(crate) fn read(self) -> messages::Reply {
+    /// Reads it in a fit with these entries.
+    pub(crate) fn read(self, triangle: Triangle) -> Result<messages::Reply, Malformed> {
         use messages::Reply as Said;
-        match self {
+        Ok(match self {
             Self::Description(description) => Said::Description(description.into()),
             Self::Refusal(problem) => Said::Refusal(problem.into()),
             Self::Summary(report) => Said::Summary(report.into()),
@@ -174,6 +252,13 @@ impl Reply {
             Self::Covariance(covariance) => Said::Covariance(covariance.into()),
             Self::Measured(measured) => Said::Measured(measured.into()),
             Self::Withheld => Said::Withheld,
-        }
+
+            Self::CodedSummary(report) => Said::Summary(report.read(triangle)?),
+            Self::CodedRefined(refined) => refined.read(triangle)?,
+            Self::CodedCovariance(covariance) => Said::Covariance(covariance.read(triangle)?),
+            Self::CodedMeasured(summary) => Said::Measured(summary.read(triangle)?),
+            Self::Unaffordable(bytes) => Said::Unaffordable(bytes),
+            Self::PrivateDescription(description) => Said::Description(description.read()?),
+        })
     }
 }

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use proptest::prelude::*;
 
 use super::v1::Entries;
-use super::{Request, Version};
+use super::{Request, Sender, Version};
 use crate::combine::summary::Summary;
-use crate::heat::messages::{self, Description, Finish, Refined, Reply, Report, Review, Task};
+use crate::heat::messages::{Coding, Description, Finish, Refined, Reply, Report, Review, Task};
 use crate::heat::plan::Plan;
 use crate::heat::settings::Edition;
 use crate::numeric::SampleSize;
@@ -45,7 +45,7 @@ fn requests(version: Version) -> Vec<Request> {
     };
     let matrix = SparseSymmetric::new(2, [(Entry::new(0, 0), 1.5), (Entry::new(1, 1), -0.5)]);
     let finish = Finish { is_final: true, is_polished: true, ..Finish::default() };
-    let request = |plan, task| Request::new(messages::Request { plan, task }, version);
+    let request = |plan, task| Request::new(plan, task, version);
 
     let mut refine = request(
         plan.clone(),
@@ -68,7 +68,7 @@ fn requests(version: Version) -> Vec<Request> {
         request(plan, Task::Describe),
         request(ranked, Task::Summarise),
         refine,
-        request(literal, Task::Conclude { estimate: Cow::Owned(matrix), finish }),
+        request(literal, Task::Conclude { estimate: Cow::Owned(matrix), step: None, finish }),
     ];
     requests.into_iter().chain(added).collect()
 }
@@ -130,6 +130,7 @@ fn replies(version: Version) -> Vec<super::Reply> {
             rows: 400,
             size: SampleSize::effective(399.75),
             shares_covariance: true,
+            guarantee: None,
             checksum: [1, 2, 3, 4],
             variables: names("a"),
         }),
@@ -165,6 +166,119 @@ fn version_1_keeps_its_bytes() {
 fn version_2_keeps_its_bytes() {
     let stored = include_str!("../../../tests/data/stored/heat-2.hex");
     assert_eq!(frames(Version::Two), stored.lines().collect::<Vec<_>>());
+}
+
+/// One of each, for 40 variables.
+pub(super) fn coded_messages() -> (Vec<Request>, Vec<super::Reply>) {
+    let triangle = Triangle { size: 40 };
+    let size = SampleSize::independent(400);
+    let value = |entry: Entry| match entry.is_diagonal() {
+        true => 1.0,
+        false => ((entry.row() * 7 + entry.column() * entry.column()) % 23) as f64 / 128.0 - 0.08,
+    };
+    let values: Vec<f64> = triangle.entries().map(value).collect();
+    let wanted: Vec<Entry> =
+        triangle.entries().filter(|it| (it.column() - it.row()) % 5 == 0).collect();
+    let matrix = SparseSymmetric::new(40, wanted.iter().map(|entry| (*entry, value(*entry))));
+
+    let yardstick = Yardstick {
+        scales: vec![1.5; 40],
+        forwards: matrix.clone(),
+        backwards: matrix.clone(),
+        blend_values: matrix.clone(),
+    };
+    let closing = |step| Task::Conclude {
+        estimate: Cow::Owned(matrix.clone()),
+        step,
+        finish: Finish::default(),
+    };
+    let tasks = [
+        Task::Summarise,
+        Task::Refine { estimate: matrix.clone(), wanted: wanted.into(), review: Review::Also },
+        Task::Lend,
+        Task::Measure(Cow::Owned(yardstick)),
+        closing(None),
+        closing(Some(0.01)),
+    ];
+    let plan = Plan::new(&Settings::default());
+    let coding = Coding { allowance: Some(900) };
+    let requests = tasks.map(|task| Request::coded(plan.clone(), task, coding, size));
+
+    let variances: Vec<f64> = values.iter().map(|value| 1.0 + 9.0 * value * value).collect();
+    let summary = Summary {
+        scales: vec![2.0; 40],
+        values: Numbers::signed(&values, Encoding::Compact),
+        variances: Some(Numbers::variances(&variances, Encoding::Compact)),
+    };
+    let report = || {
+        let marginals = Some(Marginals { spreads: vec![0.75; 40], kurtoses: vec![3.5; 40] });
+        let warnings = vec![Warning::new(Concern::Floor, "!")];
+        Reply::Summary(Report { summary: summary.clone(), marginals, warnings })
+    };
+    let part = Part { rows: 400, size, values: summary.values.clone() };
+    let description = Description {
+        rows: 400,
+        size,
+        checksum: [0; 4],
+        variables: vec!["a".into()],
+        shares_covariance: false,
+        guarantee: crate::Guarantee::new(1.0, 1e-6).ok(),
+    };
+    let replies = [
+        (report(), None),
+        (report(), Some(640)),
+        (report(), Some(50)),
+        (Reply::Measured(summary.clone()), None),
+        (
+            Reply::Refined {
+                values: Refined::Values(summary.values.clone()),
+                is_contradicted: false,
+            },
+            None,
+        ),
+        (Reply::Covariance(Covariance { parts: vec![part], unseen_noise: 1.0 }), None),
+        (Reply::Description(description), None),
+    ];
+    let write = |(reply, allowance)| {
+        super::Reply::coded(reply, &Sender { size, seed: 7, thinnest: 0.5, allowance })
+    };
+    (requests.into(), replies.map(write).into())
+}
+
+/// Senders may choose other steps in time, so this pins the reading and not the writing.
+#[test]
+fn stored_coded_messages_still_read_as_their_numbers() {
+    let (requests, replies) = coded_messages();
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/stored/heat-2-coded.hex");
+    let frame = |line: &str| {
+        let byte = |place| u8::from_str_radix(&line[place..place + 2], 16).unwrap();
+        Frame::parse((0..line.len()).step_by(2).map(byte).collect::<Vec<u8>>()).unwrap()
+    };
+    let frames: Vec<Frame> = std::fs::read_to_string(path).unwrap().lines().map(frame).collect();
+    assert_eq!(frames.len(), requests.len() + replies.len());
+
+    let (asked, answered) = frames.split_at(requests.len());
+    for frame in asked {
+        match frame.decode::<Request>().unwrap().read(40).unwrap().task {
+            Task::Refine { estimate, .. } => assert!((estimate.get(0, 5) + 0.0644).abs() < 0.005),
+            Task::Conclude { estimate, .. } => assert!((estimate.get(0, 5) + 0.0644).abs() < 0.005),
+            _ => {}
+        }
+    }
+    let read = |place: usize| {
+        answered[place].decode::<super::Reply>().unwrap().read(Triangle { size: 40 })
+    };
+    let [Ok(Reply::Summary(fine)), Ok(Reply::Summary(coarse))] = [read(0), read(1)] else {
+        panic!()
+    };
+    assert_eq!(coarse.warnings.last().unwrap().concern(), Concern::OutOfBudget);
+
+    // With the wrong shifts, some errors would pass half a step.
+    let pairs = fine.summary.values.to_vec().into_iter().zip(coarse.summary.values.to_vec());
+    let errors: Vec<f64> = pairs.map(|(fine, coarse)| (fine - coarse).abs()).collect();
+    let largest = errors.iter().copied().fold(0.0, f64::max);
+    assert!(largest < 2.4 * errors.iter().sum::<f64>() / errors.len() as f64 + 0.005);
+    assert!((2..answered.len()).all(|place| read(place).is_ok()));
 }
 
 proptest! {

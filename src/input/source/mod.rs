@@ -45,13 +45,7 @@ pub(crate) fn for_each_row(
     options: &Reader,
     visit: Visit,
 ) -> Result<Form, InputError> {
-    let mut rows = 0;
-    let visit: Visit = &mut |line, cells| {
-        rows += 1;
-        limits::check_shape(rows, cells.len()).map_err(|it| InputError::on_line(line, it))?;
-        if cells.iter().all(Cell::is_empty) { Ok(()) } else { visit(line, cells) }
-    };
-
+    let visit: Visit = &mut within_limits(visit);
     let source = open(path)?;
     guarded(|| match source {
         Source::Workbook(packed) => workbook::read(&packed, options.sheet.as_deref(), visit),
@@ -61,6 +55,16 @@ pub(crate) fn for_each_row(
         Source::Stream(Format::Stata, file) => stata::read(file.bytes, options, visit),
         Source::Stream(_, file) => text::read(file, options, visit),
     })
+}
+
+/// Counts the rows and columns against their limits, and skips blank rows.
+pub(super) fn within_limits(visit: Visit) -> impl FnMut(u64, &[Cell]) -> Result<(), InputError> {
+    let mut rows = 0;
+    move |line, cells| {
+        rows += 1;
+        limits::check_shape(rows, cells.len()).map_err(|it| InputError::on_line(line, it))?;
+        if cells.iter().all(Cell::is_empty) { Ok(()) } else { visit(line, cells) }
+    }
 }
 
 /// Which of a workbook's sheets hold tables.

@@ -34,8 +34,13 @@ pub(super) struct Generator {
 impl Generator {
     pub(super) fn new(roster: Vec<String>, clean: Vec<Chapter>, crashes_aggregator: bool) -> Self {
         let most_chapters = clean.len() + MOST_EXTRA_ROUNDS;
-        let mut generator =
-            Self { chapters: BTreeMap::new(), usual: Vec::new(), most_chapters, roster, crashes_aggregator };
+        let mut generator = Self {
+            chapters: BTreeMap::new(),
+            usual: Vec::new(),
+            most_chapters,
+            roster,
+            crashes_aggregator,
+        };
         generator.learn(clean);
         generator.usual = generator.chapters.keys().copied().collect();
         generator

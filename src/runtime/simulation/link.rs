@@ -189,7 +189,10 @@ impl Link {
         };
         let is_again = Some(frame.exchange()) <= *furthest;
         *furthest = Some(frame.exchange()).max(*furthest);
-        self.channel.send(direction, frame, is_again, world);
+
+        if !is_again || world.ledger.budget.pay_again(frame.size()) {
+            self.channel.send(direction, frame, is_again, world);
+        }
     }
 
     fn finish(&mut self, Work { answer, crashes, .. }: Work, world: &mut World) {

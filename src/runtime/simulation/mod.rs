@@ -113,7 +113,8 @@ impl<'a, S: Site> Simulation<'a, S> {
         let policy = desk.gathering.policy;
         let deadline = policy.deadline.map(|allowance| self.now.saturating_add(allowance));
         let horizon = deadline.into_iter().chain(self.next_crash()).min();
-        let is_a_race = desk.gathering.is_a_race() || self.port.is_some();
+        let share_a_budget = desk.ledger.budget.is_strict() && !self.links.is_empty();
+        let is_a_race = desk.gathering.is_a_race() || self.port.is_some() || share_a_budget;
         if is_a_race && self.links.len() < self.run.roster.len() {
             self.simulate_links(|_| true);
         }

@@ -47,7 +47,9 @@ macro_rules! same_variants {
 
 same_variants!(Transform, crate::Transform, { None, Log, Rank });
 same_variants!(Polish, crate::Polish, { Auto, Always, Never });
-same_variants!(Encoding, crate::Encoding, { Compact, Exact });
+same_variants!(Encoding, crate::Encoding, { Compact, Exact }, newer {
+    crate::Encoding::Coded => Self::Compact
+});
 same_variants!(Split, crate::Split, { Random, Blocks });
 same_variants!(Numbers, packed::Numbers, { Exact(bytes), Stepped { step, multiples }, Short(bytes) });
 same_variants!(Problem, crate::Problem, {
@@ -71,7 +73,7 @@ same_variants!(Concern, crate::Concern, {
     Diverged, Polished, NotPositiveDefinite, OutOfBudget, FewerFolds, NotConverged
 }, newer {
     crate::Concern::StandsApart | crate::Concern::Withheld => Self::TestsInDoubt,
-    crate::Concern::Floor | crate::Concern::ConstantSum => Self::TestsInDoubt
+    crate::Concern::Floor | crate::Concern::ConstantSum | crate::Concern::Noised => Self::TestsInDoubt
 });
 
 impl From<plan::Plan> for Plan {
@@ -123,7 +125,7 @@ impl Refine {
     pub(crate) fn read(self, size: usize, review: Review) -> Result<Request<'static>, Malformed> {
         let estimate = self.estimate.read(size)?;
         let wanted = self.wanted.list(Triangle { size })?.into();
-        Ok(Request { plan: self.plan.into(), task: Task::Refine { estimate, wanted, review } })
+        Ok(Request::plain(self.plan.into(), Task::Refine { estimate, wanted, review }))
     }
 }
 
@@ -138,7 +140,7 @@ impl Estimate {
 
     pub(crate) fn read(self, size: usize, finish: Finish) -> Result<Request<'static>, Malformed> {
         let estimate = Cow::Owned(self.estimate.read(size)?);
-        Ok(Request { plan: self.plan.into(), task: Task::Conclude { estimate, finish } })
+        Ok(Request::plain(self.plan.into(), Task::Conclude { estimate, step: None, finish }))
     }
 }
 
@@ -153,7 +155,7 @@ impl From<messages::Description> for Description {
 impl From<Description> for messages::Description {
     fn from(Description { rows, checksum, variables }: Description) -> Self {
         let size = SampleSize::independent(rows);
-        Self { rows, size, checksum, variables, shares_covariance: false }
+        Self { rows, size, checksum, variables, shares_covariance: false, guarantee: None }
     }
 }
 

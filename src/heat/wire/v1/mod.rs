@@ -69,7 +69,7 @@ pub(super) struct Matrix {
 
 /// Some entries of the upper triangle, in order.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) enum Entries {
+pub(crate) enum Entries {
     All,
     /// How many entries are skipped before each, which mostly fits one byte.
     Gaps(Vec<u32>),

@@ -3,10 +3,9 @@
 use std::borrow::Cow;
 
 use super::{
-    Covariance, Description, Estimate, Marginals, Measure, Measured, Part, Problem, Refine,
-    Refined, Report, Review, Values, Warning, v1,
+    Covariance, Description, Estimate, Marginals, Measure, Measured, Part, PrivateDescription,
+    Problem, Refine, Refined, Report, Review, Values, Warning, v1,
 };
-use crate::Concern;
 use crate::combine::summary::Summary;
 use crate::heat::messages::{self, Finish, Reply, Request, Task};
 use crate::heat::plan::Plan;
@@ -15,24 +14,35 @@ use crate::numeric::{SampleSize, marginals};
 use crate::precision::moments;
 use crate::precision::partials::Yardstick;
 use crate::wording::spelled;
+use crate::{Concern, Guarantee};
+
+impl From<messages::Review> for Review {
+    fn from(today: messages::Review) -> Self {
+        match today {
+            messages::Review::Skip => Self::Skip,
+            messages::Review::Also => Self::Also,
+            messages::Review::First => Self::First,
+        }
+    }
+}
+
+impl From<Review> for messages::Review {
+    fn from(wire: Review) -> Self {
+        match wire {
+            Review::Skip => Self::Skip,
+            Review::Also => Self::Also,
+            Review::First => Self::First,
+        }
+    }
+}
 
 impl Refine {
     pub(crate) fn new(refine: v1::Refine, review: messages::Review) -> Self {
-        let review = match review {
-            messages::Review::Skip => Review::Skip,
-            messages::Review::Also => Review::Also,
-            messages::Review::First => Review::First,
-        };
-        Self { refine, review }
+        Self { refine, review: review.into() }
     }
 
     pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
-        let review = match self.review {
-            Review::Skip => messages::Review::Skip,
-            Review::Also => messages::Review::Also,
-            Review::First => messages::Review::First,
-        };
-        self.refine.read(size, review)
+        self.refine.read(size, self.review.into())
     }
 }
 
@@ -50,7 +60,8 @@ impl Estimate {
 
 impl From<messages::Description> for Description {
     fn from(today: messages::Description) -> Self {
-        let messages::Description { rows, size, checksum, variables, shares_covariance } = today;
+        let messages::Description { rows, size, checksum, variables, shares_covariance, .. } =
+            today;
         Self { rows, effective_rows: size.effective_rows(), checksum, variables, shares_covariance }
     }
 }
@@ -64,7 +75,24 @@ impl From<Description> for messages::Description {
             checksum,
             variables,
             shares_covariance,
+            guarantee: None,
         }
+    }
+}
+
+impl PrivateDescription {
+    pub(crate) fn new(description: messages::Description, guarantee: Guarantee) -> Self {
+        Self {
+            description: description.into(),
+            epsilon: guarantee.epsilon(),
+            delta: guarantee.delta(),
+        }
+    }
+
+    pub(crate) fn read(self) -> Result<messages::Description, Malformed> {
+        let guarantee = Guarantee::new(self.epsilon, self.delta);
+        let guarantee = guarantee.map_err(|_| "its privacy parameters are out of range")?;
+        Ok(messages::Description { guarantee: Some(guarantee), ..self.description.into() })
     }
 }
 
@@ -183,7 +211,7 @@ impl Measure {
             backwards: self.backwards.read(size)?,
             blend_values: self.blend_values.read(size)?,
         };
-        Ok(Request { plan: self.plan.into(), task: Task::Measure(Cow::Owned(yardstick)) })
+        Ok(Request::plain(self.plan.into(), Task::Measure(Cow::Owned(yardstick))))
     }
 }
 

@@ -1,5 +1,7 @@
-//! Version 2, which adds the pooled start and effective sizes. Once released, no type here may change in any way.
+//! Version 2, which adds the pooled start, effective sizes, coded numbers and private sites.
+//! Once released, no type here may change in any way.
 
+pub(super) mod coded;
 mod convert;
 
 use serde::{Deserialize, Serialize};
@@ -35,6 +37,13 @@ pub(crate) struct Description {
     checksum: [u8; 4],
     variables: Vec<String>,
     shares_covariance: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct PrivateDescription {
+    description: Description,
+    epsilon: f64,
+    delta: f64,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

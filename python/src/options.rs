@@ -1,0 +1,192 @@
+//! The keywords of `fedheat.fit`, applied as the command applies its options.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use fedheat::input::{Decimal, Impute, MemoryTable, Reader, read_bounds, read_text};
+use fedheat::runtime::{Network, Recording, RunOptions};
+use fedheat::{Bounds, Privacy, PrivacyReport, Settings, SiteData};
+use serde::Deserialize;
+
+use crate::failure::Failure;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(crate) struct Options {
+    group_by: Option<String>,
+    intersect: bool,
+    drop_constant: bool,
+    columns: Vec<String>,
+    drop: Vec<String>,
+    keep: Vec<String>,
+    adjust: Vec<String>,
+    cluster: Option<String>,
+    time_series: bool,
+    impute: Option<Imputation>,
+    missing: Vec<String>,
+    decimal: Option<Mark>,
+    min_rows: Option<usize>,
+
+    threads: Option<usize>,
+    deadline: Option<f64>,
+    quorum: Option<usize>,
+    byte_budget: Option<u64>,
+    trace: bool,
+    network: Option<PathBuf>,
+
+    epsilon: Option<f64>,
+    delta: Option<f64>,
+    bounds: Option<Ranges>,
+    privacy_ledger: Option<PathBuf>,
+
+    /// The rest are the method's, which `Settings` knows and checks.
+    #[serde(flatten)]
+    method: serde_json::Map<String, serde_json::Value>,
+}
+
+#[derive(Deserialize, Clone, Copy)]
+#[serde(rename_all = "lowercase")]
+enum Imputation {
+    None,
+    Mean,
+    Em,
+}
+
+#[derive(Deserialize, Clone, Copy)]
+#[serde(rename_all = "lowercase")]
+enum Mark {
+    Point,
+    Comma,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Ranges {
+    File(PathBuf),
+    Listed(Vec<(String, f64, f64)>),
+}
+
+/// What loading the tables has to say.
+#[derive(Default)]
+pub(crate) struct Notices {
+    /// For the result's files, in the command's words.
+    pub(crate) recorded: Vec<String>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) notes: Vec<String>,
+}
+
+/// Calls a builder's method with each option that was given.
+macro_rules! apply_given {
+    ($builder:expr, $options:expr, $($name:ident),*) => {{
+        let mut builder = $builder;
+        $(if let Some(value) = $options.$name.clone() {
+            builder = builder.$name(value);
+        })*
+        builder
+    }};
+}
+
+impl Options {
+    /// Each option is first tried alone, so that an error can name it.
+    pub(crate) fn parse(json: &str) -> Result<Self, Failure> {
+        let given: serde_json::Map<_, _> = serde_json::from_str(json).map_err(Failure::settings)?;
+        for (name, value) in &given {
+            let alone = serde_json::from_value::<Self>(serde_json::json!({ name: value }));
+            let checked =
+                alone.and_then(|alone| serde_json::from_value::<Settings>(alone.method.into()));
+            checked.map_err(|error| Failure::settings(format!("option `{name}`: {error}")))?;
+        }
+        serde_json::from_value(given.into()).map_err(Failure::settings)
+    }
+
+    pub(crate) fn settings(&self) -> Result<Settings, Failure> {
+        serde_json::from_value(self.method.clone().into()).map_err(Failure::settings)
+    }
+
+    pub(crate) fn run(&self, settings: &Settings) -> Result<RunOptions, Failure> {
+        let mut run = apply_given!(RunOptions::new(), self, threads, quorum, byte_budget);
+        if let Some(seconds) = self.deadline {
+            let deadline = Duration::try_from_secs_f64(seconds);
+            run = run.deadline(
+                deadline
+                    .map_err(|_| Failure::settings("`deadline` must be a number of seconds"))?,
+            );
+        }
+        if let Some(file) = &self.network {
+            let network = Network::from_toml(&read_text(file)?).map_err(Failure::settings)?;
+            let seed =
+                Some(network.random_seed()).filter(|own| *own != 0).unwrap_or(settings.seed());
+            run = run.network(network.seed(seed));
+        }
+        Ok(run.record(if self.trace { Recording::Events } else { Recording::Off }))
+    }
+
+    fn reader(&self) -> Reader {
+        let reader = apply_given!(Reader::new(), self, group_by, cluster, threads)
+            .intersect(self.intersect)
+            .drop_constant(self.drop_constant)
+            .columns(&self.columns)
+            .drop(&self.drop)
+            .keep(&self.keep)
+            .adjust(&self.adjust)
+            .time_series(self.time_series)
+            .missing(&self.missing)
+            .impute(match self.impute {
+                None | Some(Imputation::None) => Impute::None,
+                Some(Imputation::Mean) => Impute::Mean,
+                Some(Imputation::Em) => Impute::Em,
+            });
+
+        match self.decimal {
+            None => reader,
+            Some(Mark::Point) => reader.decimal(Decimal::Point),
+            Some(Mark::Comma) => reader.decimal(Decimal::Comma),
+        }
+    }
+
+    pub(crate) fn load(
+        &self,
+        tables: Vec<MemoryTable>,
+    ) -> Result<(Vec<SiteData>, Notices), Failure> {
+        let private = self.epsilon_and_bounds()?;
+        let reader = private.iter().fold(self.reader(), |it, (_, bounds)| it.for_privacy(bounds));
+        let loaded = reader.read_tables(&tables)?;
+
+        let mut notices = Notices { warnings: loaded.messages().collect(), ..Notices::default() };
+        let min_rows = self.min_rows.unwrap_or(SiteData::DEFAULT_MIN_ROWS);
+        let sites = loaded.sites.into_iter().map(|site| site.with_min_rows(min_rows));
+        let Some((epsilon, bounds)) = private else {
+            return Ok((sites.collect(), Notices { recorded: loaded.notes, ..notices }));
+        };
+
+        let mut privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta);
+        match &self.privacy_ledger {
+            Some(file) => privacy = privacy.ledger(file),
+            None => notices.warnings.push("without `privacy_ledger`, each call spends the budget again, and nothing keeps the total".into()),
+        }
+        let sites: Vec<SiteData> = sites.map(|site| site.with_privacy(privacy.clone())).collect();
+        for site in &sites {
+            let Some(PrivacyReport { total, releases, warnings, .. }) = site.prepare_release()?
+            else {
+                continue;
+            };
+            notices.warnings.extend(warnings);
+            notices.notes.push(format!(
+                "site `{}` has spent {total} over {releases} release(s)",
+                site.name()
+            ));
+        }
+        Ok((sites, notices))
+    }
+
+    fn epsilon_and_bounds(&self) -> Result<Option<(f64, Bounds)>, Failure> {
+        match (self.epsilon, &self.bounds) {
+            (Some(epsilon), Some(Ranges::File(file))) => Ok(Some((epsilon, read_bounds(file)?))),
+            (Some(epsilon), Some(Ranges::Listed(ranges))) => {
+                Ok(Some((epsilon, Bounds::new(ranges.clone())?)))
+            }
+            (None, None) if self.delta.is_none() && self.privacy_ledger.is_none() => Ok(None),
+            _ => Err(Failure::settings("differential privacy needs both `epsilon` and `bounds`")),
+        }
+    }
+}

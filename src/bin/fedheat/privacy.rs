@@ -1,0 +1,76 @@
+//! The options for differential privacy, and what an owner is told of it.
+
+use std::path::{Path, PathBuf};
+
+use fedheat::input::{InputError, Loaded, Reader, read_bounds};
+use fedheat::output::Digest;
+use fedheat::{Privacy, PrivacyReport, SiteData};
+
+use crate::console;
+use crate::failure::{Failure, writing};
+use crate::options::apply_given;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Privacy")]
+pub(crate) struct PrivacyOptions {
+    /// Make all that a site sends differentially private, with this ε
+    #[arg(long, value_name = "E", requires = "bounds", allow_negative_numbers = true)]
+    epsilon: Option<f64>,
+    /// The δ that goes with it [default: 1e-6]
+    #[arg(long, value_name = "D", requires = "epsilon", allow_negative_numbers = true)]
+    delta: Option<f64>,
+    /// Public ranges, as a table of variable,low,high
+    #[arg(long, value_name = "FILE", requires = "epsilon")]
+    bounds: Option<PathBuf>,
+    /// The record of what has been released [default: a hidden file beside each table]
+    #[arg(long, value_name = "FILE", requires = "epsilon")]
+    privacy_ledger: Option<PathBuf>,
+}
+
+impl PrivacyOptions {
+    /// Has `read` load the sites from these files, and makes them private if that was asked for.
+    pub(crate) fn load(
+        &self,
+        files: &[PathBuf],
+        read: impl FnOnce(Reader) -> Result<Loaded, InputError>,
+    ) -> Result<Loaded, InputError> {
+        let Some((epsilon, bounds)) = self.epsilon.zip(self.bounds.as_ref()) else {
+            return read(Reader::new());
+        };
+        let bounds = read_bounds(bounds)?;
+        let mut loaded = read(Reader::new().for_privacy(&bounds))?;
+        // They tell of the rows, so they are for the owner and stay out of the results.
+        console::pass_on(&Digest::of_warnings(&[], &std::mem::take(&mut loaded.notes)));
+
+        let privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta);
+        let make_private = |(site, file): (SiteData, &PathBuf)| {
+            let ledger = self.privacy_ledger.clone().unwrap_or_else(|| ledger_beside(file));
+            site.with_privacy(privacy.clone().ledger(ledger))
+        };
+        loaded.sites =
+            loaded.sites.into_iter().zip(files.iter().cycle()).map(make_private).collect();
+        Ok(loaded)
+    }
+}
+
+/// It is as secret as the table, and must count every run on it, wherever the results go.
+fn ledger_beside(table: &Path) -> PathBuf {
+    let table = table.canonicalize().unwrap_or_else(|_| table.into());
+    let name = table.file_name().unwrap_or_default().to_string_lossy();
+    table.with_file_name(format!(".{name}.fedheat-privacy"))
+}
+
+/// Makes a private site's release and tells its owner, before anything is sent.
+pub(crate) fn prepare(site: &SiteData) -> Result<(), Failure> {
+    let Some(report) = writing(|| site.prepare_release())? else { return Ok(()) };
+    let PrivacyReport { guarantee, total, releases, is_reused, warnings, .. } = report;
+    console::warn_all(warnings);
+
+    let cost = match is_reused {
+        true => format!("sends its earlier release with {guarantee} again, at no further cost"),
+        false => format!("spends {guarantee}"),
+    };
+    let name = site.name();
+    console::say(format!("Site {name} {cost}. Total over its {releases} release(s): {total}."));
+    Ok(())
+}

@@ -1,0 +1,72 @@
+//! Each site's closing message: exact, or rounded as little as the byte budget allows.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+
+use super::conclusion::Participant;
+use super::peer::Order;
+use crate::SparseSymmetric;
+use crate::heat::messages::{Finish, Task};
+use crate::heat::wire::{self, FRAME_OVERHEAD};
+use crate::numeric::definite::is_positive_definite;
+use crate::runtime::SiteId;
+use crate::runtime::codec::size_of;
+use crate::runtime::site_end::RECEIPT_BYTES;
+
+/// In a site's standard errors. Wider steps would cost more accuracy than telling the sites is worth.
+const WIDTHS: [f64; 8] = [0.001, 0.02, 0.06, 0.125, 0.25, 0.4, 0.7, 1.0];
+
+type Messages = Vec<(SiteId, wire::Request)>;
+
+/// Where they are rounded, so are the participants' estimates, which stay those of the sites.
+pub(super) fn closing_messages(participants: &mut [Participant], left: Option<u64>) -> Messages {
+    let write = |participants: &[Participant], width| -> Messages {
+        participants.par_iter().map(|it| (it.id, it.order(width).into_wire(None))).collect()
+    };
+    let fits = |messages: &Messages| {
+        let lengths = messages.iter().map(|(_, it)| size_of(it) + FRAME_OVERHEAD + RECEIPT_BYTES);
+        left.is_none_or(|left| lengths.sum::<u64>() <= left)
+    };
+
+    let exact = write(participants, None);
+    if fits(&exact) {
+        return exact;
+    }
+    let fitting = WIDTHS.into_iter().find(|width| fits(&write(participants, Some(*width))));
+    let Some(width) = fitting else { return exact };
+
+    participants.par_iter_mut().map(|it| (it.id, it.round(width))).collect()
+}
+
+impl Participant<'_> {
+    fn step(&self, width: f64) -> Option<f64> {
+        let size = self.site.profile.order(Task::Describe).coded_for?;
+        Some(width * size.standard_error(1.0))
+    }
+
+    fn order(&self, width: Option<f64>) -> Order<'_> {
+        let exact = &self.outcome.estimate.precision;
+        let step = width.and_then(|width| self.step(width));
+        let estimate = step.map_or(Cow::Borrowed(exact), |_| Cow::Owned(self.relative()));
+        self.site.profile.order(Task::Conclude { estimate, step, finish: self.outcome.finish })
+    }
+
+    fn relative(&self) -> SparseSymmetric {
+        self.outcome.estimate.precision.divided(&self.site.summary.scales)
+    }
+
+    fn round(&mut self, width: f64) -> wire::Request {
+        let Some(step) = self.step(width) else { return self.order(None).into_wire(None) };
+        let rounded =
+            wire::in_units(&wire::rounded(&self.relative(), step), &self.site.summary.scales);
+        if !is_positive_definite(&rounded) {
+            self.outcome.finish =
+                Finish { is_final: false, is_valid: false, ..self.outcome.finish };
+        }
+
+        let message = self.order(Some(width)).into_wire(None);
+        self.outcome.estimate.precision = rounded;
+        message
+    }
+}

@@ -1,0 +1,78 @@
+//! Sharing what a byte budget has left between this round's replies, later rounds and the closing.
+
+use super::forecast;
+use super::peer::Order;
+use crate::heat::messages::Task;
+use crate::heat::wire::FRAME_OVERHEAD;
+use crate::numeric::triangle::Triangle;
+use crate::runtime::codec::size_of;
+
+/// For each variable at each site: a rounded closing message, and a later round both ways.
+const CLOSING_BYTES: u64 = 13;
+const LATER_ROUND_BYTES: u64 = 26;
+/// The result matters more than telling the sites, so until there is one, the closing gets at most
+/// one part in this many.
+const CLOSING_PART: u64 = 4;
+/// With fewer bits for an entry, round 1 loses more than later rounds gain.
+const BITS_BEFORE_SAVING: u64 = 4;
+/// A message's small fields.
+const FIELD_BYTES: u64 = 60;
+
+pub(super) struct Shares {
+    /// For each coded reply.
+    pub(super) allowance: u64,
+    /// For all replies. It is past the budget if the round cannot be paid for.
+    pub(super) expected: u64,
+}
+
+impl Shares {
+    /// `known_least` is what a site has said that its reply needs.
+    pub(super) fn new(left: u64, orders: Vec<Order>, triangle: Triangle, known_least: u64) -> Self {
+        let sites = orders.len() as u64;
+        let is_coded =
+            |order: &&Order| order.coded_for.is_some() && !matches!(order.task, Task::Describe);
+        let coded = orders.iter().filter(is_coded).count() as u64;
+        let least = orders.iter().filter(is_coded).map(|it| least_reply(it, triangle)).max();
+        let has_result = !orders.iter().any(|order| matches!(order.task, Task::Summarise));
+        let may_save =
+            orders.iter().all(|it| matches!(it.task, Task::Summarise) && it.plan.folds.is_some());
+
+        let others = orders.iter().filter(|order| !is_coded(order));
+        let others: u64 = others.map(|order| forecast::bytes_after(order, triangle)).sum();
+        let length = |order: Order| size_of(&order.into_wire(Some(left))) + FRAME_OVERHEAD;
+        let requests: u64 = orders.into_iter().map(length).sum();
+
+        let per_variable = |bytes: u64| sites * (bytes * triangle.size as u64 + 2 * FIELD_BYTES);
+        let closing =
+            per_variable(CLOSING_BYTES).min(if has_result { left } else { left / CLOSING_PART });
+        let mut free = left.saturating_sub(requests + others + closing);
+
+        // The first later round brings most of what they all do.
+        let later = per_variable(LATER_ROUND_BYTES);
+        if may_save && free >= later + sites * BITS_BEFORE_SAVING * triangle.len() as u64 / 8 {
+            free -= later;
+        }
+
+        // What a reply cannot use stays free for sending frames again.
+        let most = most_reply(triangle);
+        let allowance = (free / coded.max(1)).min(most).max(least.unwrap_or(0)).max(known_least);
+        Self { allowance, expected: others + coded * allowance }
+    }
+}
+
+/// Below this, asking is no use.
+fn least_reply(order: &Order, triangle: Triangle) -> u64 {
+    let scales = 5 * triangle.size;
+    let bytes = match &order.task {
+        Task::Refine { wanted, .. } => wanted.len() * 5 / 8,
+        Task::Lend => triangle.len(),
+        _ => scales + triangle.len() / 10,
+    };
+    bytes as u64 + FIELD_BYTES + FRAME_OVERHEAD
+}
+
+/// As two triangles of 16 bits, with room for warnings.
+fn most_reply(triangle: Triangle) -> u64 {
+    const WARNING_BYTES: usize = 16_000;
+    (4 * triangle.len() + 20 * triangle.size + WARNING_BYTES) as u64
+}

@@ -1,0 +1,16 @@
+//! Version 2's messages under [`Encoding::Coded`](crate::Encoding::Coded). Once released, no type that
+//! is serialised here may change, nor how it is read. The steps are each sender's own choice.
+
+mod grid;
+mod integers;
+mod replies;
+mod requests;
+mod summary;
+mod variances;
+
+#[cfg(test)]
+mod tests;
+
+pub(crate) use replies::{Covariance, Refined, Report, Sender};
+pub(crate) use requests::{Ask, Estimate, Measure, Refine, in_units, rounded};
+pub(crate) use summary::Summary;

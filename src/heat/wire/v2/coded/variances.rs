@@ -1,0 +1,139 @@
+//! Variances, as a factor for each variable and corrections where those fall short.
+//!
+//! All of it works on the bits of an `f32`, which grow nearly as its logarithm does, and come out
+//! the same on every machine.
+
+use serde::{Deserialize, Serialize};
+
+use super::integers::{DAMAGED, Integers};
+use crate::heat::wire::Malformed;
+use crate::numeric::triangle::Triangle;
+
+/// A level is 1/1024 of a doubling.
+const LEVEL_SHIFT: u32 = 13;
+const LEVEL_OF_ONE: i32 = (1.0_f32.to_bits() >> LEVEL_SHIFT) as i32;
+const LEVELS: std::ops::RangeInclusive<i32> = -(40 << 10)..=40 << 10;
+/// The steps, as shifts of a level: 2% for factors, 4% where a test could turn on the variance, and a
+/// doubling elsewhere, which costs bits only under heavy tails.
+const FACTOR_SHIFT: u32 = 5;
+const FINE_SHIFT: u32 = 6;
+const COARSE_SHIFT: u32 = 10;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Variances {
+    factors: Integers,
+    /// Each notable entry's correction, in the triangle's order.
+    fine: Integers,
+    /// Those of the other entries that have one, and how many entries are skipped before each.
+    coarse: Integers,
+    skipped: Integers,
+}
+
+/// A site's variances, ready to be written beside values at any step.
+pub(super) struct Model {
+    factors: Vec<i32>,
+    /// Each entry's level, less its two factors'.
+    remainders: Vec<i32>,
+    /// That of the typical entry.
+    pub(super) typical: f64,
+}
+
+impl Model {
+    pub(super) fn new(variances: &[f64], triangle: Triangle) -> Self {
+        let level =
+            |variance: &f64| ((*variance as f32).to_bits() >> LEVEL_SHIFT) as i32 - LEVEL_OF_ONE;
+        let mut levels: Vec<i32> = variances.iter().map(level).collect();
+
+        let mut sums = vec![0_i64; triangle.size];
+        for row in 0..triangle.size {
+            let pairs = &levels[triangle.row_start(row) + 1..triangle.row_start(row + 1)];
+            sums[row + 1..].iter_mut().zip(pairs).for_each(|(sum, it)| *sum += i64::from(*it));
+            sums[row] += pairs.iter().copied().map(i64::from).sum::<i64>();
+        }
+
+        let others = (triangle.size as i64 - 1).max(1);
+        let mean = sums.iter().sum::<i64>() / others / triangle.size as i64;
+        let factor = |sum: &i64| rounded((sum / others - mean / 2) as i32, FACTOR_SHIFT);
+        let factors: Vec<i32> = sums.iter().map(factor).collect();
+
+        for (row, own) in factors.iter().enumerate() {
+            let entries = levels[triangle.row_start(row)..].iter_mut().zip(&factors[row..]);
+            entries.for_each(|(level, other)| *level -= (own + other) << FACTOR_SHIFT);
+        }
+        Self { factors, remainders: levels, typical: variance_at(mean as i32) }
+    }
+
+    /// `notable` holds places in the triangle, in order.
+    pub(super) fn write(&self, notable: &[u32]) -> Variances {
+        let fine =
+            notable.iter().map(|place| rounded(self.remainders[*place as usize], FINE_SHIFT));
+
+        let far_off =
+            places_where(&self.remainders, |remainder| rounded(remainder, COARSE_SHIFT) != 0);
+        let mut coarse = Vec::new();
+        let mut skipped = Vec::new();
+        let mut next = 0;
+        for place in far_off.into_iter().filter(|place| notable.binary_search(place).is_err()) {
+            coarse.push(rounded(self.remainders[place as usize], COARSE_SHIFT));
+            skipped.push((place - next).cast_signed());
+            next = place + 1;
+        }
+
+        let lists = [self.factors.clone(), fine.collect(), coarse, skipped];
+        let [factors, fine, coarse, skipped] = lists.map(Integers::new);
+        Variances { factors, fine, coarse, skipped }
+    }
+}
+
+impl Variances {
+    pub(super) fn read(self, notable: &[u32], triangle: Triangle) -> Result<Vec<f64>, Malformed> {
+        let factors = self.factors.read(triangle.size)?;
+        let mut levels: Vec<i32> = Vec::with_capacity(triangle.len());
+        for (row, own) in factors.iter().enumerate() {
+            levels.extend(
+                factors[row..].iter().map(|other| own.wrapping_add(*other) << FACTOR_SHIFT),
+            );
+        }
+
+        let mut correct = |place: usize, correction: i32| {
+            levels
+                .get_mut(place)
+                .map(|level| *level = level.wrapping_add(correction))
+                .ok_or(DAMAGED)
+        };
+        for (place, fine) in notable.iter().zip(self.fine.read(notable.len())?) {
+            correct(*place as usize, fine << FINE_SHIFT)?;
+        }
+        let count = self.coarse.len().min(triangle.len());
+        let mut next = 0_usize;
+        for (skipped, coarse) in self.skipped.read(count)?.into_iter().zip(self.coarse.read(count)?)
+        {
+            let place = next.saturating_add(skipped.cast_unsigned() as usize);
+            correct(place, coarse << COARSE_SHIFT)?;
+            next = place + 1;
+        }
+
+        Ok(levels.into_iter().map(variance_at).collect())
+    }
+}
+
+/// It has no branch, since which way one would go is a matter of chance.
+pub(super) fn places_where(values: &[i32], holds: impl Fn(i32) -> bool) -> Vec<u32> {
+    let mut places = vec![0; values.len() + 1];
+    let mut count = 0;
+    for (value, place) in values.iter().zip(0..) {
+        places[count] = place;
+        count += usize::from(holds(*value));
+    }
+    places.truncate(count);
+    places
+}
+
+fn rounded(level: i32, shift: u32) -> i32 {
+    (level + (1 << (shift - 1))) >> shift
+}
+
+fn variance_at(level: i32) -> f64 {
+    let level = level.clamp(*LEVELS.start(), *LEVELS.end()) + LEVEL_OF_ONE;
+    f32::from_bits((level as u32) << LEVEL_SHIFT).into()
+}

@@ -1,0 +1,102 @@
+//! A site's statistics from a covariance with noise of known size on it, in place of rows.
+
+use ndarray::Array2;
+
+use super::debias::{Debiased, debias_on_covariance, scales};
+use super::local::TOLERANCE;
+use super::nodewise::{dense, nodewise};
+use crate::numeric::dense::{divide, to_correlations};
+use crate::numeric::lasso::{Penalty, Regression};
+use crate::numeric::sparse::SparseSymmetric;
+use crate::numeric::tails::partial_variance_ratio;
+use crate::numeric::triangle::{Entry, Triangle};
+use crate::numeric::{Halt, Halted, SampleSize, blas};
+
+/// The variance formula is of first order, and takes the start for the truth. This allows for the rest.
+const NOISE_ALLOWANCE: f64 = 1.15;
+const LEAST_VARIANCE: f64 = 1e-12;
+
+pub(crate) struct NoisedFit {
+    pub(crate) correlations: Array2<f64>,
+    /// In the covariance's own units.
+    pub(crate) spreads: Vec<f64>,
+    regressions: Vec<Regression>,
+    /// For unit variances.
+    noise: Array2<f64>,
+    /// Gaussian ones that would have the same sampling error.
+    rows: f64,
+}
+
+impl NoisedFit {
+    /// `noise` is as in [`Release`](crate::privacy::Release), and `size` what all of it is worth.
+    pub(crate) fn new(
+        mut correlations: Array2<f64>,
+        mut noise: Array2<f64>,
+        rows: f64,
+        size: SampleSize,
+        halt: Halt,
+    ) -> Result<Self, Halted> {
+        let variables = correlations.nrows();
+        let spreads = to_correlations(&mut correlations, LEAST_VARIANCE);
+        divide(&mut noise, &spreads);
+
+        let penalty = Penalty::Scaled(size.penalty_rate(variables));
+        let mut regressions = nodewise(&correlations, penalty, TOLERANCE, halt)?;
+        regressions.iter_mut().for_each(|fit| fit.limit_diagonal_bias(size));
+        Ok(Self { correlations, spreads, regressions, noise, rows })
+    }
+
+    /// Round 1's statistics, with variances for one of `size`'s rows.
+    pub(crate) fn debiased(&self, size: SampleSize) -> Debiased {
+        let debiased = debias_on_covariance(&self.correlations, &self.regressions);
+        let overlaps = self.overlaps(&debiased.scales);
+
+        let entries = Triangle { size: self.spreads.len() }.entries().zip(&debiased.values);
+        let variance = |(entry, value): (Entry, &f64)| {
+            let sampling = (1.0 + value * value) / self.rows;
+            size.effective_rows()
+                * (sampling + NOISE_ALLOWANCE * noise_variance(entry, *value, &overlaps))
+        };
+        let variances = Some(entries.map(variance).collect());
+        Debiased { variances, ..debiased }
+    }
+
+    /// The inner products of the start's columns over their scales, through the noise's matrix.
+    fn overlaps(&self, scales: &[f64]) -> Array2<f64> {
+        let mut columns = dense(&self.regressions, &vec![1.0; scales.len()]);
+        columns /= &ndarray::aview1(scales);
+        blas::call(|| columns.t().dot(&self.noise).dot(&columns))
+    }
+
+    /// How many plain rows would give the partial correlations as well.
+    pub(crate) fn worth(&self) -> SampleSize {
+        let lengths = self.overlaps(&scales(&self.regressions)).into_diag();
+        let noise = lengths.mean().unwrap_or(0.0).powi(2);
+        SampleSize::effective((self.rows.recip() + noise).recip())
+    }
+
+    /// Debiases an estimate, with input and output relative to round 1's scales.
+    pub(crate) fn refine(&self, estimate: &SparseSymmetric, wanted: &[Entry]) -> Vec<f64> {
+        let scales = scales(&self.regressions);
+        let estimate = estimate.scaled(&scales).to_array();
+        let sandwich = blas::call(|| estimate.dot(&self.correlations).dot(&estimate));
+
+        let value = |entry: &Entry| {
+            let place = [entry.row(), entry.column()];
+            (2.0 * estimate[place] - sandwich[place]) / entry.product(&scales)
+        };
+        wanted.iter().map(value).collect()
+    }
+}
+
+/// The variance that the noise gives an entry z, or its partial correlation if that asks for more.
+fn noise_variance(entry: Entry, z: f64, overlaps: &Array2<f64>) -> f64 {
+    let first = overlaps[[entry.row(), entry.row()]];
+    let second = overlaps[[entry.column(), entry.column()]];
+    let shared = overlaps[[entry.row(), entry.column()]];
+
+    let of_entry = first * second + shared * shared;
+    let of_diagonals = 0.5 * z * z * (first * first + second * second + 2.0 * shared * shared);
+    let of_partial = of_entry - 2.0 * z * shared * (first + second) + of_diagonals;
+    of_entry.max(of_partial / partial_variance_ratio(z))
+}

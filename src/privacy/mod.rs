@@ -1,0 +1,193 @@
+//! Differential privacy: a site releases its noised covariance once, and answers from that alone.
+
+mod advice;
+mod bounds;
+mod guarantee;
+mod ledger;
+mod mechanism;
+mod noise;
+mod queries;
+
+#[cfg(test)]
+mod tests;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rand::SeedableRng;
+use rand::rngs::SysRng;
+use rand_chacha::ChaCha20Rng;
+
+pub use self::bounds::Bounds;
+use self::bounds::Range;
+pub use self::guarantee::Guarantee;
+use self::ledger::{Ledger, Line, Subject};
+pub(crate) use self::mechanism::Release;
+use self::noise::Noise;
+use crate::heat::limits;
+use crate::numeric::SampleSize;
+use crate::runtime::RunError;
+use crate::wording::list;
+use crate::{Error, Fault, SiteData};
+
+/// An owner's demand that all a site sends be (ε, δ)-differentially private. No message can weaken it.
+///
+/// ```
+/// use fedheat::{Bounds, Privacy};
+///
+/// # let site = fedheat::study::Design::new().variables(3).sites(1).rows(9000).generate(1)?.sites.remove(0);
+/// let bounds = Bounds::new([("v1", -4.0, 4.0), ("v2", -4.0, 4.0), ("v3", -4.0, 4.0)])?;
+/// let site = site.with_privacy(Privacy::new(1.0, bounds));
+///
+/// let fit = fedheat::fit_blocking([site], &fedheat::Settings::default())?;
+/// assert!(fit.sites()[0].effective_rows() < fit.sites()[0].rows() as f64);
+/// # Ok::<(), fedheat::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Privacy {
+    epsilon: f64,
+    delta: f64,
+    bounds: Bounds,
+    ledger: Ledger,
+}
+
+/// What a private site's owner should know. It is not private itself, and is never sent.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct PrivacyReport {
+    /// That of this release.
+    pub guarantee: Guarantee,
+    /// That of all of this site's releases in the ledger together.
+    pub total: Guarantee,
+    /// How many those are.
+    pub releases: usize,
+    /// Whether this one was in the ledger already, and cost nothing more.
+    pub is_reused: bool,
+    /// About the noise and the values.
+    pub warnings: Vec<String>,
+}
+
+/// A release, and what a site may say about it.
+pub(crate) struct Released {
+    pub(crate) release: Release,
+    pub(crate) size: SampleSize,
+    pub(crate) report: PrivacyReport,
+}
+
+impl Privacy {
+    /// The δ unless the owner sets another.
+    pub const DEFAULT_DELTA: f64 = 1e-6;
+
+    /// With a ledger in memory, which this value shares with its clones.
+    pub fn new(epsilon: f64, bounds: Bounds) -> Self {
+        Self {
+            epsilon,
+            delta: Self::DEFAULT_DELTA,
+            bounds,
+            ledger: Ledger::InMemory(Arc::default()),
+        }
+    }
+
+    /// Sets δ, which should be well below one over the number of rows.
+    pub fn delta(self, delta: f64) -> Self {
+        Self { delta, ..self }
+    }
+
+    /// Keeps the ledger of releases in this file, which only its owner can read. A site that
+    /// `join`s needs one, or a restart would spend the budget again.
+    pub fn ledger(self, file: impl Into<PathBuf>) -> Self {
+        Self { ledger: Ledger::InFile(file.into()), ..self }
+    }
+
+    #[cfg(feature = "remote")]
+    pub(crate) fn survives_restart(&self) -> bool {
+        matches!(self.ledger, Ledger::InFile(_))
+    }
+
+    pub(crate) fn release(&self, site: &SiteData) -> Result<Released, Error> {
+        let guarantee = Guarantee::new(self.epsilon, self.delta)?;
+        let ranges = self.check(site)?;
+        let mut warnings = Vec::from_iter(advice::about_noise(site, guarantee)?);
+        warnings.extend(advice::about_values(site, &ranges));
+
+        let subject = self.subject(site, &ranges);
+        let mut lines = self.ledger.lines()?;
+        let is_reused = lines.iter().any(|line| line.subject == subject);
+        if !is_reused {
+            let release = draw(site, &ranges, guarantee)?;
+            lines = self.ledger.add(Line::new(subject.clone(), guarantee.strength(), release))?;
+        }
+
+        lines.retain(|line| line.subject.site == site.name);
+        let releases = lines.len();
+        let strength = lines.iter().map(|line| line.strength.powi(2)).sum::<f64>().sqrt();
+        let total = if releases == 1 { guarantee } else { Guarantee::of(strength, self.delta) };
+
+        let own = lines
+            .into_iter()
+            .find(|it| it.subject == subject && it.release.units.len() == ranges.len());
+        let (rows, variables) = site.rows.dim();
+        Ok(Released {
+            release: own.ok_or_else(|| system("the privacy ledger is damaged"))?.release,
+            size: mechanism::expected_size(rows as f64, variables, guarantee.strength()),
+            report: PrivacyReport { guarantee, total, releases, is_reused, warnings },
+        })
+    }
+
+    /// Looks at nothing but what is public, since even a refusal tells something.
+    fn check(&self, site: &SiteData) -> Result<Vec<Range>, Error> {
+        let fault = |problem| Error::Data(vec![Fault { site: site.name.clone(), problem }]);
+        site.check_shape().map_err(fault)?;
+        limits::check_release(site)?;
+
+        let refuse = |reason: String| Error::Settings(format!("site `{}` {reason}", site.name));
+        if let Some(reason) = site.structure.obstacle_to_privacy() {
+            return Err(refuse(format!("cannot be private (--epsilon) with {reason}")));
+        }
+        self.bounds.of(&site.variables).map_err(|missing| {
+            refuse(format!(
+                "has no bounds for {}; add them to --bounds, or --drop those columns",
+                list(missing)
+            ))
+        })
+    }
+
+    fn subject(&self, site: &SiteData, ranges: &[Range]) -> Subject {
+        let mut public = crc32fast::Hasher::new();
+        for (name, Range { low, high }) in site.variables.iter().zip(ranges) {
+            public.update(name.as_bytes());
+            public.update([low.to_le_bytes(), high.to_le_bytes()].as_flattened());
+        }
+
+        let checksums = [u32::from_le_bytes(site.checksum()), public.finalize()];
+        Subject { site: site.name.clone(), checksums, epsilon: self.epsilon, delta: self.delta }
+    }
+}
+
+/// The generator is keyed by the operating system, and no seed of a run can reach it.
+fn draw(site: &SiteData, ranges: &[Range], guarantee: Guarantee) -> Result<Release, Error> {
+    let random = ChaCha20Rng::try_from_rng(&mut SysRng)
+        .map_err(|error| system(&format!("the system gave no randomness: {error}")))?;
+    mechanism::release(site.rows.view(), ranges, Noise::new(guarantee.strength(), random))
+        .map_err(|_| system("the privacy noise could not be drawn"))
+}
+
+fn system(problem: &str) -> Error {
+    Error::Run(RunError::System(problem.into()))
+}
+
+impl SiteData {
+    /// Makes all that the site sends differentially private. Its name, its variables' names and its
+    /// number of rows stay public.
+    #[must_use]
+    pub fn with_privacy(self, privacy: Privacy) -> Self {
+        Self { privacy: Some(privacy), ..self }
+    }
+
+    /// Makes a private site's release now, in place of when a run begins, and tells what it cost. It
+    /// sends nothing. `None` if the site is not private.
+    pub fn prepare_release(&self) -> Result<Option<PrivacyReport>, Error> {
+        self.privacy.as_ref().map(|privacy| Ok(privacy.release(self)?.report)).transpose()
+    }
+}
