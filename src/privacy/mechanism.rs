@@ -9,7 +9,7 @@ use rand::CryptoRng;
 use serde::{Deserialize, Serialize};
 
 use super::bounds::Range;
-use super::noise::{Noise, OutOfRange, PARTS};
+use super::noise::{Answer, Noise, OutOfRange, PARTS};
 use super::queries::{Rows, UNIT, integer_scale};
 use crate::numeric::dense::{packed, unpacked};
 use crate::numeric::spectrum::with_eigenvalues;
@@ -128,6 +128,20 @@ pub(super) fn expected_size(rows: f64, variables: usize, strength: f64) -> Sampl
     SampleSize::effective((rows.recip() + MAGNIFICATION * noise * noise).recip())
 }
 
+/// Variables tend to sit alike within their bounds, so answers that differ by little more than their
+/// noise are moved towards their mean (James and Stein).
+fn drawn_together(Answer { values, noise }: Answer) -> Answer {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let scatter: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    let pull = ((count - 3.0).max(0.0) * noise * noise / scatter.max(f64::MIN_POSITIVE)).min(1.0);
+
+    Answer {
+        values: values.iter().map(|value| value + pull * (mean - value)).collect(),
+        noise: noise * (1.0 - pull + pull / count).sqrt(),
+    }
+}
+
 impl<R: CryptoRng> Mechanism<R> {
     fn count(&self) -> f64 {
         self.rows.0.nrows() as f64
@@ -141,13 +155,13 @@ impl<R: CryptoRng> Mechanism<R> {
     fn standardise(&mut self) -> Result<Array1<f64>, OutOfRange> {
         let whole = UNIT * self.count();
         let places = self.rows.sum_values(|_, place| if place.is_nan() { 0.5 } else { place });
-        let places = self.noise.add(places, CENTRES)?;
+        let places = drawn_together(self.noise.add(places, CENTRES)?);
         let centres: Array1<f64> =
             places.values.iter().map(|it| (it / whole).clamp(0.0, 1.0)).collect();
 
         let distances =
             self.rows.sum_values(|variable, place| 2.0 * (place - centres[variable]).abs());
-        let distances = self.noise.add(distances, SPREADS)?;
+        let distances = drawn_together(self.noise.add(distances, SPREADS)?);
         // A spread that is too small would let one variable crowd out the others.
         let spread = |distance: &f64| {
             let distance = distance.max(0.0).hypot(distances.noise) / (2.0 * whole);

@@ -266,7 +266,7 @@ fn both_ends_say_when_the_budget_cannot_pay_for_the_estimates() {
 #[test]
 fn rounded_estimates_are_the_same_at_both_ends() {
     let federation = Federation::new(3);
-    let budget = "--byte-budget 2600 --start local";
+    let budget = "--byte-budget 3500 --start local";
     federation.desk.succeeds(&format!("fit SITES {budget} --out local"));
     let (hub, address) = federation.serve(&format!("--listen 0 --certs certs {budget}"));
     let sites = federation.join_all(&format!("--server {address} --certs certs"));

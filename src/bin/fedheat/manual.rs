@@ -48,9 +48,8 @@ pub(crate) fn options_page(mut command: Command) -> String {
         let name = command.get_name();
         let options =
             || command.get_arguments().filter(|it| !it.is_global_set() && it.get_id() != "help");
-        let about = command.get_about().map(ToString::to_string).unwrap_or_default();
         let own = options().filter(|option| option.get_help_heading().is_none());
-        add_table(&mut page, &format!("`fedheat {name}`\n\n{about}."), own.map(row));
+        add_table(&mut page, &format!("`fedheat {name}`\n\n{}", introduce(command)), own.map(row));
 
         for (heading, row) in options().filter_map(|it| Some((it.get_help_heading()?, row(it)))) {
             match shared.iter_mut().find(|it| it.heading == heading && it.row == row) {
@@ -67,6 +66,21 @@ pub(crate) fn options_page(mut command: Command) -> String {
         add_table(&mut page, &title, group.map(|it| it.row));
     }
     page.trim_end().into()
+}
+
+fn introduce(command: &Command) -> String {
+    let about = command.get_about().map(ToString::to_string).unwrap_or_default();
+    let mut headings: Vec<&str> = Vec::new();
+    for heading in command.get_arguments().filter_map(Arg::get_help_heading) {
+        if !headings.contains(&heading) {
+            headings.push(heading);
+        }
+    }
+
+    match headings.is_empty() {
+        true => format!("{about}."),
+        false => format!("{about}. More of its options are below, under: {}.", headings.join("; ")),
+    }
 }
 
 fn add_table(page: &mut String, title: &str, rows: impl Iterator<Item = String>) {
@@ -86,5 +100,5 @@ fn row(option: &Arg) -> String {
             let _ = write!(meaning, "<br>`{}`{help}", value.get_name());
         }
     }
-    format!("| `{option}` | {} |\n", meaning.replace('|', r"\|"))
+    format!("| `{option}` | {} |\n", meaning.replace('\\', r"\\").replace('|', r"\|"))
 }

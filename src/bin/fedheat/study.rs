@@ -16,22 +16,22 @@ use crate::options::apply_given;
     after_help = "Each axis takes a list, such as --sites 5,20. Run the same command again to resume, or to add replications."
 )]
 pub(crate) struct Arguments {
-    /// [default: er,band]
+    /// Which pairs are edges; this and the next options take lists [default: er,band]
     #[arg(long = "graph", value_enum, value_delimiter = ',')]
     graphs: Option<Vec<Graph>>,
-    /// [default: 100,200]
+    /// Numbers of variables [default: 100,200]
     #[arg(long, value_name = "P", value_delimiter = ',')]
     variables: Option<Vec<usize>>,
-    /// [default: 5,20]
+    /// Numbers of sites [default: 5,20]
     #[arg(long, value_name = "M", value_delimiter = ',')]
     sites: Option<Vec<usize>>,
-    /// [default: 400]
+    /// Typical numbers of rows at a site [default: 400]
     #[arg(long, value_name = "N0", value_delimiter = ',')]
     rows: Option<Vec<usize>>,
-    /// [default: 0,0.5,1]
+    /// Probabilities that an edge has its own weight at each site [default: 0,0.5,1]
     #[arg(long = "hete-ratio", value_name = "R", value_delimiter = ',')]
     hete_ratios: Option<Vec<f64>>,
-    /// [default: gaussian]
+    /// Departures from the paper's data [default: gaussian]
     #[arg(long = "scenario", value_enum, value_delimiter = ',')]
     scenarios: Option<Vec<Scenario>>,
     /// Each is recorded round by round [default: scad,soft]

@@ -24,19 +24,20 @@ pub(super) fn closing_messages(participants: &mut [Participant], left: Option<u6
     let write = |participants: &[Participant], width| -> Messages {
         participants.par_iter().map(|it| (it.id, it.order(width).into_wire(None))).collect()
     };
-    let fits = |messages: &Messages| {
-        let lengths = messages.iter().map(|(_, it)| size_of(it) + FRAME_OVERHEAD + RECEIPT_BYTES);
-        left.is_none_or(|left| lengths.sum::<u64>() <= left)
-    };
 
     let exact = write(participants, None);
-    if fits(&exact) {
+    if fits(&exact, left) {
         return exact;
     }
-    let fitting = WIDTHS.into_iter().find(|width| fits(&write(participants, Some(*width))));
+    let fitting = WIDTHS.into_iter().find(|width| fits(&write(participants, Some(*width)), left));
     let Some(width) = fitting else { return exact };
 
     participants.par_iter_mut().map(|it| (it.id, it.round(width))).collect()
+}
+
+pub(super) fn fits(messages: &Messages, left: Option<u64>) -> bool {
+    let lengths = messages.iter().map(|(_, it)| size_of(it) + FRAME_OVERHEAD + RECEIPT_BYTES);
+    left.is_none_or(|left| lengths.sum::<u64>() <= left)
 }
 
 impl Participant<'_> {

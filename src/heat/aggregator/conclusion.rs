@@ -1,7 +1,7 @@
 //! The end of a run: the fit and its warnings.
 
 use super::HeatAggregator;
-use super::closing::closing_messages;
+use super::closing::{closing_messages, fits};
 use super::outcome::{Outcome, SiteOutcome, thresholded};
 use super::peer::Contributor;
 use crate::combine::consensus::Consensus;
@@ -47,6 +47,10 @@ impl HeatAggregator {
         warnings.extend(about_privacy::noise(participants.iter().map(Participant::noise)));
 
         let closing = closing_messages(&mut participants, context.bytes_left());
+        if !fits(&closing, context.bytes_left()) {
+            warnings.push(about_fit::sites_not_told());
+        }
+
         let mut sites: Vec<SiteFit> = participants.into_iter().map(Participant::into_fit).collect();
         if evidence.shares_start {
             sites.iter_mut().enumerate().for_each(|(place, site)| site.member = Some(place));

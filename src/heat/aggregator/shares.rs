@@ -13,8 +13,6 @@ const LATER_ROUND_BYTES: u64 = 26;
 /// The result matters more than telling the sites, so until there is one, the closing gets at most
 /// one part in this many.
 const CLOSING_PART: u64 = 4;
-/// With fewer bits for an entry, round 1 loses more than later rounds gain.
-const BITS_BEFORE_SAVING: u64 = 4;
 /// A message's small fields.
 const FIELD_BYTES: u64 = 60;
 
@@ -34,6 +32,7 @@ impl Shares {
         let coded = orders.iter().filter(is_coded).count() as u64;
         let least = orders.iter().filter(is_coded).map(|it| least_reply(it, triangle)).max();
         let has_result = !orders.iter().any(|order| matches!(order.task, Task::Summarise));
+        let is_refining = orders.iter().any(|order| matches!(order.task, Task::Refine { .. }));
         let may_save =
             orders.iter().all(|it| matches!(it.task, Task::Summarise) && it.plan.folds.is_some());
 
@@ -49,15 +48,27 @@ impl Shares {
 
         // The first later round brings most of what they all do.
         let later = per_variable(LATER_ROUND_BYTES);
-        if may_save && free >= later + sites * BITS_BEFORE_SAVING * triangle.len() as u64 / 8 {
+        if may_save && free >= later + sites * fair_summary(triangle) {
             free -= later;
         }
 
         // What a reply cannot use stays free for sending frames again.
         let most = most_reply(triangle);
         let allowance = (free / coded.max(1)).min(most).max(least.unwrap_or(0)).max(known_least);
-        Self { allowance, expected: others + coded * allowance }
+
+        // One more refinement is worth less than the sites' getting their estimates.
+        let takes_from_closing = is_refining && coded * allowance > free;
+        let expected = if takes_from_closing { left } else { others + coded * allowance };
+        Self { allowance, expected }
     }
+}
+
+/// With less, round 1 loses more than later rounds gain.
+fn fair_summary(triangle: Triangle) -> u64 {
+    const BITS_PER_ENTRY: usize = 4;
+    const BYTES_PER_VARIABLE: usize = 8;
+    (BITS_PER_ENTRY * triangle.len() / 8 + BYTES_PER_VARIABLE * triangle.size) as u64
+        + 3 * FIELD_BYTES
 }
 
 /// Below this, asking is no use.

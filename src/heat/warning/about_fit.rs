@@ -161,3 +161,8 @@ fn does_bias_survive(evidence: &Evidence) -> bool {
     let limit = if evidence.later.is_some() { REFINED_BIAS_LIMIT } else { BIAS_LIMIT };
     sites >= FEWEST_SITES_WITH_BIAS && bias > limit
 }
+
+pub(crate) fn sites_not_told() -> Warning {
+    let text = "the byte budget could not pay for sending the sites their estimates, so none was checked against its rows; raise --byte-budget";
+    Warning::new(Concern::OutOfBudget, text)
+}

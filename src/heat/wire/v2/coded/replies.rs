@@ -192,13 +192,12 @@ impl Report {
 
 fn coarsened(rounding_variance: f32) -> Warning {
     let cost = match rounding_variance {
-        ..0.1 => "little accuracy",
-        ..0.5 => "as much as up to a third of the rows",
-        _ => "as much as a third of the rows or more",
+        ..0.1 => "costs little accuracy",
+        ..0.5 => "is like losing up to a third of the rows",
+        _ => "is like losing a third of the rows or more",
     };
-    let text = format!(
-        "the byte budget made its values coarser, which costs {cost}; the tests allow for that"
-    );
+    let text =
+        format!("the byte budget made its values coarser, which {cost}; the tests allow for that");
     Warning::new(Concern::OutOfBudget, text)
 }
 
