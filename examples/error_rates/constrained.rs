@@ -15,8 +15,7 @@ fn matrices(simulated: &Simulated) -> Vec<Table> {
 pub(crate) fn budgets(replications: u64) -> Result<(), BoxError> {
     println!("| data | bytes | {COLUMNS} |");
     for scenario in [Scenario::Gaussian, Scenario::HeavyTails] {
-        let coded =
-            [None, Some(80_000), Some(35_000)].map(|it| (Encoding::Coded, it));
+        let coded = [None, Some(80_000), Some(35_000)].map(|it| (Encoding::Coded, it));
         for (encoding, budget) in [(Encoding::Compact, None)].into_iter().chain(coded) {
             let label = budget.map_or(format!("{encoding:?}"), |bytes: u64| bytes.to_string());
             print_means(&format!("{scenario:?} | {label}"), replications, |seed, _| {

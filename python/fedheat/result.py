@@ -163,17 +163,23 @@ class Result:
         return pd.DataFrame(square.copy(), index=names, columns=names)
 
     def _table(self, file: str) -> pd.DataFrame:
-        table = pd.read_csv(
-            io.StringIO(self._fitted.file(file)),
-            dtype=dict.fromkeys(_NAME_COLUMNS, str),
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",
-        )
+        table = _read_exactly(self._fitted.file(file))
         table.columns = table.columns.str.replace(_DISARMED, "", regex=True)
         for column in table.columns.intersection(list(_NAME_COLUMNS)):
             table[column] = table[column].str.replace(_DISARMED, "", regex=True)
         return table
+
+
+def _read_exactly(text: str) -> pd.DataFrame:
+    def read(types: Any) -> pd.DataFrame:
+        return pd.read_csv(io.StringIO(text), dtype=types, keep_default_na=False, na_values=[""])
+
+    # The parser of older pandas can be off in the last digit, and Python's is not.
+    table = read(dict.fromkeys(_NAME_COLUMNS, str))
+    cells = read(object)
+    for column in table.select_dtypes("float").columns:
+        table[column] = cells[column].astype(float)
+    return table
 
 
 def _partial(precision: pd.DataFrame) -> pd.DataFrame:

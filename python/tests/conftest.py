@@ -21,6 +21,4 @@ def command(tmp_path):
 @pytest.fixture
 def clinics(command, tmp_path):
     command("generate", "--clinics", "--out", ".")
-    return {
-        site: pd.read_csv(tmp_path / f"{site}.csv", float_precision="round_trip") for site in SITES
-    }
+    return {site: pd.read_csv(tmp_path / f"{site}.csv") for site in SITES}

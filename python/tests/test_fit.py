@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fedheat.FedheatWarning")
 
 
 def matrix(file):
-    return pd.read_csv(file, index_col=0, float_precision="round_trip")
+    return pd.read_csv(file, index_col=0, dtype=object).astype(float).rename(index=str)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,11 @@ def test_one_frame_is_split_by_a_column_or_by_its_index(clinics):
     expected = fedheat.fit(dict(sorted(clinics.items())), adjust="batch").precision["hull"]
     stacked = pd.concat(clinics, names=["hospital", None])
     for frame in [stacked, stacked.reset_index("hospital").astype({"batch": "category"})]:
-        assert fedheat.fit(frame, group_by="hospital", adjust="batch").precision["hull"].equals(expected)
+        assert (
+            fedheat.fit(frame, group_by="hospital", adjust="batch")
+            .precision["hull"]
+            .equals(expected)
+        )
 
 
 def test_arrays_and_nullable_columns_give_the_same_numbers(clinics):
@@ -63,7 +67,9 @@ def test_the_result_shows_the_one_difference(clinics):
     differing = result.discoveries.query("differs")
     assert differing[["from", "to"]].values.tolist() == [["insulin", "glucose"]]
     assert list(result.sites["site"]) == list(result.precision) == list(clinics)
-    assert result.traffic["bytes"].sum() == result.summary["bytes_up"] + result.summary["bytes_down"]
+    assert (
+        result.traffic["bytes"].sum() == result.summary["bytes_up"] + result.summary["bytes_down"]
+    )
 
     graph = result.to_networkx("hull")
     assert len(graph) == 8 and abs(graph["insulin"]["glucose"]["weight"]) < 0.15
@@ -85,7 +91,9 @@ def test_warnings_are_pythons_and_name_keywords(clinics):
 
     said = [warning.message for warning in caught]
     assert any("`adjust` batch" in str(it) for it in said) and "--" not in str(said)
-    assert any((it.concern, it.sites, it.columns) == ("HeavyTails", ["york"], ["waist"]) for it in said)
+    assert any(
+        (it.concern, it.sites, it.columns) == ("HeavyTails", ["york"], ["waist"]) for it in said
+    )
     assert caught[0].filename == __file__
 
 

@@ -1,4 +1,4 @@
-//! What version 1 of each format left on users' disks still opens.
+//! What each version of each format left on users' disks still opens.
 
 use std::path::Path;
 
@@ -26,11 +26,15 @@ fn a_stored_manifest_still_tells_our_files_from_the_users() {
 
 #[test]
 fn a_stored_checkpoint_still_resumes() {
+    ["checkpoint-1", "checkpoint-2"].into_iter().for_each(resume_from);
+}
+
+fn resume_from(checkpoint: &str) {
     let desk = Desk::new();
     desk.copy_in("small/sites/a.csv", "a.csv");
     for round in 0..2 {
         let to = format!("hub/.fedheat-checkpoint/round-{round}.answers");
-        desk.copy_in(&format!("stored/checkpoint-1/round-{round}.answers"), &to);
+        desk.copy_in(&format!("stored/{checkpoint}/round-{round}.answers"), &to);
     }
     let (hub, address) = Process::serve(&desk, "--sites a --listen 0 --plaintext");
     desk.succeeds(&format!("join a.csv --server {address} --plaintext --log log --out a"));
