@@ -1,6 +1,7 @@
 //! Fitting sites that are all in this process.
 
 use std::collections::HashMap;
+use std::pin::Pin;
 
 use ndarray::Array2;
 
@@ -65,7 +66,19 @@ pub async fn fit_with(
     settings: &Settings,
     options: RunOptions,
 ) -> Result<Fit, Error> {
-    let sites = collect(sites);
+    start(collect(sites), settings, options).await
+}
+
+/// Boxed and free of type parameters, so that the run is compiled once and not for each caller.
+fn start(
+    sites: Vec<SiteData>,
+    settings: &Settings,
+    options: RunOptions,
+) -> Pin<Box<dyn Future<Output = Result<Fit, Error>> + Send + '_>> {
+    Box::pin(run(sites, settings, options))
+}
+
+async fn run(sites: Vec<SiteData>, settings: &Settings, options: RunOptions) -> Result<Fit, Error> {
     let threads = options.threads;
     limits::check_sites(&sites, settings, thread_count(threads))?;
 
