@@ -40,7 +40,7 @@ test-python: openblas $(PYTHON_TOOLS)
 	cd python && $(VENV)/bin/mypy
 
 wheel: openblas $(PYTHON_TOOLS)
-	PATH="$(VENV)/bin:$$PATH" maturin build --release --auditwheel repair --manifest-path python/Cargo.toml
+	PATH="$(VENV)/bin:$$PATH" maturin build --release --auditwheel repair --out $(TARGET)/dist --manifest-path python/Cargo.toml
 
 $(PYTHON_TOOLS): python/requirements-dev.txt
 	$(call need,python3 -c 'import ensurepip',Python,python3-venv)
