@@ -52,6 +52,7 @@ pub(super) enum Verdict {
     /// A variable that might be something else, and why.
     Doubtful(&'static str),
     Labels,
+    TrueAndFalse,
     Identifier,
     Empty,
 }
@@ -271,7 +272,8 @@ impl Column {
                 && (identifiers::is_id_name(name)
                     || (self.texts.len() > numbers && Cell::text(bare).number().is_none()))
             {
-                return Ok(Verdict::Labels);
+                let is_truth = Cell::text(text).truth().is_some();
+                return Ok(if is_truth { Verdict::TrueAndFalse } else { Verdict::Labels });
             }
             let problem = format!(
                 "column `{name}` holds `{text}`, which is not a number; correct it, list it under --missing, or --drop the column"

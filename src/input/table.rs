@@ -63,6 +63,7 @@ struct Sorted {
     group: Option<Column>,
     /// The names of those left out.
     labels: Vec<String>,
+    truths: Vec<String>,
     ids: Vec<String>,
     records: Vec<String>,
     /// The variables that might be something else, by the reason.
@@ -101,11 +102,12 @@ impl Sorted {
             Verdict::Variable | Verdict::Empty => {}
             Verdict::Doubtful(doubt) => self.doubts.entry(doubt).or_default().push(name),
             Verdict::Labels => self.labels.push(name),
+            Verdict::TrueAndFalse => self.truths.push(name),
             Verdict::Identifier => self.ids.push(name),
         }
         match verdict {
             Verdict::Variable | Verdict::Doubtful(_) => self.variables.push(column),
-            Verdict::Labels | Verdict::Identifier => {
+            Verdict::Labels | Verdict::TrueAndFalse | Verdict::Identifier => {
                 self.descriptors.push(column.into_descriptor(Purpose::Unused))
             }
             Verdict::Empty => {}
@@ -117,6 +119,7 @@ impl Sorted {
         let may_keep_ids = if self.ids.iter().all(String::is_empty) { "" } else { may_keep };
         let left_out = [
             (&self.labels, "text or dates, not numbers", ""),
+            (&self.truths, "true and false", " (--keep reads them as 1 and 0)"),
             (&self.ids, "an index, ids or dates", may_keep_ids),
             (&self.records, "Qualtrics' own records", may_keep),
         ];

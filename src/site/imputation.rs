@@ -11,6 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
+use super::gaps::Gaps;
 use crate::numeric::columns::by_variable;
 use crate::numeric::kernels::{dot, row};
 use crate::numeric::products::{gram, par_rows};
@@ -35,14 +36,13 @@ pub(super) fn standardize_observed(data: &mut Array2<f64>) -> Vec<f64> {
     par_rows(data).map(standardize).collect()
 }
 
-/// Fills the gaps of standardised variables, with the help of complete `predictors`. Returns, for each
-/// variable and row, the share of the variable's residual on all others that the row tells.
+/// Fills the gaps of standardised variables, with the help of complete `predictors`.
 pub(super) fn complete(
     data: &mut Array2<f64>,
     predictors: &ArrayRef2<f64>,
     random: &mut ChaCha8Rng,
     halt: Halt,
-) -> Result<Array2<f64>, Halted> {
+) -> Result<Gaps, Halted> {
     let variables = data.nrows();
     let mut table = Gapped::new(data, predictors);
 
@@ -60,12 +60,13 @@ pub(super) fn complete(
         }
     }
 
-    let told = table.shares_told(&model, &doubts);
+    let told = table.shares_told(&model, &doubts).slice_move(s![..variables, ..]);
+    let gaps = Gaps::new(told, &table.gaps, &model.precision);
     table.add_draws(&doubts, random);
     let completed = recoloured(table.centred_by_variable(), &model, halt)?;
 
     data.assign(&completed.slice(s![..variables, ..]));
-    Ok(told.slice_move(s![..variables, ..]))
+    Ok(gaps)
 }
 
 struct Model {

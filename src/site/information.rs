@@ -2,42 +2,28 @@
 
 use ndarray::{Array2, ArrayRef2, Axis};
 
-use crate::numeric::dense::packed;
+use super::gaps::Gaps;
 use crate::numeric::dependence::Dependence;
 use crate::numeric::kernels::{dot, row};
-use crate::numeric::products::gram;
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted};
-
-/// A pair that no row tells anything about still gets a finite variance.
-const LEAST_TOLD: f64 = 1e-4;
 
 pub(crate) struct Information {
     pub(super) dependence: Dependence,
     /// How many times dependence inflates a typical pair's variance (the design effect).
     design_effect: f64,
-    /// For each variable and row, the share of the variable's residual that was observed.
-    told: Option<Array2<f64>>,
-    /// That share for a typical pair.
+    gaps: Option<Gaps>,
+    /// The share of a row that the gaps leave a typical pair.
     typical_told: f64,
 }
 
 impl Information {
-    pub(super) fn new(
-        dependence: Dependence,
-        data: &ArrayRef2<f64>,
-        told: Option<Array2<f64>>,
-    ) -> Self {
+    pub(super) fn new(dependence: Dependence, data: &ArrayRef2<f64>, gaps: Option<Gaps>) -> Self {
         let mean_over_variables = |of: &Array2<f64>| of.sum_axis(Axis(0)) / of.nrows() as f64;
         let design_effect = 1.0 + mean_over_variables(&dependence.profiles(data)).pow2().sum();
 
-        let typical_told = told.as_ref().and_then(|told| mean_over_variables(told).pow2().mean());
-        Self {
-            dependence,
-            design_effect,
-            told,
-            typical_told: typical_told.unwrap_or(1.0).max(LEAST_TOLD),
-        }
+        let typical_told = gaps.as_ref().map_or(1.0, Gaps::typical_told);
+        Self { dependence, design_effect, gaps, typical_told }
     }
 
     /// What one row is worth for a typical pair.
@@ -51,7 +37,7 @@ impl Information {
 
     /// Whether every pair gets as much from a row as the typical one.
     pub(crate) fn is_uniform(&self) -> bool {
-        self.are_rows_independent() && self.told.is_none()
+        self.are_rows_independent() && self.gaps.is_none()
     }
 
     /// How many times noisier the covariance is than the difference of its halves shows, since filled
@@ -79,11 +65,10 @@ impl Information {
             }
         }
 
-        if let Some(told) = &self.told {
-            for (variance, told) in variances.iter_mut().zip(packed(&gram(told.view(), halt)?)) {
-                *variance *= self.typical_told / told.max(LEAST_TOLD);
-            }
-        }
-        Ok(())
+        self.gaps.as_ref().map_or(Ok(()), |gaps| gaps.adjust_variances(variances, halt))
+    }
+
+    pub(super) fn is_mostly_missing(&self, variable: usize) -> bool {
+        self.gaps.as_ref().is_some_and(|gaps| gaps.is_mostly_missing(variable))
     }
 }

@@ -6,6 +6,7 @@ mod copies;
 mod data;
 pub(crate) mod diagnosis;
 mod folds;
+mod gaps;
 mod imputation;
 mod information;
 pub(crate) mod names;

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::adjustment::Basis;
 use super::checks::refuse_any;
+use super::gaps::Gaps;
 use super::imputation::{complete, standardize_observed};
 use super::information::Information;
 use super::raw::RawTraits;
@@ -60,8 +61,7 @@ pub(crate) struct PreparedTable {
 struct Cleaned {
     data: Array2<f64>,
     spreads: Vec<f64>,
-    /// What imputation says each row tells of each variable.
-    told: Option<Array2<f64>>,
+    gaps: Option<Gaps>,
     covariates: usize,
 }
 
@@ -79,10 +79,10 @@ impl Cleaned {
         let mut spreads =
             if has_gaps { standardize_observed(&mut data) } else { standardize(&mut data) };
 
-        let mut told = None;
+        let mut gaps = None;
         if has_gaps {
             let mut random = crate::random::stream(seed, "gaps", &site.name);
-            told =
+            gaps =
                 Some(complete(&mut data, &(&basis.0 * (rows as f64).sqrt()), &mut random, halt)?);
         }
 
@@ -95,13 +95,18 @@ impl Cleaned {
             let regained = (rows as f64 / (rows - basis.rank()) as f64).sqrt();
             spreads.iter_mut().zip(left).for_each(|(spread, left)| *spread *= left * regained);
         }
-        Ok(Self { data, spreads, told, covariates: basis.rank() })
+        Ok(Self { data, spreads, gaps, covariates: basis.rank() })
     }
 
     fn reordered(self, order: &[usize]) -> Self {
         let select = |of: Array2<f64>| of.select(Axis(0), order).as_standard_layout().into_owned();
         let spreads = order.iter().map(|column| self.spreads[*column]).collect();
-        Self { data: select(self.data), spreads, told: self.told.map(select), ..self }
+        Self {
+            data: select(self.data),
+            spreads,
+            gaps: self.gaps.map(|gaps| gaps.reordered(order)),
+            ..self
+        }
     }
 }
 
@@ -124,8 +129,8 @@ impl PreparedTable {
             names = order.iter().map(|column| site.variables[*column].clone()).collect();
         }
 
-        let Cleaned { mut data, spreads: mut units, told, covariates } = cleaned;
-        let information = Information::new(site.structure.dependence.clone(), &data, told);
+        let Cleaned { mut data, spreads: mut units, gaps, covariates } = cleaned;
+        let information = Information::new(site.structure.dependence.clone(), &data, gaps);
         let size = effective_size(data.ncols() - covariates, &information)?;
 
         if preparation.standardize {

@@ -166,3 +166,18 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_column_that_one_site_seldom_measured_is_named_and_makes_few_false_differences() {
+    let thinned = |seed| {
+        let mut sites = equal_sites(300, seed);
+        sites[0] = edited(&sites[0], |rows| rows.slice_mut(s![28.., 2]).fill(f64::NAN));
+        default_fit(sites.into_iter().map(SiteData::with_missing_values).collect())
+    };
+    let fits: Vec<_> = (0..40).map(thinned).collect();
+
+    let is_named =
+        |it: &fedheat::Warning| it.message().contains("most values") && it.columns() == ["v3"];
+    assert!(fits.iter().all(|fit| fit.warnings().iter().any(is_named)));
+    assert!(fits.iter().filter(|fit| fit.edges().iter().any(|edge| edge.differs)).count() <= 6);
+}

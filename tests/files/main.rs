@@ -49,3 +49,12 @@ fn gzip(content: &[u8]) -> Vec<u8> {
 fn saved(file: &str) -> Vec<u8> {
     std::fs::read(format!("tests/data/forms/{file}")).unwrap()
 }
+
+#[test]
+fn blank_rows_among_the_numbers_are_counted_and_true_or_false_is_named() {
+    let loaded =
+        read(&Reader::new(), "a,b,c\n1.5,2,True\n,,\n\n,,\n0.5,3,False\n2.5,1,True\n,,\n").unwrap();
+    let notes = loaded.notes.join("\n");
+    assert!(notes.contains("left out 2 row(s) with no value"), "{notes}");
+    assert!(notes.contains("`c`: true and false (--keep"), "{notes}");
+}

@@ -89,6 +89,12 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
                  drop them (--drop) or merge rare categories"
             )
         }),
+        Symptom::MostlyMissing(columns) => about(Concern::TestsInDoubt, columns, &|columns| {
+            format!(
+                "most values of {columns} are missing, so their edges rest on few rows and on the gaps being random; \
+                 do not trust differences there, or drop them (--drop)"
+            )
+        }),
         Symptom::HeavyTails { columns, transform, is_positive } => {
             about(Concern::HeavyTails, columns, &|columns| {
                 format!(

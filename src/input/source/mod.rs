@@ -7,11 +7,13 @@ mod gzip;
 mod lines;
 mod npy;
 mod parquet;
+mod screen;
 mod spss;
 mod stata;
 mod text;
 mod workbook;
 
+pub(super) use self::screen::screened;
 use std::fs::File;
 use std::path::Path;
 
@@ -20,7 +22,7 @@ use self::format::Format;
 use self::gzip::Opened;
 pub(super) use self::workbook::Survey;
 use super::cell::Cell;
-use super::{InputError, Reader, limits};
+use super::{InputError, Reader};
 use crate::runtime::panics::catch_panic;
 
 /// Takes each row that is not blank, with its line number.
@@ -45,26 +47,17 @@ pub(crate) fn for_each_row(
     options: &Reader,
     visit: Visit,
 ) -> Result<Form, InputError> {
-    let visit: Visit = &mut within_limits(visit);
     let source = open(path)?;
-    guarded(|| match source {
-        Source::Workbook(packed) => workbook::read(&packed, options.sheet.as_deref(), visit),
-        Source::Stream(Format::Npy, file) => npy::read(file.bytes, visit),
-        Source::Stream(Format::Parquet, file) => parquet::read(file.into_whole()?, visit),
-        Source::Stream(Format::Spss, file) => spss::read(&file.into_whole()?, options, visit),
-        Source::Stream(Format::Stata, file) => stata::read(file.bytes, options, visit),
-        Source::Stream(_, file) => text::read(file, options, visit),
+    screened(visit, |visit| {
+        guarded(|| match source {
+            Source::Workbook(packed) => workbook::read(&packed, options.sheet.as_deref(), visit),
+            Source::Stream(Format::Npy, file) => npy::read(file.bytes, visit),
+            Source::Stream(Format::Parquet, file) => parquet::read(file.into_whole()?, visit),
+            Source::Stream(Format::Spss, file) => spss::read(&file.into_whole()?, options, visit),
+            Source::Stream(Format::Stata, file) => stata::read(file.bytes, options, visit),
+            Source::Stream(_, file) => text::read(file, options, visit),
+        })
     })
-}
-
-/// Counts the rows and columns against their limits, and skips blank rows.
-pub(super) fn within_limits(visit: Visit) -> impl FnMut(u64, &[Cell]) -> Result<(), InputError> {
-    let mut rows = 0;
-    move |line, cells| {
-        rows += 1;
-        limits::check_shape(rows, cells.len()).map_err(|it| InputError::on_line(line, it))?;
-        if cells.iter().all(Cell::is_empty) { Ok(()) } else { visit(line, cells) }
-    }
 }
 
 /// Which of a workbook's sheets hold tables.
