@@ -20,6 +20,8 @@ pub struct RunOptions {
     pub(crate) recording: Recording,
     pub(crate) cancellation: CancellationToken,
     pub(crate) post_mortem: Option<PostMortem>,
+    /// Set by a search, whose faults may never heal.
+    pub(crate) most_rounds: Option<usize>,
     listener: Option<mpsc::UnboundedSender<Event>>,
 }
 

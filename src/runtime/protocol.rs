@@ -45,7 +45,8 @@ pub trait Site: Send + 'static {
         context: &Context,
     ) -> Result<Self::Reply, BoxError>;
 
-    /// Takes the closing message of [`Step::finish_with`].
+    /// Takes the closing message of [`Step::finish_with`]. It comes again if the site crashes
+    /// before its receipt is on its way.
     fn conclude(&mut self, _closing: Self::Request, _context: &Context) -> Result<(), BoxError> {
         Ok(())
     }

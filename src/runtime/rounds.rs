@@ -113,6 +113,10 @@ impl<A: Aggregator> Rounds<'_, A> {
             let mut step = self.affordable_step(turn).instrument(span).await?;
 
             let Exchange { round, closing } = step.exchange;
+            if self.options.most_rounds.is_some_and(|most| round as usize > most) {
+                return Err(RunError::Endless { round }.into());
+            }
+
             span = tracing::info_span!("round", round, closing);
             let output = step.output.take();
             turn = self.exchange(step, transport).instrument(span.clone()).await?;

@@ -8,6 +8,7 @@ mod page;
 #[path = "../support/planned.rs"]
 mod planned;
 mod policies;
+mod quorums;
 mod search;
 #[path = "../support/mod.rs"]
 mod support;

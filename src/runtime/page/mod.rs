@@ -7,11 +7,22 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use super::{Trace, Traffic};
+use crate::markup::Markup;
 
 /// Writes a page with a run's bytes by round, kind and site, each site's compute and transfer time,
 /// and a timeline of its messages and faults. The timeline needs a run that
 /// [recorded](super::RunOptions::record) a trace. The page loads nothing and runs no script.
 pub fn write_page(traffic: &Traffic, trace: &Trace, out: impl Write) -> io::Result<()> {
+    write_page_with("", traffic, trace, out)
+}
+
+/// The story's lines stand at the top.
+pub(super) fn write_page_with(
+    story: &str,
+    traffic: &Traffic,
+    trace: &Trace,
+    out: impl Write,
+) -> io::Result<()> {
     let out = &mut io::BufWriter::new(out);
     writeln!(
         out,
@@ -20,6 +31,8 @@ pub fn write_page(traffic: &Traffic, trace: &Trace, out: impl Write) -> io::Resu
          <title>A fedheat run</title><style>{}</style><main><h1>A fedheat run</h1>",
         include_str!("page.css")
     )?;
+
+    story.lines().try_for_each(|line| writeln!(out, "<p>{}</p>", Markup(line)))?;
 
     let rounds = traffic.rounds();
     let resent = rounds.iter().map(|round| round.bytes_retransmitted).sum();

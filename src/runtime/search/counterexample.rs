@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use super::Fault;
-use crate::runtime::{Network, Trace, Traffic, write_page};
+use crate::runtime::page::write_page_with;
+use crate::runtime::{Network, Trace, Traffic};
 
 /// The smallest schedule found that breaks an invariant. It prints as a network file that replays
 /// it, with the story in comments.
@@ -46,25 +47,28 @@ impl Counterexample {
         &self.0.trace
     }
 
-    /// Writes the failing run as a page; see [`write_page`].
+    /// Writes the failing run as a page; see [`write_page`](crate::runtime::write_page).
     pub fn write_page(&self, out: impl Write) -> io::Result<()> {
-        write_page(&self.0.traffic, &self.0.trace, out)
+        write_page_with(&self.story(), &self.0.traffic, &self.0.trace, out)
     }
-}
 
-impl std::fmt::Display for Counterexample {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Evidence { schedules, violation, faults, network, .. } = &*self.0;
+    fn story(&self) -> String {
+        let Evidence { schedules, violation, faults, .. } = &*self.0;
         let mut story = match schedules {
             0 => format!("The invariant fails without any fault: {violation}"),
             _ => format!("The invariant fails in schedule {schedules}: {violation}"),
         };
         story.extend(faults.iter().map(|fault| format!("\n- {fault}")));
+        story
+    }
+}
 
-        for line in story.lines() {
+impl std::fmt::Display for Counterexample {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        for line in self.story().lines() {
             writeln!(f, "# {}", line.replace(char::is_control, " "))?;
         }
-        f.write_str(&network.to_toml())
+        f.write_str(&self.0.network.to_toml())
     }
 }
 

@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use crate::runtime::{Action, Direction, Moment, Network, ScriptedEvent};
+use crate::wording::list;
 
-/// One thing that goes wrong, and how long it lasts.
+/// One thing that goes wrong, for the aggregator or for some sites together, and how long it lasts.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Fault {
-    /// `None` for the aggregator.
-    pub(super) site: Option<String>,
+    /// None for the aggregator.
+    pub(super) sites: Vec<String>,
     pub(super) kind: Kind,
     pub(super) at: Moment,
     /// `None` if it never ends.
@@ -38,7 +39,27 @@ impl Fault {
 
         let timed =
             beginning.into_iter().map(|action| (action, self.at)).chain(end.zip(self.until));
-        timed.map(|(action, at)| ScriptedEvent { site: self.site.clone(), action, at }).collect()
+        let for_all =
+            |(action, at)| self.victims().map(move |site| ScriptedEvent { site, action, at });
+        timed.flat_map(for_all).collect()
+    }
+
+    /// As a script names them.
+    fn victims(&self) -> impl Iterator<Item = Option<String>> {
+        self.sites.iter().cloned().map(Some).chain(self.sites.is_empty().then_some(None))
+    }
+
+    /// The fault with half of its sites, and then without each.
+    fn narrower(&self) -> Vec<Self> {
+        let sites = &self.sites[..];
+        if sites.len() < 2 {
+            return Vec::new();
+        }
+
+        let (first, second) = sites.split_at(sites.len() / 2);
+        let without = (0..sites.len()).map(|place| [&sites[..place], &sites[place + 1..]].concat());
+        let groups = [first.to_vec(), second.to_vec()].into_iter().chain(without);
+        groups.map(|sites| Self { sites, ..self.clone() }).collect()
     }
 
     /// Faults like this one that are easier to follow, the easiest first.
@@ -50,7 +71,7 @@ impl Fault {
             ..self.clone()
         };
 
-        let mut plainer = Vec::new();
+        let mut plainer = self.narrower();
         let is_relative = self.until.is_none() || self.duration().is_some();
         if is_relative && !self.at.offset.is_zero() {
             plainer.push(lasting(Moment { offset: Duration::ZERO, ..self.at }, self.duration()));
@@ -80,7 +101,7 @@ pub(super) fn with_faults(network: Network, faults: &[Fault]) -> Network {
 
 impl std::fmt::Display for Fault {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match (self.kind, &self.site) {
+        match (self.kind, self.sites.first()) {
             (Kind::Partition(None), Some(site)) => {
                 write!(f, "site `{site}` is cut off {}", self.at)?
             }
@@ -88,10 +109,15 @@ impl std::fmt::Display for Fault {
         }
 
         match (self.kind, self.duration(), self.until) {
-            (Kind::Loss(_), ..) => Ok(()),
-            (_, Some(duration), _) => write!(f, ", for {duration:?}"),
-            (_, None, Some(until)) => write!(f, ", until {} opens", until.stage),
-            (_, None, None) => f.write_str(", for good"),
+            (Kind::Loss(_), ..) => {}
+            (_, Some(duration), _) => write!(f, ", for {duration:?}")?,
+            (_, None, Some(until)) => write!(f, ", until {} opens", until.stage)?,
+            (_, None, None) => f.write_str(", for good")?,
+        }
+
+        match &self.sites[..] {
+            [] | [_] => Ok(()),
+            [_, others @ ..] => write!(f, "; likewise {}", list(others)),
         }
     }
 }

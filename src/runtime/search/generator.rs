@@ -19,6 +19,12 @@ const CHANCE_OF_USUAL_STAGE: f64 = 0.75;
 /// Bugs that need two faults mostly need them close together.
 const CHANCE_OF_SAME_STAGE: f64 = 0.5;
 const CHANCE_OF_SAME_SITE: f64 = 0.3;
+/// A protocol with quorums survives any one site's faults, so it is tested only by those of groups.
+const CHANCE_OF_GROUPS: f64 = 0.4;
+/// Among groups, that a fault is followed by the same for all the other sites.
+const CHANCE_OF_OPPOSITE: f64 = 0.4;
+/// Among groups, that one is cut off for exactly one round.
+const CHANCE_OF_WHOLE_ROUND: f64 = 0.4;
 /// How long a fault lasts, as a multiple of how long its round would wait.
 const LENGTHS: [f64; 8] = [0.001, 0.01, 0.02, 0.5, 1.1, 1.5, 2.5, 4.5];
 
@@ -58,10 +64,62 @@ impl Generator {
 
     pub(super) fn schedule(&self, most_faults: usize, random: &mut ChaCha8Rng) -> Vec<Fault> {
         let mut faults: Vec<Fault> = Vec::new();
+        let strikes_groups = random.random_bool(CHANCE_OF_GROUPS);
         for _ in 0..random.random_range(1..=most_faults.max(1)) {
-            faults.extend(self.fault(faults.last(), random));
+            let next = match strikes_groups {
+                true => self.fault_of_group(faults.last(), random),
+                false => self.fault(faults.last(), random),
+            };
+            faults.extend(next);
         }
         faults
+    }
+
+    fn fault_of_group(&self, previous: Option<&Fault>, random: &mut ChaCha8Rng) -> Option<Fault> {
+        let to_oppose = previous.filter(|_| random.random_bool(CHANCE_OF_OPPOSITE));
+        if let Some(opposite) = to_oppose.and_then(|previous| self.opposite(previous)) {
+            return Some(opposite);
+        }
+
+        let fault = self.fault(previous, random)?;
+        if fault.sites.is_empty() {
+            return Some(fault);
+        }
+
+        let fault = Fault { sites: self.group(random)?, ..fault };
+        let at = Moment { stage: fault.at.stage, ..Moment::default() };
+        match random.random_bool(CHANCE_OF_WHOLE_ROUND) {
+            true => Some(Fault { kind: Kind::Partition(None), at, until: self.later(at), ..fault }),
+            false => Some(fault),
+        }
+    }
+
+    /// Mostly about half of the sites, or all, since that is where quorums turn.
+    fn group(&self, random: &mut ChaCha8Rng) -> Option<Vec<String>> {
+        let all = self.roster.len();
+        let sizes = [(all / 2).max(1), all / 2 + 1, all, random.random_range(1..=all)];
+        let size = *sizes.choose(random)?;
+
+        let mut places = rand::seq::index::sample(random, all, size).into_vec();
+        places.sort_unstable();
+        Some(places.into_iter().map(|place| self.roster[place].clone()).collect())
+    }
+
+    /// The same moment of the next round.
+    fn later(&self, moment: Moment) -> Option<Moment> {
+        let stage = *self.chapters.keys().find(|stage| **stage > moment.stage)?;
+        Some(Moment { stage, ..moment })
+    }
+
+    /// The same fault a round later at the sites that it spared, so that no site sees both rounds.
+    fn opposite(&self, fault: &Fault) -> Option<Fault> {
+        let later = |moment| self.later(moment);
+        let spared = self.roster.iter().filter(|site| !fault.sites.contains(site));
+        let sites: Vec<String> = spared.cloned().collect();
+
+        let is_split = !sites.is_empty() && !fault.sites.is_empty();
+        let at = later(fault.at).filter(|_| is_split)?;
+        Some(Fault { sites, kind: fault.kind, at, until: fault.until.and_then(later) })
     }
 
     fn fault(&self, previous: Option<&Fault>, random: &mut ChaCha8Rng) -> Option<Fault> {
@@ -82,7 +140,8 @@ impl Generator {
             7 => (Kind::Loss(direction), false),
             _ => (Kind::Delay(direction), false),
         };
-        let site = if is_aggregators { None } else { Some(self.site(chapter, previous, random)?) };
+        let sites =
+            if is_aggregators { vec![] } else { vec![self.site(chapter, previous, random)?] };
 
         let opening = Moment { stage: chapter.stage, ..Moment::default() };
         let at = match kind {
@@ -93,7 +152,7 @@ impl Generator {
             Kind::Loss(_) => None,
             _ => self.end(at, chapter, is_aggregators, random),
         };
-        Some(Fault { site, kind, at, until })
+        Some(Fault { sites, kind, at, until })
     }
 
     fn site(
@@ -102,7 +161,7 @@ impl Generator {
         previous: Option<&Fault>,
         random: &mut ChaCha8Rng,
     ) -> Option<String> {
-        let same = previous.and_then(|fault| fault.site.clone());
+        let same = previous.and_then(|fault| fault.sites.first().cloned());
         let same = same.filter(|_| random.random_bool(CHANCE_OF_SAME_SITE));
         let is_any = chapter.asked.is_empty() || random.random_ratio(1, 8);
         same.or_else(|| if is_any { &self.roster } else { &chapter.asked }.choose(random).cloned())

@@ -19,6 +19,8 @@ use crate::random::stream;
 
 /// Once a failure is shrunk, this many schedules look for one with fewer faults still.
 const TRIES_FOR_FEWER: usize = 300;
+/// A run is ended after this many times the rounds that it takes without faults, and this many more.
+const MOST_ROUNDS: (usize, usize) = (10, 100);
 
 /// Tries seeded schedules of lost and delayed messages, partitions and crashes against an invariant.
 ///
@@ -109,11 +111,14 @@ impl Search {
         A: Aggregator,
         S: Site<Request = A::Request, Reply = A::Reply>,
     {
-        let mut subject = Subject { build, invariant, workers: None };
+        let mut subject = Subject { build, invariant, workers: None, most_rounds: None };
         let clean = subject.try_out(&[], 0).await;
         if let Some(evidence) = clean.evidence {
             return Err(Counterexample(evidence));
         }
+
+        let (times, more) = MOST_ROUNDS;
+        subject.most_rounds = Some(times * clean.chapters.len() + more);
 
         let mut generator = Generator::new(clean.roster, clean.chapters, self.crashes_aggregator);
         let mut random = stream(self.seed, "search", "");
@@ -140,6 +145,7 @@ struct Subject<B, I> {
     invariant: I,
     /// Held, so that the threads are not started anew for each run.
     workers: Option<Arc<Workers>>,
+    most_rounds: Option<usize>,
 }
 
 struct Trial {
@@ -160,6 +166,7 @@ where
         let mut federation = (self.build)();
         let options = &mut federation.options;
         self.workers = Workers::shared(options.threads).ok();
+        options.most_rounds = self.most_rounds;
         if options.recording == Recording::Off {
             options.recording = Recording::Events;
         }

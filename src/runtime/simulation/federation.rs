@@ -35,6 +35,7 @@ pub struct Federation<A, S> {
     pub(in crate::runtime) roster: Vec<String>,
     sites: Vec<S>,
     pub(in crate::runtime) options: RunOptions,
+    has_own_network: bool,
     keeps_checkpoint: bool,
 }
 
@@ -56,17 +57,27 @@ where
         sites: impl IntoIterator<Item = (N, S)>,
     ) -> Self {
         let (roster, sites) = sites.into_iter().map(|(name, site)| (name.into(), site)).unzip();
-        Self { new_aggregator, roster, sites, options: RunOptions::new(), keeps_checkpoint: true }
+        Self {
+            new_aggregator,
+            roster,
+            sites,
+            options: RunOptions::new(),
+            has_own_network: false,
+            keeps_checkpoint: true,
+        }
     }
 
-    /// Runs with these options in place of the defaults.
-    pub fn options(self, options: RunOptions) -> Self {
+    /// Runs with these options in place of the defaults. A network given to [`Self::network`] stays.
+    pub fn options(self, mut options: RunOptions) -> Self {
+        if self.has_own_network {
+            options.network = self.options.network;
+        }
         Self { options, ..self }
     }
 
     /// Runs on this network, with the other options as they are.
     pub fn network(self, network: super::Network) -> Self {
-        Self { options: self.options.network(network), ..self }
+        Self { options: self.options.network(network), has_own_network: true, ..self }
     }
 
     /// Makes a crashed aggregator start over from round 0, like a server without a checkpoint. By
