@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from . import _native
 from ._native import __version__
-from ._options import Options, as_json, columns_named
-from ._tables import Data, as_tables
+from ._options import Options, as_json, columns_named, with_lists_split
+from ._tables import Data, as_frames, as_tables, names_in
 from .errors import (
     DataError,
     FedheatError,
@@ -47,8 +47,11 @@ def fit(data: Data, /, **options: Unpack[Options]) -> Result:
     The options are those of the command `fedheat fit`, with `_` for `-`, such as
     `adjust=["age", "batch"]`, `impute="em"`, `transform="rank"` or `fdr=0.05`. `Options` lists all.
     """
-    settings = as_json(options)
-    result = Result(_native.fit(as_tables(data, columns_named(options)), settings))
+    frames = as_frames(data)
+    given = with_lists_split(options, names_in(frames))
+    settings = as_json(given)
+
+    result = Result(_native.fit(as_tables(frames, columns_named(given)), settings))
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=2)
     return result

@@ -3,7 +3,7 @@
 import difflib
 import json
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -65,7 +65,8 @@ class Options(TypedDict, total=False):
     privacy_ledger: Path | None
 
 
-_LISTS = ("columns", "drop", "keep", "adjust", "missing")
+_NAME_LISTS = ("columns", "drop", "keep", "adjust")
+_LISTS = (*_NAME_LISTS, "missing")
 _SINGLE_NAMES = ("group_by", "cluster")
 
 
@@ -80,6 +81,17 @@ def as_json(options: Mapping[str, Any]) -> str:
         except (TypeError, ValueError) as error:
             raise SettingsError(f"option `{name}` cannot be {options[name]!r}") from error
     return json.dumps(given)
+
+
+def with_lists_split(options: Mapping[str, Any], columns: Container[str]) -> dict[str, Any]:
+    """Takes "a,b" as two names, as the command does, unless a column is called that."""
+
+    def is_list(name: str, value: Any) -> bool:
+        return name in _NAME_LISTS and isinstance(value, str) and value not in columns
+
+    return {
+        name: value.split(",") if is_list(name, value) else value for name, value in options.items()
+    }
 
 
 def columns_named(options: Mapping[str, Any]) -> set[str]:
@@ -104,7 +116,8 @@ def _plain(name: str, value: Any) -> Any:
         return os.fspath(value)
     if name == "bounds" and not isinstance(value, str):
         return _as_ranges(value)
-    return value.item() if isinstance(value, np.generic) else value
+    value = value.item() if isinstance(value, np.generic) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _as_list(value: Any) -> list[str]:

@@ -13,10 +13,11 @@ from .errors import DataError
 
 Table = pd.DataFrame | npt.NDArray[Any]
 Data = Mapping[Any, Table] | Sequence[Table] | Table
+Frames = list[tuple[str, pd.DataFrame]]
 Columns = list[tuple[str, bytes | list[str]]]
 
 
-def as_tables(data: Data, describing: set[str]) -> list[tuple[str, Columns]]:
+def as_frames(data: Data) -> Frames:
     named: dict[Any, Table]
     if isinstance(data, Mapping):
         named = dict(data)
@@ -29,7 +30,14 @@ def as_tables(data: Data, describing: set[str]) -> list[tuple[str, Columns]]:
 
     if not named:
         raise DataError("there is no site; give at least one table")
-    frames = ((str(name), _as_frame(str(name), table)) for name, table in named.items())
+    return [(str(name), _as_frame(str(name), table)) for name, table in named.items()]
+
+
+def names_in(frames: Frames) -> set[str]:
+    return {str(name) for _, frame in frames for name in (*frame.columns, *frame.index.names)}
+
+
+def as_tables(frames: Frames, describing: set[str]) -> list[tuple[str, Columns]]:
     return [(name, _columns(frame, describing)) for name, frame in frames]
 
 

@@ -124,7 +124,7 @@ class Result:
         import networkx
 
         if site is not None and str(site) not in self._fitted.sites():
-            raise KeyError(site)
+            raise KeyError(f"no site is called {site!r}; they are {self._fitted.sites()}")
         weight = "partial_correlation" if site is None else f"partial_{site}"
 
         graph: networkx.Graph[str] = networkx.Graph()

@@ -43,7 +43,7 @@ fn fit(python: Python<'_>, tables: Vec<Table>, options: &str) -> PyResult<Fitted
     patience::interruptibly(python, Some(run.canceller()), move || {
         let started = Instant::now();
         let tables: Vec<MemoryTable> = tables.into_iter().map(in_memory).collect();
-        let (sites, notices) = options.load(tables)?;
+        let (sites, notices) = options.load(tables, &settings)?;
         let reading = started.elapsed();
 
         let fit = fedheat::fit_blocking_with(sites, &settings, run)?;

@@ -147,6 +147,7 @@ impl Options {
     pub(crate) fn load(
         &self,
         tables: Vec<MemoryTable>,
+        settings: &Settings,
     ) -> Result<(Vec<SiteData>, Notices), Failure> {
         let private = self.epsilon_and_bounds()?;
         let reader = private.iter().fold(self.reader(), |it, (_, bounds)| it.for_privacy(bounds));
@@ -166,7 +167,8 @@ impl Options {
         }
         let sites: Vec<SiteData> = sites.map(|site| site.with_privacy(privacy.clone())).collect();
         for site in &sites {
-            let Some(PrivacyReport { total, releases, warnings, .. }) = site.prepare_release()?
+            let Some(PrivacyReport { total, releases, warnings, .. }) =
+                site.prepare_release(settings)?
             else {
                 continue;
             };

@@ -142,3 +142,12 @@ def test_the_readmes_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(readme.split("```python")[1].split("```")[0], {})
     assert (tmp_path / "results/report.html").exists()
+
+
+def test_names_may_be_listed_as_the_commands_advice_lists_them(clinics):
+    assert list(fedheat.fit(clinics, columns="hdl,waist", byte_budget=1e5).common) == [
+        "waist",
+        "hdl",
+    ]
+    renamed = {site: frame.rename(columns={"hdl": "hdl, mM"}) for site, frame in clinics.items()}
+    assert len(fedheat.fit(renamed, drop="hdl, mM").common) == 7

@@ -11,7 +11,7 @@ use crate::runtime::workers::on_threads;
 const NORMAL_975: f64 = 1.959_963_984_540_054;
 
 /// A pair of variables.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Edge {
     /// The first variable's place in [`Fit::variables`].
@@ -29,7 +29,7 @@ pub struct Edge {
 }
 
 /// A 95% confidence interval.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Interval {
     /// The debiased value, which is not shrunk towards zero or towards other sites.
@@ -140,7 +140,8 @@ impl Fit {
     /// Whether a variable's edges were compared between sites. They are not if its variance rests on
     /// a few rows, and a warning then names it.
     pub fn are_differences_tested_for(&self, variable: usize) -> bool {
-        self.evidence.can_compare_edges_of(variable, self.settings().differences())
+        variable < self.variables().len()
+            && self.evidence.can_compare_edges_of(variable, self.settings().differences())
     }
 
     /// For each variable, the q-value for "its spread differs between sites". It is not tested if the

@@ -13,6 +13,7 @@ pub(crate) mod messages;
 mod outlet;
 pub(crate) mod plan;
 mod polish;
+mod private_plan;
 mod private_site;
 mod role;
 mod run;

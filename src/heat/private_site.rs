@@ -7,6 +7,7 @@ use super::finishing::Finished;
 use super::messages::{Description, Refined, Reply, Report, Request, Task};
 use super::outlet::{self, Form};
 use super::plan::Plan;
+use super::private_plan::obstacle;
 use super::site::Conclusion;
 use super::wire::{self, Sender, Version};
 use crate::combine::summary::Summary;
@@ -21,7 +22,7 @@ use crate::privacy::{Release, Released};
 use crate::runtime::codec::size_of;
 use crate::runtime::{BoxError, Context, Site};
 use crate::site::policy::Policy;
-use crate::{Guarantee, SiteData, Transform};
+use crate::{Guarantee, SiteData};
 
 pub(crate) struct PrivateSite {
     name: String,
@@ -31,21 +32,6 @@ pub(crate) struct PrivateSite {
     size: SampleSize,
     release: Release,
     finished: Option<Finished>,
-}
-
-/// Why a private site cannot follow a plan.
-pub(super) fn obstacle(plan: &Plan) -> Option<&'static str> {
-    if plan.transform != Transform::None {
-        Some(
-            "a private site (--epsilon) allows no --transform: ranks let one row move all the others, and a second scale would spend its budget twice; take logarithms in the table, with bounds on that scale",
-        )
-    } else if plan.lasso_lambda.is_some() {
-        Some(
-            "a private site (--epsilon) sets the lasso's penalty by its noise; leave out --lasso-lambda",
-        )
-    } else {
-        None
-    }
 }
 
 impl PrivateSite {

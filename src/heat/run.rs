@@ -7,8 +7,7 @@ use ndarray::Array2;
 
 use super::aggregator::HeatAggregator;
 use super::any_site::AnySite;
-use super::plan::Plan;
-use super::{Concern, Error, Fit, Settings, SiteFit, Warning, limits, private_site};
+use super::{Concern, Error, Fit, Settings, SiteFit, Warning, limits};
 use crate::runtime::workers::thread_count;
 use crate::runtime::{Federation, RunError, RunOptions};
 use crate::{Share, SiteData};
@@ -82,10 +81,7 @@ async fn run(sites: Vec<SiteData>, settings: &Settings, options: RunOptions) -> 
     let threads = options.threads;
     limits::check_sites(&sites, settings, thread_count(threads))?;
 
-    let is_any_private = sites.iter().any(|site| site.privacy.is_some());
-    if let Some(reason) = private_site::obstacle(&Plan::new(settings)).filter(|_| is_any_private) {
-        return Err(Error::Settings(reason.into()));
-    }
+    sites.iter().try_for_each(|site| site.check_privacy_under(settings))?;
 
     let mut roles = Vec::new();
     for data in sites {
@@ -112,8 +108,7 @@ fn adopt_sites_own_results(fit: &mut Fit, sites: Vec<AnySite>) {
     let conclusions = sites.into_iter().filter_map(AnySite::into_conclusion);
     let mut finished: HashMap<_, _> = conclusions.map(|site| (site.name, site.finished)).collect();
 
-    let unchecked =
-        "the final estimate did not reach it, so that was not checked for positive definiteness";
+    let unchecked = "the final estimate did not reach it, so that estimate is unchecked and may not be positive definite";
     let adopt = |site: &mut SiteFit| match finished.remove(site.name()) {
         Some(finished) => finished.apply_to(site),
         None if site.is_final => None,

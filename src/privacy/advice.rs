@@ -5,7 +5,7 @@ use super::bounds::Range;
 use super::guarantee::boundary;
 use super::mechanism::expected_size;
 use crate::wording::list;
-use crate::{Error, SiteData};
+use crate::{Error, Problem, SiteData};
 
 /// With fewer effective rows a release cannot be used at all, and would spend the budget for nothing.
 const FEWEST_ROWS: f64 = 2.0;
@@ -33,16 +33,26 @@ pub(super) fn about_noise(site: &SiteData, guarantee: Guarantee) -> Result<Optio
         boundary(|it| worth(rows as f64, it) < wanted.min(0.5 * rows as f64));
     let epsilon_needed = Guarantee::of(strength_needed, guarantee.delta()).epsilon();
     let text = format!(
-        "site `{}`: the noise would swamp the data: with {guarantee}, its {rows} rows of {variables} variables are worth {effective:.1} without noise; it needs {:.0} rows, or --epsilon {:.1}, or fewer variables",
-        site.name,
+        "the noise would swamp the data: with {guarantee}, its {rows} rows of {variables} variables are worth {effective:.1} without noise; it needs {:.0} rows, or --epsilon {:.1}, or fewer variables",
         rows_needed.ceil(),
         (10.0 * epsilon_needed).ceil() / 10.0
     );
     if effective < FEWEST_ROWS {
-        Err(Error::Settings(format!("{text}; nothing was sent")))
+        Err(super::fault(site, Problem::NotPrivate(format!("{text}; nothing was sent"))))
     } else {
-        Ok(Some(text))
+        Ok(Some(format!("site `{}`: {text}", site.name)))
     }
+}
+
+pub(super) fn about_delta(site: &SiteData, guarantee: Guarantee) -> Option<String> {
+    let rows = site.rows.nrows();
+    (guarantee.delta() * rows as f64 >= 1.0).then(|| {
+        format!(
+            "site `{}`: δ = {:e} is so large for {rows} rows that even publishing some of them would meet it; use a --delta well below 1/{rows}",
+            site.name,
+            guarantee.delta()
+        )
+    })
 }
 
 pub(super) fn about_values(site: &SiteData, ranges: &[Range]) -> Vec<String> {

@@ -27,8 +27,7 @@ use self::noise::Noise;
 use crate::heat::limits;
 use crate::numeric::SampleSize;
 use crate::runtime::RunError;
-use crate::wording::list;
-use crate::{Error, Fault, SiteData};
+use crate::{Error, Fault, Problem, SiteData};
 
 /// An owner's demand that all a site sends be (ε, δ)-differentially private. No message can weaken it.
 ///
@@ -109,6 +108,7 @@ impl Privacy {
         let guarantee = Guarantee::new(self.epsilon, self.delta)?;
         let ranges = self.check(site)?;
         let mut warnings = Vec::from_iter(advice::about_noise(site, guarantee)?);
+        warnings.extend(advice::about_delta(site, guarantee));
         warnings.extend(advice::about_values(site, &ranges));
 
         let subject = self.subject(site, &ranges);
@@ -137,19 +137,14 @@ impl Privacy {
 
     /// Looks at nothing but what is public, since even a refusal tells something.
     fn check(&self, site: &SiteData) -> Result<Vec<Range>, Error> {
-        let fault = |problem| Error::Data(vec![Fault { site: site.name.clone(), problem }]);
-        site.check_shape().map_err(fault)?;
+        site.check_shape().map_err(|problem| fault(site, problem))?;
         limits::check_release(site)?;
 
-        let refuse = |reason: String| Error::Settings(format!("site `{}` {reason}", site.name));
         if let Some(reason) = site.structure.obstacle_to_privacy() {
-            return Err(refuse(format!("cannot be private (--epsilon) with {reason}")));
+            return Err(fault(site, Problem::NotPrivate(format!("it has {reason}"))));
         }
         self.bounds.of(&site.variables).map_err(|missing| {
-            refuse(format!(
-                "has no bounds for {}; add them to --bounds, or --drop those columns",
-                list(missing)
-            ))
+            fault(site, Problem::Unbounded(missing.into_iter().map(Into::into).collect()))
         })
     }
 
@@ -173,6 +168,10 @@ fn draw(site: &SiteData, ranges: &[Range], guarantee: Guarantee) -> Result<Relea
         .map_err(|_| system("the privacy noise could not be drawn"))
 }
 
+fn fault(site: &SiteData, problem: Problem) -> Error {
+    Error::Data(vec![Fault { site: site.name.clone(), problem }])
+}
+
 fn system(problem: &str) -> Error {
     Error::Run(RunError::System(problem.into()))
 }
@@ -183,11 +182,5 @@ impl SiteData {
     #[must_use]
     pub fn with_privacy(self, privacy: Privacy) -> Self {
         Self { privacy: Some(privacy), ..self }
-    }
-
-    /// Makes a private site's release now, in place of when a run begins, and tells what it cost. It
-    /// sends nothing. `None` if the site is not private.
-    pub fn prepare_release(&self) -> Result<Option<PrivacyReport>, Error> {
-        self.privacy.as_ref().map(|privacy| Ok(privacy.release(self)?.report)).transpose()
     }
 }

@@ -112,6 +112,12 @@ pub enum Problem {
         /// The number that it needs.
         least: usize,
     },
+    /// A private site has no bounds for these columns.
+    #[error("has no bounds for {}; add them to --bounds, or --drop those columns", list(.0))]
+    Unbounded(Vec<String>),
+    /// The site cannot be differentially private, for this reason.
+    #[error("cannot be private (--epsilon): {0}")]
+    NotPrivate(String),
 }
 
 impl Problem {
@@ -122,7 +128,8 @@ impl Problem {
                 Vec::new()
             }
             Self::TooManyCovariates { .. } | Self::TooFewIndependentRows { .. } => Vec::new(),
-            Self::Explained(columns) => columns.iter().collect(),
+            Self::NotPrivate(_) => Vec::new(),
+            Self::Explained(columns) | Self::Unbounded(columns) => columns.iter().collect(),
             Self::ValueCount { name, .. } => vec![name],
             Self::NotFinite { column, .. } | Self::NotPositive { column, .. } => vec![column],
             Self::DuplicateNames(columns)

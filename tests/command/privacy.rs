@@ -65,7 +65,7 @@ fn a_private_site_joins_open_ones_and_keeps_its_incomplete_rows() {
     let (private, open) = (join("site1", "--epsilon 1 --bounds bounds.csv"), join("site2", ""));
     assert!(private.exits(0).contains("`v2` has missing values"));
     open.exits(0);
-    assert!(hub.exits(0).contains("site `site1`: all that it sent is differentially private"));
+    assert!(hub.exits(0).contains("site `site1`: all that was sent is differentially private"));
 
     let sites = &desk.json("hub/summary.json")["sites"];
     assert!(sites[0]["rows"] == rows && sites[1]["privacy"].is_null());
@@ -88,6 +88,8 @@ fn mistakes_are_refused_before_anything_is_spent() {
         ("--epsilon 1 --bounds wordy.csv", "line 2"),
         ("--epsilon 1 --bounds bounds.csv --impute mean", "--impute: filling gaps"),
         ("--epsilon 1 --bounds bounds.csv --adjust v4", "--adjust"),
+        ("--epsilon 1 --bounds bounds.csv --transform rank", "no --transform"),
+        ("--epsilon 1 --bounds bounds.csv --lasso-lambda 0.1", "--lasso-lambda"),
         ("--epsilon 0.001 --bounds bounds.csv", "would swamp the data"),
     ];
     for (options, explanation) in mistakes {

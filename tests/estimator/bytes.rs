@@ -108,18 +108,21 @@ fn coarse_numbers_do_not_depend_on_units_or_threads() {
 }
 
 #[test]
-fn a_larger_budget_never_takes_the_sites_estimates_away() {
+fn no_later_round_takes_the_bytes_for_the_sites_estimates() {
     for variables in [12, 30] {
         let simulated = Design::new().variables(variables).sites(3).rows(300).generate(6).unwrap();
-        let mut has_told = false;
+        let mut has_refined = false;
         for budget in (125..400).step_by(10).map(|bytes| bytes * variables as u64) {
             let Ok(fit) = within(budget, &simulated, Network::new()) else { continue };
             let is_told = fit.traffic().rows().iter().any(|row| row.kind == "Estimate");
             let is_warned =
                 fit.warnings().iter().any(|it| it.to_string().contains("could not pay"));
-            assert!(is_told != is_warned && (is_told || !has_told), "{variables}: {budget}");
-            has_told = is_told;
+            assert!(
+                is_told != is_warned && (is_told || fit.rounds_run() == 1),
+                "{variables}: {budget}"
+            );
+            has_refined |= fit.rounds_run() > 1;
         }
-        assert!(has_told);
+        assert!(has_refined);
     }
 }

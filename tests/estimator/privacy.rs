@@ -69,7 +69,7 @@ fn the_seed_does_not_fix_the_noise_but_a_ledger_does() {
     let again = fit_blocking_with(once.clone(), &Settings::default(), crashing).unwrap();
     assert!(estimates(&default_fit(once.clone())) == estimates(&again));
 
-    let report = once[0].prepare_release().unwrap().unwrap();
+    let report = once[0].prepare_release(&fedheat::Settings::default()).unwrap().unwrap();
     assert!(report.is_reused && report.releases == 1 && report.total == report.guarantee);
 }
 
@@ -130,14 +130,38 @@ fn noise_that_would_swamp_the_data_is_announced_with_a_remedy_that_works() {
     };
     assert!(
         private(rows(100), 0.1)
-            .prepare_release()
+            .prepare_release(&fedheat::Settings::default())
             .unwrap_err()
             .to_string()
             .contains("nothing was sent")
     );
 
-    let warnings = |site: SiteData| site.prepare_release().unwrap().unwrap().warnings;
+    let warnings = |site: SiteData| {
+        site.prepare_release(&fedheat::Settings::default()).unwrap().unwrap().warnings
+    };
     let said = warnings(private(rows(300), 1.0)).remove(0);
     assert_eq!(warnings(private(rows(number_after(&said, "needs ") as usize), 1.0)), [""; 0]);
     assert_eq!(warnings(private(rows(300), number_after(&said, "--epsilon "))), [""; 0]);
+}
+
+#[test]
+fn a_delta_that_protects_little_is_pointed_out() {
+    let site = chain(3, 0.4, [2000, 10], 5).remove(0);
+    let bounds =
+        fedheat::Bounds::new(site.variables().iter().map(|name| (name, -9.0, 9.0))).unwrap();
+    for (delta, warnings) in [(1e-5, 0), (1e-3, 1)] {
+        let site =
+            site.clone().with_privacy(fedheat::Privacy::new(1.0, bounds.clone()).delta(delta));
+        let report = site.prepare_release(&fedheat::Settings::default()).unwrap().unwrap();
+        assert_eq!(report.warnings.len(), warnings);
+    }
+}
+
+#[test]
+fn a_refusal_names_its_site_and_columns_as_data() {
+    let site = chain(3, 0.4, [2000, 10], 5).remove(0).with_name("york");
+    let bounds = fedheat::Bounds::new([("v2", -9.0, 9.0)]).unwrap();
+    let site = site.with_privacy(fedheat::Privacy::new(1.0, bounds));
+    let error = site.prepare_release(&fedheat::Settings::default()).unwrap_err();
+    assert!(error.sites() == ["york"] && error.columns() == ["v1", "v3"]);
 }

@@ -52,7 +52,7 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
 
     let fit_and_write = async {
         folder.check_for_fit(sites.iter().map(|site| site.name()))?;
-        sites.iter().try_for_each(privacy::prepare)?;
+        sites.iter().try_for_each(|site| privacy::prepare(site, &settings))?;
         let fitting =
             console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run));
         let fit = fitting.await.inspect_err(|_| save_failed_trace(&post_mortem, &folder))?;

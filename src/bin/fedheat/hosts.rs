@@ -169,7 +169,8 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
     let client = apply_given!(client, arguments, log, patience, proxy);
     let client = apply_given!(client, arguments.connection, max_frame, silence);
     let data = data.with_name(&name);
-    privacy::prepare(&data)?;
+    // The aggregator's settings are not known yet. If they are refused, the release is kept for the next run.
+    privacy::prepare(&data, &fedheat::Settings::default())?;
 
     let (fit, farewell) =
         console::with_progress(run.events(), fedheat::join(data, client, run)).await?;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use fedheat::input::{InputError, Loaded, Reader, read_bounds};
 use fedheat::output::Digest;
-use fedheat::{Privacy, PrivacyReport, SiteData};
+use fedheat::{Privacy, PrivacyReport, Settings, SiteData};
 
 use crate::console;
 use crate::failure::{Failure, writing};
@@ -61,8 +61,8 @@ fn ledger_beside(table: &Path) -> PathBuf {
 }
 
 /// Makes a private site's release and tells its owner, before anything is sent.
-pub(crate) fn prepare(site: &SiteData) -> Result<(), Failure> {
-    let Some(report) = writing(|| site.prepare_release())? else { return Ok(()) };
+pub(crate) fn prepare(site: &SiteData, settings: &Settings) -> Result<(), Failure> {
+    let Some(report) = writing(|| site.prepare_release(settings))? else { return Ok(()) };
     let PrivacyReport { guarantee, total, releases, is_reused, warnings, .. } = report;
     console::warn_all(warnings);
 

@@ -42,8 +42,8 @@ impl Shares {
         let requests: u64 = orders.into_iter().map(length).sum();
 
         let per_variable = |bytes: u64| sites * (bytes * triangle.size as u64 + 2 * FIELD_BYTES);
-        let closing =
-            per_variable(CLOSING_BYTES).min(if has_result { left } else { left / CLOSING_PART });
+        let most_for_closing = if has_result { left } else { left / CLOSING_PART };
+        let closing = per_variable(CLOSING_BYTES).min(most_for_closing);
         let mut free = left.saturating_sub(requests + others + closing);
 
         // The first later round brings most of what they all do.

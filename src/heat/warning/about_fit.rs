@@ -86,7 +86,7 @@ pub(crate) fn scales(
 
     let consequence = match differences {
         Differences::Partial => {
-            "which the common part mixes, though no edge is called different for it"
+            "which the common part mixes, though spread alone makes no edge differ"
         }
         Differences::Precision => "which alone makes their edges differ",
     };

@@ -22,7 +22,7 @@ pub(crate) fn noise<'a>(sites: impl Iterator<Item = NoisedSite<'a>>) -> Vec<Warn
     let about = |site: NoisedSite| {
         let noised = site.guarantee.map(|guarantee| {
             let text = format!(
-                "all that it sent is differentially private with {guarantee}; its effective rows, the tests and the intervals allow for the noise"
+                "all that was sent is differentially private with {guarantee}; the effective rows, the tests and the intervals allow for the noise"
             );
             Warning::new(Concern::Noised, text)
         });

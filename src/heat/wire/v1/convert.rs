@@ -66,7 +66,9 @@ same_variants!(Problem, crate::Problem, {
     crate::Problem::ValueCount { values, rows, .. } => Self::NameCount { names: values, columns: rows },
     crate::Problem::TooManyCovariates { terms, rows } => Self::TooFewRows { rows, least: 2 * terms },
     crate::Problem::Explained(columns) => Self::Constant(columns),
-    crate::Problem::TooFewIndependentRows { rows, least } => Self::TooFewRows { rows, least }
+    crate::Problem::TooFewIndependentRows { rows, least } => Self::TooFewRows { rows, least },
+    // A site with these never starts, so they do not travel.
+    crate::Problem::Unbounded(_) | crate::Problem::NotPrivate(_) => Self::TooFewVariables(0)
 });
 same_variants!(Concern, crate::Concern, {
     Absent, FewRows, Autocorrelated, Collinear, RareValues, HeavyTails, UnequalScales, TestsInDoubt,
