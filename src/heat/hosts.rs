@@ -79,6 +79,8 @@ pub struct OwnFit {
     variables: Vec<String>,
     warnings: Vec<Warning>,
     traffic: Traffic,
+    /// The run's limit, which writing the result keeps to.
+    #[cfg_attr(not(feature = "files"), expect(dead_code))]
     pub(crate) threads: Option<usize>,
 }
 

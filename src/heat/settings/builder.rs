@@ -64,7 +64,7 @@ impl SettingsBuilder {
         start: Start;
         /// What it means for an edge to differ: partial by default, and precision under `paper`.
         differences: Differences;
-        /// Keeps every round's estimates for [`Fit::history`](super::Fit::history).
+        /// Keeps every round's estimates for [`Fit::history`](crate::Fit::history).
         keep_rounds: bool;
     }
 
