@@ -34,7 +34,8 @@ test-blas: openblas
 
 test-python: openblas $(PYTHON_TOOLS)
 	cargo test --locked --no-run
-	MATURIN_PEP517_ARGS="--profile dev" PATH="$(VENV)/bin:$$PATH" pip install --quiet --no-build-isolation ./python
+	CARGO_PROFILE_DEV_OPT_LEVEL=0 MATURIN_PEP517_ARGS="--profile dev" PATH="$(VENV)/bin:$$PATH" \
+	    pip install --quiet --no-build-isolation ./python
 	FEDHEAT="$(TARGET)/debug/fedheat" $(VENV)/bin/pytest --quiet python/tests
 	$(VENV)/bin/ruff check python && $(VENV)/bin/ruff format --check python/fedheat python/tests
 	cd python && $(VENV)/bin/mypy

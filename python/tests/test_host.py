@@ -24,7 +24,15 @@ def sites(variables):
     return [np.random.default_rng(seed).normal(size=(300, variables)) for seed in range(3)]
 
 
-def test_other_threads_run_during_a_fit_and_ctrl_c_ends_it():
+@pytest.fixture
+def ctrl_c():
+    """A shell's background jobs start with SIGINT ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_other_threads_run_during_a_fit_and_ctrl_c_ends_it(ctrl_c):
     # The timer needs the GIL to send its signal, and the fit would take far longer.
     timer = threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
     timer.start()
