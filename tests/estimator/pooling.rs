@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use fedheat::ndarray::{Array2, Axis, concatenate};
+use fedheat::ndarray::{Array2, Axis, concatenate, s};
 use fedheat::runtime::{Moment, Network, RunOptions};
 use fedheat::study::{Design, Losses, Scenario, Simulated};
 use fedheat::{
@@ -114,6 +114,23 @@ fn a_site_in_other_units_borrows_as_before() {
     assert!(loss(&after, 0, 1.0) < 1.25 * loss(&before, 0, 1.0));
     assert!(loss(&after, 2, 100.0) < 1.5 * loss(&before, 2, 1.0));
     assert!(has_warning(&after, Concern::StandsApart, &["site3"]));
+}
+
+#[test]
+fn one_of_three_sites_does_not_take_the_others_to_the_pooled_start() {
+    let design = Design::new().variables(30).sites(3).rows(360).hete_ratio(0.3);
+    let first_rows = |site: &SiteData| edited(site, |rows| rows.slice_collapse(s![..300, ..]));
+    let mut sites: Vec<_> = design.generate(3).unwrap().sites.iter().map(first_rows).collect();
+
+    // With such spreads, this site's rows contradict round 1's estimate.
+    sites[0] = edited(&sites[0], |rows| {
+        for (mut column, factor) in rows.columns_mut().into_iter().zip([0.6, 1.0, 1.7].repeat(10)) {
+            column *= factor;
+        }
+    });
+
+    let fit = default_fit(sites);
+    assert!(fit.sites()[1..].iter().all(|site| site.start() == Start::Local));
 }
 
 #[test]

@@ -19,8 +19,9 @@ const SMALL: f64 = 25.0;
 const ALIKE: f64 = 0.05;
 /// In standard errors. Rounds that fail to contract but move less than this tell of no serious bias.
 const DIVERGENCE: f64 = 0.25;
-/// When sites with this share of the rows object, it is the kind of data that is at fault.
-const OBJECTING_SHARE: f64 = 1.0 / 3.0;
+/// When sites with this share of the rows object, it is the kind of data that is at fault. It is
+/// clear of a third, so that one of three like-sized sites does not decide for the others.
+const OBJECTING_SHARE: f64 = 0.37;
 
 impl HeatAggregator {
     /// Whether to give up the rounds now.
