@@ -1,5 +1,5 @@
 //! Held-out loss on your own tables, beside two baselines that are tuned on the test rows:
-//! `held_out [log] [deal=SITES] [rows=N] [epsilon=E] FILE...`.
+//! `held_out [log] [deal=SITES] [rows=N] [epsilon=E] [splits=K] FILE...`.
 //!
 //! Each file is a site, standardised on its own. With `deal`, the files are centred, stacked and dealt
 //! out to that many sites at random, after keeping only `rows` of them if that is given. With
@@ -15,7 +15,7 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-const SPLITS: u64 = 3;
+const USUAL_SPLITS: usize = 3;
 const SITES_SCORED: usize = 3;
 const BOUND: f64 = 4.0;
 const TRAINING_SHARE: f64 = 0.75;
@@ -120,7 +120,7 @@ fn dealt(
 fn main() -> Result<(), BoxError> {
     let is_option = |argument: &String| {
         argument == "log"
-            || ["deal=", "rows=", "epsilon="].iter().any(|it| argument.starts_with(it))
+            || ["deal=", "rows=", "epsilon=", "splits="].iter().any(|it| argument.starts_with(it))
     };
     let (options, files): (Vec<String>, Vec<String>) =
         std::env::args().skip(1).partition(is_option);
@@ -135,8 +135,9 @@ fn main() -> Result<(), BoxError> {
     }
 
     let epsilon = number("epsilon=")?.map(|epsilon| epsilon as f64);
+    let splits = number("splits=")?.unwrap_or(USUAL_SPLITS);
     let mut means = [0.0; 7];
-    for seed in 0..SPLITS {
+    for seed in 0..splits as u64 {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let sites = match number("deal=")? {
             Some(sites) => dealt(&tables, sites, number("rows=")?, &mut random)?,
@@ -156,7 +157,7 @@ fn main() -> Result<(), BoxError> {
         let compact = split.loss_of_fit(Settings::builder().encoding(Encoding::Compact))?;
 
         let figures = [blends[0], best_blend, local].into_iter().chain(default).chain(compact);
-        means.iter_mut().zip(figures).for_each(|(mean, figure)| *mean += figure / SPLITS as f64);
+        means.iter_mut().zip(figures).for_each(|(mean, figure)| *mean += figure / splits as f64);
     }
 
     let [alone, blend, local, default, size, compact, compact_size] = means;
