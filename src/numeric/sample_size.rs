@@ -13,6 +13,12 @@ impl SampleSize {
         Self(rows)
     }
 
+    /// Below this, a lasso on one site's rows finds only strong edges.
+    pub(crate) fn enough_for(variables: usize) -> Self {
+        const ROWS_PER_LOG_VARIABLE: f64 = 12.0;
+        Self::effective((ROWS_PER_LOG_VARIABLE * (variables as f64).ln()).ceil())
+    }
+
     pub(crate) fn effective_rows(self) -> f64 {
         self.0
     }

@@ -6,11 +6,10 @@ use super::Transform;
 use super::copies::{has_near_copies, has_repeated_rows};
 use super::prepared::PreparedTable;
 use super::shape::Shape;
+use crate::numeric::SampleSize;
 use crate::numeric::kernels::row;
 use crate::numeric::lasso::Regression;
 
-/// Times log p, the rows below which only strong edges are found.
-const ROWS_PER_LOG_VARIABLE: f64 = 12.0;
 /// A breach of the lasso's optimality conditions that could show in the result.
 const NOTABLE_VIOLATION: f64 = 1e-3;
 /// A column is nearly a combination of others when they leave less than this share of its variance.
@@ -96,7 +95,7 @@ impl Examination<'_> {
     }
 
     fn small_sample(&self) -> Option<Symptom> {
-        let enough = (ROWS_PER_LOG_VARIABLE * (self.table.variables() as f64).ln()).ceil();
+        let enough = SampleSize::enough_for(self.table.variables()).effective_rows();
         (self.table.size.effective_rows() < enough)
             .then_some(Symptom::SmallSample { enough: enough as usize })
     }

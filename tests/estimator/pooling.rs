@@ -79,6 +79,21 @@ fn many_tiny_sites_do_as_well_as_one_with_all_their_rows() {
 }
 
 #[test]
+fn tiny_sites_borrow_and_gain_even_if_they_differ() {
+    let design = Design::new().variables(12).sites(8).rows(24).hete_ratio(0.5);
+    let (mut pooled, mut local) = (0.0, 0.0);
+    for seed in 0..4 {
+        let Simulated { sites, truth, .. } = design.generate(seed).unwrap();
+        let fit = default_fit(sites.clone());
+        assert!(fit.sites().iter().all(|site| site.start() == Start::Pooled));
+
+        pooled += Losses::of_fit(&fit, &truth).unwrap().frobenius();
+        local += Losses::of_fit(&with_start(sites, Start::Local), &truth).unwrap().frobenius();
+    }
+    assert!(pooled < 0.8 * local, "{pooled} against {local}");
+}
+
+#[test]
 fn a_common_factor_is_estimated_better_than_by_the_local_start() {
     let Simulated { sites, truth, .. } =
         Design::new().scenario(Scenario::CommonFactor).generate(0).unwrap();

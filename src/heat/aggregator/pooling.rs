@@ -12,10 +12,9 @@ use crate::numeric::{Halt, Halted, SampleSize};
 use crate::pooled::{self, Borrowing, Lender, Refitting};
 use crate::{Polish, Start, StopReason};
 
-/// In rows over log p. Tiny sites start too poorly for any number of rounds to make up, and small ones
-/// gain from pooling if they are alike: if their deviations hold less than this share of the edges.
-const TINY: f64 = 7.0;
+/// In rows over log p. Sites below this gain from pooling if they are alike.
 const SMALL: f64 = 25.0;
+/// Sites are alike if their deviations hold less than this share of the edges.
 const ALIKE: f64 = 0.05;
 /// In standard errors. Rounds that fail to contract but move less than this tell of no serious bias.
 const DIVERGENCE: f64 = 0.25;
@@ -40,19 +39,26 @@ impl HeatAggregator {
     }
 
     fn is_local_start_hopeless(&self) -> bool {
-        let total: SampleSize = self.contributors().map(|site| site.profile.size).sum();
-        let mean_over_rows = |value: &dyn Fn(&Contributor) -> f64| -> f64 {
-            self.contributors().map(|site| site.profile.size.share_of(total) * value(site)).sum()
-        };
+        let objecting = self.mean_over_rows(|site| f64::from(site.opinion == Opinion::Objects));
+        self.settings.start() == Start::Pooled
+            || self.are_sites_too_small()
+            || objecting >= OBJECTING_SHARE
+    }
 
-        let typical_rows = mean_over_rows(&|site| site.profile.size.effective_rows());
-        let rows_per_log = typical_rows / (self.triangle().size as f64).ln();
+    fn are_sites_too_small(&self) -> bool {
+        let variables = self.triangle().size;
+        let typical_rows = self.mean_over_rows(|site| site.profile.size.effective_rows());
+
+        // Tiny sites start too poorly for rounds to make up, or even to show whether they are alike.
+        let are_tiny = typical_rows < SampleSize::enough_for(variables).effective_rows();
+        let are_small = typical_rows < SMALL * (variables as f64).ln();
         let are_alike = || self.consensus.as_ref().is_some_and(|it| it.heterogeneity() < ALIKE);
-        let are_small = self.contributors().count() > 1
-            && (rows_per_log < TINY || (rows_per_log < SMALL && are_alike()));
-        let objecting = mean_over_rows(&|site| f64::from(site.opinion == Opinion::Objects));
+        self.contributors().count() > 1 && (are_tiny || (are_small && are_alike()))
+    }
 
-        self.settings.start() == Start::Pooled || are_small || objecting >= OBJECTING_SHARE
+    fn mean_over_rows(&self, value: impl Fn(&Contributor) -> f64) -> f64 {
+        let total: SampleSize = self.contributors().map(|site| site.profile.size).sum();
+        self.contributors().map(|site| site.profile.size.share_of(total) * value(site)).sum()
     }
 
     /// Makes the estimates from the covariances that have come in.
