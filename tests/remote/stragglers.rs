@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use fedheat::remote;
 use fedheat::runtime::{
-    Aggregator, BoxError, Context, Direction, Policy, Replies, RunError, RunOptions, Site, Step,
+    Aggregator, BoxError, Context, Direction, Replies, RunError, RunOptions, Site, Step,
 };
 
 use crate::{certificates, client, server};
@@ -23,29 +23,18 @@ impl Site for Echo {
     }
 }
 
-#[derive(Clone)]
-struct Round {
-    names: &'static str,
-    request: String,
-    policy: Policy,
-}
-
-fn asking(names: &'static str, request: &str) -> Round {
-    Round { names, request: request.into(), policy: Policy::new() }
-}
-
 /// Asks whom its plan names in each round, and returns who answered last, with what.
 struct Scripted {
-    plan: Vec<Round>,
+    plan: Vec<(&'static str, String)>,
     release: (u32, Option<Sender<()>>),
 }
 
 impl Scripted {
     fn ask(&mut self, round: u32, context: &Context) -> Step<Self> {
         drop(self.release.1.take_if(|_| round == self.release.0));
-        let Round { names, request, policy } = &self.plan[round as usize];
+        let (names, request) = &self.plan[round as usize];
         let asked = context.sites().filter(|site| names.contains(context.name(*site)));
-        Step::ask(asked.map(|site| (site, request.clone()))).policy(*policy)
+        Step::ask(asked.map(|site| (site, request.clone())))
     }
 }
 
@@ -74,7 +63,7 @@ impl Aggregator for Scripted {
 
 /// `a` answers at once, `b` not before the round `released`, and `c` never joins.
 async fn play(
-    plan: Vec<Round>,
+    plan: Vec<(&'static str, String)>,
     released: u32,
     options: RunOptions,
 ) -> Result<fedheat::runtime::Outcome<Vec<(usize, u32)>, ()>, RunError> {
@@ -97,7 +86,7 @@ fn with_a_quorum() -> RunOptions {
 
 #[tokio::test]
 async fn a_late_reply_is_ignored_and_metered_as_a_first_send() {
-    let plan = vec![asking("ab", ""), asking("ac", "")];
+    let plan = vec![("ab", String::new()), ("ac", String::new())];
     let outcome = play(plan, 1, with_a_quorum()).await.unwrap();
     assert_eq!(outcome.output, [(0, 1)]);
     let rows = outcome.traffic.rows();
@@ -108,18 +97,14 @@ async fn a_late_reply_is_ignored_and_metered_as_a_first_send() {
 #[tokio::test]
 async fn a_site_whose_line_filled_up_comes_back() {
     // Each large request outgrows the connection's window, so the later ones find the line full.
-    // On a slow machine even `a` may miss such a round, so only the last one must be answered.
-    let large = Round { policy: Policy::new().quorum(0), ..asking("ab", &"x".repeat(5 << 20)) };
-    let last =
-        Round { policy: Policy::new().deadline(Duration::from_secs(60)), ..asking("ab", "") };
-    let mut plan = vec![large; 7];
-    plan.push(last);
-    assert_eq!(play(plan, 7, with_a_quorum()).await.unwrap().output, [(0, 7), (1, 7)]);
+    let mut plan = vec![("ab", "x".repeat(5 << 20)); 7];
+    plan.extend(vec![("ab", String::new()); 4]);
+    assert_eq!(play(plan, 7, with_a_quorum()).await.unwrap().output, [(0, 10), (1, 10)]);
 }
 
 #[tokio::test]
 async fn a_failure_does_not_wait_for_absent_sites() {
-    let run = play(vec![asking("ac", "fail")], 0, RunOptions::new());
+    let run = play(vec![("ac", "fail".into())], 0, RunOptions::new());
     let error = tokio::time::timeout(Duration::from_secs(60), run).await.unwrap().unwrap_err();
     assert!(matches!(&error, RunError::Site { site, .. } if site == "a"), "{error}");
 }
