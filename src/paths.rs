@@ -43,3 +43,24 @@ pub(crate) fn private_file() -> std::fs::OpenOptions {
     options.write(true);
     options
 }
+
+/// Takes from all but its owner the right to use a file that was there already.
+#[cfg(feature = "heat")]
+#[cfg_attr(not(unix), allow(unused_variables))]
+pub(crate) fn make_private(file: &std::fs::File) -> std::io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::PermissionsExt;
+        const GROUP_AND_OTHERS: u32 = 0o077;
+
+        if file.metadata()?.permissions().mode() & GROUP_AND_OTHERS == 0 {
+            return Ok(());
+        }
+        // Some file systems accept the change and ignore it, so only the outcome counts.
+        let _ = file.set_permissions(std::fs::Permissions::from_mode(0o600));
+        if file.metadata()?.permissions().mode() & GROUP_AND_OTHERS != 0 {
+            return Err(std::io::Error::other("others have access to it, which cannot be changed"));
+        }
+    }
+    Ok(())
+}

@@ -13,7 +13,7 @@ use super::noise::{Answer, Noise, OutOfRange, PARTS};
 use super::queries::{Rows, UNIT, integer_scale};
 use crate::numeric::dense::{packed, unpacked};
 use crate::numeric::spectrum::with_eigenvalues;
-use crate::numeric::triangle::Triangle;
+use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{SampleSize, blas};
 
 /// Each step's parts of the budget.
@@ -57,6 +57,19 @@ impl Release {
     pub(super) fn is_sound(&self) -> bool {
         let entries = Triangle { size: self.units.len() }.len();
         self.covariance.len() == entries && self.noise.len() == entries
+    }
+
+    /// The same release, with the variables at these places first to last.
+    pub(super) fn reordered(&self, places: &[usize]) -> Self {
+        let triangle = Triangle { size: places.len() };
+        let moved = triangle.entries().map(|at| Entry::new(places[at.row()], places[at.column()]));
+        let offsets: Vec<usize> = moved.map(|entry| triangle.offset(entry)).collect();
+        Self {
+            units: places.iter().map(|place| self.units[*place]).collect(),
+            covariance: offsets.iter().map(|offset| self.covariance[*offset]).collect(),
+            noise: offsets.iter().map(|offset| self.noise[*offset]).collect(),
+            ..*self
+        }
     }
 }
 

@@ -1,7 +1,9 @@
 //! Differential privacy: a site releases its noised covariance once, and answers from that alone.
 
+mod account;
 mod advice;
 mod bounds;
+mod fingerprint;
 mod guarantee;
 mod ledger;
 mod mechanism;
@@ -10,6 +12,8 @@ mod queries;
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_ledger;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -18,10 +22,12 @@ use rand::SeedableRng;
 use rand::rngs::SysRng;
 use rand_chacha::ChaCha20Rng;
 
+use self::account::{Account, Record, Subject};
 pub use self::bounds::Bounds;
 use self::bounds::Range;
+use self::fingerprint::Fingerprint;
 pub use self::guarantee::Guarantee;
-use self::ledger::{Ledger, Line, Subject};
+use self::ledger::Ledger;
 pub(crate) use self::mechanism::Release;
 use self::noise::Noise;
 use crate::heat::limits;
@@ -47,6 +53,7 @@ use crate::{Error, Fault, Problem, SiteData};
 pub struct Privacy {
     epsilon: f64,
     delta: f64,
+    max_epsilon: Option<f64>,
     bounds: Bounds,
     ledger: Ledger,
 }
@@ -57,7 +64,7 @@ pub struct Privacy {
 pub struct PrivacyReport {
     /// That of this release.
     pub guarantee: Guarantee,
-    /// That of all of this site's releases in the ledger together.
+    /// That of all releases in the ledger of this table or under this site's name, this one included.
     pub total: Guarantee,
     /// How many those are.
     pub releases: usize,
@@ -65,6 +72,14 @@ pub struct PrivacyReport {
     pub is_reused: bool,
     /// About the noise and the values.
     pub warnings: Vec<String>,
+}
+
+/// A site's demand for a release, checked against all but the ledger.
+struct Demand {
+    guarantee: Guarantee,
+    ranges: Vec<Range>,
+    subject: Subject,
+    warnings: Vec<String>,
 }
 
 /// A release, and what a site may say about it.
@@ -83,6 +98,7 @@ impl Privacy {
         Self {
             epsilon,
             delta: Self::DEFAULT_DELTA,
+            max_epsilon: None,
             bounds,
             ledger: Ledger::InMemory(Arc::default()),
         }
@@ -91,6 +107,12 @@ impl Privacy {
     /// Sets δ, which should be well below one over the number of rows.
     pub fn delta(self, delta: f64) -> Self {
         Self { delta, ..self }
+    }
+
+    /// Refuses a new release that would take the [total](PrivacyReport::total) past this ε, at the
+    /// present δ. An earlier release can always be sent again.
+    pub fn max_epsilon(self, max_epsilon: f64) -> Self {
+        Self { max_epsilon: Some(max_epsilon), ..self }
     }
 
     /// Keeps the ledger of releases in this file, which only its owner can read. A site that
@@ -105,34 +127,69 @@ impl Privacy {
     }
 
     pub(crate) fn release(&self, site: &SiteData) -> Result<Released, Error> {
+        let demand = self.demand(site)?;
+        let strength = demand.guarantee.strength();
+
+        // The noise takes time, so it is drawn before the ledger is locked, and the cost is then checked again.
+        let mut report = self.cost(site, &demand, &self.ledger.records()?)?;
+        let drawn = (!report.is_reused).then(|| draw(site, &demand.ranges, demand.guarantee));
+        let drawn = drawn.transpose()?;
+
+        let needs_lock = self.max_epsilon.is_some() && drawn.is_some();
+        let records = self.ledger.update(needs_lock, |records| {
+            report = self.cost(site, &demand, records)?;
+            let account = Account::new(&demand.subject, records);
+            let release = account.reusable().or(drawn).filter(|_| !account.is_up_to_date());
+            Ok(release.map(|release| Record { subject: demand.subject.clone(), strength, release }))
+        })?;
+
+        let release = Account::new(&demand.subject, &records).reusable();
+        let (rows, variables) = site.rows.dim();
+        Ok(Released {
+            release: release.ok_or_else(|| system("the privacy ledger is damaged"))?,
+            size: mechanism::expected_size(rows as f64, variables, strength),
+            report,
+        })
+    }
+
+    fn demand(&self, site: &SiteData) -> Result<Demand, Error> {
         let guarantee = Guarantee::new(self.epsilon, self.delta)?;
+        if let Some(most) = self.max_epsilon.filter(|most| most.is_nan() || *most < 0.0) {
+            return Err(Error::Settings(format!("--max-epsilon is {most}, but must be 0 or more")));
+        }
         let ranges = self.check(site)?;
+
         let mut warnings = Vec::from_iter(advice::about_noise(site, guarantee)?);
         warnings.extend(advice::about_delta(site, guarantee));
         warnings.extend(advice::about_values(site, &ranges));
+        Ok(Demand { guarantee, subject: self.subject(site, &ranges), ranges, warnings })
+    }
 
-        let subject = self.subject(site, &ranges);
-        let mut lines = self.ledger.lines()?;
-        let is_reused = lines.iter().any(|line| line.subject == subject);
-        if !is_reused {
-            let release = draw(site, &ranges, guarantee)?;
-            lines = self.ledger.add(Line::new(subject.clone(), guarantee.strength(), release))?;
-        }
+    /// What meeting a demand would cost after these records. It is an error if that is too much.
+    fn cost(
+        &self,
+        site: &SiteData,
+        demand: &Demand,
+        records: &[Record],
+    ) -> Result<PrivacyReport, Error> {
+        let guarantee = demand.guarantee;
+        let account = Account::new(&demand.subject, records);
+        let is_reused = account.reusable().is_some();
 
-        lines.retain(|line| line.subject.site == site.name);
-        let releases = lines.len();
-        let strength = lines.iter().map(|line| line.strength.powi(2)).sum::<f64>().sqrt();
+        let mut strengths = account.strengths();
+        strengths.extend((!is_reused).then(|| guarantee.strength()));
+        let releases = strengths.len();
+        let strength = strengths.iter().map(|strength| strength.powi(2)).sum::<f64>().sqrt();
         let total = if releases == 1 { guarantee } else { Guarantee::of(strength, self.delta) };
 
-        let own = lines
-            .into_iter()
-            .find(|it| it.subject == subject && it.release.units.len() == ranges.len());
-        let (rows, variables) = site.rows.dim();
-        Ok(Released {
-            release: own.ok_or_else(|| system("the privacy ledger is damaged"))?.release,
-            size: mechanism::expected_size(rows as f64, variables, guarantee.strength()),
-            report: PrivacyReport { guarantee, total, releases, is_reused, warnings },
-        })
+        if let Some(most) = self.max_epsilon.filter(|most| !is_reused && total.epsilon() > *most) {
+            let problem = format!(
+                "a new release would take its total to {total} over {releases} release(s), past --max-epsilon {most}, so it spent nothing; repeat an earlier release's table, bounds, ε and δ, or choose a smaller ε"
+            );
+            return Err(fault(site, Problem::NotPrivate(problem)));
+        }
+        let warnings = demand.warnings.clone();
+        Ok(PrivacyReport { guarantee, total, releases, is_reused, warnings })
     }
 
     /// Looks at nothing but what is public, since even a refusal tells something.
@@ -155,8 +212,13 @@ impl Privacy {
             public.update([low.to_le_bytes(), high.to_le_bytes()].as_flattened());
         }
 
-        let checksums = [u32::from_le_bytes(site.checksum()), public.finalize()];
-        Subject { site: site.name.clone(), checksums, epsilon: self.epsilon, delta: self.delta }
+        Subject {
+            site: site.name.clone(),
+            checksums: [u32::from_le_bytes(site.checksum()), public.finalize()],
+            epsilon: self.epsilon,
+            delta: self.delta,
+            table: Some(Fingerprint::of(site.rows.view(), &site.variables, ranges)),
+        }
     }
 }
 
@@ -182,5 +244,13 @@ impl SiteData {
     #[must_use]
     pub fn with_privacy(self, privacy: Privacy) -> Self {
         Self { privacy: Some(privacy), ..self }
+    }
+
+    /// Tells what [`prepare_release`](Self::prepare_release) would cost, or why it would be refused.
+    /// It spends nothing, and neither creates nor changes the ledger. `None` if the site is not private.
+    pub fn preview_release(&self) -> Result<Option<PrivacyReport>, Error> {
+        let Some(privacy) = &self.privacy else { return Ok(None) };
+        let demand = privacy.demand(self)?;
+        privacy.cost(self, &demand, &privacy.ledger.records()?).map(Some)
     }
 }

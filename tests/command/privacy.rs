@@ -97,3 +97,47 @@ fn mistakes_are_refused_before_anything_is_spent() {
         assert!(said.contains(explanation) && !desk.has(LEDGER), "{options}: {said}");
     }
 }
+
+#[test]
+fn max_epsilon_refuses_a_new_release_under_any_name_but_never_an_old_one() {
+    let desk = desk();
+    desk.write("copy.csv", desk.read("data/sites/site1.csv"));
+    let options = "--bounds bounds.csv --privacy-ledger ledger --out out --epsilon";
+    let first = format!("fit data/sites/site1.csv {options} 1 --max-epsilon");
+
+    assert!(desk.fails(2, &format!("{first} 0.9")).contains("past --max-epsilon 0.9"));
+    assert!(desk.fails(2, &format!("{first} nan")).contains("must be 0 or more"));
+    assert!(!desk.has("ledger"));
+    desk.succeeds(&format!("{first} 1"));
+
+    let spent = desk.read("ledger");
+    let said = desk.fails(2, &format!("fit copy.csv {options} 0.5 --max-epsilon 1.1"));
+    assert!(said.contains("ε = 1.14") && desk.read("ledger") == spent, "{said}");
+    let said = desk.succeeds(&format!("fit copy.csv {options} 1 --max-epsilon 0"));
+    assert!(said.contains("no further cost. Total over its 1 release(s)"), "{said}");
+}
+
+#[test]
+fn stored_releases_are_used_again_and_then_known_in_any_order() {
+    let table = include_str!("../data/stored/privacy-table.csv");
+    let (header, rows) = table.split_once('\n').unwrap();
+    let reversed = format!("{header}\n{}\n", rows.lines().rev().collect::<Vec<_>>().join("\n"));
+
+    // Each holds releases of that table at ε = 4 and ε = 8.
+    for stored in ["privacy-ledger-1-of-table.jsonl", "privacy-ledger-2.jsonl"] {
+        let desk = Desk::new();
+        desk.copy_in(&format!("stored/{stored}"), "ledger");
+        desk.write("bounds.csv", "a,-4,4\nb,-5,5\nc,-6,6\n");
+        desk.write("privacy-table.csv", table);
+        desk.write("other.csv", &reversed);
+
+        let before = desk.read("ledger");
+        for (file, epsilon) in [("privacy-table", 4), ("other", 4), ("other", 8)] {
+            let said = desk.succeeds(&format!(
+                "fit {file}.csv --epsilon {epsilon} --bounds bounds.csv --privacy-ledger ledger --out out"
+            ));
+            assert!(said.contains("no further cost. Total over its 2 release(s)"), "{said}");
+        }
+        assert!(desk.read("ledger").starts_with(&before));
+    }
+}

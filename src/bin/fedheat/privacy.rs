@@ -25,6 +25,9 @@ pub(crate) struct PrivacyOptions {
     /// The record of what has been released [default: a hidden file beside each table]
     #[arg(long, value_name = "FILE", requires = "epsilon")]
     privacy_ledger: Option<PathBuf>,
+    /// Refuse a new release that would take the ledger's total past this ε
+    #[arg(long, value_name = "E", requires = "epsilon", allow_negative_numbers = true)]
+    max_epsilon: Option<f64>,
 }
 
 impl PrivacyOptions {
@@ -42,7 +45,7 @@ impl PrivacyOptions {
         // They tell of the rows, so they are for the owner and stay out of the results.
         console::pass_on(&Digest::of_warnings(&[], &std::mem::take(&mut loaded.notes)));
 
-        let privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta);
+        let privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta, max_epsilon);
         let make_private = |(site, file): (SiteData, &PathBuf)| {
             let ledger = self.privacy_ledger.clone().unwrap_or_else(|| ledger_beside(file));
             site.with_privacy(privacy.clone().ledger(ledger))
@@ -58,6 +61,33 @@ fn ledger_beside(table: &Path) -> PathBuf {
     let table = table.canonicalize().unwrap_or_else(|_| table.into());
     let name = table.file_name().unwrap_or_default().to_string_lossy();
     table.with_file_name(format!(".{name}.fedheat-privacy"))
+}
+
+/// Tells a private site's owner what a run would cost. It spends nothing and writes nothing.
+#[allow(dead_code)]
+pub(crate) fn preview(site: &SiteData) -> Result<(), Failure> {
+    let Some(report) = site.preview_release()? else { return Ok(()) };
+    let PrivacyReport { guarantee, total, releases, is_reused, warnings, .. } = report;
+    console::warn_all(warnings);
+
+    let cost = match is_reused {
+        true => format!("send its earlier release with {guarantee} again, at no further cost"),
+        false => format!("spend {guarantee} on a new release"),
+    };
+    let name = site.name();
+    console::say(format!(
+        "Site {name} would {cost}. Total over its {releases} release(s) would be {total}."
+    ));
+    Ok(())
+}
+
+/// Has each site [`prepare`], once it is known that none would be refused.
+#[allow(dead_code)]
+pub(crate) fn prepare_all(sites: &[SiteData], settings: &Settings) -> Result<(), Failure> {
+    for site in sites {
+        site.preview_release()?;
+    }
+    sites.iter().try_for_each(|site| prepare(site, settings))
 }
 
 /// Makes a private site's release and tells its owner, before anything is sent.
