@@ -2,19 +2,9 @@
 
 use super::matching::Selection;
 use crate::input::cell::{Cell, Reading};
-use crate::input::{InputError, identifiers, summaries};
+use crate::input::{InputError, identifiers};
 use crate::wording::shortened;
 
-/// In order of preference.
-const SYMBOL_HEADERS: [&str; 7] = [
-    "symbol",
-    "gene_name",
-    "gene_symbol",
-    "genesymbol",
-    "hgnc_symbol",
-    "external_gene_name",
-    "name",
-];
 /// Where counters put the reads of no gene, without case or punctuation.
 const TALLIES: [&str; 11] = [
     "nofeature",
@@ -45,9 +35,35 @@ impl Gene {
         let word = ["N_", "X_"].iter().find_map(|mark| id.strip_prefix(mark)).unwrap_or(id);
         let letters =
             || word.bytes().filter(u8::is_ascii_alphanumeric).map(|it| it.to_ascii_lowercase());
-        is_marked
-            || summaries::plain_word(id).is_some()
-            || TALLIES.iter().any(|tally| letters().eq(tally.bytes()))
+        is_marked || TALLIES.iter().any(|tally| letters().eq(tally.bytes()))
+    }
+}
+
+/// A header that promises symbols. The least in this order is the surest.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct SymbolHeader {
+    /// It is only `gene` or `name`, which may as well head ids.
+    is_bare: bool,
+    /// How many letters qualify it, as in `alias_symbol` or `gene_full_name`.
+    other_letters: usize,
+    lacks_symbol: bool,
+}
+
+impl SymbolHeader {
+    /// Whatever its case and punctuation, it speaks of a symbol or of a gene's name.
+    fn of(header: &str) -> Option<Self> {
+        let letters = header.to_lowercase().replace(|c: char| !c.is_alphabetic(), "");
+        let letters = letters.strip_suffix('s').unwrap_or(&letters);
+
+        let is_bare = letters == "gene" || letters == "name";
+        let says_symbol = letters.contains("symbol");
+        let says_gene_name = letters.contains("gene") && letters.ends_with("name");
+        let others = letters.replace("gene", "").replace("symbol", "").replace("name", "");
+        (is_bare || says_symbol || says_gene_name).then_some(Self {
+            is_bare,
+            other_letters: others.len(),
+            lacks_symbol: !says_symbol,
+        })
     }
 }
 
@@ -94,13 +110,21 @@ impl GeneColumns {
             )
         })?;
 
-        let headed = |header: &str| {
-            others.iter().copied().find(|it| *it != id && names[*it].eq_ignore_ascii_case(header))
-        };
+        // A bare `gene` or `name` over the ids leaves room for symbols beside them.
+        let headers = others.iter().filter_map(|place| {
+            let header = SymbolHeader::of(&names[*place])?;
+            let is_doubtful = header.is_bare && (*place == id || first[*place].number().is_some());
+            (!is_doubtful).then_some((header, *place))
+        });
+        let symbol = headers.min().map(|(_, place)| place).filter(|place| *place != id);
+
         // GCT keeps symbols under this name, and other tables may keep sentences.
-        let description =
-            headed("description").filter(|it| is_gct || !first[*it].label().contains(' '));
-        Ok(Self { id, symbol: SYMBOL_HEADERS.into_iter().find_map(headed).or(description) })
+        let description = others.iter().copied().find(|place| {
+            *place != id
+                && names[*place].eq_ignore_ascii_case("description")
+                && (is_gct || !first[*place].label().contains(' '))
+        });
+        Ok(Self { id, symbol: symbol.or(description) })
     }
 
     pub(super) fn gene(&self, line: u64, cells: &[Cell]) -> Gene {

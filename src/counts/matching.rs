@@ -32,7 +32,7 @@ impl Selection {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Rule {
-    /// As written, but for R's `.` in place of `-`.
+    /// As written, but for R's `.` in place of `-`, and its X before what is no letter.
     Exact,
     /// In any letter case, and without a folder, a file's endings or R's leading X.
     Loose,
@@ -49,7 +49,9 @@ impl Rule {
     /// The longest of the ids' keys that a column's name stands for.
     fn find(self, name: &str, ids: &HashSet<String>) -> Option<String> {
         if self == Self::Exact {
-            return ids.get(&self.key(name)).cloned();
+            let unprefixed =
+                name.strip_prefix('X').filter(|id| !id.starts_with(char::is_alphabetic));
+            return ids.get(&self.key(name)).or_else(|| ids.get(&self.key(unprefixed?))).cloned();
         }
         let key = self.key(name.rsplit(['/', '\\']).next().unwrap_or(name)) + ".";
         let stems = key.rmatch_indices('.').map(|(end, _)| &key[..end]);
@@ -100,23 +102,72 @@ pub(super) fn select(
     Ok(None)
 }
 
-/// The column that matches most, unless one that is plainly named as the ids matches half as many.
-fn best_of(table: &SampleTable, mut matches: Vec<Match>) -> Result<Option<Match>, InputError> {
-    let most = matches.iter().map(|it| it.distinct).max().unwrap_or(0);
-    let standing = |it: &Match| {
-        let name = &table.header[it.column];
-        let is_plain = identifiers::is_id_name(name)
-            && !name.eq_ignore_ascii_case("index")
-            && 2 * it.distinct >= most;
-        (is_plain, it.distinct, is_plain && name.to_lowercase().contains("sample"))
-    };
-    let best = matches.iter().map(standing).max();
-    matches.retain(|it| Some(standing(it)) == best);
+/// How firmly a column's name says that it holds the samples' ids.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Claim {
+    None,
+    /// Such as `id`, `No` or `patient`, which may identify something else.
+    SomeId,
+    SamplesId,
+    /// The name `sample` itself, by which a user settles a tie.
+    Sample,
+}
 
-    let agree = |a: &Match, b: &Match| table.rows.iter().all(|row| row[a.column] == row[b.column]);
-    if matches.iter().all(|other| agree(&matches[0], other)) {
-        return Ok(matches.into_iter().next());
+impl Match {
+    fn claim(&self, table: &SampleTable) -> Claim {
+        let name = &table.header[self.column];
+        let lower = name.to_lowercase();
+        if lower == "sample" {
+            Claim::Sample
+        } else if !identifiers::is_id_name(name) || lower == "index" {
+            Claim::None
+        } else if lower.contains("sample") && !self.numbers_the_rows(table) {
+            Claim::SamplesId
+        } else {
+            Claim::SomeId
+        }
     }
+
+    /// Such a column matches any header of small numbers, so its match is little evidence.
+    fn numbers_the_rows(&self, table: &SampleTable) -> bool {
+        let numbers = table.rows.iter().map(|row| row[self.column].parse::<usize>().ok());
+        let numbers: Vec<usize> = numbers.collect::<Option<_>>().unwrap_or_default();
+        numbers.first().is_some_and(|first| {
+            *first <= 1 && numbers.iter().copied().eq(*first..first + numbers.len())
+        })
+    }
+
+    /// Whether there is a reason to prefer this column to another, which could as well be the ids.
+    fn beats(&self, other: &Self, table: &SampleTable) -> bool {
+        let own = self.claim(table);
+        let is_better_named =
+            own > other.claim(table) && (own >= Claim::SamplesId || other.numbers_the_rows(table));
+        is_better_named || self.distinct > other.distinct
+    }
+}
+
+/// The column that matches most, unless one that is named as the ids matches half as many. It is an
+/// error if that column does not beat every other that differs from it.
+fn best_of(table: &SampleTable, mut matches: Vec<Match>) -> Result<Option<Match>, InputError> {
+    let most = matches.iter().map(|found| found.distinct).max().unwrap_or(0);
+    matches.sort_by_cached_key(|found| {
+        let claim = if 2 * found.distinct >= most { found.claim(table) } else { Claim::None };
+        std::cmp::Reverse((claim > Claim::None, found.distinct, claim))
+    });
+    if matches.is_empty() {
+        return Ok(None);
+    }
+
+    let best = matches.remove(0);
+    matches.retain(|other| {
+        let differs = table.rows.iter().any(|row| row[best.column] != row[other.column]);
+        differs && !best.beats(other, table)
+    });
+    if matches.is_empty() {
+        return Ok(Some(best));
+    }
+
+    matches.insert(0, best);
     let names = matches.iter().map(|it| &table.header[it.column]);
     Err(InputError::new(format!(
         "the columns {} of {} could each hold the samples' ids; name the right one `sample`",
@@ -129,7 +180,8 @@ fn selection(table: &SampleTable, names: &[String], ids: &Match) -> Result<Selec
     let wanted = wanted_rows(table, ids)?;
     let sample = |(column, key): (usize, &Option<String>)| {
         let row = wanted.get(key.as_ref()?)?;
-        let id = if ids.rule == Rule::Exact { &names[column] } else { &row[ids.column] };
+        let is_as_written = ids.rule == Rule::Exact && Some(ids.rule.key(&names[column])) == *key;
+        let id = if is_as_written { &names[column] } else { &row[ids.column] };
         Some(Sample { id: id.clone(), group: row[table.group_column].clone(), column })
     };
     let found = ids.keys.iter().enumerate().filter_map(sample);

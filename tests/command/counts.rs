@@ -113,3 +113,68 @@ fn a_groups_name_never_leaves_the_folder() {
     desk.succeeds("counts counts.csv --samples samples.csv --group-by group --out out");
     assert!(desk.has("out/%2E.%2Fa%2F..%2Fx.csv") && !desk.has("x.csv"));
 }
+
+/// Counts of 30 genes under this header, with a symbol in each row if `has_symbols`.
+fn small_matrix(header: &str, has_symbols: bool) -> String {
+    let mut text = format!("{header}\n");
+    for gene in 0..30 {
+        let symbol = if has_symbols { format!("GEN{gene},") } else { String::new() };
+        let counts = [3, 5, 7, 11].map(|step| (100 + gene * step % 41).to_string());
+        text += &format!("ENSG{gene},{symbol}{}\n", counts.join(","));
+    }
+    text
+}
+
+const SMALL_RUN: &str = "counts counts.csv --samples samples.csv --group-by group --out out";
+
+fn samples_in(desk: &Desk, file: &str) -> Vec<String> {
+    desk.read(file).lines().skip(1).map(|line| line.split(',').next().unwrap().into()).collect()
+}
+
+#[test]
+fn a_tie_between_id_columns_needs_evidence() {
+    let desk = Desk::new();
+    desk.write("counts.csv", small_matrix("gene_id,1,2,3,4", false));
+    let numbered = "1,3,a\n2,1,a\n3,4,b\n4,2,b\n";
+    let shuffled = "2,3,a\n4,1,a\n1,4,b\n3,2,b\n";
+
+    let ties = [("No,mouse", numbered), ("sample_no,mouse", numbered), ("patient,tube", shuffled)];
+    for (header, rows) in ties {
+        desk.write("samples.csv", format!("{header},group\n{rows}"));
+        assert!(desk.fails(2, SMALL_RUN).contains("could each hold the samples' ids"), "{header}");
+    }
+    let settled = [("No,sample", numbered), ("line,id", numbered), ("patient,sample_id", shuffled)];
+    for (header, rows) in settled {
+        desk.write("samples.csv", format!("{header},group\n{rows}"));
+        desk.succeeds(SMALL_RUN);
+        assert_eq!(samples_in(&desk, "out/a.csv"), ["1", "3"], "{header}");
+    }
+}
+
+#[test]
+fn r_may_have_put_an_x_before_only_some_ids() {
+    let desk = Desk::new();
+    desk.write("counts.csv", small_matrix("gene_id,X101,A7,X1.2,X9", false));
+    desk.write("samples.csv", "sample,group\n101,a\nA7,a\n1-2,b\nX9,b\n");
+    desk.succeeds(SMALL_RUN);
+    assert_eq!(samples_in(&desk, "out/a.csv"), ["101", "A7"]);
+    assert_eq!(samples_in(&desk, "out/b.csv"), ["1-2", "X9"]);
+}
+
+#[test]
+fn symbols_are_found_under_any_header_that_promises_them() {
+    let desk = Desk::new();
+    desk.write("samples.csv", "sample,group\nS1,a\nS2,a\nS3,b\nS4,b\n");
+    desk.write("genes.txt", "GEN1\nGEN2\n");
+    let run = format!("{SMALL_RUN} --genes genes.txt");
+
+    let headers = "Gene name,Gene.name,GeneName,Gene Symbol,Hugo_Symbol,gene,mgi_symbol,\
+                   gene_short_name,external_gene_name,SYMBOL,name";
+    for header in headers.split(',') {
+        desk.write("counts.csv", small_matrix(&format!("gene_id,{header},S1,S2,S3,S4"), true));
+        desk.succeeds(&run);
+        assert!(desk.read("out/a.csv").contains(",GEN1,GEN2\n"), "{header}");
+    }
+    desk.write("counts.csv", small_matrix("gene_id,gene_biotype,S1,S2,S3,S4", true));
+    assert!(desk.fails(2, &run).contains("none of its genes is left"));
+}
