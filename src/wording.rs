@@ -1,5 +1,9 @@
 //! Pieces of sentences for errors and warnings.
 
+mod flags;
+
+pub(crate) use self::flags::without_flags;
+
 const MOST_LISTED: usize = 10;
 
 /// Names in backticks, cut off with a count when there are many.
@@ -77,39 +81,4 @@ pub(crate) fn spelled(choice: impl serde::Serialize) -> String {
 #[cfg(feature = "heat")]
 pub(crate) fn quoted_names(text: &str) -> impl Iterator<Item = &str> {
     text.split('`').skip(1).step_by(2)
-}
-
-/// A text for the library's users: each command-line flag becomes the name of the setter that it
-/// stands for, so `--lasso-lambda` becomes `lasso_lambda`. Names between backticks are users' own.
-pub(crate) fn without_flags(text: &str) -> String {
-    let reworded = text.split('`').enumerate().map(|(place, piece)| match place % 2 {
-        0 => piece.split_inclusive([' ', '(', '\n']).map(flag_as_setter).collect(),
-        _ => piece.to_owned(),
-    });
-    reworded.collect::<Vec<String>>().join("`")
-}
-
-/// Takes one word, with whatever punctuation follows it.
-fn flag_as_setter(word: &str) -> String {
-    let Some(flag) = word.strip_prefix("--").filter(|rest| rest.starts_with(char::is_lowercase))
-    else {
-        return word.into();
-    };
-    let end = flag.find(|c: char| !c.is_ascii_alphanumeric() && c != '-').unwrap_or(flag.len());
-    let (name, rest) = flag.split_at(end);
-
-    let setter = match name {
-        "no-header" => "header_line(0)".into(),
-        "where" => "only".into(),
-        _ => name.replace('-', "_"),
-    };
-    format!("`{setter}`{}", rest.replacen('=', " ", 1))
-}
-
-#[test]
-fn flags_become_setters_and_users_names_stay() {
-    assert_eq!(
-        without_flags("`a --b` holds -9 (--min-rows); use --missing=-9, or a--b -- or --c1"),
-        "`a --b` holds -9 (`min_rows`); use `missing` -9, or a--b -- or `c1`"
-    );
 }
