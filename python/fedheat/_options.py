@@ -3,6 +3,7 @@
 import difflib
 import json
 import os
+import re
 from collections.abc import Container, Hashable, Iterable, Mapping
 from typing import Any, Literal, TypedDict
 
@@ -63,11 +64,14 @@ class Options(TypedDict, total=False):
     delta: float | None
     bounds: Path | Mapping[Any, tuple[float, float]] | pd.DataFrame | None
     privacy_ledger: Path | None
+    max_epsilon: float | None
 
 
 _NAME_LISTS = ("columns", "drop", "keep", "adjust")
 _LISTS = (*_NAME_LISTS, "missing")
 _SINGLE_NAMES = ("group_by", "cluster")
+# Names between backticks are users' own, so they are matched only to be passed over.
+_QUOTED_OR_FLAG = re.compile(r"`[^`]*`|(?<![^\s(])--([a-z][a-z0-9-]*)(=?)")
 
 
 def as_json(options: Mapping[str, Any]) -> str:
@@ -98,6 +102,21 @@ def columns_named(options: Mapping[str, Any]) -> set[str]:
     """The columns that describe the rows, which a frame may keep in its index."""
     names = (name for name in (*_SINGLE_NAMES, "adjust") if options.get(name) is not None)
     return {column for name in names for column in _as_list(options[name])}
+
+
+def in_keywords(text: str) -> str:
+    """Rewords a message's flags as keywords. A flag that has none is said to be the command's."""
+    return _QUOTED_OR_FLAG.sub(_as_keyword, text)
+
+
+def _as_keyword(found: re.Match[str]) -> str:
+    flag, equals = found.groups()
+    if flag is None:
+        return found[0]
+    keyword = flag.replace("-", "_")
+    if keyword not in Options.__annotations__:
+        return f"the command's {found[0]}"
+    return f"`{keyword}` " if equals else f"`{keyword}`"
 
 
 def _check_known(name: str) -> None:

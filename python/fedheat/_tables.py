@@ -67,10 +67,13 @@ def _values(column: pd.Series[Any]) -> bytes | list[str]:
         return column.to_numpy(dtype=np.float64, na_value=np.nan).tobytes()
 
     # As the cells of a file, from which the reader tells labels, dates and numbers apart.
-    cells = zip(column.astype(object), column.isna(), strict=True)
+    cells = zip(column.tolist(), column.isna(), strict=True)
     return ["" if is_missing else str(cell) for cell, is_missing in cells]
 
 
 def _holds_small_integers(column: pd.Series[Any]) -> bool:
     """Longer ones are ids, which a double could merge."""
-    return pd.api.types.is_integer_dtype(column) and not (column.abs() > 2**53).any()
+    if not pd.api.types.is_integer_dtype(column):
+        return False
+    present = column.dropna()
+    return present.empty or max(-int(present.min()), int(present.max())) <= 2**53

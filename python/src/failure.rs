@@ -39,7 +39,7 @@ impl From<Error> for Failure {
         Self {
             sites: owned(error.sites()),
             columns: owned(error.columns()),
-            ..Self::new(class, error.message())
+            ..Self::new(class, &error)
         }
     }
 }
@@ -49,7 +49,7 @@ impl From<InputError> for Failure {
         Self {
             sites: error.file().map(|table| table.display().to_string()).into_iter().collect(),
             columns: error.column().map(String::from).into_iter().collect(),
-            ..Self::new("DataError", error.message())
+            ..Self::new("DataError", &error)
         }
     }
 }
@@ -63,9 +63,15 @@ impl From<OutputError> for Failure {
 impl From<Failure> for PyErr {
     fn from(Failure { class, message, sites, columns }: Failure) -> Self {
         Python::attach(|python| {
-            let class = python.import("fedheat.errors").and_then(|errors| errors.getattr(class));
-            let exception = class.and_then(|class| class.call1((message, sites, columns)));
+            let exception = in_keywords(python, &message).and_then(|message| {
+                python.import("fedheat.errors")?.getattr(class)?.call1((message, sites, columns))
+            });
             exception.map_or_else(|error| error, PyErr::from_value)
         })
     }
+}
+
+/// A text in the command's words, with the keywords of `fedheat.fit` in place of its flags.
+pub(crate) fn in_keywords(python: Python<'_>, text: &str) -> PyResult<String> {
+    python.import("fedheat._options")?.call_method1("in_keywords", (text,))?.extract()
 }

@@ -11,7 +11,7 @@ use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::failure::Failure;
+use crate::failure::{Failure, in_keywords};
 use crate::options::Notices;
 use crate::patience::interruptibly;
 
@@ -56,8 +56,8 @@ impl Fitted {
         self.0.fit.sites().iter().map(|site| site.name()).collect()
     }
 
-    fn findings(&self) -> Vec<String> {
-        self.0.findings.clone()
+    fn findings(&self, python: Python<'_>) -> PyResult<Vec<String>> {
+        self.0.findings.iter().map(|text| in_keywords(python, text)).collect()
     }
 
     fn common<'a>(&self, python: Python<'a>) -> Bound<'a, PyBytes> {
@@ -72,7 +72,7 @@ impl Fitted {
         Ok(dense(python, self.site(site)?.deviation()))
     }
 
-    fn warnings(&self) -> Vec<Said> {
+    fn warnings(&self, python: Python<'_>) -> PyResult<Vec<Said>> {
         let Contents { fit, notices, .. } = &*self.0;
         let unreached = fit
             .unreached_events()
@@ -84,19 +84,26 @@ impl Fitted {
         let own = Warning::condensed(fit.warnings()).into_iter().filter(Warning::needs_action);
         let own = own.map(|it| {
             (
-                it.message(),
+                it.to_string(),
                 format!("{:?}", it.concern()),
                 it.sites().to_vec(),
                 it.columns().to_vec(),
             )
         });
-        plain.chain(own).collect()
+        plain
+            .chain(own)
+            .map(|(text, concern, sites, columns)| {
+                Ok((in_keywords(python, &text)?, concern, sites, columns))
+            })
+            .collect()
     }
 
-    fn notes(&self) -> Vec<String> {
+    fn notes(&self, python: Python<'_>) -> PyResult<Vec<String>> {
         let routine =
             Warning::condensed(self.0.fit.warnings()).into_iter().filter(|it| !it.needs_action());
-        self.0.notices.notes.iter().cloned().chain(routine.map(|it| it.message())).collect()
+        let notes =
+            self.0.notices.notes.iter().cloned().chain(routine.map(|note| note.to_string()));
+        notes.map(|text| in_keywords(python, &text)).collect()
     }
 
     fn file(&self, python: Python<'_>, name: String) -> PyResult<String> {

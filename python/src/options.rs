@@ -38,6 +38,7 @@ pub(crate) struct Options {
     delta: Option<f64>,
     bounds: Option<Ranges>,
     privacy_ledger: Option<PathBuf>,
+    max_epsilon: Option<f64>,
 
     /// The rest are the method's, which `Settings` knows and checks.
     #[serde(flatten)]
@@ -153,19 +154,23 @@ impl Options {
         let reader = private.iter().fold(self.reader(), |it, (_, bounds)| it.for_privacy(bounds));
         let loaded = reader.read_tables(&tables)?;
 
-        let mut notices = Notices { warnings: loaded.messages().collect(), ..Notices::default() };
+        let mut notices = Notices { warnings: loaded.notes.clone(), ..Notices::default() };
         let min_rows = self.min_rows.unwrap_or(SiteData::DEFAULT_MIN_ROWS);
         let sites = loaded.sites.into_iter().map(|site| site.with_min_rows(min_rows));
         let Some((epsilon, bounds)) = private else {
             return Ok((sites.collect(), Notices { recorded: loaded.notes, ..notices }));
         };
 
-        let mut privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta);
+        let mut privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta, max_epsilon);
         match &self.privacy_ledger {
             Some(file) => privacy = privacy.ledger(file),
             None => notices.warnings.push("without `privacy_ledger`, each call spends the budget again, and nothing keeps the total".into()),
         }
         let sites: Vec<SiteData> = sites.map(|site| site.with_privacy(privacy.clone())).collect();
+        // No site spends anything if another would be refused.
+        for site in &sites {
+            site.preview_release()?;
+        }
         for site in &sites {
             let Some(PrivacyReport { total, releases, warnings, .. }) =
                 site.prepare_release(settings)?
@@ -182,12 +187,14 @@ impl Options {
     }
 
     fn epsilon_and_bounds(&self) -> Result<Option<(f64, Bounds)>, Failure> {
+        let has_details =
+            self.delta.is_some() || self.privacy_ledger.is_some() || self.max_epsilon.is_some();
         match (self.epsilon, &self.bounds) {
             (Some(epsilon), Some(Ranges::File(file))) => Ok(Some((epsilon, read_bounds(file)?))),
             (Some(epsilon), Some(Ranges::Listed(ranges))) => {
                 Ok(Some((epsilon, Bounds::new(ranges.clone())?)))
             }
-            (None, None) if self.delta.is_none() && self.privacy_ledger.is_none() => Ok(None),
+            (None, None) if !has_details => Ok(None),
             _ => Err(Failure::settings("differential privacy needs both `epsilon` and `bounds`")),
         }
     }

@@ -127,6 +127,11 @@ def test_a_private_fit_is_paid_for_once_with_a_ledger(tmp_path):
     assert first.common.equals(second.common) and "1 release" in second.notes[0]
     assert (first.sites["effective_rows"] < 4000).all()
 
+    spent = (tmp_path / "ledger").read_text()
+    with pytest.raises(fedheat.DataError, match="past `max_epsilon` 1.2"):
+        fedheat.fit({"new": sites["a"] / 2, **sites}, **options, delta=1e-7, max_epsilon=1.2)
+    assert (tmp_path / "ledger").read_text() == spent
+
 
 def test_every_option_of_the_command_is_a_keyword_or_concerns_files():
     page = (Path(__file__).parents[2] / "docs/options.md").read_text()
