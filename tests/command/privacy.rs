@@ -126,7 +126,7 @@ fn stored_releases_are_used_again_and_then_known_in_any_order() {
     // Each holds releases of that table at ε = 4 and ε = 8.
     for stored in ["privacy-ledger-1-of-table.jsonl", "privacy-ledger-2.jsonl"] {
         let desk = Desk::new();
-        desk.copy_in(&format!("stored/{stored}"), "ledger");
+        desk.write("ledger", std::fs::read(format!("tests/data/stored/{stored}")).unwrap());
         desk.write("bounds.csv", "a,-4,4\nb,-5,5\nc,-6,6\n");
         desk.write("privacy-table.csv", table);
         desk.write("other.csv", &reversed);
