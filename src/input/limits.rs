@@ -1,6 +1,7 @@
 //! How large input may be.
 
 use super::InputError;
+use super::cell::Cell;
 
 pub(crate) const LONGEST_LINE: u64 = 32 << 20;
 pub(crate) const MOST_ROWS: u64 = 50_000_000;
@@ -22,6 +23,46 @@ pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> std::io::Result<()>
     Err(std::io::Error::other(format!(
         "it unpacks to more than {MOST_EXPANSION} times its size, which is past the limit; if it really is a table, unpack it or save it as CSV"
     )))
+}
+
+/// Counts what a file unpacks to, so that what it stores once and uses often counts each time.
+pub(crate) struct Expansion {
+    packed: u64,
+    unpacked: u64,
+}
+
+impl Expansion {
+    pub(crate) fn of(packed: &[u8]) -> Self {
+        Self { packed: packed.len() as u64, unpacked: 0 }
+    }
+
+    pub(crate) fn add(&mut self, bytes: u64) -> std::io::Result<()> {
+        self.unpacked = self.unpacked.saturating_add(bytes);
+        check_expansion(self.packed, self.unpacked)
+    }
+
+    /// Honest tables repeat their labels in every row, so only what is longer than a name counts.
+    pub(crate) fn add_text(&mut self, cell: &Cell) -> std::io::Result<()> {
+        match cell {
+            Cell::Text(text) if text.len() > LONGEST_NAME => self.add(text.len() as u64),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A sheet of `.xls` or `.ods` is held as the whole rectangle up to its farthest cell. That may
+/// have this many cells, some 200 MB, or else a cell for each byte that describes it.
+pub(crate) const RECTANGLE_ALWAYS_ALLOWED: u64 = 1 << 21;
+
+pub(crate) fn check_rectangle(cells: u64, stored_bytes: u64) -> Result<(), InputError> {
+    /// A value, its formula, and the copies that calamine makes of them.
+    const BYTES_PER_CELL: f64 = 112.0;
+    if cells > RECTANGLE_ALWAYS_ALLOWED.max(stored_bytes) {
+        return Err(InputError::new(format!(
+            "it spans {cells} cells, nearly all empty or repeated, which is past this format's limit; delete any cell far from the table (Ctrl+End finds it), or save it again as .xlsx"
+        )));
+    }
+    check_memory(cells as f64 * BYTES_PER_CELL).map_err(InputError::new)
 }
 
 pub(crate) fn check_held(bytes: u64) -> std::io::Result<()> {

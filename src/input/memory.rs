@@ -133,7 +133,9 @@ impl<'a> Input<'a> {
     pub(super) fn for_each_row(self, options: &Reader, visit: Visit) -> Result<Form, InputError> {
         match self {
             Self::File(path) => source::for_each_row(path, options, visit),
-            Self::Memory(table) => source::screened(visit, |visit| table.for_each_row(visit)),
+            Self::Memory(table) => {
+                source::screened(options, visit, |visit| table.for_each_row(visit))
+            }
         }
     }
 }

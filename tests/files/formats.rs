@@ -50,7 +50,41 @@ fn an_archive_of_one_table() {
 fn other_formats_are_named_with_their_conversion() {
     refused(gzip(b"X\n\0\0\0\x03\0\x04\x02\x02"), "RDS file, which is not read; convert it in R");
     refused(b"\x89HDF\r\n\x1a\n", "HDF5");
-    assert!(read(&Reader::new(), clean().replace("alpha", "PAR1")).is_ok());
+    refused(
+        "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 5\n2 2 7\n",
+        "Matrix Market",
+    );
+    refused("\u{feff}\n<HTML><table><tr><td>1</td></tr></table>", "HTML or XML");
+    refused(
+        "<?xml version='1.0'?>".encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+        "HTML or XML",
+    );
+    refused("[\n  [1, 2],\n  [3, 4]\n]", "JSON");
+    refused("{\"a\": 1, \"b\": 2}\n", "JSON");
+    refused(saved("portable_start.por"), "SPSS portable");
+    refused(saved("t.tar.gz"), "tar archive");
+    refused(saved("xz.rds"), "readRDS");
+    refused(b"BZh51AY&SY", "bzip2");
+    for name in ["PAR1", "[Na]", "<LOD", "{x}"] {
+        assert!(read(&Reader::new(), clean().replace("alpha", name)).is_ok());
+    }
+
+    let folder = tempfile::tempdir().unwrap();
+    let error = Reader::new().read(&[folder.path()]).unwrap_err();
+    assert!(error.to_string().contains("pandas.read_parquet(FOLDER)"));
+}
+
+#[test]
+fn parquet_is_checked_and_an_interval_stops_nothing() {
+    refused(saved("bad_checksum.parquet"), "checksum");
+    let loaded = read(&Reader::new(), saved("interval.parquet")).unwrap();
+    assert_eq!(loaded.sites[0].rows().dim(), (80, 5));
+}
+
+#[test]
+fn a_far_cell_is_refused_before_its_rectangle_is_held() {
+    refused(saved("corner.xls"), "far from the table");
+    refused(saved("corner.ods"), "far from the table");
 }
 
 #[test]
@@ -58,6 +92,7 @@ fn what_unpacks_past_the_limits_is_refused() {
     let zeros = vec![0; 20 << 20];
     refused(zipped(&[("a.csv", &zeros)]), "past the limit");
     refused(saved("bomb.parquet"), "past the limit");
+    refused(saved("repeated_text.parquet"), "past the limit");
     refused(saved("bomb.ods"), "save it again");
 
     let whole = saved("declared.zsav");

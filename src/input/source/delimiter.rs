@@ -25,20 +25,20 @@ pub(super) fn stated(text: &str) -> Option<u8> {
     }
 }
 
+/// Whether a line is neither blank nor a comment.
+pub(super) fn has_cells(line: &str) -> bool {
+    !line.trim().is_empty() && (!line.starts_with('#') || line.starts_with("#N"))
+}
+
 /// The delimiter that cuts the sample into the most even and most numeric rows.
 pub(super) fn detect(sample: &str) -> u8 {
-    let is_comment = |line: &&str| line.starts_with('#') && !line.starts_with("#N");
-    let lines: Vec<&str> =
-        sample.lines().filter(|line| !line.trim().is_empty() && !is_comment(line)).collect();
+    let lines: Vec<&str> = sample.lines().filter(|line| has_cells(line)).collect();
     let cuts = CANDIDATES.map(|delimiter| Cut::of(&lines, delimiter));
 
-    // Spaces also occur inside cells, so they lose to any other that alone cuts every line alike.
-    let is_any_even = cuts.iter().any(|cut| cut.is_even);
-    let may_win = |cut: &&Cut| cut.delimiter != SPACES || cut.is_even || !is_any_even;
+    let may_win = |cut: &&Cut| !cuts.iter().any(|other| cut.loses_to(other));
     let best = cuts.iter().rev().filter(may_win).max_by(|a, b| a.score.total_cmp(&b.score));
 
-    let best = best.filter(|cut| cut.score > 0.0).map(|cut| cut.delimiter);
-    stated(sample).or(best).unwrap_or(b',')
+    best.filter(|cut| cut.score > 0.0).map_or(b',', |cut| cut.delimiter)
 }
 
 /// What one delimiter makes of a sample.
@@ -47,6 +47,11 @@ struct Cut {
     score: f64,
     /// Whether all lines, the header too, have the same two cells or more.
     is_even: bool,
+    /// How many of the table's lines have its usual width.
+    even_lines: usize,
+    /// The place of the first line that fits that width, and whether it holds no number.
+    top: usize,
+    is_headed: bool,
 }
 
 impl Cut {
@@ -64,7 +69,22 @@ impl Cut {
             (_, share) => 1.0 + share,
         };
         let is_even = width > 1 && rows.iter().all(|cells| cells.len() == width);
-        Self { delimiter, score: count as f64 * worth, is_even }
+
+        // R's header has no name above its row names.
+        let fits =
+            |cells: &Vec<Cell>| cells.len() > 1 && (width - 1..=width).contains(&cells.len());
+        let top = rows.iter().position(|cells| width > 1 && fits(cells)).unwrap_or(rows.len());
+        let is_headed =
+            rows.get(top).is_some_and(|cells| cells.iter().all(|cell| cell.number().is_none()));
+        Self { delimiter, score: count as f64 * worth, is_even, even_lines: count, top, is_headed }
+    }
+
+    /// Spaces and decimal commas also occur inside cells. So spaces lose to any other that alone
+    /// cuts every line alike, and whatever misses the header loses to one that cuts it evenly too.
+    fn loses_to(&self, other: &Self) -> bool {
+        let misses_header = !self.is_headed && other.is_headed && other.top < self.top;
+        (self.delimiter == SPACES && !self.is_even && other.is_even)
+            || (other.delimiter != SPACES && misses_header && other.even_lines >= self.even_lines)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::io::{BufReader, Read};
 
+use super::stored::integer;
 use super::{Form, Visit};
 use crate::input::cell::Cell;
 use crate::input::{InputError, limits};
@@ -15,7 +16,7 @@ struct Header {
     width: usize,
     is_big_endian: bool,
     /// From little-endian bytes, padded with zeros.
-    convert: fn(u64) -> f64,
+    convert: fn(u64) -> Cell<'static>,
 }
 
 pub(super) fn read(bytes: Box<dyn Read>, visit: Visit) -> Result<Form, InputError> {
@@ -38,9 +39,9 @@ pub(super) fn read(bytes: Box<dyn Read>, visit: Visit) -> Result<Form, InputErro
         if is_big_endian {
             raw[..width].reverse();
         }
-        Ok::<_, InputError>(convert(u64::from_le_bytes(raw)))
+        Ok::<_, InputError>(u64::from_le_bytes(raw))
     };
-    let stored: Vec<f64> = if by_column {
+    let stored: Vec<u64> = if by_column {
         (0..rows * columns).map(|_| next()).collect::<Result<_, _>>()?
     } else {
         Vec::new()
@@ -52,7 +53,7 @@ pub(super) fn read(bytes: Box<dyn Read>, visit: Visit) -> Result<Form, InputErro
     )?;
     for row in 0..rows {
         let cells = (0..columns).map(|column| {
-            if by_column { Ok(stored[column * rows + row]) } else { next() }.map(Cell::Number)
+            if by_column { Ok(stored[column * rows + row]) } else { next() }.map(convert)
         });
         visit(row as u64 + 2, &cells.collect::<Result<Vec<_>, _>>()?)?;
     }
@@ -60,11 +61,11 @@ pub(super) fn read(bytes: Box<dyn Read>, visit: Visit) -> Result<Form, InputErro
     // Reading to the end also checks a gzipped file's checksum.
     let is_followed = std::io::copy(&mut bytes, &mut std::io::sink())? > 0;
     let note = "more follows the first array, and was left out; save one array to a file";
-    Ok(Form { delimiter: None, notes: is_followed.then(|| note.into()).into_iter().collect() })
+    Ok(Form { notes: is_followed.then(|| note.into()).into_iter().collect(), ..Form::default() })
 }
 
 /// A sign, 5 bits of exponent and 10 of fraction.
-fn half_precision(bits: u64) -> f64 {
+pub(super) fn half_precision(bits: u64) -> f64 {
     let fraction = (bits & 0x3ff) as f64 / 1024.0;
     let size = match (bits >> 10 & 0x1f) as i32 {
         0 => fraction * 2_f64.powi(-14),
@@ -97,16 +98,17 @@ fn read_header(bytes: &mut impl Read) -> Option<Header> {
         return None;
     };
     let (order, kind) = value("descr")?.strip_prefix(['\'', '"'])?.split_at_checked(1)?;
-    let (width, convert): (usize, fn(u64) -> f64) = match kind.split_once(['\'', '"'])?.0 {
-        "f8" => (8, f64::from_bits),
-        "f4" => (4, |bits| f32::from_bits(bits as u32).into()),
-        "f2" => (2, half_precision),
-        "i8" => (8, |bits| bits as i64 as f64),
-        "i4" => (4, |bits| (bits as i32).into()),
-        "i2" => (2, |bits| (bits as i16).into()),
-        "i1" => (1, |bits| (bits as i8).into()),
+    let (width, convert): (usize, fn(u64) -> Cell<'static>) = match kind.split_once(['\'', '"'])?.0
+    {
+        "f8" => (8, |bits| Cell::Number(f64::from_bits(bits))),
+        "f4" => (4, |bits| Cell::Number(f32::from_bits(bits as u32).into())),
+        "f2" => (2, |bits| Cell::Number(half_precision(bits))),
+        "i8" => (8, |bits| integer((bits as i64).into())),
+        "i4" => (4, |bits| integer((bits as i32).into())),
+        "i2" => (2, |bits| integer((bits as i16).into())),
+        "i1" => (1, |bits| integer((bits as i8).into())),
         unsigned @ ("u8" | "u4" | "u2" | "u1" | "b1") => {
-            (unsigned[1..].parse().ok()?, |bits| bits as f64)
+            (unsigned[1..].parse().ok()?, |bits| integer(bits.into()))
         }
         _ => return None,
     };

@@ -2,7 +2,7 @@
 
 use super::{Form, Visit};
 use crate::input::cell::Cell;
-use crate::input::{InputError, limits};
+use crate::input::{InputError, Reader, limits};
 
 /// Blank rows above or below the numbers are layout. Those among them may be observations.
 #[derive(Default)]
@@ -34,17 +34,27 @@ impl BlankRows {
     }
 }
 
-/// Has `read` hand its rows to `visit`, through the screen.
+/// Has `read` hand its rows to `visit`, through the screen. Under privacy the count of rows may
+/// not depend on their values, so a row of empty cells below the header is a row like any other.
 pub(in crate::input) fn screened(
+    options: &Reader,
     visit: Visit,
     read: impl FnOnce(Visit) -> Result<Form, InputError>,
 ) -> Result<Form, InputError> {
     let mut rows = 0;
     let mut blank_rows = BlankRows::default();
+    let is_private = options.bounded.is_some();
+    let mut has_begun = options.header_line == Some(0);
     let mut form = read(&mut |line, cells| {
         rows += 1;
         limits::check_shape(rows, cells.len()).map_err(|it| InputError::on_line(line, it))?;
-        if blank_rows.skips(cells) { Ok(()) } else { visit(line, cells) }
+
+        let always_counts = is_private && has_begun && cells.len() > 1;
+        if !always_counts && blank_rows.skips(cells) {
+            return Ok(());
+        }
+        has_begun = true;
+        visit(line, cells)
     })?;
 
     form.notes.extend(blank_rows.note());

@@ -18,13 +18,23 @@ const SAMPLE_BYTES: usize = 1 << 16;
 const FEWEST_SAMPLE_LINES: usize = 12;
 
 pub(super) fn read(file: Opened, options: &Reader, visit: Visit) -> Result<Form, InputError> {
-    let decoded = decoded(file, stated_encoding(options)?);
-    let mut lines = Lines(BufReader::with_capacity(1 << 16, decoded));
-    let sample = sample(&mut lines)?;
-    let delimiter =
-        options.delimiter.unwrap_or_else(|| delimiter::detect(&String::from_utf8_lossy(&sample)));
+    let is_private = options.bounded.is_some();
+    let encoding =
+        stated_encoding(options)?.or_else(|| unmarked_utf16(evidence(&file.start, options)));
+    let mut lines = Lines(BufReader::with_capacity(1 << 16, decoded(file, encoding)));
+    let mut sample = sample(&mut lines)?;
 
-    let mut records = Records::new(Lines(Cursor::new(sample).chain(lines.0)), delimiter);
+    let header =
+        is_private.then(|| private_header(&mut sample, &mut lines, options)).transpose()?;
+    let delimiter = options.delimiter.unwrap_or_else(|| {
+        let sample = String::from_utf8_lossy(&sample);
+        let evidence =
+            header.as_ref().map_or(&*sample, |header| header.text.trim_start_matches('#'));
+        delimiter::stated(&sample).unwrap_or_else(|| delimiter::detect(evidence))
+    });
+
+    let lines = Lines(Cursor::new(sample).chain(lines.0));
+    let mut records = Records::new(lines, delimiter, header.map(|header| header.line));
     let mut has_guessed_charset = false;
     let mut width = 0;
     while let Some(line) = records.advance(width)? {
@@ -41,24 +51,81 @@ pub(super) fn read(file: Opened, options: &Reader, visit: Visit) -> Result<Form,
     let note =
         "it is not UTF-8, and was read as Windows-1252; if names look wrong, give its --charset";
     let notes = has_guessed_charset.then(|| note.into()).into_iter().collect();
-    Ok(Form { delimiter: Some(delimiter), notes })
+    Ok(Form { delimiter: Some(delimiter), notes, ..Form::default() })
 }
 
 pub(super) fn whole(file: Opened) -> Result<String, InputError> {
-    let bytes = Opened::peek(decoded(file, None))?.into_whole()?;
+    let encoding = unmarked_utf16(&file.start);
+    let bytes = Opened::peek(decoded(file, encoding))?.into_whole()?;
     Ok(as_text(&bytes).replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 pub(super) fn stated_encoding(options: &Reader) -> Result<Option<&'static Encoding>, InputError> {
     let Some(label) = &options.charset else { return Ok(None) };
-    Encoding::for_label(label.as_bytes()).map(Some).ok_or_else(|| {
+    encoding_named(label).map(Some).ok_or_else(|| {
         InputError::new(format!("`{label}` is no known --charset; try windows-1252 or shift_jis"))
     })
 }
 
-fn decoded(file: Opened, stated: Option<&'static Encoding>) -> impl Read + 'static {
+/// By its name on the web, or its Windows code page as in `cp932`.
+pub(super) fn encoding_named(label: &str) -> Option<&'static Encoding> {
+    Encoding::for_label(label.as_bytes()).or_else(|| {
+        let label = label.trim().to_ascii_lowercase();
+        let page =
+            ["cp", "windows", "ms", ""].iter().find_map(|prefix| label.strip_prefix(prefix))?;
+        codepage::to_encoding_no_replacement(page.trim_start_matches('-').parse().ok()?)
+    })
+}
+
+/// The first bytes that may tell the encoding. Under privacy they are no part of any row.
+fn evidence<'a>(start: &'a [u8], options: &Reader) -> &'a [u8] {
+    match (&options.bounded, options.header_line) {
+        (None, _) => start,
+        (Some(_), Some(0)) => &[],
+        (Some(_), _) => &start[..memchr::memchr2(b'\n', b'\r', start).unwrap_or(start.len())],
+    }
+}
+
+/// The line that alone tells how to cut the rows under privacy.
+#[derive(Default)]
+struct Header {
+    line: u64,
+    text: String,
+}
+
+/// Finds the stated line or else the first with cells, and lengthens the sample to reach it.
+fn private_header(
+    sample: &mut Vec<u8>,
+    lines: &mut Lines<impl BufRead>,
+    options: &Reader,
+) -> Result<Header, InputError> {
+    if options.header_line == Some(0) {
+        let problem = "under privacy no row may decide how the others are cut, and there is no header; give the --delimiter";
+        return options
+            .delimiter
+            .map(|_| Header::default())
+            .ok_or_else(|| InputError::new(problem));
+    }
+
+    let mut line = 0;
+    let mut from = 0;
+    while from < sample.len() || lines.append_to(sample)? {
+        let length = memchr::memchr(b'\n', &sample[from..]).unwrap_or_default();
+        let text = as_text(&sample[from..from + length]);
+        line += 1;
+        from += length + 1;
+
+        let is_first = delimiter::has_cells(&text) && delimiter::stated(&text).is_none();
+        if options.header_line.map_or(is_first, |stated| stated == line) {
+            return Ok(Header { line, text: text.into_owned() });
+        }
+    }
+    Ok(Header::default())
+}
+
+fn decoded(file: Opened, encoding: Option<&'static Encoding>) -> impl Read + 'static {
     DecodeReaderBytesBuilder::new()
-        .encoding(stated.or_else(|| unmarked_utf16(&file.start)))
+        .encoding(encoding)
         .bom_override(true)
         .utf8_passthru(true)
         .strip_bom(true)
@@ -98,11 +165,20 @@ struct Records<R> {
     /// A line that was read ahead, or nothing.
     ahead: Vec<u8>,
     last_line: u64,
+    /// Under privacy, the header's line. A later quote could swallow other rows, so it joins none.
+    private_header: Option<u64>,
 }
 
 impl<R: BufRead> Records<R> {
-    fn new(lines: Lines<R>, delimiter: u8) -> Self {
-        Self { lines, delimiter, record: Vec::new(), ahead: Vec::new(), last_line: 0 }
+    fn new(lines: Lines<R>, delimiter: u8, private_header: Option<u64>) -> Self {
+        Self {
+            lines,
+            delimiter,
+            record: Vec::new(),
+            ahead: Vec::new(),
+            last_line: 0,
+            private_header,
+        }
     }
 
     /// Reads the next record, given the width of the last, and returns its first line's number.
@@ -115,7 +191,11 @@ impl<R: BufRead> Records<R> {
         let first_line = self.last_line;
         let mut is_open = delimiter::ends_in_quotes(&self.record, self.delimiter, false)
             && !self.record.starts_with(b"#")
-            && !self.is_quote_stray(width)?;
+            && (self.private_header.is_some() || !self.is_quote_stray(width)?);
+        if is_open && self.private_header.is_some_and(|header| first_line > header) {
+            let problem = "a quotation mark opens here and does not close on this line, as it must under privacy; remove it, or the line break in its cell";
+            return Err(InputError::on_line(first_line, problem));
+        }
         while is_open {
             let from = self.record.len();
             if !self.append_line().unwrap_or(false) {

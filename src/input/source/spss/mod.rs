@@ -12,12 +12,16 @@ use self::dictionary::{Dictionary, Variable};
 use self::fields::{Fields, Slot};
 use self::slots::Slots;
 use super::text::stated_encoding;
-use super::{Form, Visit, moment, visit_names};
+use super::{Declared, DeclaredAs, Form, Visit, visit_names};
 use crate::input::cell::Cell;
+use crate::input::limits::Tally;
 use crate::input::{InputError, Reader};
 
 /// The system's own missing value.
 const SYSTEM_MISSING: f64 = f64::MIN;
+
+/// Two codes are as good as a number, so only this many make a variable nominal.
+const FEWEST_NOMINAL_CODES: usize = 3;
 
 fn damaged() -> InputError {
     InputError::new("this SPSS file is damaged or cut short; save it again, or as CSV")
@@ -46,10 +50,40 @@ pub(super) fn read(whole: &[u8], options: &Reader, visit: Visit) -> Result<Form,
         visit(rows + 1, &cells.ok_or_else(damaged)?)?;
     }
 
-    match dictionary.rows {
-        Some(stated) if stated != rows => Err(damaged()),
-        _ => Ok(Form::default()),
+    if dictionary.rows.is_some_and(|stated| stated != rows) {
+        return Err(damaged());
     }
+    Ok(Form { declared: declarations(&dictionary, data, encoding)?, ..Form::default() })
+}
+
+fn declarations(
+    dictionary: &Dictionary,
+    file: Fields,
+    encoding: &'static Encoding,
+) -> Result<Vec<Declared>, InputError> {
+    let mut tally = Tally::default();
+    let mut all = Vec::new();
+    for variable in &dictionary.variables {
+        let mut declared = Declared::default();
+        for (code, label) in variable.label_set.map_or(&[][..], |set| &dictionary.label_sets[set]) {
+            if let Cell::Number(code) = cell_of(variable, &[*code], file, encoding) {
+                declared.add_label(code, &decoded(label, encoding), &mut tally)?;
+            }
+        }
+
+        let has_many_codes = declared.value_labels.len() >= FEWEST_NOMINAL_CODES;
+        declared.purpose = if variable.first_slot == dictionary.weight_slot {
+            Some(DeclaredAs::Weight)
+        } else if variable.name.eq_ignore_ascii_case(b"filter_$") {
+            Some(DeclaredAs::Filter)
+        } else if variable.clock.is_some() {
+            Some(DeclaredAs::Time)
+        } else {
+            (variable.is_nominal && has_many_codes).then_some(DeclaredAs::Nominal)
+        };
+        all.push(declared);
+    }
+    Ok(all)
 }
 
 fn decoded(bytes: &[u8], encoding: &'static Encoding) -> String {
@@ -62,7 +96,9 @@ fn cell_of(
     file: Fields,
     encoding: &'static Encoding,
 ) -> Cell<'static> {
-    if variable.missing_values.contains(&slots[0]) {
+    // A missing text fills one slot at most, and a longer text may begin with it.
+    let is_short = slots[1..].as_flattened().iter().all(|byte| matches!(byte, b' ' | 0));
+    if is_short && variable.missing_values.contains(&slots[0]) {
         return Cell::text("");
     } else if variable.is_text {
         return Cell::Text(decoded(slots.as_flattened(), encoding).into());
@@ -72,8 +108,8 @@ fn cell_of(
     let is_in_range = variable.missing_range.as_ref().is_some_and(|it| it.contains(&number));
     if number == SYSTEM_MISSING || is_in_range {
         Cell::text("")
-    } else if variable.is_moment {
-        moment(number)
+    } else if let Some(clock) = variable.clock {
+        clock(number)
     } else {
         Cell::Number(number)
     }

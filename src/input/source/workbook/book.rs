@@ -2,11 +2,16 @@
 
 use std::io::Cursor;
 
-use calamine::{Data, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Sheets};
+use calamine::{
+    Data, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Sheets, Xls, XlsError,
+    XlsOptions,
+};
 
-use super::Place;
-use crate::input::InputError;
+use super::{Place, extent};
 use crate::input::cell::Cell;
+use crate::input::source::archive::Archive;
+use crate::input::source::stored::{duration, integer, nanoseconds, truth};
+use crate::input::{InputError, limits};
 
 pub(super) struct Book<'a>(Sheets<Cursor<&'a [u8]>>);
 
@@ -28,13 +33,40 @@ fn unreadable(error: impl std::fmt::Display) -> InputError {
     InputError::new(format!("it cannot be parsed ({error}); save it again as .xlsx or CSV"))
 }
 
+fn no_workbook() -> InputError {
+    InputError::new(
+        "this is not a readable .xlsx, .xls or .ods workbook; remove any password, and save it again as .xlsx or CSV",
+    )
+}
+
 impl<'a> Book<'a> {
     pub(super) fn open(packed: &'a [u8]) -> Result<Self, InputError> {
-        calamine::open_workbook_auto_from_rs(Cursor::new(packed)).map(Self).map_err(|_| {
-            InputError::new(
-                "this is not a readable .xlsx, .xls or .ods workbook; remove any password, and save it again as .xlsx or CSV",
-            )
-        })
+        if !packed.starts_with(b"PK") {
+            return Self::open_xls(packed);
+        }
+        extent::check_ods(&mut Archive::new(Cursor::new(packed)).map_err(unreadable)?)?;
+        calamine::open_workbook_auto_from_rs(Cursor::new(packed))
+            .map(Self)
+            .map_err(|_| no_workbook())
+    }
+
+    /// calamine stops before it holds more cells than it was allowed, and tells how many it needs.
+    fn open_xls(packed: &'a [u8]) -> Result<Self, InputError> {
+        let mut options = XlsOptions::default();
+        options.max_cells = limits::RECTANGLE_ALWAYS_ALLOWED as usize;
+        loop {
+            match Xls::new_with_options(Cursor::new(packed), options.clone()) {
+                Err(XlsError::CellLimitExceeded { requested, .. })
+                    if requested > options.max_cells =>
+                {
+                    limits::check_rectangle(requested as u64, packed.len() as u64)?;
+                    options.max_cells = requested;
+                }
+                opened => {
+                    return opened.map(|book| Self(Sheets::Xls(book))).map_err(|_| no_workbook());
+                }
+            }
+        }
     }
 
     pub(super) fn worksheets(&self) -> Vec<Worksheet> {
@@ -54,12 +86,23 @@ impl<'a> Book<'a> {
         }
     }
 
-    /// An `.xlsx` sheet is streamed, and any other is held whole.
+    /// An `.xlsx` or `.xlsb` sheet is streamed, and any other is held whole.
     pub(super) fn for_each_cell(
         &mut self,
         sheet: &str,
         visit: VisitCell,
     ) -> Result<(), InputError> {
+        if let Sheets::Xlsb(book) = &mut self.0 {
+            let mut cells = book.worksheet_cells_reader(sheet).map_err(unreadable)?;
+            while let Some(cell) = cells.next_cell().map_err(unreadable)? {
+                let (row, column) = cell.get_position();
+                let value = converted(&cell.get_value().clone().into());
+                if !value.is_empty() && !visit(Place { row, column }, Stored::Value(value))? {
+                    break;
+                }
+            }
+            return Ok(());
+        }
         let Sheets::Xlsx(book) = &mut self.0 else { return self.for_each_held_cell(sheet, visit) };
 
         let mut cells = book.worksheet_cells_reader(sheet).map_err(unreadable)?;
@@ -91,12 +134,14 @@ impl<'a> Book<'a> {
 
 fn converted(value: &Data) -> Cell<'static> {
     match value {
-        Data::Int(number) => Cell::Number(*number as f64),
+        Data::Int(number) => integer((*number).into()),
         Data::Float(number) => Cell::Number(*number),
-        Data::String(text) | Data::DateTimeIso(text) | Data::DurationIso(text) => {
-            Cell::text(text).to_owned()
+        Data::String(text) | Data::DurationIso(text) => Cell::text(text).to_owned(),
+        Data::DateTimeIso(text) => Cell::text(text.trim_end_matches("T00:00:00")).to_owned(),
+        Data::Bool(is_true) => truth(*is_true),
+        Data::DateTime(days) if days.is_duration() => {
+            duration(nanoseconds(days.as_f64() * 86_400.0))
         }
-        Data::Bool(truth) => Cell::text(if *truth { "TRUE" } else { "FALSE" }),
         Data::DateTime(moment) => Cell::Text(spelled(moment).into()),
         Data::Error(_) => Cell::text("#N/A"),
         Data::Empty => Cell::text(""),

@@ -103,7 +103,11 @@ fn part_of_sheet(archive: &mut Archive, sheet: &str) -> Option<String> {
     Some(target.strip_prefix('/').map_or_else(|| format!("xl/{target}"), String::from))
 }
 
-fn for_each_element(archive: &mut Archive, part: &str, mut visit: impl FnMut(&BytesStart)) {
+pub(super) fn for_each_element(
+    archive: &mut Archive,
+    part: &str,
+    mut visit: impl FnMut(&BytesStart),
+) {
     let Ok(part) = archive.by_name(part) else { return };
     let mut xml = quick_xml::Reader::from_reader(BufReader::new(part));
     let mut buffer = Vec::new();
@@ -117,7 +121,7 @@ fn for_each_element(archive: &mut Archive, part: &str, mut visit: impl FnMut(&By
     }
 }
 
-fn attribute(element: &BytesStart, name: &str) -> Option<String> {
+pub(super) fn attribute(element: &BytesStart, name: &str) -> Option<String> {
     let mut attributes = element.attributes().flatten();
     let found = attributes.find(|it| it.key.local_name().into_inner() == name)?;
     Some(found.normalized_value(XmlVersion::Implicit1_0).ok()?.into_owned())

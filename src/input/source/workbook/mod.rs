@@ -1,17 +1,18 @@
 //! Workbooks: which sheet to read, and its rows.
 
 mod book;
+mod extent;
 mod marks;
+mod rows;
 
 use self::book::{Book, Stored};
 use self::marks::Marks;
+use self::rows::Rows;
 use super::{Form, Visit};
-use crate::input::InputError;
-use crate::input::cell::Cell;
+use crate::input::limits::Expansion;
+use crate::input::{InputError, Reader};
 use crate::wording::{join, list, nearest};
 
-/// Excel's own limit.
-const MOST_COLUMNS: usize = 16_384;
 /// A cover page may have this many numbers.
 const FEW_NUMBERS: usize = 8;
 const STORE_VALUES: &str = "open the workbook in a spreadsheet and save it again";
@@ -28,21 +29,18 @@ pub(super) fn survey(packed: &[u8]) -> Result<Survey, InputError> {
     Survey::of(&mut Book::open(packed)?)
 }
 
-pub(super) fn read(packed: &[u8], wanted: Option<&str>, visit: Visit) -> Result<Form, InputError> {
+pub(super) fn read(packed: &[u8], options: &Reader, visit: Visit) -> Result<Form, InputError> {
     let mut book = Book::open(packed)?;
-    let (sheet, mut notes) = match wanted {
+    let (sheet, mut notes) = match &options.sheet {
         Some(wanted) => (find_sheet(&book, wanted)?, Vec::new()),
         None => Survey::of(&mut book)?.into_only_table()?,
     };
 
     let marks = Marks::of(packed, &book, &sheet);
-    let mut rows = Rows::new(&marks, visit);
+    let mut rows = Rows::new(&marks, options.bounded.is_some(), Expansion::of(packed), visit);
     book.for_each_cell(&sheet, &mut |place, stored| rows.add(place, stored).map(|()| true))?;
-    rows.end_row()?;
-
-    notes.extend(rows.contents.check_formulas()?);
-    notes.extend(marks.note(rows.hidden_rows, rows.row.len()));
-    Ok(Form { delimiter: None, notes })
+    notes.extend(rows.finish()?);
+    Ok(Form { notes, ..Form::default() })
 }
 
 fn find_sheet(book: &Book, wanted: &str) -> Result<String, InputError> {
@@ -143,72 +141,5 @@ impl Contents {
             true => Err(InputError::new(format!("{problem}; {STORE_VALUES}"))),
             false => Ok(Some(format!("{problem}, and count as empty; {STORE_VALUES}"))),
         }
-    }
-}
-
-/// Gathers cells into rows.
-struct Rows<'a, 'v> {
-    marks: &'a Marks,
-    visit: Visit<'v>,
-    current: u32,
-    /// A sheet stores no empty cells, so it keeps the width of the widest row so far.
-    row: Vec<Cell<'static>>,
-    /// For each column, the last row of the merged cell that it is in, and that cell's value.
-    merged: Vec<(u32, Cell<'static>)>,
-    contents: Contents,
-    hidden_rows: usize,
-}
-
-impl<'a, 'v> Rows<'a, 'v> {
-    fn new(marks: &'a Marks, visit: Visit<'v>) -> Self {
-        let contents = Contents::default();
-        Self {
-            marks,
-            visit,
-            current: 0,
-            row: Vec::new(),
-            merged: Vec::new(),
-            contents,
-            hidden_rows: 0,
-        }
-    }
-
-    fn add(&mut self, place: Place, stored: Stored) -> Result<(), InputError> {
-        if place.row != self.current {
-            self.end_row()?;
-            self.current = place.row;
-        }
-        self.contents.count(place, &stored);
-
-        let column = place.column as usize;
-        let Stored::Value(cell) = stored else { return Ok(()) };
-        if column >= MOST_COLUMNS {
-            return Ok(());
-        } else if column >= self.row.len() {
-            self.row.resize(column + 1, Cell::text(""));
-            self.merged.resize(column + 1, (0, Cell::text("")));
-        }
-
-        if let Some(last_row) = self.marks.last_rows_of_merges.get(&place) {
-            self.merged[column] = (*last_row, cell.clone());
-        }
-        self.row[column] = cell;
-        Ok(())
-    }
-
-    fn end_row(&mut self) -> Result<(), InputError> {
-        if self.row.iter().all(Cell::is_empty) {
-            return Ok(());
-        }
-        for (cell, (last_row, value)) in self.row.iter_mut().zip(&self.merged) {
-            if cell.is_empty() && self.current <= *last_row {
-                cell.clone_from(value);
-            }
-        }
-        self.hidden_rows += usize::from(self.marks.hidden_rows.contains(&self.current));
-
-        (self.visit)(u64::from(self.current) + 1, &self.row)?;
-        self.row.fill(Cell::text(""));
-        Ok(())
     }
 }
