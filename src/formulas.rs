@@ -14,6 +14,16 @@ pub(crate) fn disarmed(name: &str) -> Cow<'_, str> {
     if looks_like_formula(name) { format!("'{name}").into() } else { name.into() }
 }
 
+/// A CSV cell: an apostrophe disarms a formula, and quotes protect separators.
+pub(crate) fn csv_cell(name: &str) -> Cow<'_, str> {
+    let text = disarmed(name);
+    if text.contains([',', ';', '\t', '"', '\n', '\r']) {
+        format!("\"{}\"", text.replace('"', "\"\"")).into()
+    } else {
+        text
+    }
+}
+
 /// Undoes [`disarmed`], so that our own files read back with their names.
 pub(crate) fn rearmed(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(text)

@@ -22,6 +22,9 @@ class Options(TypedDict, total=False):
     group_by: Hashable
     intersect: bool
     drop_constant: bool
+    skip_small: bool
+    all_rows: bool
+    dictionary: Path | None
     columns: Names
     drop: Names
     keep: Names

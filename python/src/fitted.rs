@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use fedheat::output::{Digest, Folder, Timing, write_result_file};
+use fedheat::output::{Digest, Folder, Timing, write_result_file_with_notes};
 use fedheat::runtime::RunOptions;
 use fedheat::{Fit, SparseSymmetric, Warning};
 use pyo3::exceptions::PyIndexError;
@@ -111,7 +111,7 @@ impl Fitted {
         interruptibly(python, None, move || {
             let Contents { fit, notices, timing, .. } = &*contents;
             let mut text = Vec::new();
-            write_result_file(&name, fit, &notices.recorded, *timing, &mut text)
+            write_result_file_with_notes(&name, fit, &notices.recorded, *timing, &mut text)
                 .map_err(Failure::run)?;
             String::from_utf8(text).map_err(Failure::run)
         })
@@ -122,7 +122,11 @@ impl Fitted {
         let canceller = RunOptions::new().canceller();
         let folder = Folder::new(folder).cancelled_by(canceller.clone());
         interruptibly(python, Some(canceller), move || {
-            Ok(folder.write_fit(&contents.fit, &contents.notices.recorded, contents.timing)?)
+            Ok(folder.with_notes(&contents.notices.recorded).write_fit(
+                &contents.fit,
+                &[],
+                contents.timing,
+            )?)
         })
     }
 }

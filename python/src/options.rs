@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use fedheat::input::{Decimal, Impute, MemoryTable, Reader, read_bounds, read_text};
+use fedheat::input::{
+    Decimal, Dictionary, Impute, MemoryTable, Note, Reader, read_bounds, read_text,
+};
 use fedheat::runtime::{Network, Recording, RunOptions};
 use fedheat::{Bounds, Privacy, PrivacyReport, Settings, SiteData};
 use serde::Deserialize;
@@ -16,6 +18,9 @@ pub(crate) struct Options {
     group_by: Option<String>,
     intersect: bool,
     drop_constant: bool,
+    skip_small: bool,
+    all_rows: bool,
+    dictionary: Option<PathBuf>,
     columns: Vec<String>,
     drop: Vec<String>,
     keep: Vec<String>,
@@ -71,7 +76,7 @@ enum Ranges {
 #[derive(Default)]
 pub(crate) struct Notices {
     /// For the result's files, in the command's words.
-    pub(crate) recorded: Vec<String>,
+    pub(crate) recorded: Vec<Note>,
     pub(crate) warnings: Vec<String>,
     pub(crate) notes: Vec<String>,
 }
@@ -123,7 +128,9 @@ impl Options {
     }
 
     fn reader(&self) -> Reader {
-        let reader = apply_given!(Reader::new(), self, group_by, cluster, threads)
+        let reader = apply_given!(Reader::new(), self, group_by, cluster, threads, min_rows)
+            .all_rows(self.all_rows)
+            .skip_small(self.skip_small)
             .intersect(self.intersect)
             .drop_constant(self.drop_constant)
             .columns(&self.columns)
@@ -151,14 +158,15 @@ impl Options {
         settings: &Settings,
     ) -> Result<(Vec<SiteData>, Notices), Failure> {
         let private = self.epsilon_and_bounds()?;
-        let reader = private.iter().fold(self.reader(), |it, (_, bounds)| it.for_privacy(bounds));
+        let dictionary = self.dictionary.as_ref().map(Dictionary::read).transpose()?;
+        let reader = dictionary.into_iter().fold(self.reader(), Reader::dictionary);
+        let reader = private.iter().fold(reader, |reader, (_, bounds)| reader.for_privacy(bounds));
         let loaded = reader.read_tables(&tables)?;
 
         let mut notices = Notices { warnings: loaded.notes.clone(), ..Notices::default() };
-        let min_rows = self.min_rows.unwrap_or(SiteData::DEFAULT_MIN_ROWS);
-        let sites = loaded.sites.into_iter().map(|site| site.with_min_rows(min_rows));
+        let sites = loaded.sites.into_iter();
         let Some((epsilon, bounds)) = private else {
-            return Ok((sites.collect(), Notices { recorded: loaded.notes, ..notices }));
+            return Ok((sites.collect(), Notices { recorded: loaded.remarks, ..notices }));
         };
 
         let mut privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta, max_epsilon);

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::genes::Gene;
-use crate::input::layout::is_comment;
+use crate::input::cell::is_comment;
 use crate::input::limits::Tally;
 use crate::input::{InputError, Reader, source};
 use crate::wording::list;

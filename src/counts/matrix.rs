@@ -5,8 +5,7 @@ use std::path::Path;
 use super::genes::{Gene, GeneColumns};
 use super::matching::{self, Selection};
 use super::samples::SampleTable;
-use crate::input::cell::{Cell, DecimalMark, Reading};
-use crate::input::layout::{filled_width, is_comment};
+use crate::input::cell::{Cell, DecimalMark, Reading, filled_width, is_comment};
 use crate::input::{Decimal, InputError, Reader, source};
 use crate::wording::shortened;
 
@@ -52,7 +51,7 @@ impl Matrix<'_> {
             _ => return Err(no_genes()),
         };
         let decimal = body.numbers.mark.settle(form.delimiter, || body.numbers.has_bare_counts)?;
-        let mut notes = form.notes;
+        let mut notes = Vec::from_iter(form.notes.iter().map(ToString::to_string));
         notes.extend(body.gct.and_then(|gct| gct.note_on_size(body.rows)));
         Ok(Scanned { selection: body.selection, decimal, notes })
     }
@@ -160,7 +159,7 @@ impl Body {
             gct,
             annotation_rows_left: gct.map_or(0, |gct| gct.annotation_rows),
             gene_columns: None,
-            numbers: Numbers { mark: DecimalMark::new(options.decimal), has_bare_counts: false },
+            numbers: Numbers { mark: DecimalMark::new(options), has_bare_counts: false },
             rows: 0,
             counts: Vec::new(),
         }

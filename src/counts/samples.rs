@@ -54,7 +54,7 @@ impl SampleTable {
             ));
         }
 
-        let mut notes = form.notes;
+        let mut notes = Vec::from_iter(form.notes.iter().map(ToString::to_string));
         if form.delimiter == Some(b' ') && header.first().is_some_and(String::is_empty) {
             notes.push("its rows have a cell more than its header, which was taken as a row name; if a value holds a space, save it with tabs or commas".into());
         }

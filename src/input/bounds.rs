@@ -5,6 +5,7 @@ use std::path::Path;
 use super::cell::{Cell, Reading};
 use super::{InputError, Reader, source};
 use crate::Bounds;
+use crate::wording::shortened;
 
 const FORM: &str = "each line must be `variable,low,high`";
 
@@ -17,32 +18,35 @@ pub fn read_bounds(path: impl AsRef<Path>) -> Result<Bounds, InputError> {
     let read = source::for_each_row(path, &Reader::new(), &mut |line, cells| {
         let may_be_header = std::mem::take(&mut is_first);
         let [name, low, high] = cells else { return Err(InputError::on_line(line, FORM)) };
-        if let Some(open) = [low, high].into_iter().find(|cell| is_ambiguous(cell)) {
-            let problem = format!(
-                "`{}` can be read in two ways; write it with a decimal point and no separator of thousands",
-                open.label()
-            );
-            return Err(InputError::on_line(line, problem));
+        if may_be_header && low.number().or(high.number()).is_none() {
+            return Ok(());
         }
-
-        match [low, high].map(Cell::number) {
-            [Some(low), Some(high)] => ranges.push((name.label().into_owned(), low, high)),
-            [None, None] if may_be_header => {}
-            _ => return Err(InputError::on_line(line, format!("{FORM}, with two numbers"))),
-        }
+        let [low, high] = [low, high].map(limit_in).map(|limit| {
+            let limit = limit.and_then(|limit| limit.ok_or(format!("{FORM}, with two numbers")));
+            limit.map_err(|problem| InputError::on_line(line, problem))
+        });
+        ranges.push((name.label().into_owned(), low?, high?));
         Ok(())
     });
     read.and_then(|_| Bounds::new(ranges).map_err(InputError::new))
         .map_err(|error| error.in_file(path))
 }
 
-fn is_ambiguous(cell: &Cell) -> bool {
-    matches!(cell.read(), Reading::Either { .. }) && cell.label().contains(',')
+/// One end of a range, if the cell gives one.
+pub(super) fn limit_in(cell: &Cell) -> Result<Option<f64>, String> {
+    let problem = match cell.read() {
+        Reading::Either { .. } if cell.label().contains(',') => "can be read in two ways",
+        Reading::Text => "is not a number",
+        reading => return Ok(reading.number()),
+    };
+    let text = shortened(&cell.label());
+    Err(format!("`{text}` {problem}; write it with a decimal point and no separator of thousands"))
 }
 
 impl Reader {
-    /// Reads for [differential privacy](crate::Privacy), under which the names and the number of
-    /// rows are public: incomplete rows stay, and a column with bounds is never taken for an id.
+    /// Reads for [differential privacy](crate::Privacy), so that no cell decides anything about another
+    /// row or about the table's shape. Every line below the header is a row, complete or not, and the
+    /// variables are chosen by their names alone.
     pub fn for_privacy(self, bounds: &Bounds) -> Self {
         Self { bounded: Some(bounds.variables().to_vec()), ..self }
     }
@@ -57,6 +61,6 @@ impl Reader {
         };
         let refusal =
             InputError::new(format!("a site cannot be private (--epsilon) with {reason}"));
-        if self.bounded.is_some() { Err(refusal) } else { Ok(()) }
+        if self.is_private() { Err(refusal) } else { Ok(()) }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Decimal, InputError};
+use super::{Decimal, InputError, Reader};
 
 const MISSING: [&str; 17] = [
     "", "na", "n/a", "n.a.", "nan", "-nan", "?", "#n/a", "#na", "#nv", "<na>", "null", "none",
@@ -101,15 +101,33 @@ impl<'a> Cell<'a> {
         self.label().to_ascii_lowercase().parse().ok()
     }
 
-    /// The number, taking the point as the decimal mark where that is open.
     pub(crate) fn number(&self) -> Option<f64> {
-        match self.read() {
-            Reading::Number(number)
-            | Reading::Marked(number, _)
-            | Reading::Either { point: number, .. } => Some(number),
-            Reading::Missing | Reading::Text => None,
+        self.read().number()
+    }
+}
+
+impl Reading {
+    /// The number, taking the point as the decimal mark where that is open.
+    pub(crate) fn number(self) -> Option<f64> {
+        match self {
+            Self::Number(number) | Self::Marked(number, _) | Self::Either { point: number, .. } => {
+                Some(number)
+            }
+            Self::Missing | Self::Text => None,
         }
     }
+}
+
+pub(crate) fn is_comment(cells: &[Cell]) -> bool {
+    cells.first().is_some_and(|cell| {
+        matches!(cell, Cell::Text(text) if text.starts_with(['#', '%', '!']) || text.starts_with("//"))
+            && cell.read() == Reading::Text
+    })
+}
+
+/// The width without empty cells at the end.
+pub(crate) fn filled_width(cells: &[Cell]) -> usize {
+    cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
 }
 
 /// In any language: `#DIV/0!`, `#NAME?`, `#¡VALOR!`, `#N/D`, or LibreOffice's `Err:502`.
@@ -157,21 +175,26 @@ fn spelled(text: &str, decimal: char, thousands: char) -> Option<f64> {
 pub(crate) struct DecimalMark {
     known: Option<Decimal>,
     first_open: Option<(u64, String)>,
+    /// Under privacy no cell may decide how another is read, so each has its own mark.
+    is_learnt: bool,
 }
 
 impl DecimalMark {
-    pub(crate) fn new(stated: Option<Decimal>) -> Self {
-        Self { known: stated, first_open: None }
+    pub(crate) fn new(options: &Reader) -> Self {
+        Self { known: options.decimal, first_open: None, is_learnt: !options.is_private() }
     }
 
     /// Whether a number with this mark agrees with the file so far.
     pub(crate) fn admits(&mut self, mark: Decimal) -> bool {
-        *self.known.get_or_insert(mark) == mark
+        (self.known.is_none() && !self.is_learnt) || *self.known.get_or_insert(mark) == mark
     }
 
     /// The mark, if it is known; otherwise remembers where it was first needed.
     pub(crate) fn for_either(&mut self, line: u64, cell: &Cell) -> Option<Decimal> {
-        if self.known.is_none() && self.first_open.is_none() {
+        // A comma is the more doubtful, so it displaces a point.
+        let has_comma = |text: &str| text.contains(',');
+        let is_first = |(_, first): &(u64, String)| !has_comma(first) && has_comma(&cell.label());
+        if self.known.is_none() && self.first_open.as_ref().is_none_or(is_first) {
             self.first_open = Some((line, cell.label().into_owned()));
         }
         self.known

@@ -1,79 +1,89 @@
-//! One column as it is read, and the verdict on what it is.
+//! One column as it is read: its numbers, and its labels, which are cells known by their spelling.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::cell::{Cell, DecimalMark, Reading};
-use super::descriptor::{Descriptor, Purpose};
-use super::groups::names_a_group;
-use super::{Decimal, InputError, identifiers};
-use crate::wording::shortened;
+use super::dictionary::Entry;
+use super::groups::{may_be_a_name, names_a_group};
+use super::limits::LONGEST_NAME;
+use super::roles::Role;
+use super::summaries::Wording;
+use super::{Decimal, InputError, Reader, identifiers};
+use crate::wording::{cut, shortened};
 
-const MOST_GROUPS: usize = 100_000;
-
-/// What the options make of a column.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
-    Skipped,
-    /// What a survey tool records about a response, which is skipped unasked.
-    Record,
-    Group,
-    /// A covariate, or the clusters.
-    Describing,
-    /// A variable, unless it turns out to hold labels.
-    Candidate,
-    /// A variable, whatever it looks like.
-    Chosen,
-}
-
-impl Role {
-    pub(super) fn is_read(self) -> bool {
-        !matches!(self, Self::Skipped | Self::Record)
-    }
-}
+/// A column that names sites or has levels may hold this many different labels.
+const MOST_NAMES: usize = 100_000;
+/// Any other remembers this many spellings, which is more than a list of answers has.
+pub(super) const MOST_ANSWERS: usize = 12;
 
 pub(super) struct Column {
     pub(super) name: String,
     pub(super) role: Role,
-    /// NaN where there is no number. For the group column, places in `groups`.
+    /// What the dictionary says, with the options' codes for no value added.
+    pub(super) entry: Entry,
+    /// NaN where there is no number.
     pub(super) values: Vec<f64>,
-    pub(super) groups: HashMap<String, usize>,
+    /// In the order of their rows.
+    pub(super) labels: Vec<Label>,
+    /// The first label of each key, while there is room.
+    pub(super) spellings: HashMap<u64, Spelling>,
+    pub(super) is_read: bool,
+    /// Whether numbers are labels too, since `01` and `1`, or two ids of 18 digits, must stay apart.
+    is_exact: bool,
+    /// Whether a number needs no more than storing.
+    is_plain: bool,
     /// The rows read before the decimal mark was known, with their values if it is a comma.
     if_comma: Vec<(usize, f64)>,
-    /// The rows that hold text, with a hash of it.
-    texts: Vec<(usize, u64)>,
-    first_text: Option<(u64, String)>,
-    first_misfit: Option<(u64, String)>,
+    pub(super) first_misfit: Option<Spelling>,
+    pub(super) word_for_none: Option<String>,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Verdict {
-    Variable,
-    /// A variable that might be something else, and why.
-    Doubtful(&'static str),
-    Labels,
-    TrueAndFalse,
-    Identifier,
-    Empty,
+pub(super) struct Label {
+    pub(super) row: usize,
+    /// A hash of the spelling.
+    pub(super) key: u64,
+    pub(super) wording: Wording,
 }
 
-fn hash_of(text: &str) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    text.hash(&mut hasher);
-    hasher.finish()
+pub(super) struct Spelling {
+    pub(super) line: u64,
+    pub(super) text: String,
 }
 
 impl Column {
-    pub(super) fn new(name: String, role: Role) -> Self {
+    pub(super) fn new(
+        name: String,
+        role: Role,
+        mut entry: Entry,
+        options: &Reader,
+        has_labels: bool,
+    ) -> Self {
+        entry.missing.extend(options.missing.iter().map(|code| code.as_str().into()));
+        let is_id = identifiers::is_id_name(&name);
+        let is_exact = match role {
+            Role::Chosen => !entry.levels.is_empty(),
+            Role::Candidate => is_id,
+            _ => true,
+        };
         Self {
+            is_read: match role {
+                Role::Skipped | Role::Record(_) => false,
+                Role::Unlisted => has_labels || is_id,
+                _ => true,
+            },
+            is_plain: !is_exact && entry.missing.is_empty(),
+            is_exact,
             name,
             role,
+            entry,
             values: Vec::new(),
-            groups: HashMap::new(),
+            labels: Vec::new(),
+            spellings: HashMap::new(),
             if_comma: Vec::new(),
-            texts: Vec::new(),
-            first_text: None,
             first_misfit: None,
+            word_for_none: None,
         }
     }
 
@@ -82,69 +92,68 @@ impl Column {
         &mut self,
         line: u64,
         cell: &Cell,
-        missing: &[String],
         mark: &mut DecimalMark,
     ) -> Result<(), InputError> {
-        if !self.role.is_read() {
+        if !self.is_read {
             return Ok(());
         }
-
-        let is_plain = self.role != Role::Group && missing.is_empty();
-        match cell.read() {
+        let value = match cell.read() {
+            Reading::Number(number) if self.is_plain && number.is_finite() => number,
             Reading::Marked(number, decimal)
-                if is_plain && number.is_finite() && mark.admits(decimal) =>
+                if self.is_plain && number.is_finite() && mark.admits(decimal) =>
             {
-                self.values.push(number);
-                Ok(())
+                number
             }
-            reading => self.push_any(line, cell, reading, missing, mark),
-        }
+            reading => self.value_of(line, cell, reading, mark)?,
+        };
+        self.values.push(value);
+        Ok(())
     }
 
     /// Kept apart from the usual cell, whose path must stay short.
     #[inline(never)]
-    fn push_any(
+    fn value_of(
         &mut self,
         line: u64,
         cell: &Cell,
         reading: Reading,
-        missing: &[String],
         mark: &mut DecimalMark,
-    ) -> Result<(), InputError> {
-        let is_listed = |spelling: &String| {
-            *spelling == cell.label()
-                || cell.number().is_some_and(|number| spelling.parse() == Ok(number))
-        };
-        let remember = |first: &mut Option<_>| {
-            first.get_or_insert_with(|| (line, shortened(&cell.label())));
-        };
-        let value = match reading {
-            _ if missing.iter().any(is_listed) => f64::NAN,
-            _ if self.role == Role::Group && names_a_group(cell) => self.group_of(line, cell)?,
-            Reading::Missing => f64::NAN,
-            Reading::Text
-                if self.role == Role::Chosen
-                    && let Some(truth) = cell.truth() =>
-            {
-                f64::from(truth)
+    ) -> Result<f64, InputError> {
+        if cell.is_empty() || self.entry.missing.iter().any(|code| code.matches(cell, reading)) {
+            return Ok(f64::NAN);
+        } else if self.has_names() {
+            if self.role != Role::Group || names_a_group(cell) {
+                self.add_label(line, cell)?;
             }
-            Reading::Text => {
-                self.texts.push((self.values.len(), hash_of(&cell.label())));
-                remember(&mut self.first_text);
+            return Ok(f64::NAN);
+        } else if self.is_exact && !matches!(reading, Reading::Missing | Reading::Text) {
+            self.add_label(line, cell)?;
+        }
+
+        Ok(match reading {
+            Reading::Missing => {
+                // Among answers in words, "None" is one, which a draft of the dictionary must list.
+                if may_be_a_name(&cell.label()) {
+                    self.word_for_none.get_or_insert_with(|| cell.label().into_owned());
+                }
                 f64::NAN
             }
+            Reading::Text => match cell.truth().filter(|_| self.role == Role::Chosen) {
+                Some(truth) => f64::from(truth),
+                None => self.add_label(line, cell).map(|()| f64::NAN)?,
+            },
+            // An id such as `12e345` is no number, but a fine label.
+            _ if self.is_exact && reading.number().is_some_and(f64::is_infinite) => f64::NAN,
             Reading::Number(number) | Reading::Marked(number, _) if number.is_infinite() => {
-                let problem = format!(
-                    "column `{}` holds `{}`; correct it, or list it under --missing",
-                    self.name,
-                    shortened(&cell.label())
-                );
-                return Err(InputError::on_line(line, problem).in_column(&self.name));
+                let spelling = Spelling { line, text: cell.label().into_owned() };
+                return Err(self.holds(&spelling, "; correct it, or list it under --missing"));
             }
             Reading::Number(number) => number,
+            // A label such as `1.10` says nothing of the decimal mark.
+            Reading::Marked(number, _) if self.role == Role::Unlisted => number,
             Reading::Marked(number, decimal) => {
-                if !mark.admits(decimal) {
-                    remember(&mut self.first_misfit);
+                if !mark.admits(decimal) && self.first_misfit.is_none() {
+                    self.first_misfit = Some(Spelling { line, text: cell.label().into_owned() });
                 }
                 number
             }
@@ -156,28 +165,65 @@ impl Column {
                     point
                 }
             },
-        };
-        self.values.push(value);
+        })
+    }
+
+    /// Whether every cell is a name, of a site or a level, whose spelling is needed later.
+    fn has_names(&self) -> bool {
+        self.role == Role::Group || !self.entry.levels.is_empty()
+    }
+
+    fn add_label(&mut self, line: u64, cell: &Cell) -> Result<(), InputError> {
+        let text = cell.label();
+        let mut hasher = DefaultHasher::new();
+        text.hash(&mut hasher);
+        let key = hasher.finish();
+        self.labels.push(Label { row: self.values.len(), key, wording: Wording::of(&text) });
+
+        let is_wanted =
+            self.has_names() || (self.spellings.len() <= MOST_ANSWERS && cell.number().is_none());
+        if !is_wanted || self.spellings.contains_key(&key) {
+            return Ok(());
+        }
+        let spelling = Spelling { line, text: cut(&text, LONGEST_NAME) };
+        if self.has_names() && (self.spellings.len() >= MOST_NAMES || text.len() > LONGEST_NAME) {
+            let problem = ", and its values are too many or too long to name sites or levels; choose another column";
+            return Err(self.holds(&spelling, problem));
+        }
+        self.spellings.insert(key, spelling);
         Ok(())
     }
 
-    fn group_of(&mut self, line: u64, cell: &Cell) -> Result<f64, InputError> {
-        let label = cell.label();
-        let next = self.groups.len();
-        if let Some(place) = self.groups.get(&*label) {
-            return Ok(*place as f64);
-        } else if next >= MOST_GROUPS || label.len() > super::limits::LONGEST_NAME {
-            return Err(InputError::on_line(
-                line,
-                format!(
-                    "column `{}` has too many or too long values to name sites; choose another for --group-by",
-                    self.name
-                ),
-            )
-            .in_column(&self.name));
-        }
-        self.groups.insert(label.into_owned(), next);
-        Ok(next as f64)
+    /// The error for one cell.
+    pub(super) fn holds(&self, cell: &Spelling, problem_and_remedy: &str) -> InputError {
+        let Self { name, .. } = self;
+        let text = shortened(&cell.text);
+        InputError::on_line(
+            cell.line,
+            format!("column `{name}` holds `{text}`{problem_and_remedy}"),
+        )
+        .in_column(name)
+    }
+
+    /// The labels that are no numbers.
+    pub(super) fn texts(&self) -> impl Iterator<Item = &Label> + Clone {
+        self.labels.iter().filter(|label| self.values[label.row].is_nan())
+    }
+
+    pub(super) fn first_text(&self) -> Option<&Spelling> {
+        self.texts().find_map(|label| self.spellings.get(&label.key))
+    }
+
+    pub(super) fn numbers(&self) -> impl Iterator<Item = f64> {
+        self.values.iter().copied().filter(|value| !value.is_nan())
+    }
+
+    /// For each row, what tells its cell from others; `None` where it is missing.
+    pub(super) fn keys(&self) -> Vec<Option<u64>> {
+        let key = |value: &f64| (!value.is_nan()).then(|| (value + 0.0).to_bits());
+        let mut keys: Vec<Option<u64>> = self.values.iter().map(key).collect();
+        self.labels.iter().for_each(|label| keys[label.row] = Some(label.key));
+        keys
     }
 
     /// Whether numbers like `1.013` stand beside bare ones like `997`, while the decimal mark is open.
@@ -198,16 +244,14 @@ impl Column {
     /// Its values, if it is likely to be a variable.
     pub(super) fn measurements(&self) -> Option<&[f64]> {
         let is_likely = match self.role {
-            Role::Candidate => !identifiers::heads_labels(&self.name) || self.has_fractions(),
+            Role::Candidate => {
+                !identifiers::heads_labels(&self.name)
+                    || identifiers::are_measurements(&self.values)
+            }
             role => role == Role::Chosen,
         };
-        let has_numbers = || self.values.iter().any(|value| !value.is_nan());
-        (is_likely && 2 * self.texts.len() < self.values.len() && has_numbers())
-            .then_some(&self.values)
-    }
-
-    fn has_fractions(&self) -> bool {
-        self.values.iter().any(|value| value.fract().abs() > 0.0)
+        let has_numbers = || self.numbers().nth(self.texts().count()).is_some();
+        (is_likely && has_numbers()).then_some(&self.values)
     }
 
     /// The rows are in rising order, and the decimal mark is settled.
@@ -215,95 +259,10 @@ impl Column {
         if rows.is_empty() {
             return;
         }
-        let kept =
-            self.values.iter().enumerate().filter(|(row, _)| rows.binary_search(row).is_err());
-        self.values = kept.map(|(_, value)| *value).collect();
-
-        let moved_up =
-            |&(row, hash): &(usize, u64)| Some((row - rows.binary_search(&row).err()?, hash));
-        self.texts = self.texts.iter().filter_map(moved_up).collect();
-        if self.texts.is_empty() {
-            self.first_text = None;
-        }
-    }
-
-    /// For a covariate, text must be the rule or absent, since a slip among numbers would make them categories.
-    pub(super) fn check_as_covariate(&self) -> Result<(), InputError> {
-        let numbers = self.values.iter().filter(|value| !value.is_nan()).count();
-        let is_slip = numbers > self.texts.len() && !identifiers::is_id_name(&self.name);
-
-        match self.first_text.as_ref().filter(|_| is_slip).or(self.first_misfit.as_ref()) {
-            None => Ok(()),
-            Some((line, text)) => {
-                let name = &self.name;
-                let problem = format!(
-                    "column `{name}` holds `{text}` among its numbers; correct it, or list it under --missing"
-                );
-                Err(InputError::on_line(*line, problem).in_column(name))
-            }
-        }
-    }
-
-    /// The column as something that describes the rows.
-    pub(super) fn into_descriptor(self, purpose: Purpose) -> Descriptor {
-        let key = |value: &f64| (!value.is_nan()).then(|| (value + 0.0).to_bits());
-        let mut keys: Vec<Option<u64>> = self.values.iter().map(key).collect();
-        self.texts.iter().for_each(|&(row, hash)| keys[row] = Some(hash));
-        Descriptor { name: self.name, purpose, is_numeric: self.texts.is_empty(), keys }
-    }
-
-    pub(super) fn judge(&self, is_first: bool) -> Result<Verdict, InputError> {
-        let numbers = self.values.iter().filter(|value| !value.is_nan()).count();
-        let name = &self.name;
-        let is_open = self.role == Role::Candidate;
-        if is_open && identifiers::is_unnamed(name) && numbers + self.texts.len() == 0 {
-            return Ok(Verdict::Empty);
-        } else if is_open
-            && (identifiers::is_index_name(name)
-                || (is_first
-                    && identifiers::is_unnamed(name)
-                    && !identifiers::are_measurements(&self.values)))
-        {
-            return Ok(Verdict::Identifier);
-        }
-        if let Some((line, text)) = &self.first_text {
-            let bare = text.trim_matches(|c: char| "<>≤≥=~()%$€£¥*- ".contains(c));
-            if is_open
-                && (identifiers::is_id_name(name)
-                    || (self.texts.len() > numbers && Cell::text(bare).number().is_none()))
-            {
-                let is_truth = Cell::text(text).truth().is_some();
-                return Ok(if is_truth { Verdict::TrueAndFalse } else { Verdict::Labels });
-            }
-            let problem = format!(
-                "column `{name}` holds `{text}`, which is not a number; correct it, list it under --missing, or --drop the column"
-            );
-            return Err(InputError::on_line(*line, problem).in_column(name));
-        } else if let Some((line, text)) = &self.first_misfit {
-            let problem = format!(
-                "column `{name}` holds `{text}`, whose decimal mark is not that of the rest; use one mark throughout, and check --decimal"
-            );
-            return Err(InputError::on_line(*line, problem).in_column(name));
-        }
-        Ok(match is_open {
-            true if identifiers::is_identifier(name, &self.values) => Verdict::Identifier,
-            _ if name.is_empty() => {
-                return Err(InputError::new(
-                    "a column of numbers has no name; give it one in the header, or delete it",
-                ));
-            }
-            true if is_first && identifiers::are_distinct_integers(&self.values) => {
-                Verdict::Doubtful(
-                    "holds whole numbers that all differ, and was taken as a variable; if it is an id",
-                )
-            }
-            true if identifiers::are_long_codes(&self.values) => Verdict::Doubtful(
-                "holds long whole numbers of one length, and was taken as a variable; if it is an id",
-            ),
-            true if identifiers::are_serial_dates(&self.values) => Verdict::Doubtful(
-                "holds what may be a spreadsheet's day numbers, and was taken as a variable; if they are dates",
-            ),
-            _ => Verdict::Variable,
-        })
+        let mut places = 0..;
+        self.values.retain(|_| places.next().is_some_and(|row| rows.binary_search(&row).is_err()));
+        self.labels.retain_mut(|label| {
+            rows.binary_search(&label.row).map_err(|removed| label.row -= removed).is_err()
+        });
     }
 }

@@ -6,7 +6,7 @@ use ndarray::ArrayView1;
 use statrs::function::beta::checked_beta_reg;
 
 use super::descriptor::{Descriptor, Purpose};
-use super::identifiers;
+use super::{Note, NoteKind, identifiers};
 use crate::SiteData;
 use crate::numeric::dependence::Labels;
 use crate::wording::{list, shell_word};
@@ -23,11 +23,12 @@ const FEWEST_CLUSTERS: usize = 15;
 const FEWEST_ROWS_TO_ADJUST: usize = 10;
 
 /// Advice on each unused column of one site. It does not name the site, so that equal advice can be merged.
-pub(super) fn advice(site: &SiteData, descriptors: &[Descriptor]) -> Vec<String> {
+pub(super) fn advice(site: &SiteData, descriptors: &[Descriptor]) -> Vec<Note> {
     let unused =
         descriptors.iter().filter(|it| it.purpose == Purpose::Unused && !it.name.is_empty());
     let unhandled = unused.filter(|it| !descriptors.iter().any(|used| makes_up_for(used, it)));
-    unhandled.filter_map(|descriptor| about(site, descriptor)).collect()
+    let advice = unhandled.filter_map(|descriptor| about(site, descriptor));
+    advice.map(|text| Note::warning(NoteKind::Dependence, text)).collect()
 }
 
 /// Whether a column in use already tells all that an unused one does.
@@ -35,7 +36,7 @@ fn makes_up_for(used: &Descriptor, unused: &Descriptor) -> bool {
     let determines =
         || Labels::new(used.keys.iter().zip(&unused.keys)).count == used.labels().count;
     match used.purpose {
-        Purpose::Adjust => used.is_categorical() && determines(),
+        Purpose::Adjust => used.quantities().is_none() && determines(),
         Purpose::Cluster => determines() && used.labels().count == unused.labels().count,
         Purpose::Unused => false,
     }
@@ -106,7 +107,7 @@ fn explains(labels: &Labels, values: ArrayView1<f64>) -> bool {
 /// Says so if sites share clusters, as tissues share donors. Takes each site's name and descriptors.
 pub(super) fn shared_clusters<'a>(
     sites: impl Iterator<Item = (&'a str, &'a [Descriptor])>,
-) -> Option<String> {
+) -> Option<Note> {
     let mut seen = HashSet::new();
     let mut shared = HashSet::new();
     let mut holders = Vec::new();
@@ -119,11 +120,12 @@ pub(super) fn shared_clusters<'a>(
 
     holders.retain(|(_, _, keys)| !keys.is_disjoint(&shared));
     let name = holders.first()?.1;
-    Some(format!(
+    let text = format!(
         "{} values of `{name}` occur at more than one of the sites {}; if they are the same subjects, the sites are \
          not independent, which makes the test of presence too confident and that of differences too cautious; \
          keep each subject at one site to avoid that",
         shared.len(),
         list(holders.iter().map(|(site, ..)| site))
-    ))
+    );
+    Some(Note::warning(NoteKind::Dependence, text))
 }

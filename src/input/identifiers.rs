@@ -4,30 +4,10 @@
 const INDEX_NAMES: [&str; 8] =
     ["id", "index", "__index_level_0__", "level_0", "rownames", "row.names", "...1", "#"];
 /// These name an id if the column holds whole numbers or text.
-const ID_WORDS: [&str; 22] = [
-    "id",
-    "ids",
-    "idx",
-    "no",
-    "nr",
-    "row",
-    "obs",
-    "observation",
-    "sample",
-    "subject",
-    "patient",
-    "participant",
-    "case",
-    "record",
-    "donor",
-    "mrn",
-    "eid",
-    "key",
-    "barcode",
-    "date",
-    "timestamp",
-    "datetime",
-];
+const ID_WORDS: &str = "id ids idx no nr row obs observation sample subject patient participant \
+    case record donor mrn eid key barcode date timestamp datetime";
+/// Before "id", this many letters of one of them stand for it, as in `SUBJID`.
+const SHORTEST_ABBREVIATION: usize = 3;
 const FEWEST_IN_A_RUN: usize = 5;
 /// Fewer measurements could rise by chance.
 const FEWEST_RISING: usize = 10;
@@ -46,29 +26,36 @@ pub(super) fn is_index_name(name: &str) -> bool {
 
 pub(crate) fn is_id_name(name: &str) -> bool {
     let lower = name.to_lowercase();
-    let last = lower
-        .rsplit(|c: char| !c.is_alphanumeric())
-        .find(|word| !word.is_empty())
-        .unwrap_or_default();
-    let is_listed = |word: &str| ID_WORDS.contains(&word);
-    let ends_in_id = name
-        .strip_suffix("ID")
-        .or(name.strip_suffix("Id"))
-        .is_some_and(|start| start.ends_with(char::is_lowercase));
+    let is_listed = |word: &str| ID_WORDS.split(' ').any(|listed| listed == word);
+    let is_numbered = |end: &&str| lower.strip_suffix(end).is_some_and(is_listed);
     is_listed(&lower)
-        || ["id", "date", "timestamp"].contains(&last)
-        || ends_in_id
-        || ["id", "nr", "_nr", "_no", "_number", " number"]
-            .iter()
-            .any(|end| lower.strip_suffix(end).is_some_and(is_listed))
+        || says_id(name)
+        || ["date", "timestamp"].contains(&last_word(&lower))
+        || ["nr", "_nr", "_no", "_number", " number"].iter().any(is_numbered)
+}
+
+/// Like `sample_id`, `RecordID` or `SUBJID`, and unlike `lipid`. Such a name holds whatever the values are.
+fn says_id(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    let before_capital = name.strip_suffix("ID").or(name.strip_suffix("Id"));
+    let abbreviates = |start: &str| {
+        start.len() >= SHORTEST_ABBREVIATION
+            && ID_WORDS.split(' ').any(|word| word.starts_with(start))
+    };
+    last_word(&lower) == "id"
+        || before_capital.is_some_and(|start| start.ends_with(char::is_lowercase))
+        || lower.strip_suffix("id").is_some_and(abbreviates)
+}
+
+fn last_word(name: &str) -> &str {
+    name.rsplit(|c: char| !c.is_alphanumeric()).find(|word| !word.is_empty()).unwrap_or_default()
 }
 
 /// Among the observations of a table whose rows are the variables.
 pub(super) fn names_an_annotation(name: &str) -> bool {
     let describes_genes = ["entrez", "length", "start", "end", "chr", "chromosome", "position"];
     let lower = name.to_lowercase();
-    let is_id = is_id_name(name) && lower.ends_with("id");
-    is_id
+    says_id(name)
         || lower
             .split(|c: char| !c.is_alphanumeric())
             .all(|word| word == "gene" || describes_genes.contains(&word))
@@ -81,9 +68,10 @@ pub(super) fn names_a_subject(name: &str) -> bool {
 }
 
 pub(super) fn is_identifier(name: &str, values: &[f64]) -> bool {
-    if !values.iter().all(|value| value.fract() == 0.0) {
-        return name.eq_ignore_ascii_case("timestamp") || name.eq_ignore_ascii_case("date");
+    if says_id(name) || ["timestamp", "date"].iter().any(|word| name.eq_ignore_ascii_case(word)) {
+        return true;
     }
+    let Some(values) = &whole_numbers(values) else { return false };
     let is_date = |value: &f64| {
         (19e6..21e6).contains(value)
             && (1.0..=12.0).contains(&((value / 100.0).floor() % 100.0))
@@ -111,28 +99,37 @@ pub(super) fn are_measurements(values: &[f64]) -> bool {
         && !values.is_sorted()
 }
 
-pub(super) fn are_distinct_integers(values: &[f64]) -> bool {
-    values.len() >= FEWEST_DISTINCT
-        && values.iter().all(|value| value.fract() == 0.0)
-        && sorted_are_distinct(values)
+/// Why a variable's values may be an id's or dates after all, with the remedy.
+pub(super) fn doubt(values: &[f64], is_first: bool) -> Option<&'static str> {
+    let values = whole_numbers(values)?;
+    let digits = |value: &f64| (*value as u64).checked_ilog10().map_or(0, |log| log + 1);
+    let are_many = values.len() >= FEWEST_DISTINCT;
+
+    if are_many && is_first && sorted_are_distinct(&values) {
+        Some(
+            "holds whole numbers that all differ, and was taken as a variable; if it is an id, --drop it",
+        )
+    } else if are_many
+        && values.iter().all(|value| digits(value) == digits(&values[0]).max(FEWEST_CODE_DIGITS))
+    {
+        Some(
+            "holds long whole numbers of one length, and was taken as a variable; if it is an id, --drop it",
+        )
+    } else if values.iter().all(|value| SERIAL_DATES.contains(value)) {
+        Some(
+            "holds what may be a spreadsheet's day numbers, and was taken as a variable; if they are dates, --drop it",
+        )
+    } else {
+        None
+    }
 }
 
-/// Measurements that large seldom all have the same number of digits.
-pub(super) fn are_long_codes(values: &[f64]) -> bool {
-    let digits = |value: &f64| {
-        (value.fract() == 0.0).then(|| (*value as u64).checked_ilog10())?.map(|it| it + 1)
-    };
-    let mut lengths = values.iter().filter(|value| !value.is_nan()).map(digits);
-    let first = lengths.next().flatten();
-    values.len() >= FEWEST_DISTINCT
-        && first.is_some_and(|digits| digits >= FEWEST_CODE_DIGITS)
-        && lengths.all(|digits| digits == first)
-}
-
-pub(super) fn are_serial_dates(values: &[f64]) -> bool {
-    let mut present = values.iter().filter(|value| !value.is_nan()).peekable();
-    present.peek().is_some()
-        && present.all(|value| value.fract() == 0.0 && SERIAL_DATES.contains(value))
+/// The values that are present, if there are any and all are whole.
+fn whole_numbers(values: &[f64]) -> Option<Vec<f64>> {
+    let present = values.iter().filter(|value| !value.is_nan());
+    let whole: Option<Vec<f64>> =
+        present.map(|value| (value.fract() == 0.0).then_some(*value)).collect();
+    whole.filter(|values| !values.is_empty())
 }
 
 fn sorted_are_distinct(values: &[f64]) -> bool {

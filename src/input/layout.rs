@@ -2,9 +2,14 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::cell::{Cell, Reading};
-use super::{InputError, exports, identifiers};
+use super::cell::{Cell, Reading, filled_width, is_comment};
+use super::exports::Export;
+use super::options::NameSet;
+use super::{InputError, Note, NoteKind, Reader};
 use crate::wording::join;
+
+/// Among whole numbers, a first row of 1, 2, 3 may be answers. One that counts this far is names.
+const FEWEST_COUNTING_NAMES: usize = 6;
 
 pub(super) type Row = (u64, Vec<Cell<'static>>);
 
@@ -17,9 +22,8 @@ pub(super) struct Layout {
     pub(super) is_numeric: Vec<bool>,
     /// Which hold mostly text. One that is empty at first holds neither.
     pub(super) is_text: Vec<bool>,
-    pub(super) is_qualtrics: bool,
     /// On the lines before the data that were left out.
-    pub(super) notes: Vec<String>,
+    pub(super) note: Option<Note>,
 }
 
 /// The commonest value and its count; of equals, the greatest.
@@ -29,56 +33,41 @@ pub(crate) fn commonest(values: impl IntoIterator<Item = usize>) -> (usize, usiz
     counts.into_iter().max_by_key(|(_, count)| *count).unwrap_or_default()
 }
 
-pub(crate) fn is_comment(cells: &[Cell]) -> bool {
-    cells.first().is_some_and(|cell| {
-        matches!(cell, Cell::Text(text) if text.starts_with(['#', '%']) || text.starts_with("//"))
-            && cell.read() == Reading::Text
-    })
-}
-
-/// The width without empty cells at the end.
-pub(crate) fn filled_width(cells: &[Cell]) -> usize {
-    cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
-}
-
 impl Layout {
-    pub(super) fn detect(rows: &[Row], header_line: Option<u64>) -> Result<Self, InputError> {
-        let has_number = |(line, cells): &&Row| {
-            *line > header_line.unwrap_or(0) && cells.iter().any(|cell| cell.number().is_some())
-        };
-        let mut body: Vec<&Row> = rows.iter().filter(has_number).collect();
-        if body.iter().any(|(_, cells)| !is_comment(cells)) {
-            body.retain(|(_, cells)| !is_comment(cells));
+    /// `header_line` is the line that the options or the format name.
+    pub(super) fn detect(
+        rows: &[Row],
+        header_line: Option<u64>,
+        options: &Reader,
+    ) -> Result<Self, InputError> {
+        let declared = declared_header(rows, header_line, options)?;
+        if options.is_private() {
+            return Self::from_header_alone(rows, declared, header_line);
         }
-        let body = &body[body.len() / 3..];
-        let (width, _) = commonest(body.iter().map(|(_, cells)| cells.len()));
-        if body.is_empty() {
-            return Err(InputError::new(
-                "it has no rows of numbers; check that it is the right file, or give its --delimiter",
-            ));
-        }
-        let of_column = |column| balance(body.iter().filter_map(|(_, cells)| cells.get(column)));
-        let balances: Vec<i64> = (0..width).map(of_column).collect();
+
+        let below = &rows[declared.map_or(0, |place| place + 1)..];
+        let body = typical_rows(below, options.dictionary.is_some() && declared.is_some())?;
+        let (width, _) = commonest(body.iter().map(|cells| cells.len()));
+        let cells_of = |column| body.iter().filter_map(move |cells| cells.get(column));
+        let balances: Vec<i64> = (0..width).map(|column| balance(cells_of(column))).collect();
         let is_numeric: Vec<bool> = balances.iter().map(|balance| *balance > 0).collect();
-        let filled =
-            body.iter().map(|(_, cells)| filled_width(cells).min(width)).max().unwrap_or(0);
+        // A remark in the margin does not widen the table.
+        let is_filled = |column: &usize| {
+            let filled = cells_of(*column).filter(|cell| !cell.is_empty()).count();
+            is_numeric[*column] || 10 * filled > body.len()
+        };
+        let filled = (0..width).rfind(is_filled).map_or(0, |last| last + 1);
         let table = Shape { is_numeric: &is_numeric, filled };
 
-        let qualtrics = rows.windows(3).position(|it| exports::is_qualtrics_third_row(&it[2].1));
-        let (header, after_header) = match (header_line, qualtrics) {
-            (Some(0), _) => (None, 0),
-            (Some(wanted), _) => {
-                place_of_line(rows, wanted).map(|place| (Some(place), place + 1))?
-            }
-            (None, Some(place)) => (Some(place), place + 3),
+        let (header, after_header) = match (declared, header_line) {
+            (Some(place), _) => (Some(place), place + 1),
+            (None, Some(_)) => (None, 0),
             (None, None) => table.find_header(rows)?,
         };
 
         // Rows of units or of longer names may lie between the names and the data.
         let is_units = |(_, cells): &&Row| {
-            header.is_some()
-                && !cells.iter().any(|cell| cell.number().is_some())
-                && balance(table.measured(cells)) < 0
+            header.is_some() && !has_number(cells) && balance(table.measured(cells)) < 0
         };
         let data_start = after_header + rows[after_header..].iter().take_while(is_units).count();
 
@@ -86,11 +75,93 @@ impl Layout {
             names: header.map(|place| table.names(&rows[place].1)),
             data_start,
             is_text: balances.iter().map(|balance| *balance < 0).collect(),
-            is_qualtrics: header_line.is_none() && qualtrics.is_some(),
-            notes: note_on_lines_passed(&rows[..data_start], header).into_iter().collect(),
+            note: note_on_lines_passed(&rows[..data_start], header),
             is_numeric,
         })
     }
+
+    /// Under privacy the header alone gives the table its shape, and every line below it is a row.
+    fn from_header_alone(
+        rows: &[Row],
+        header: Option<usize>,
+        header_line: Option<u64>,
+    ) -> Result<Self, InputError> {
+        let first = header.or(header_line.map(|_| 0)).and_then(|place| rows.get(place));
+        let (_, cells) = first.ok_or_else(|| {
+            InputError::new("no line names a variable that has bounds; check --bounds, or give the --header-line or --no-header")
+        })?;
+        let width = if header.is_some() { filled_width(cells) } else { cells.len() }.max(1);
+        let is_numeric = vec![true; width];
+        let table = Shape { is_numeric: &is_numeric, filled: width };
+        let data_start = header.map_or(0, |place| place + 1);
+
+        Ok(Self {
+            names: header.map(|_| table.names(cells)),
+            data_start,
+            is_text: vec![false; width],
+            note: note_on_lines_passed(&rows[..data_start], header),
+            is_numeric,
+        })
+    }
+}
+
+pub(super) fn has_number(cells: &[Cell]) -> bool {
+    cells.iter().any(|cell| cell.number().is_some())
+}
+
+/// The header's place, if it is stated or a line holds names that are known beforehand.
+fn declared_header(
+    rows: &[Row],
+    header_line: Option<u64>,
+    options: &Reader,
+) -> Result<Option<usize>, InputError> {
+    let known = options.declared_variables();
+    let enough = known.len().clamp(1, 2);
+    let known = NameSet::new(known);
+    let is_header = |(_, cells): &Row| {
+        let names: Vec<_> = cells.iter().map(Cell::label).collect();
+        names.iter().filter(|name| known.contains(name)).count() >= enough
+            || (!options.is_private() && Export::of(&names) == Some(Export::Qualtrics))
+    };
+    match header_line {
+        Some(0) => Ok(None),
+        Some(wanted) => place_of_line(rows, wanted).map(Some),
+        None if options.transpose => Ok(options.is_private().then_some(0)),
+        None => {
+            // Qualtrics' third line is its own, however the columns were trimmed.
+            let is_third = |three: &[Row]| three[2].1[0].label().starts_with("{\"ImportId\"");
+            let by_third = || rows.windows(3).position(is_third).filter(|_| !options.is_private());
+            Ok(rows.iter().position(is_header).or_else(by_third))
+        }
+    }
+}
+
+/// The rows that show the table's shape. Titles come first, so they are the later ones.
+fn typical_rows(rows: &[Row], may_be_words: bool) -> Result<Vec<&[Cell<'static>]>, InputError> {
+    let rows = rows.iter().map(|(_, cells)| &cells[..]);
+    let mut body: Vec<_> = rows.filter(|cells| may_be_words || has_number(cells)).collect();
+    if body.iter().any(|cells| !is_comment(cells)) {
+        body.retain(|cells| !is_comment(cells));
+    }
+    if body.is_empty() {
+        return Err(InputError::new(
+            "it has no rows of numbers; check that it is the right file, give its --delimiter, or give the levels of its words in a --dictionary",
+        ));
+    }
+    Ok(body.split_off(body.len() / 3))
+}
+
+pub(super) fn names_or_data(line: u64) -> InputError {
+    let problem =
+        format!("this line could hold names or data; use --header-line {line} or --no-header");
+    InputError::on_line(line, problem)
+}
+
+/// A row without its empty end, and without any remarks that an empty cell parts from a table of this width.
+pub(super) fn without_margin<'a>(cells: &'a [Cell<'a>], width: usize) -> &'a [Cell<'a>] {
+    let has_margin = cells.get(width).is_some_and(Cell::is_empty) && !has_number(&cells[width..]);
+    let cells = if has_margin { &cells[..width] } else { cells };
+    &cells[..filled_width(cells)]
 }
 
 fn place_of_line(rows: &[Row], wanted: u64) -> Result<usize, InputError> {
@@ -99,11 +170,12 @@ fn place_of_line(rows: &[Row], wanted: u64) -> Result<usize, InputError> {
     })
 }
 
-fn note_on_lines_passed(before_data: &[Row], header: Option<usize>) -> Option<String> {
+fn note_on_lines_passed(before_data: &[Row], header: Option<usize>) -> Option<Note> {
     let passed = before_data.iter().enumerate();
     let passed = passed.filter(|(place, (_, cells))| Some(*place) != header && !is_comment(cells));
     let lines = join(passed.map(|(_, (line, _))| line.to_string()));
-    (!lines.is_empty()).then(|| format!("left out line {lines}: titles or further header rows"))
+    let text = format!("left out line {lines}: titles or further header rows");
+    (!lines.is_empty()).then(|| Note::routine(NoteKind::Form, text))
 }
 
 /// Numbers less texts.
@@ -159,7 +231,7 @@ impl Shape<'_> {
         // A line such as `year,2024,,,` above the header is not yet data.
         let first_full = rows
             .iter()
-            .position(|(_, cells)| self.is_data(cells) && is_full(cells))
+            .position(|(_, cells)| self.is_data(cells) && is_full(cells) && !is_comment(cells))
             .unwrap_or(rows.len());
         let mut candidates: Vec<usize> =
             (0..first_full).filter(|place| self.may_be_header(&rows[*place].1)).collect();
@@ -169,7 +241,7 @@ impl Shape<'_> {
             }
         };
         prefer(&mut candidates, &|cells| !is_comment(cells));
-        prefer(&mut candidates, &|cells| cells.iter().all(|cell| cell.number().is_none()));
+        prefer(&mut candidates, &|cells| !has_number(cells));
         prefer(&mut candidates, &|cells| filled_width(cells) == self.filled);
         prefer(&mut candidates, &|cells| {
             cells.iter().map(Cell::label).collect::<HashSet<_>>().len() >= self.filled
@@ -190,45 +262,29 @@ impl Shape<'_> {
         }
     }
 
-    /// Names may be numbers, as pandas' 0, 1, 2 or gene ids are.
+    /// Names may be numbers. pandas' 0, 1, 2 are known here, and others by lying far from the rows.
     fn without_text_header(
         &self,
         rows: &[Row],
         first: usize,
     ) -> Result<(Option<usize>, usize), InputError> {
-        let numbers = |rows: &[Row]| -> Vec<f64> {
-            rows.iter()
-                .flat_map(|(_, cells)| self.measured(cells).filter_map(Cell::number))
-                .collect()
-        };
         let (line, cells) = &rows[first];
-        let top = numbers(&rows[first..=first]);
-        let rest = numbers(&rows[first + 1..]);
-        let is_whole = |number: &&f64| number.fract() == 0.0;
-        let stands_out = top.iter().all(|number| is_whole(&number))
-            && 2 * rest.iter().filter(is_whole).count() < rest.len();
-        let counts_up = top.first().is_some_and(|start| *start <= 1.0)
+        let top: Vec<f64> = self.measured(cells).filter_map(Cell::number).collect();
+        let counts_up = top.first().is_some_and(|start| [0.0, 1.0].contains(start))
             && top.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
-        let is_distinct =
-            top.iter().map(|number| number.to_bits()).collect::<HashSet<_>>().len() == top.len();
+        let mut rest = rows[first + 1..].iter().flat_map(|(_, cells)| self.measured(cells));
+        let has_fractions = rest.any(|cell| cell.number().is_some_and(|it| it.fract() != 0.0));
         let above = rows[..first].iter().rfind(|(_, cells)| !is_comment(cells));
-        if counts_up && top.len() >= if stands_out { 2 } else { 6 } {
+
+        if counts_up && top.len() >= if has_fractions { 2 } else { FEWEST_COUNTING_NAMES } {
             Ok((Some(first), first + 1))
-        } else if (stands_out && is_distinct && top.len() > 2)
-            || self.measured(cells).any(|cell| cell.read() == Reading::Text)
-            || self.looks_like_an_axis(&rows[first..])
-        {
-            Err(InputError::on_line(
-                *line,
-                format!(
-                    "this line could hold names or data; use --header-line {line} or --no-header"
-                ),
-            ))
+        } else if self.measured(cells).any(|cell| cell.read() == Reading::Text) {
+            Err(names_or_data(*line))
         } else if let Some((line, cells)) =
             above.filter(|(_, cells)| 2 * filled_width(cells) >= self.filled.max(3))
         {
             let problem = format!(
-                "this line has {} names, but the rows have {} cells; mend it, or give the --delimiter, and quote numbers that have decimal commas",
+                "this line has {} names, but the rows have {} cells; mend it, or give the --delimiter or the --header-line, and quote numbers that have decimal commas",
                 filled_width(cells),
                 self.filled
             );
@@ -238,29 +294,15 @@ impl Shape<'_> {
         }
     }
 
-    /// Whether the first row's numbers are the likes of wavelengths or times: under a label that
-    /// heads a column of ids, or in an order that the next row's are not in.
-    fn looks_like_an_axis(&self, rows: &[Row]) -> bool {
-        const FEWEST_IN_ORDER: usize = 8;
-        let is_in_order = |(_, cells): &Row| {
-            let numbers: Vec<f64> = self.measured(cells).filter_map(Cell::number).collect();
-            numbers.len() >= FEWEST_IN_ORDER
-                && (numbers.is_sorted_by(|a, b| a < b) || numbers.is_sorted_by(|a, b| a > b))
-        };
-        let is_heading = |(_, cells): &Row| identifiers::is_id_name(&cells[0].label());
-
-        let [first, rest @ ..] = rows else { return false };
-        (is_heading(first) && !rest.iter().any(is_heading))
-            || (is_in_order(first) && !rest.iter().any(is_in_order))
-    }
-
     fn names(&self, cells: &[Cell]) -> Vec<String> {
-        let mut names: Vec<String> =
-            cells[..filled_width(cells)].iter().map(|cell| cell.label().into_owned()).collect();
+        let mut names: Vec<String> = without_margin(cells, self.is_numeric.len())
+            .iter()
+            .map(|cell| cell.label().into_owned())
+            .collect();
         // A mark before the first name alone comments the header out, as NumPy does.
         if is_comment(cells)
             && !names[1..].iter().any(|name| name.starts_with('#'))
-            && !names[0].starts_with('%')
+            && !names[0].starts_with(['%', '!'])
             && !names[0].to_lowercase().starts_with("# of ")
         {
             names[0] = names[0].trim_start_matches(['#', '/']).trim_start().to_owned();
@@ -271,7 +313,7 @@ impl Shape<'_> {
         // R writes no name above its row names.
         if names.len() + 1 == self.filled
             && cells.len() < self.is_numeric.len()
-            && !names[0].is_empty()
+            && names.first().is_some_and(|name| !name.is_empty())
         {
             names.insert(0, String::new());
         }

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use super::InputError;
 use super::cell::Cell;
-use super::source::{self, Form, Visit};
-use super::{InputError, Reader};
+use super::source::{Form, Visit};
 
-/// A table for [`Reader::read_tables`]. In messages, its names are on line 1, as in a file.
+/// A table for [`Reader::read_tables`](super::Reader::read_tables). In messages, its names are on line 1, as in a file.
 ///
 /// ```
 /// use fedheat::input::{MemoryTable, Reader};
@@ -60,7 +60,7 @@ impl MemoryTable {
         self
     }
 
-    fn for_each_row(&self, visit: Visit) -> Result<Form, InputError> {
+    pub(super) fn for_each_row(&self, visit: Visit) -> Result<Form, InputError> {
         let rows = self.columns.first().map_or(0, |(_, values)| values.len());
         if let Some((name, values)) = self.columns.iter().find(|(_, values)| values.len() != rows) {
             let problem =
@@ -128,14 +128,5 @@ impl<'a> Input<'a> {
         let is_packed = ["gz", "zip"].iter().any(|it| extension.eq_ignore_ascii_case(it));
         let unpacked = if is_packed { file.with_extension("") } else { file.into() };
         unpacked.file_stem().unwrap_or_default().to_string_lossy().into_owned()
-    }
-
-    pub(super) fn for_each_row(self, options: &Reader, visit: Visit) -> Result<Form, InputError> {
-        match self {
-            Self::File(path) => source::for_each_row(path, options, visit),
-            Self::Memory(table) => {
-                source::screened(options, visit, |visit| table.for_each_row(visit))
-            }
-        }
     }
 }

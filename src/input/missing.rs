@@ -1,11 +1,12 @@
-//! Missing values: dropping rows, imputing, and advice when too little is left.
+//! Missing values: dropping rows, imputing, and leaving out the sites and columns that have too little.
 
 use ndarray::{Array2, ShapeBuilder};
 
 use super::descriptor::{Descriptor, Purpose};
-use super::table::Table;
-use super::{Impute, InputError, Reader, constants};
+use super::table::{Table, select_in_all};
+use super::{Impute, InputError, Note, NoteKind, Reader};
 use crate::SiteData;
+use crate::site::policy::FEWEST_ROWS;
 use crate::wording::{self, join, list, shell_word};
 
 /// Dropping rows leaves too little if it leaves fewer than this and under half, or under a tenth.
@@ -23,49 +24,70 @@ pub(super) struct Completed {
 pub(super) fn complete(
     mut tables: Vec<Table>,
     options: &Reader,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Result<Vec<Completed>, InputError> {
     notes.extend(tables.iter_mut().filter_map(drop_undescribed_rows));
-    let drop_constant = |tables: &mut [Table]| {
-        options.drop_constant.then(|| constants::drop_constant(tables)).flatten()
-    };
-
+    let mut small = skip_small(&mut tables, options, Table::rows)?;
     // A constant column's gaps must cost no rows, and dropping rows can make more columns constant.
-    notes.extend(drop_constant(&mut tables));
-    if options.impute == Impute::Mean {
-        notes.extend(fill_all_means(&mut tables));
-    }
-    if options.impute == Impute::Em {
-        notes.extend(drop_empty_rows(&mut tables)?);
-    } else if options.bounded.is_none() {
-        // After means too, since a column with no value at a site has none.
-        notes.extend(drop_incomplete_rows(&mut tables, &options.drop)?);
-    }
-    notes.extend(drop_constant(&mut tables));
+    notes.extend(drop_constant(&mut tables, options));
+    notes.extend(impute(&mut tables, options.impute)?);
 
+    if options.impute == Impute::Em {
+        notes.extend(
+            tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, table.names.len())),
+        );
+    } else if !options.is_private() {
+        // After means too, since a column with no value at a site has none.
+        small.extend(skip_small(&mut tables, options, |table| complete_rows(&gaps_by_row(table)))?);
+        if tables.iter().any(|table| leaves_too_little(&gaps_by_row(table))) {
+            return Err(advice(&tables, &options.drop));
+        }
+        notes.extend(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, 1)));
+    }
+    notes.extend(drop_constant(&mut tables, options));
+
+    if !small.is_empty() {
+        let text = format!("left out as too small to be a site: {}", small.join(", "));
+        notes.push(Note::warning(NoteKind::Sites, text));
+    }
     tables.into_iter().map(|table| into_site(table, options.impute)).collect()
 }
 
-/// `dropped` are the names already dropped.
-fn drop_incomplete_rows(
-    tables: &mut [Table],
-    dropped: &[String],
+/// Under `--skip-small`, takes out the sites with too few usable rows, and names each.
+fn skip_small(
+    tables: &mut Vec<Table>,
+    options: &Reader,
+    usable: fn(&Table) -> usize,
 ) -> Result<Vec<String>, InputError> {
-    let gaps: Vec<Vec<u32>> = tables.iter().map(gaps_by_row).collect();
-    if gaps.iter().any(|gaps| leaves_too_little(gaps)) {
-        return Err(advice(tables, gaps, dropped));
+    let fewest = options.fewest_rows().max(FEWEST_ROWS);
+    let small = tables.extract_if(.., |table| options.skip_small && usable(table) < fewest);
+    let small: Vec<_> =
+        small.map(|it| format!("`{}` ({} usable rows)", it.site, usable(&it))).collect();
+    match tables.is_empty() {
+        true => Err(InputError::new(format!(
+            "every site has fewer than {fewest} usable rows: {}; check --group-by, --impute and --min-rows",
+            join(small)
+        ))),
+        false => Ok(small),
     }
-    Ok(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, 1)).collect())
 }
 
-fn drop_empty_rows(tables: &mut [Table]) -> Result<Vec<String>, InputError> {
-    tables.iter().try_for_each(check_every_column_has_values)?;
-    let all = tables[0].names.len().max(1) as u32;
+fn drop_constant(tables: &mut [Table], options: &Reader) -> Option<Note> {
+    let varies = |place: &usize| tables.iter().all(|table| !is_constant(&table.columns[*place]));
+    let places = 0..tables.first().filter(|_| options.drop_constant)?.names.len();
+    let varying: Vec<usize> = places.filter(varies).collect();
 
-    let mut notes: Vec<_> =
-        tables.iter_mut().filter_map(|it| drop_rows_with_gaps(it, all)).collect();
-    notes.extend(note_gaps_left(tables));
-    Ok(notes)
+    let constant = select_in_all(tables, |_| varying.clone())?;
+    Some(Note::routine(
+        NoteKind::Columns,
+        format!("left out {constant}: constant or empty at some site"),
+    ))
+}
+
+fn is_constant<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
+    let mut present = values.into_iter().filter(|value| !value.is_nan());
+    let first = present.next();
+    present.all(|value| Some(value) == first)
 }
 
 fn into_site(table: Table, impute: Impute) -> Result<Completed, InputError> {
@@ -82,195 +104,155 @@ fn into_site(table: Table, impute: Impute) -> Result<Completed, InputError> {
     Ok(Completed { site, descriptors: table.descriptors })
 }
 
-/// Keeps the rows for which this holds, and returns how many went.
-fn retain_rows(table: &mut Table, is_kept: impl Fn(usize) -> bool) -> usize {
-    let kept: Vec<usize> = (0..table.rows()).filter(|row| is_kept(*row)).collect();
-    let dropped = table.rows() - kept.len();
-    if dropped > 0 {
-        table
-            .columns
-            .iter_mut()
-            .for_each(|values| *values = kept.iter().map(|row| values[*row]).collect());
-        table.descriptors.iter_mut().for_each(|descriptor| *descriptor = descriptor.of_rows(&kept));
-    }
-    dropped
+/// Keeps the rows for which this holds, and says how many went, if any did.
+fn retain_rows(table: &mut Table, is_kept: impl Fn(usize) -> bool) -> Option<String> {
+    let rows = table.rows();
+    let kept: Vec<usize> = (0..rows).filter(|row| is_kept(*row)).collect();
+    (kept.len() < rows).then(|| {
+        *table = table.of_rows(&table.site, &kept);
+        format!("site `{}`: dropped {} of {rows} rows", table.site, rows - kept.len())
+    })
 }
 
-fn drop_rows_with_gaps(table: &mut Table, too_many: u32) -> Option<String> {
+fn drop_rows_with_gaps(table: &mut Table, too_many: usize) -> Option<Note> {
     let gaps = gaps_by_row(table);
-    let dropped = retain_rows(table, |row| gaps[row] < too_many);
-    let remedy = if too_many == 1 && NOTABLE_LOSS * dropped > gaps.len() {
-        "; --impute em would use them"
-    } else {
-        ""
-    };
-
-    (dropped > 0).then(|| {
-        format!(
-            "site `{}`: dropped {dropped} of {} rows for missing values{remedy}",
-            table.site,
-            gaps.len()
-        )
+    let dropped = retain_rows(table, |row| gaps[row] < too_many.max(1))? + " for missing values";
+    Some(match too_many == 1 && NOTABLE_LOSS * (gaps.len() - table.rows()) > gaps.len() {
+        true => Note::warning(NoteKind::Values, dropped + "; --impute em would use them"),
+        false => Note::routine(NoteKind::Values, dropped),
     })
 }
 
 /// A row whose covariate or cluster is unknown cannot be used.
-fn drop_undescribed_rows(table: &mut Table) -> Option<String> {
+fn drop_undescribed_rows(table: &mut Table) -> Option<Note> {
     let in_use = table.descriptors.iter().filter(|it| it.purpose != Purpose::Unused);
     let with_gaps: Vec<Descriptor> = in_use.filter(|it| it.keys.contains(&None)).cloned().collect();
-
-    let rows = table.rows();
-    let dropped = retain_rows(table, |row| with_gaps.iter().all(|it| it.keys[row].is_some()));
-    (dropped > 0).then(|| {
-        let names = list(with_gaps.iter().map(|it| &it.name));
-        format!("site `{}`: dropped {dropped} of {rows} rows with no value in {names}", table.site)
-    })
+    let dropped = retain_rows(table, |row| with_gaps.iter().all(|it| it.keys[row].is_some()))?;
+    let names = list(with_gaps.iter().map(|it| &it.name));
+    Some(Note::routine(NoteKind::Values, format!("{dropped} with no value in {names}")))
 }
 
-fn check_every_column_has_values(table: &Table) -> Result<(), InputError> {
-    let columns = table.names.iter().zip(&table.columns);
-    let empty: Vec<&String> =
-        columns.filter(|(_, values)| values.iter().all(|it| it.is_nan())).map(|it| it.0).collect();
-    match empty.is_empty() {
-        true => Ok(()),
-        false => Err(InputError::new(format!(
-            "site `{}` has no value in {}, so there is nothing to impute from; leave those out with --drop",
-            table.site,
-            list(empty)
-        ))),
+/// Fills in the means or checks that EM can start, and counts the gaps.
+fn impute(tables: &mut [Table], method: Impute) -> Result<Option<Note>, InputError> {
+    let mut counts = Vec::new();
+    for table in tables.iter_mut().filter(|_| method != Impute::None) {
+        let mut gaps = 0;
+        let mut empty = Vec::new();
+        for (name, values) in table.names.iter().zip(&mut table.columns) {
+            let present = values.len() - gaps_in(values);
+            empty.extend((present == 0).then_some(name));
+            gaps += if present == 0 { 0 } else { values.len() - present };
+            if method == Impute::Mean {
+                let mean = values.iter().filter(|it| !it.is_nan()).sum::<f64>() / present as f64;
+                values.iter_mut().filter(|it| it.is_nan()).for_each(|value| *value = mean);
+            }
+        }
+        if method == Impute::Em && !empty.is_empty() {
+            return Err(InputError::new(format!(
+                "site `{}` has no value in {}, so there is nothing to impute from; leave those out with --drop",
+                table.site,
+                list(empty)
+            )));
+        }
+        counts.extend((gaps > 0).then(|| format!("{gaps} at `{}`", table.site)));
     }
+
+    let counts = join(counts);
+    Ok((!counts.is_empty()).then(|| match method {
+        Impute::Mean => Note::warning(NoteKind::Values, format!(
+            "missing values were replaced by the site's column mean ({counts}); this weakens their edges and makes the q-values too confident, so use --impute em"
+        )),
+        _ => Note::routine(NoteKind::Values, format!(
+            "missing values ({counts}) were taken as missing at random, and the tests allow for them"
+        )),
+    }))
 }
 
-fn note_gaps_left(tables: &[Table]) -> Option<String> {
-    let counts = tables.iter().map(|table| (gaps_by_row(table).iter().sum::<u32>(), &table.site));
-    let counts = join(
-        counts.filter(|(count, _)| *count > 0).map(|(count, site)| format!("{count} at `{site}`")),
-    );
-    (!counts.is_empty()).then(|| format!("missing values ({counts}) were taken as missing at random, and the tests allow for them"))
+fn gaps_in(values: &[f64]) -> usize {
+    values.iter().filter(|value| value.is_nan()).count()
 }
 
-fn fill_all_means(tables: &mut [Table]) -> Option<String> {
-    let counts = tables.iter_mut().map(|table| (fill_means(table), &table.site));
-    let counts = join(
-        counts.filter(|(count, _)| *count > 0).map(|(count, site)| format!("{count} at `{site}`")),
-    );
-    (!counts.is_empty()).then(|| {
-        format!(
-            "missing values were replaced by the site's column mean ({counts}); this weakens their edges and makes \
-             the q-values too confident, so use --impute em"
-        )
-    })
+fn gaps_by_row(table: &Table) -> Vec<usize> {
+    gaps_without(table, &[])
 }
 
-fn fill_means(table: &mut Table) -> usize {
-    let mut filled = 0;
-    for column in &mut table.columns {
-        let (sum, count) = column
-            .iter()
-            .filter(|value| !value.is_nan())
-            .fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
-        filled += if count > 0 { column.len() - count } else { 0 };
-        column
-            .iter_mut()
-            .filter(|value| value.is_nan())
-            .for_each(|value| *value = sum / count as f64);
-    }
-    filled
-}
-
-fn gaps_by_row(table: &Table) -> Vec<u32> {
+/// Each row's missing values, but for those of the columns at these places.
+fn gaps_without(table: &Table, dropped: &[usize]) -> Vec<usize> {
     let mut gaps = vec![0; table.rows()];
-    table.columns.iter().for_each(|column| {
-        gaps.iter_mut().zip(column).for_each(|(gaps, value)| *gaps += u32::from(value.is_nan()))
-    });
+    for (_, values) in
+        table.columns.iter().enumerate().filter(|(place, _)| !dropped.contains(place))
+    {
+        gaps.iter_mut().zip(values).for_each(|(gaps, value)| *gaps += usize::from(value.is_nan()));
+    }
     gaps
 }
 
-fn complete_rows(gaps: &[u32]) -> usize {
+fn complete_rows(gaps: &[usize]) -> usize {
     gaps.iter().filter(|gaps| **gaps == 0).count()
 }
 
-fn leaves_too_little(gaps: &[u32]) -> bool {
+fn leaves_too_little(gaps: &[usize]) -> bool {
     let kept = complete_rows(gaps);
     10 * kept < gaps.len() || (kept < FEW_ROWS && 2 * kept < gaps.len())
 }
 
-/// Finds columns whose removal leaves every site half its rows and no constant column.
-fn advice(tables: &[Table], mut gaps: Vec<Vec<u32>>, dropped: &[String]) -> InputError {
+/// Finds columns whose removal leaves every site half its rows and no constant column. `dropped` are
+/// the names already dropped.
+fn advice(tables: &[Table], dropped: &[String]) -> InputError {
     let names = &tables[0].names;
     let mut lines = vec!["missing values leave too few complete rows:".to_owned()];
-    let mut at_fault = vec![false; names.len()];
-    for (site, table) in tables.iter().enumerate() {
-        let mut counts: Vec<(usize, usize)> = table
-            .columns
-            .iter()
-            .map(|values| values.iter().filter(|value| value.is_nan()).count())
-            .zip(0..)
-            .collect();
-        counts.retain(|(count, _)| *count > 0);
-        counts.sort_by_key(|(count, _)| std::cmp::Reverse(*count));
-        let original = gaps_by_row(table);
-        if leaves_too_little(&original) {
-            let worst = join(
-                counts.iter().map(|(count, column)| format!("{count} in `{}`", names[*column])),
-            );
+    let mut at_fault = Vec::new();
+    for table in tables {
+        let counts = table.columns.iter().map(|values| gaps_in(values)).zip(0..);
+        let mut worst: Vec<(usize, usize)> = counts.filter(|(count, _)| *count > 0).collect();
+        worst.sort_by_key(|(count, _)| std::cmp::Reverse(*count));
+        if leaves_too_little(&gaps_by_row(table)) {
+            let counts =
+                join(worst.iter().map(|(count, place)| format!("{count} in `{}`", names[*place])));
+            let (site, kept) = (&table.site, complete_rows(&gaps_by_row(table)));
             lines.push(format!(
-                "  site `{}` keeps {} of {}; missing are {worst}",
-                table.site,
-                complete_rows(&original),
+                "  site `{site}` keeps {kept} of {}; missing are {counts}",
                 table.rows()
             ));
         }
-        for (_, column) in counts {
-            if 2 * complete_rows(&gaps[site]) < table.rows()
-                && !std::mem::replace(&mut at_fault[column], true)
-            {
-                for (gaps, table) in gaps.iter_mut().zip(tables) {
-                    gaps.iter_mut()
-                        .zip(&table.columns[column])
-                        .for_each(|(gaps, value)| *gaps -= u32::from(value.is_nan()));
-                }
+
+        let mut gaps = gaps_without(table, &at_fault);
+        for (_, place) in worst {
+            if 2 * complete_rows(&gaps) < table.rows() && !at_fault.contains(&place) {
+                at_fault.push(place);
+                let values = gaps.iter_mut().zip(&table.columns[place]);
+                values.for_each(|(gaps, value)| *gaps -= usize::from(value.is_nan()));
             }
         }
     }
-    for (table, gaps) in tables.iter().zip(&gaps) {
-        let is_constant = |column: &usize| {
-            let mut kept = table.columns[*column]
-                .iter()
-                .zip(gaps)
-                .filter(|(_, gaps)| **gaps == 0)
-                .map(|(value, _)| value);
-            !at_fault[*column] && kept.next().is_some_and(|first| kept.all(|value| value == first))
+
+    let with_gaps = at_fault.clone();
+    for table in tables {
+        let gaps = gaps_without(table, &with_gaps);
+        let is_left_constant = |place: &usize| {
+            let kept = table.columns[*place].iter().zip(&gaps).filter(|(_, gaps)| **gaps == 0);
+            !at_fault.contains(place) && is_constant(kept.map(|(value, _)| value))
         };
-        let constant: Vec<usize> = (0..names.len()).filter(is_constant).collect();
-        lines.extend((!constant.is_empty()).then(|| {
-            format!(
-                "  site `{}` also has one value throughout {}",
-                table.site,
-                list(constant.iter().map(|column| &names[*column]))
-            )
-        }));
-        constant.into_iter().for_each(|column| at_fault[column] = true);
-    }
-    let mut lines = vec![wording::lines(lines)];
-    let has_values = |values: &Vec<f64>| values.iter().any(|value| !value.is_nan());
-    let can_impute = tables.iter().all(|table| table.columns.iter().all(has_values));
-    let to_drop: Vec<String> = dropped
-        .iter()
-        .chain(names.iter().zip(at_fault).filter(|(_, at_fault)| *at_fault).map(|(name, _)| name))
-        .map(|name| name.replace(',', r"\,"))
-        .collect();
-    if can_impute && 2 * (to_drop.len() - dropped.len()) <= names.len() {
-        lines.push("If the values are missing at random, --impute em uses every row.".into());
-    }
-    lines.push(match to_drop.len() - dropped.len() {
-        count if 2 * count > names.len() => {
-            "Most columns have gaps: use the incomplete rows with --impute em, or leave those sites out.".into()
+        let constant: Vec<usize> = (0..names.len()).filter(is_left_constant).collect();
+        if !constant.is_empty() {
+            let constant = list(constant.iter().map(|place| &names[*place]));
+            lines.push(format!("  site `{}` also has one value throughout {constant}", table.site));
         }
-        _ => format!(
-            "To keep at least half of every site's rows, use --drop {}",
+        at_fault.extend(constant);
+    }
+
+    at_fault.sort_unstable();
+    let to_drop = dropped.iter().chain(at_fault.iter().map(|place| &names[*place]));
+    let to_drop: Vec<String> = to_drop.map(|name| name.replace(',', r"\,")).collect();
+    let mut columns = tables.iter().flat_map(|table| &table.columns);
+    let can_impute = columns.all(|values| gaps_in(values) < values.len());
+    let remedy = match 2 * at_fault.len() > names.len() {
+        true => "Most columns have gaps: use the incomplete rows with --impute em, or leave those sites out.".into(),
+        false => format!(
+            "{}To keep at least half of every site's rows, use --drop {}",
+            if can_impute { "If the values are missing at random, --impute em uses every row.\n" } else { "" },
             shell_word(&to_drop.join(","))
         ),
-    });
-    InputError::new(lines.join("\n"))
+    };
+    InputError::new(format!("{}\n{remedy}", wording::lines(lines)))
 }

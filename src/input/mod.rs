@@ -1,32 +1,42 @@
 //! Reading sites' tables from files as people save them. `docs/input.md` has the rules.
+//!
+//! There is one order of authority: the options, then the [`Dictionary`], then what the file declares,
+//! then the evidence of its cells. In doubt the data are kept, with a [`Note`].
 
 mod bounds;
 pub(crate) mod cell;
-mod codes;
 mod column;
 mod confounding;
-mod constants;
 mod descriptor;
+mod dictionary;
 mod error;
 mod exports;
+pub(crate) mod far;
 pub(crate) mod groups;
 pub(crate) mod identifiers;
 pub(crate) mod layout;
 pub(crate) mod limits;
 mod memory;
 mod missing;
+mod note;
 mod options;
 mod origin;
+mod roles;
+mod rows;
+mod sample;
 mod scan;
 mod sites;
 pub(crate) mod source;
 pub(crate) mod summaries;
 mod table;
 mod turned;
+mod verdict;
 
 pub use bounds::read_bounds;
+pub use dictionary::Dictionary;
 pub use error::InputError;
 pub use memory::MemoryTable;
+pub use note::{Note, NoteKind, Severity};
 pub use options::{Decimal, Impute, Reader};
 pub use sites::Loaded;
 pub use source::read_text;

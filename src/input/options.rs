@@ -1,7 +1,10 @@
 //! What can be said about files where guessing would not do.
 
-use super::InputError;
+use std::sync::Arc;
+
 use super::limits::LONGEST_NAME;
+use super::{Dictionary, InputError};
+use crate::SiteData;
 use crate::site::names::folded;
 
 /// The decimal mark.
@@ -41,6 +44,10 @@ pub struct Reader {
     pub(crate) columns: Vec<String>,
     pub(crate) drop: Vec<String>,
     pub(crate) keep: Vec<String>,
+    pub(crate) dictionary: Option<Arc<Dictionary>>,
+    pub(crate) all_rows: bool,
+    pub(crate) skip_small: bool,
+    pub(crate) min_rows: Option<usize>,
     pub(crate) adjust: Vec<String>,
     pub(crate) cluster: Option<String>,
     pub(crate) time_series: bool,
@@ -99,9 +106,30 @@ impl Reader {
         Self { drop: strings(names), ..self }
     }
 
-    /// Takes these columns as variables even if they look like ids, with true and false as 1 and 0.
+    /// Takes these columns as variables even if they look like ids. True and false are 1 and 0, and
+    /// any other two texts are 0 and 1 in alphabetical order.
     pub fn keep(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { keep: strings(names), ..self }
+    }
+
+    /// Takes the variables, their ranges, codes and levels from a dictionary, and guesses none.
+    pub fn dictionary(self, dictionary: Dictionary) -> Self {
+        Self { dictionary: Some(dictionary.into()), ..self }
+    }
+
+    /// Leaves no row out as a summary of the others.
+    pub fn all_rows(self, all_rows: bool) -> Self {
+        Self { all_rows, ..self }
+    }
+
+    /// Leaves out and names the sites with fewer usable rows than [`Reader::min_rows`], which a fit would refuse.
+    pub fn skip_small(self, skip_small: bool) -> Self {
+        Self { skip_small, ..self }
+    }
+
+    /// Gives each site [`SiteData::with_min_rows`].
+    pub fn min_rows(self, min_rows: usize) -> Self {
+        Self { min_rows: Some(min_rows), ..self }
     }
 
     /// Regresses these columns out of the variables, at each site. Text, ids and whole numbers of few
@@ -179,9 +207,18 @@ impl Reader {
         self.check_for_privacy()
     }
 
-    /// The columns that are variables, whatever they look like.
-    pub(crate) fn chosen(&self) -> NameSet {
-        NameSet::new(self.columns.iter().chain(&self.keep).chain(self.bounded.iter().flatten()))
+    pub(super) fn fewest_rows(&self) -> usize {
+        self.min_rows.unwrap_or(SiteData::DEFAULT_MIN_ROWS)
+    }
+
+    pub(crate) fn is_private(&self) -> bool {
+        self.bounded.is_some()
+    }
+
+    /// The variables that the dictionary or the bounds list.
+    pub(super) fn declared_variables(&self) -> &[String] {
+        let listed = self.dictionary.as_deref().map(Dictionary::variables);
+        listed.or(self.bounded.as_deref()).unwrap_or_default()
     }
 }
 

@@ -3,8 +3,7 @@
 use std::collections::HashMap;
 
 use super::memory::Input;
-use super::table::{self, FileTables};
-use super::{InputError, Reader, source};
+use super::{InputError, Note, Reader, source};
 
 /// A file, or one of the sheets of a workbook that has a sheet for each site.
 pub(super) struct Origin<'a> {
@@ -17,7 +16,7 @@ impl<'a> Origin<'a> {
     pub(super) fn all(
         files: &[Input<'a>],
         options: &Reader,
-    ) -> Result<(Vec<Self>, Vec<String>), InputError> {
+    ) -> Result<(Vec<Self>, Vec<Note>), InputError> {
         let mut notes = Vec::new();
         let origins: Vec<Self> = match (files, &options.group_by, options.by_sheet) {
             ([_], _, false) | ([_, ..], None, false) => {
@@ -25,7 +24,7 @@ impl<'a> Origin<'a> {
             }
             (&[Input::File(file)], None, true) => {
                 let sheets = source::sheets(file).map_err(|error| error.in_file(file))?;
-                notes.extend(sheets.notes.iter().map(|note| format!("{}: {note}", file.display())));
+                notes.extend(sheets.notes.iter().map(|note| note.at(&file.display().to_string())));
                 sheets
                     .tables
                     .into_iter()
@@ -50,13 +49,18 @@ impl<'a> Origin<'a> {
         Ok((origins, notes))
     }
 
-    fn site(&self) -> String {
+    pub(super) fn site(&self) -> String {
         self.sheet.as_ref().map_or_else(|| self.file.site(), |sheet| sheet.trim().into())
     }
 
-    pub(super) fn read(&self, options: &Reader) -> Result<FileTables, InputError> {
+    /// Has `read` read it, and says in any error where.
+    pub(super) fn read_with<T>(
+        &self,
+        options: &Reader,
+        read: impl FnOnce(Input, &Reader) -> Result<T, InputError>,
+    ) -> Result<T, InputError> {
         let sheet = self.sheet.clone().or_else(|| options.sheet.clone());
-        table::read(self.file, self.site(), &Reader { sheet, ..options.clone() })
+        read(self.file, &Reader { sheet, ..options.clone() })
             .map_err(|error| error.in_file(self.file.label()).in_sheet(self.sheet.clone()))
     }
 }

@@ -1,38 +1,55 @@
 //! From a stream of rows to columns, keeping only what is wanted.
 
-use super::cell::{Cell, DecimalMark, Reading};
-use super::column::{Column, Role};
-use super::layout::{Layout, Row, filled_width, is_comment};
+use super::cell::{Cell, DecimalMark, Reading, filled_width, is_comment};
+use super::column::Column;
+use super::layout::{Layout, Row, has_number, without_margin};
 use super::limits::{LONGEST_NAME, MOST_COLUMNS, Tally};
 use super::memory::Input;
-use super::options::NameSet;
-use super::summaries::{self, Label};
+use super::roles::Roles;
+use super::rows::{RowPlaces, Rows};
+use super::source::{self, Declared, Form};
+use super::summaries::Wording;
 use super::turned::Observations;
-use super::{InputError, Reader, exports, identifiers, source};
+use super::{InputError, Note, NoteKind, Reader, identifiers};
 use crate::heat::limits::{MOST_VARIABLES, check_variables};
-use crate::wording::{join, list};
 
 /// The layout is told from the first rows, as soon as they number one of these and hold so many cells.
 const ENOUGH_ROWS_AND_CELLS: [(usize, usize); 3] = [(300, 0), (30, 30_000), (3, 2_000_000)];
 
-/// A summary's label stands in one of the first columns.
-const LABEL_COLUMNS: usize = 3;
 /// Three rows of the greatest width.
 const MOST_HEAD_CELLS: usize = 3 * MOST_COLUMNS;
 
 pub(super) struct Scanned {
-    pub(super) columns: Vec<Column>,
+    pub(super) columns: Vec<(Column, Declared)>,
+    pub(super) rows: Rows,
     pub(super) has_names: bool,
     /// Every name that an option may give.
     pub(super) all_names: Vec<String>,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
 }
 
 pub(super) fn scan(input: Input, options: &Reader) -> Result<Scanned, InputError> {
+    match input {
+        Input::Memory(table) => scan_rows(Some(1), options, |visit| {
+            source::screened(options, visit, |visit| table.for_each_row(visit))
+        }),
+        Input::File(path) => {
+            let file = source::open(path)?;
+            let header_line = options.header_line.or(file.stores_names().then_some(1));
+            scan_rows(header_line, options, |visit| file.for_each_row(options, visit))
+        }
+    }
+}
+
+fn scan_rows(
+    header_line: Option<u64>,
+    options: &Reader,
+    for_each_row: impl FnOnce(source::Visit) -> Result<Form, InputError>,
+) -> Result<Scanned, InputError> {
     let mut head = Vec::new();
     let mut cells_held = 0;
     let mut scanner: Option<Scanner> = None;
-    let form = input.for_each_row(options, &mut |line, cells| {
+    let form = for_each_row(&mut |line, cells| {
         if let Some(scanner) = &mut scanner {
             return scanner.take(line, cells);
         }
@@ -44,22 +61,14 @@ pub(super) fn scan(input: Input, options: &Reader) -> Result<Scanned, InputError
 
         let is_enough =
             |(rows, cells): &(usize, usize)| head.len() >= *rows && cells_held >= *cells;
-        if line > options.header_line.unwrap_or(0) && ENOUGH_ROWS_AND_CELLS.iter().any(is_enough) {
-            scanner = Some(Scanner::new(std::mem::take(&mut head), options)?);
+        if line > header_line.unwrap_or(0) && ENOUGH_ROWS_AND_CELLS.iter().any(is_enough) {
+            scanner = Some(Scanner::new(std::mem::take(&mut head), header_line, options)?);
         } else if cells_held > MOST_HEAD_CELLS {
             return Err(InputError::new("the --header-line is too far down"));
         }
         Ok(())
     })?;
-    scanner.map_or_else(|| Scanner::new(head, options), Ok)?.finish(form)
-}
-
-/// The names that the options give.
-struct Named {
-    chosen: NameSet,
-    dropped: NameSet,
-    group: NameSet,
-    describing: NameSet,
+    scanner.map_or_else(|| Scanner::new(head, header_line, options), Ok)?.finish(form)
 }
 
 /// The lines that were not plain rows.
@@ -71,11 +80,13 @@ struct Oddities {
     /// Rows that start like a comment. They are left out, unless the first column holds labels.
     commented_out: usize,
     marked_labels: usize,
+    /// The first line with a remark beside the table.
+    margin: Option<u64>,
 }
 
 struct Scanner<'a> {
     options: &'a Reader,
-    named: Named,
+    roles: Roles<'a>,
     layout: Layout,
     /// How many cells a row must have.
     width: usize,
@@ -84,17 +95,20 @@ struct Scanner<'a> {
     has_names: bool,
     /// If the rows are the variables.
     turned: Option<Observations>,
-    /// Each observation's line, and the observations whose labels suggest a summary.
+    /// Each observation's line.
     lines: Vec<u64>,
-    labelled: Vec<Label>,
     mark: DecimalMark,
     tally: Tally,
     oddities: Oddities,
 }
 
 impl<'a> Scanner<'a> {
-    fn new(head: Vec<Row>, options: &'a Reader) -> Result<Self, InputError> {
-        let layout = Layout::detect(&head, options.header_line)?;
+    fn new(
+        head: Vec<Row>,
+        header_line: Option<u64>,
+        options: &'a Reader,
+    ) -> Result<Self, InputError> {
+        let layout = Layout::detect(&head, header_line, options)?;
         let rows = &head[layout.data_start..];
         let last_numeric = layout.is_numeric.iter().rposition(|it| *it).map_or(0, |last| last + 1);
         let names = layout.names.as_deref();
@@ -102,30 +116,21 @@ impl<'a> Scanner<'a> {
         let corner_heads_labels =
             names.and_then(<[_]>::first).is_some_and(|name| identifiers::heads_labels(name));
         let has_names = match options.transpose {
-            true => !layout.is_numeric[0] || corner_heads_labels,
+            true => !layout.is_numeric[0] || corner_heads_labels || options.is_private(),
             false => names.is_some(),
-        };
-        let named = Named {
-            chosen: options.chosen(),
-            dropped: NameSet::new(&options.drop),
-            group: NameSet::new(&options.group_by),
-            describing: NameSet::new(options.adjust.iter().chain(&options.cluster)),
         };
 
         let mut scanner = Self {
             options,
             width: names.map_or(0, <[_]>::len).max(last_numeric),
-            turned: options
-                .transpose
-                .then(|| Observations::new(&layout, has_names, &named.dropped)),
+            turned: options.transpose.then(|| Observations::new(&layout, has_names, options)),
             has_names,
-            named,
+            roles: Roles::new(options, names.unwrap_or_default()),
             layout,
             columns: Vec::new(),
             kept_columns: 0,
             lines: Vec::new(),
-            labelled: Vec::new(),
-            mark: DecimalMark::new(options.decimal),
+            mark: DecimalMark::new(options),
             tally: Tally::default(),
             oddities: Oddities::default(),
         };
@@ -150,19 +155,6 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
-    fn role_of(&self, name: &str) -> Role {
-        let Named { chosen, dropped, group, describing } = &self.named;
-        match name {
-            _ if group.contains(name) => Role::Group,
-            _ if describing.contains(name) => Role::Describing,
-            _ if dropped.contains(name) => Role::Skipped,
-            _ if chosen.contains(name) => Role::Chosen,
-            _ if !self.options.columns.is_empty() => Role::Skipped,
-            _ if self.layout.is_qualtrics && exports::is_qualtrics_record(name) => Role::Record,
-            _ => Role::Candidate,
-        }
-    }
-
     fn add_column(&mut self, name: String) -> Result<(), InputError> {
         if name.len() > LONGEST_NAME {
             return Err(InputError::new(format!(
@@ -170,20 +162,22 @@ impl<'a> Scanner<'a> {
             )));
         }
 
-        let role = self.role_of(&name);
-        self.kept_columns += usize::from(role.is_read());
+        let has_labels =
+            self.turned.is_none() && self.layout.is_text.get(self.columns.len()) == Some(&true);
+        let column = self.roles.column(name, has_labels);
+        self.kept_columns += usize::from(column.is_read);
         // A few columns may yet turn out to be labels.
         if self.kept_columns > MOST_VARIABLES + 100 {
             let numeric = self.layout.is_numeric.iter().filter(|is_numeric| **is_numeric).count();
             let known = if self.options.transpose { 0 } else { numeric };
             check_variables(known.max(self.kept_columns)).map_err(InputError::new)?;
         }
-        self.columns.push(Column::new(name, role));
+        self.columns.push(column);
         Ok(())
     }
 
     fn take(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
-        if self.passes_over(line, cells) {
+        if !self.options.is_private() && self.passes_over(line, cells) {
             return Ok(());
         } else if let Some(footer) = self.oddities.footer {
             return Err(InputError::on_line(
@@ -201,26 +195,23 @@ impl<'a> Scanner<'a> {
 
     /// Whether the line is a repeated header, a comment or a note.
     fn passes_over(&mut self, line: u64, cells: &[Cell]) -> bool {
-        let has_numbers = || cells.iter().any(|cell| cell.number().is_some());
         let is_short = cells.len() < self.width;
         let has_no_label = self.layout.is_numeric[0] || is_short;
-
         let is_note = || {
             has_no_label
                 && 2 * filled_width(cells) <= self.width
                 && cells[0].read() == Reading::Text
+                && (is_short || !has_number(cells))
         };
-        let is_bare_summary = || {
-            self.turned.is_none()
-                && Label::of(0, &cells[0].label()).is_some()
-                && (is_short || self.oddities.footer.is_some() || !has_numbers())
-        };
+        // Statistics often stand under a heading of their own.
+        let is_under_note =
+            || self.oddities.footer.is_some() && Wording::of(&cells[0].label()).is_summary;
 
         if self.repeats_header(cells) {
             self.oddities.repeated_headers += 1;
-        } else if is_comment(cells) && has_no_label {
-            self.oddities.commented_out += usize::from(!is_short && has_numbers());
-        } else if is_note() || is_bare_summary() {
+        } else if is_comment(cells) && (has_no_label || !has_number(cells)) {
+            self.oddities.commented_out += usize::from(!is_short && has_number(cells));
+        } else if is_note() || is_under_note() {
             self.oddities.footer.get_or_insert(line);
         } else {
             self.oddities.marked_labels += usize::from(is_comment(cells));
@@ -237,13 +228,18 @@ impl<'a> Scanner<'a> {
         })
     }
 
-    fn check_width(&self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
+    fn check_width(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
         let most =
             if self.turned.is_some() { self.layout.is_numeric.len() } else { self.columns.len() };
+        let most = most.max(self.width);
         let found = match cells.len() {
             length if length < self.width => length,
-            _ if filled_width(cells) > most.max(self.width) => filled_width(cells),
-            _ => return Ok(()),
+            _ if filled_width(cells) <= most => return Ok(()),
+            _ if without_margin(cells, most).len() <= most => {
+                self.oddities.margin.get_or_insert(line);
+                return Ok(());
+            }
+            _ => filled_width(cells),
         };
         let problem = format!(
             "this row has {found} cells, but the table has {} columns; mend it, and quote any cell that holds the delimiter",
@@ -253,17 +249,12 @@ impl<'a> Scanner<'a> {
     }
 
     fn take_observation(&mut self, line: u64, cells: &[Cell]) -> Result<(), InputError> {
-        let label = |cell: &Cell| match cell {
-            Cell::Text(text) => Label::of(self.lines.len(), text),
-            Cell::Number(_) => None,
-        };
-        self.labelled.extend(cells.iter().take(LABEL_COLUMNS).find_map(label));
         self.lines.push(line);
 
         let empty = Cell::text("");
         let cells = cells.iter().chain(std::iter::repeat(&empty));
         for (column, cell) in self.columns.iter_mut().zip(cells) {
-            column.push(line, cell, &self.options.missing, &mut self.mark)?;
+            column.push(line, cell, &mut self.mark)?;
         }
         // The row's line number is kept too.
         self.tally.add(self.kept_columns + 1)
@@ -278,59 +269,54 @@ impl<'a> Scanner<'a> {
         let empty = Cell::text("");
         for observation in self.turned.iter().flat_map(|it| &it.places) {
             let cell = cells.get(*observation).unwrap_or(&empty);
-            self.columns[place].push(line, cell, &self.options.missing, &mut self.mark)?;
+            self.columns[place].push(line, cell, &mut self.mark)?;
         }
         self.tally.add(self.columns[place].values.len())
     }
 
-    fn finish(mut self, form: source::Form) -> Result<Scanned, InputError> {
+    fn finish(mut self, form: Form) -> Result<Scanned, InputError> {
         let looks_grouped = || self.columns.iter().any(Column::looks_grouped);
         let decimal = self.mark.settle(form.delimiter, looks_grouped)?;
         self.columns.iter_mut().for_each(|column| column.settle_decimal_mark(decimal));
 
         let mut notes = form.notes;
-        notes.append(&mut self.layout.notes);
+        notes.extend(self.layout.note);
         notes.extend(self.turned.as_ref().and_then(Observations::note));
         let rows = if self.turned.is_some() { self.columns.len() } else { self.lines.len() };
         notes.extend(self.oddities.notes(rows));
-        notes.extend(self.remove_summaries());
 
         let mut all_names: Vec<String> = self.columns.iter().map(|it| it.name.clone()).collect();
-        all_names.extend(self.turned.and(self.layout.names).into_iter().flatten());
-        Ok(Scanned { columns: self.columns, has_names: self.has_names, all_names, notes })
-    }
-
-    fn remove_summaries(&mut self) -> Vec<String> {
-        let labelled =
-            self.turned.as_ref().map_or_else(|| self.labelled.clone(), Observations::labelled);
-        let measured: Vec<&[f64]> = self.columns.iter().filter_map(Column::measurements).collect();
-        let found = summaries::find(&measured, &labelled);
-        self.columns.iter_mut().for_each(|column| column.remove_rows(&found.summaries));
-
-        let places = |rows: &[usize]| match &self.turned {
-            Some(turned) => list(rows.iter().map(|row| &turned.labels[*row])),
-            None => format!("line {}", join(rows.iter().map(|row| self.lines[*row].to_string()))),
+        let has_header = self.layout.names.is_some();
+        let (places, declared) = match self.turned {
+            Some(turned) => {
+                all_names.extend(self.layout.names.into_iter().flatten());
+                (RowPlaces::Columns(turned.labels), Vec::new())
+            }
+            None => (RowPlaces::Lines(self.lines), form.declared),
         };
-        let removed = (!found.summaries.is_empty()).then(|| {
-            format!("left out {}: totals or other summaries of the rest", places(&found.summaries))
-        });
-        let kept = (!found.doubtful.is_empty()).then(|| {
-            format!(
-                "{} is labelled like a summary but summarises nothing, and was read as data; if it is none, delete it",
-                places(&found.doubtful)
-            )
-        });
-        removed.into_iter().chain(kept).collect()
+        let may_be_header = !has_header && self.options.header_line.is_none();
+        let mut rows = Rows::new(places);
+        notes.extend(rows.check(&mut self.columns, may_be_header, self.options)?);
+
+        let declared = declared.into_iter().chain(std::iter::repeat(Declared::default()));
+        let columns = self.columns.into_iter().zip(declared).collect();
+        Ok(Scanned { columns, rows, has_names: self.has_names, all_names, notes })
     }
 }
 
 impl Oddities {
     /// Given how many rows were read as data.
-    fn notes(&self, rows: usize) -> impl Iterator<Item = String> {
-        let Self { footer, repeated_headers, commented_out, marked_labels } = *self;
-        let notes = [
-            footer.map(|line| format!("line {line} and any after it are notes or totals, and were left out")),
-            (repeated_headers > 0).then(|| format!("left out {repeated_headers} lines that repeat the header")),
+    fn notes(&self, rows: usize) -> impl Iterator<Item = Note> {
+        let Self { footer, repeated_headers, commented_out, marked_labels, margin } = *self;
+        let routine = [
+            footer.map(|line| {
+                format!("line {line} and any after it are notes or totals, and were left out")
+            }),
+            margin.map(|line| format!("left out the remarks beside the table, from line {line}")),
+            (repeated_headers > 0)
+                .then(|| format!("left out {repeated_headers} lines that repeat the header")),
+        ];
+        let warnings = [
             (commented_out > 0).then(|| {
                 format!("left out {commented_out} rows that start like a comment; if they are data, such as a spreadsheet's #####, mend their first cell")
             }),
@@ -338,6 +324,8 @@ impl Oddities {
                 format!("{marked_labels} rows start like a comment, but were read as data since their first cell is a label; delete them if they are commented out")
             }),
         ];
-        notes.into_iter().flatten()
+        let routine = routine.into_iter().flatten().map(|text| Note::routine(NoteKind::Rows, text));
+        routine
+            .chain(warnings.into_iter().flatten().map(|text| Note::warning(NoteKind::Rows, text)))
     }
 }

@@ -1,6 +1,6 @@
 //! Several files as sites with the same variables.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::path::Path;
 
 use rayon::prelude::*;
@@ -9,12 +9,12 @@ use super::memory::{Input, MemoryTable};
 use super::missing::Completed;
 use super::options::NameSet;
 use super::origin::Origin;
-use super::table::{FileTables, Table};
-use super::{InputError, Reader, confounding, limits, missing};
+use super::table::{FileTables, Table, select_in_all};
+use super::{InputError, Note, NoteKind, Reader, confounding, limits, missing, table};
 use crate::SiteData;
 use crate::runtime::workers::on_threads;
 use crate::site::names::{align, folded, locate};
-use crate::wording::{join, lines, list, nearest, without_flags};
+use crate::wording::{lines, list, nearest, without_flags};
 
 /// Sites ready for a fit.
 #[derive(Debug, Clone)]
@@ -22,7 +22,9 @@ use crate::wording::{join, lines, list, nearest, without_flags};
 pub struct Loaded {
     /// In the order of the files, or of the groups' names.
     pub sites: Vec<SiteData>,
-    /// What was left out, assumed or noticed, for the user to read.
+    /// What was left out, assumed or noticed, each with its kind and severity.
+    pub remarks: Vec<Note>,
+    /// The same as plain text.
     pub notes: Vec<String>,
 }
 
@@ -44,17 +46,24 @@ impl Reader {
     /// The same for tables in memory, which name their sites.
     pub fn read_tables(&self, tables: &[MemoryTable]) -> Result<Loaded, InputError> {
         let tables: Vec<Input> = tables.iter().map(Input::Memory).collect();
-        on_threads(self.threads, || self.clone().header_line(1).read_files(&tables))
+        on_threads(self.threads, || self.read_files(&tables))
     }
 
     fn read_files(&self, files: &[Input]) -> Result<Loaded, InputError> {
         self.check()?;
         let (origins, mut notes) = Origin::all(files, self)?;
-        let read: Vec<_> = origins.par_iter().map(|origin| origin.read(self)).collect();
+        let read: Vec<_> = origins
+            .par_iter()
+            .map(|origin| {
+                origin.read_with(self, |input, options| table::read(input, origin.site(), options))
+            })
+            .collect();
         let read: Vec<FileTables> = read.into_iter().collect::<Result<_, _>>()?;
         self.check_names(files, &read)?;
+        notes.extend(self.dictionary.as_ref().and_then(|dictionary| dictionary.note()));
 
-        notes.extend(merged(
+        notes.extend(Note::merged(
+            "",
             origins.iter().zip(&read).map(|(origin, it)| (origin.to_string(), &it.notes)),
         ));
         let looks_transposed = read.iter().any(|file| file.looks_transposed);
@@ -64,7 +73,9 @@ impl Reader {
                 InputError::new("no row has a value to --group-by").in_file(files[0].label())
             );
         }
-        notes.extend(drop_empty(&mut tables));
+        if self.declared_variables().is_empty() {
+            notes.extend(drop_empty(&mut tables));
+        }
         if self.intersect {
             notes.extend(keep_shared(&mut tables));
         }
@@ -74,17 +85,33 @@ impl Reader {
         let completed = missing::complete(tables, self, &mut notes)?;
         notes.extend(advice_on_rows(&completed));
 
-        let in_order =
-            |it: Completed| if self.time_series { it.site.as_time_series() } else { it.site };
-        Ok(Loaded { sites: completed.into_iter().map(in_order).collect(), notes })
+        let sites = completed.into_iter().map(|completed| {
+            let site = completed.site.with_min_rows(self.fewest_rows());
+            if self.time_series { site.as_time_series() } else { site }
+        });
+        let texts = notes.iter().map(Note::to_string).collect();
+        Ok(Loaded { sites: sites.collect(), remarks: notes, notes: texts })
     }
 
     /// A misspelled name must not pass unnoticed.
     fn check_names(&self, files: &[Input], read: &[FileTables]) -> Result<(), InputError> {
         let anywhere = NameSet::new(read.iter().flat_map(|file| &file.all_names));
-        for (option, wanted) in
-            [("--drop", &self.drop), ("--keep", &self.keep), ("--columns", &self.columns)]
-        {
+        // The options may narrow the dictionary down, and then the rest of it need not be there.
+        let dropped = NameSet::new(&self.drop);
+        let listed = self.dictionary.iter().filter(|_| self.columns.is_empty() && !self.intersect);
+        let listed = listed.flat_map(|dictionary| dictionary.variables());
+        let listed: Vec<String> = listed.filter(|name| !dropped.contains(name)).cloned().collect();
+        let is_listed =
+            |name: &str| self.dictionary.as_ref().is_some_and(|it| it.entry(name).is_some());
+        let to_drop: Vec<String> =
+            self.drop.iter().filter(|name| !is_listed(name)).cloned().collect();
+
+        for (option, wanted) in [
+            ("--drop", &to_drop),
+            ("--keep", &self.keep),
+            ("--columns", &self.columns),
+            ("--dictionary", &listed),
+        ] {
             let absent: Vec<&String> =
                 wanted.iter().filter(|name| !anywhere.contains(name)).collect();
             let Some(first) = absent.first() else { continue };
@@ -102,51 +129,27 @@ impl Reader {
     }
 }
 
-/// Each note once, behind the labels of all that have it.
-fn merged<'a>(labelled: impl Iterator<Item = (String, &'a Vec<String>)>) -> Vec<String> {
-    let mut merged: Vec<(&String, Vec<String>)> = Vec::new();
-    for (label, notes) in labelled {
-        for note in notes {
-            match merged.iter_mut().find(|(earlier, _)| *earlier == note) {
-                Some((_, labels)) => labels.push(label.clone()),
-                None => merged.push((note, vec![label.clone()])),
-            }
-        }
-    }
-    merged.into_iter().map(|(note, labels)| format!("{}: {note}", join(labels))).collect()
-}
-
-fn advice_on_rows(sites: &[Completed]) -> Vec<String> {
+fn advice_on_rows(sites: &[Completed]) -> Vec<Note> {
     let advice: Vec<_> =
         sites.par_iter().map(|it| confounding::advice(&it.site, &it.descriptors)).collect();
-    let labelled =
-        sites.iter().zip(&advice).map(|(it, advice)| (format!("`{}`", it.site.name()), advice));
-    let mut notes: Vec<String> =
-        merged(labelled).into_iter().map(|note| format!("at {note}")).collect();
-
+    let places = sites.iter().map(|it| format!("`{}`", it.site.name())).zip(&advice);
+    let mut notes = Note::merged("at ", places);
     notes.extend(confounding::shared_clusters(
         sites.iter().map(|it| (it.site.name(), &it.descriptors[..])),
     ));
     notes
 }
 
-fn keep_shared(tables: &mut [Table]) -> Option<String> {
+fn keep_shared(tables: &mut [Table]) -> Option<Note> {
     let mut shared = tables[0].names.clone();
     for table in &*tables {
         let mut places = locate(&shared, &table.names).into_iter();
         shared.retain(|_| places.next().flatten().is_some());
     }
-    let mut left_out = BTreeSet::new();
-    for table in tables {
-        let places: Vec<usize> = locate(&shared, &table.names).into_iter().flatten().collect();
-        left_out.extend(
-            (0..table.names.len())
-                .filter(|place| !places.contains(place))
-                .map(|place| table.names[place].clone()),
-        );
-        table.select(&places);
-    }
-    (!left_out.is_empty()).then(|| format!("left out {}, which not all sites have", list(left_out)))
+    let left_out = select_in_all(tables, |table| {
+        locate(&shared, &table.names).into_iter().flatten().collect()
+    })?;
+    Some(Note::routine(NoteKind::Columns, format!("left out {left_out}, which not all sites have")))
 }
 
 fn align_all(tables: &mut [Table], looks_transposed: bool) -> Result<(), InputError> {
@@ -170,22 +173,16 @@ fn align_all(tables: &mut [Table], looks_transposed: bool) -> Result<(), InputEr
 }
 
 /// A column with no value at any site, such as one kept for remarks, would cost every row.
-fn drop_empty(tables: &mut [Table]) -> Option<String> {
-    let is_empty = |values: &Vec<f64>| values.iter().all(|value| value.is_nan());
-    let columns = || tables.iter().flat_map(|table| table.names.iter().zip(&table.columns));
-    if !columns().any(|(_, values)| is_empty(values)) {
-        return None;
-    }
-    let filled: HashSet<String> =
-        columns().filter(|(_, values)| !is_empty(values)).map(|(name, _)| folded(name)).collect();
+fn drop_empty(tables: &mut [Table]) -> Option<Note> {
+    let columns = tables.iter().flat_map(|table| table.names.iter().zip(&table.columns));
+    let filled = columns.filter(|(_, values)| values.iter().any(|value| !value.is_nan()));
+    let filled: HashSet<String> = filled.map(|(name, _)| folded(name)).collect();
 
-    let mut left_out = BTreeSet::new();
-    for table in tables {
-        let is_filled = |place: &usize| filled.contains(&folded(&table.names[*place]));
-        let (kept, empty): (Vec<usize>, Vec<usize>) = (0..table.names.len()).partition(is_filled);
-        left_out.extend(empty.into_iter().map(|place| table.names[place].clone()));
-        table.select(&kept);
-    }
-    (!left_out.is_empty())
-        .then(|| format!("left out {}: empty, or without a number at any site", list(left_out)))
+    let left_out = select_in_all(tables, |table| {
+        (0..table.names.len())
+            .filter(|place| filled.contains(&folded(&table.names[*place])))
+            .collect()
+    })?;
+    let text = format!("left out {left_out}: empty, or without a number at any site");
+    Some(Note::routine(NoteKind::Columns, text))
 }

@@ -1,15 +1,19 @@
 //! One file's variables, and the checks on them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::column::{Column, Role, Verdict};
+use super::column::Column;
 use super::descriptor::{Descriptor, Purpose};
 use super::memory::Input;
 use super::options::NameSet;
+use super::roles::Role;
 use super::scan::{Scanned, scan};
-use super::{InputError, Reader, codes, groups, identifiers};
+use super::source::{Declared, DeclaredAs};
+use super::verdict::{Verdict, check_numbers};
+use super::{InputError, Note, NoteKind, Reader, dictionary, groups, identifiers};
+use crate::Problem;
 use crate::site::names::duplicates;
-use crate::wording::{list, nearest};
+use crate::wording::{join, list, nearest};
 
 /// A correlation table often has rows or columns for the means, the standard deviations and so on.
 const MOST_MARGINS: usize = 4;
@@ -47,11 +51,27 @@ impl Table {
     }
 }
 
+/// Keeps in each table the columns at the places chosen for it, and lists any names that went.
+pub(super) fn select_in_all(
+    tables: &mut [Table],
+    choose: impl Fn(&Table) -> Vec<usize>,
+) -> Option<String> {
+    let mut left_out = BTreeSet::new();
+    for table in tables {
+        let places = choose(table);
+        let kept: BTreeSet<&usize> = places.iter().collect();
+        let others = table.names.iter().zip(0..).filter(|(_, place)| !kept.contains(place));
+        left_out.extend(others.map(|(name, _)| name.clone()));
+        table.select(&places);
+    }
+    (!left_out.is_empty()).then(|| list(left_out))
+}
+
 pub(super) struct FileTables {
     pub(super) tables: Vec<Table>,
     /// Every column's name, used or not.
     pub(super) all_names: Vec<String>,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
     pub(super) looks_transposed: bool,
 }
 
@@ -60,123 +80,144 @@ pub(super) struct FileTables {
 struct Sorted {
     variables: Vec<Column>,
     descriptors: Vec<Descriptor>,
-    group: Option<Column>,
-    /// The names of those left out.
-    labels: Vec<String>,
-    truths: Vec<String>,
-    ids: Vec<String>,
-    records: Vec<String>,
-    /// The variables that might be something else, by the reason.
-    doubts: BTreeMap<&'static str, Vec<String>>,
+    group: Option<(Column, Declared)>,
+    names: BTreeMap<Verdict, Vec<String>>,
+    /// How many values of each column were outside the dictionary's range.
+    out_of_range: Vec<String>,
+    notes: Vec<Note>,
 }
 
 impl Sorted {
-    fn add(&mut self, place: usize, column: Column, options: &Reader) -> Result<(), InputError> {
-        match column.role {
-            Role::Skipped => {}
-            Role::Record => self.records.push(column.name),
-            Role::Group => self.group = Some(column),
-            Role::Describing => self.add_descriptors(column, options)?,
-            Role::Candidate | Role::Chosen => {
-                let is_first = self.variables.is_empty() && (place == 0 || !column.name.is_empty());
-                self.add_judged(column.judge(is_first)?, column);
+    fn add(
+        &mut self,
+        place: usize,
+        (mut column, declared): (Column, Declared),
+        options: &Reader,
+    ) -> Result<(), InputError> {
+        if column.is_read && column.role != Role::Group {
+            let outside = dictionary::apply(&mut column, &declared)?;
+            self.out_of_range
+                .extend((outside > 0).then(|| format!("{outside} in `{}`", column.name)));
+        }
+        // Which two texts a column holds depends on other rows, so privacy needs declared levels.
+        if column.role == Role::Chosen && !options.is_private() {
+            self.notes.extend(dictionary::code_two_values(&mut column)?);
+        }
+
+        let is_first = self.variables.is_empty() && (place == 0 || !column.name.is_empty());
+        let verdict = match column.role {
+            Role::Skipped => return Ok(()),
+            Role::Describing => return self.add_descriptors(&column, &declared, options),
+            Role::Group => {
+                self.group = Some((column, declared));
+                return Ok(());
             }
-        }
-        Ok(())
-    }
+            Role::Record(export) => Verdict::Record(export.whose_records()),
+            Role::Unlisted => Verdict::Unlisted,
+            Role::Candidate | Role::Chosen => Verdict::of(&column, declared.purpose, is_first)?,
+        };
 
-    fn add_descriptors(&mut self, column: Column, options: &Reader) -> Result<(), InputError> {
-        let purposes = purposes(&column.name, options);
-        if purposes == [Purpose::Adjust] {
-            column.check_as_covariate()?;
-        }
-        let descriptor = column.into_descriptor(Purpose::Unused);
-        let with_purpose = |purpose| Descriptor { purpose, ..descriptor.clone() };
-        self.descriptors.extend(purposes.into_iter().map(with_purpose));
-        Ok(())
-    }
-
-    fn add_judged(&mut self, verdict: Verdict, column: Column) {
-        let name = column.name.clone();
-        match verdict {
-            Verdict::Variable | Verdict::Empty => {}
-            Verdict::Doubtful(doubt) => self.doubts.entry(doubt).or_default().push(name),
-            Verdict::Labels => self.labels.push(name),
-            Verdict::TrueAndFalse => self.truths.push(name),
-            Verdict::Identifier => self.ids.push(name),
-        }
+        self.names.entry(verdict).or_default().push(column.name.clone());
         match verdict {
             Verdict::Variable | Verdict::Doubtful(_) => self.variables.push(column),
-            Verdict::Labels | Verdict::TrueAndFalse | Verdict::Identifier => {
-                self.descriptors.push(column.into_descriptor(Purpose::Unused))
+            Verdict::Padding | Verdict::Weight | Verdict::Filter => {}
+            _ if !column.is_read => {}
+            _ => self.descriptors.push(Descriptor::new(&column, Purpose::Unused, false)),
+        }
+        Ok(())
+    }
+
+    fn add_descriptors(
+        &mut self,
+        column: &Column,
+        declared: &Declared,
+        options: &Reader,
+    ) -> Result<(), InputError> {
+        let is_cluster = NameSet::new(&options.cluster).contains(&column.name);
+        if NameSet::new(&options.adjust).contains(&column.name) {
+            // A slip among a covariate's numbers would make them all categories.
+            let is_numeric = column.numbers().count() > column.texts().count();
+            if is_numeric && !is_cluster && !identifiers::is_id_name(&column.name) {
+                check_numbers(column)?;
             }
-            Verdict::Empty => {}
+            let is_nominal = declared.purpose == Some(DeclaredAs::Nominal);
+            self.descriptors.push(Descriptor::new(column, Purpose::Adjust, is_nominal));
+        }
+        self.descriptors
+            .extend(is_cluster.then(|| Descriptor::new(column, Purpose::Cluster, false)));
+        Ok(())
+    }
+
+    /// Under privacy a column without bounds is never a variable, whatever its cells hold.
+    fn check_bounded(&self, options: &Reader) -> Result<(), InputError> {
+        let Some(bounded) = options.bounded.as_ref().map(NameSet::new) else { return Ok(()) };
+        let names = self.variables.iter().map(|column| column.name.clone());
+        match names.filter(|name| !bounded.contains(name)).collect::<Vec<_>>() {
+            unbounded if unbounded.is_empty() => Ok(()),
+            unbounded => Err(InputError::new(format!("it {}", Problem::Unbounded(unbounded)))),
         }
     }
 
-    fn notes(&self) -> Vec<String> {
-        let may_keep = " (--keep overrides this)";
-        let may_keep_ids = if self.ids.iter().all(String::is_empty) { "" } else { may_keep };
-        let left_out = [
-            (&self.labels, "text or dates, not numbers", ""),
-            (&self.truths, "true and false", " (--keep reads them as 1 and 0)"),
-            (&self.ids, "an index, ids or dates", may_keep_ids),
-            (&self.records, "Qualtrics' own records", may_keep),
-        ];
-
-        let shown = |names: &[String]| {
-            list(names.iter().map(|name| if name.is_empty() { "(unnamed)" } else { name }))
-        };
-        let left_out = left_out.into_iter().filter(|(names, ..)| !names.is_empty());
-        let doubts =
-            self.doubts.iter().map(|(doubt, names)| format!("{} {doubt}, --drop it", list(names)));
-        doubts
-            .chain(
-                left_out.map(|(names, why, remedy)| {
-                    format!("left out {}: {why}{remedy}", shown(names))
-                }),
-            )
-            .collect()
+    fn notes(&mut self) -> Vec<Note> {
+        let mut notes: Vec<Note> =
+            self.names.iter().filter_map(|(verdict, names)| verdict.note(names)).collect();
+        notes.append(&mut self.notes);
+        if !self.out_of_range.is_empty() {
+            let counts = join(self.out_of_range.drain(..));
+            let text =
+                format!("values outside the dictionary's range were taken as missing: {counts}");
+            notes.push(Note::warning(NoteKind::Values, text));
+        }
+        notes
     }
 }
 
 pub(super) fn read(input: Input, site: String, options: &Reader) -> Result<FileTables, InputError> {
-    let Scanned { columns, has_names, all_names, mut notes } = scan(input, options)?;
+    let Scanned { columns, rows, has_names, all_names, mut notes } = scan(input, options)?;
     let mut sorted = Sorted::default();
     for (place, column) in columns.into_iter().enumerate() {
         sorted.add(place, column, options)?;
     }
+    sorted.check_bounded(options)?;
     let notes_on_columns = sorted.notes();
 
-    let Sorted { variables, descriptors, group, labels, ids, .. } = sorted;
+    let Sorted { variables, descriptors, group, names: judged, .. } = sorted;
     let (names, columns) = variables.into_iter().map(|column| (column.name, column.values)).unzip();
     let table = Table { site, names, columns, descriptors };
     check(&table)?;
     check_descriptors(&table, options, &all_names)?;
 
-    let corner = labels.first().or(ids.first());
-    let looks_transposed = !options.transpose && looks_transposed(&table, corner, has_names);
-    notes.extend(looks_transposed.then(|| {
-        format!("with {} columns and {} rows it looks transposed; if its rows are the variables, use --transpose", table.names.len(), table.rows())
-    }));
-    notes.extend((!has_names).then(|| {
-        "it has no names, so its variables are called v1, v2 and so on, and matched by position"
-            .into()
-    }));
+    let corner = judged.get(&Verdict::Text).or(judged.get(&Verdict::Identifier));
+    let is_open = !options.transpose && options.declared_variables().is_empty();
+    let looks_transposed =
+        is_open && looks_transposed(&table, corner.map(|names| &names[0]), has_names);
+    if looks_transposed {
+        let (columns, rows) = (table.names.len(), table.rows());
+        let text = format!(
+            "with {columns} columns and {rows} rows it looks transposed; if its rows are the variables, use --transpose"
+        );
+        notes.push(Note::warning(NoteKind::Form, text));
+    }
+    if !has_names {
+        let text = "it has no names, so its variables are called v1, v2 and so on, and matched by position";
+        notes.push(Note::routine(NoteKind::Form, text));
+    }
     notes.extend(notes_on_columns);
-    notes.extend(codes::note(&table));
+    notes.extend(rows.far_from_the_rest(&table));
 
     let tables = match (group, &options.group_by) {
-        (Some(group), _) => groups::split(&table, &group, &mut notes)?,
-        (None, Some(name)) => {
-            return Err(InputError::new(format!(
-                "it has no column `{name}` for --group-by, but {}",
-                nearest(name, &all_names)
-            )));
-        }
+        (Some(group), _) => groups::split(&table, &group, options, &mut notes)?,
+        (None, Some(name)) => return Err(no_column(name, "--group-by", &all_names)),
         (None, None) => vec![table],
     };
     Ok(FileTables { tables, all_names, notes, looks_transposed })
+}
+
+fn no_column(name: &str, option: &str, all_names: &[String]) -> InputError {
+    InputError::new(format!(
+        "it has no column `{name}` for {option}, but {}",
+        nearest(name, all_names)
+    ))
 }
 
 fn check(table: &Table) -> Result<(), InputError> {
@@ -211,23 +252,12 @@ fn holds_a_symmetric_matrix(table: &Table) -> bool {
                 || (at(a, b) - at(b, a)).abs() <= 1e-3 * at(a, b).abs().max(at(b, a).abs())
         };
         let has_unit_diagonal = || (0..size).all(|index| at(index, index) == 1.0);
-        let has_correlations =
-            || (1..size).any(|a| at(a, 0).fract() != 0.0 || at(0, a).fract() != 0.0);
 
         (0..size).flat_map(|a| (0..=a).map(move |b| (a, b))).all(mirrors)
-            && (margins == 0
-                || (size >= SMALLEST_WITH_MARGINS && has_unit_diagonal() && has_correlations()))
+            && (0..size).any(|a| (0..size).any(|b| at(a, b).fract().abs() > 0.0))
+            && (margins == 0 || (size >= SMALLEST_WITH_MARGINS && has_unit_diagonal()))
     };
     size > 1 && margins <= MOST_MARGINS && (0..=margins).any(is_symmetric_from)
-}
-
-/// The purposes for which the options name a column.
-fn purposes(name: &str, options: &Reader) -> Vec<Purpose> {
-    let adjust = NameSet::new(&options.adjust).contains(name).then_some(Purpose::Adjust);
-    adjust
-        .into_iter()
-        .chain(NameSet::new(&options.cluster).contains(name).then_some(Purpose::Cluster))
-        .collect()
 }
 
 /// Every file must have each column that describes the rows.
@@ -249,10 +279,7 @@ fn check_descriptors(
                 "`{name}` has one value at each site, since it is given to --group-by; leave it out of {option}"
             )))
         }
-        Some((option, name)) => Err(InputError::new(format!(
-            "it has no column `{name}` for {option}, but {}",
-            nearest(name, all_names)
-        ))),
+        Some((option, name)) => Err(no_column(name, option, all_names)),
     }
 }
 

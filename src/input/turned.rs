@@ -1,9 +1,8 @@
 //! In a table whose rows are the variables, which columns are observations.
 
-use super::identifiers;
 use super::layout::Layout;
 use super::options::NameSet;
-use super::summaries::Label;
+use super::{Note, NoteKind, Reader, identifiers};
 use crate::wording::list;
 
 pub(super) struct Observations {
@@ -16,7 +15,8 @@ pub(super) struct Observations {
 }
 
 impl Observations {
-    pub(super) fn new(layout: &Layout, has_names: bool, dropped: &NameSet) -> Self {
+    pub(super) fn new(layout: &Layout, has_names: bool, options: &Reader) -> Self {
+        let dropped = NameSet::new(&options.drop);
         let mut observations =
             Self { places: Vec::new(), labels: Vec::new(), annotations: Vec::new() };
         for place in usize::from(has_names)..layout.is_numeric.len() {
@@ -27,7 +27,9 @@ impl Observations {
 
             if is_empty || dropped.contains(&label) {
                 continue;
-            } else if layout.is_text[place] || identifiers::names_an_annotation(&label) {
+            } else if layout.is_text[place]
+                || (!options.is_private() && identifiers::names_an_annotation(&label))
+            {
                 observations.annotations.push(label);
             } else {
                 observations.places.push(place);
@@ -37,13 +39,8 @@ impl Observations {
         observations
     }
 
-    /// Those whose labels suggest a summary.
-    pub(super) fn labelled(&self) -> Vec<Label> {
-        self.labels.iter().enumerate().filter_map(|(place, text)| Label::of(place, text)).collect()
-    }
-
-    pub(super) fn note(&self) -> Option<String> {
-        (!self.annotations.is_empty())
-            .then(|| format!("left out {}: text or ids, not observations", list(&self.annotations)))
+    pub(super) fn note(&self) -> Option<Note> {
+        let text = format!("left out {}: text or ids, not observations", list(&self.annotations));
+        (!self.annotations.is_empty()).then(|| Note::routine(NoteKind::Rows, text))
     }
 }

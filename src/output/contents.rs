@@ -3,10 +3,12 @@
 use std::io::{self, Write};
 use std::time::Instant;
 
+use super::digest::as_notes;
 use super::folder::{Planned, planned};
 use super::results::csv_paths;
 use super::{Digest, Timing, findings, graphml, report, summary, tables};
 use crate::Fit;
+use crate::input::Note;
 use crate::runtime::workers::on_threads;
 use crate::runtime::{Trace, Traffic, write_page};
 
@@ -27,7 +29,7 @@ pub(super) const FIT_FILES: [&str; 11] = [
 
 pub(super) struct Contents<'a> {
     fit: &'a Fit,
-    notes: &'a [String],
+    notes: &'a [Note],
     digest: Digest,
     timing: Timing,
     started: Instant,
@@ -39,6 +41,17 @@ pub fn write_result_file(
     name: &str,
     fit: &Fit,
     notes: &[String],
+    timing: Timing,
+    out: impl Write + Send,
+) -> io::Result<()> {
+    write_result_file_with_notes(name, fit, &as_notes(notes), timing, out)
+}
+
+/// The same with the reader's own notes, which know their severity.
+pub fn write_result_file_with_notes(
+    name: &str,
+    fit: &Fit,
+    notes: &[Note],
     timing: Timing,
     mut out: impl Write + Send,
 ) -> io::Result<()> {
@@ -54,11 +67,11 @@ pub fn write_result_file(
 }
 
 impl<'a> Contents<'a> {
-    pub(super) fn new(fit: &'a Fit, notes: &'a [String], timing: Timing) -> Self {
+    pub(super) fn new(fit: &'a Fit, notes: &'a [Note], timing: Timing) -> Self {
         let started = Instant::now();
         // Listed once here, and not by each file's thread.
         fit.edges();
-        Self { fit, notes, digest: Digest::new(fit, notes), timing, started }
+        Self { fit, notes, digest: Digest::new(fit, &[]).with_notes(notes), timing, started }
     }
 
     /// All but the summary, the slowest first.
@@ -110,7 +123,7 @@ impl<'a> Contents<'a> {
     pub(super) fn summary(&self) -> Planned<'_> {
         let [.., name] = FIT_FILES;
         let own = self.fit.warnings().iter().map(ToString::to_string);
-        let warnings: Vec<String> = self.notes.iter().cloned().chain(own).collect();
+        let warnings: Vec<String> = self.notes.iter().map(Note::to_string).chain(own).collect();
         planned(name, move |out| {
             summary::write(out, self.fit, &warnings, self.timing, self.started.elapsed())
         })

@@ -1,5 +1,6 @@
 //! A fit in a few sentences, for the terminal and the report: the answer, then what to act on.
 
+use crate::input::{Note, NoteKind, Severity};
 use crate::wording::list;
 use crate::{Fit, Start, Warning};
 
@@ -21,7 +22,8 @@ pub struct Digest {
 }
 
 impl Digest {
-    /// `reading_notes` are those of [`Loaded`](crate::input::Loaded).
+    /// `reading_notes` are plain text, and count as warnings. [`Digest::with_notes`] takes the
+    /// reader's own, which know their severity.
     pub fn new(fit: &Fit, reading_notes: &[String]) -> Self {
         let findings =
             [Some(edges(fit)), Some(differences(fit)), sites_that_differ(fit), spreads(fit)];
@@ -33,22 +35,29 @@ impl Digest {
 
     /// The same without findings, as for a site's own result.
     pub fn of_warnings(warnings: &[Warning], reading_notes: &[String]) -> Self {
-        let read = reading_notes.iter().map(|note| (note.clone(), names_a_remedy(note)));
-        let fitted =
-            Warning::condensed(warnings).into_iter().map(|it| (it.to_string(), it.needs_action()));
-
         let mut digest = Self { findings: Vec::new(), warnings: Vec::new(), notes: Vec::new() };
-        for (text, needs_action) in read.chain(fitted) {
-            if needs_action { &mut digest.warnings } else { &mut digest.notes }.push(text);
+        for warning in Warning::condensed(warnings) {
+            let list =
+                if warning.needs_action() { &mut digest.warnings } else { &mut digest.notes };
+            list.push(warning.to_string());
         }
-        digest
+        digest.with_notes(&as_notes(reading_notes))
+    }
+
+    /// Adds what the reader had to say. Its warnings come first, since they may explain the fit's.
+    #[must_use]
+    pub fn with_notes(mut self, notes: &[Note]) -> Self {
+        let (routine, warnings): (Vec<&Note>, Vec<&Note>) =
+            notes.iter().partition(|note| note.severity() == Severity::Routine);
+        self.warnings.splice(..0, warnings.into_iter().map(Note::to_string));
+        self.notes.extend(routine.into_iter().map(Note::to_string));
+        self
     }
 }
 
-/// The reader's notes are plain text, in which a remedy follows a semicolon or is an option outside brackets.
-fn names_a_remedy(note: &str) -> bool {
-    let own_words: String = note.split('`').step_by(2).collect();
-    own_words.contains("; ") || own_words.contains(" --")
+/// Nothing tells how grave a plain text is, so it counts as a warning.
+pub(super) fn as_notes(texts: &[String]) -> Vec<Note> {
+    texts.iter().map(|text| Note::warning(NoteKind::Other, text)).collect()
 }
 
 fn count(number: usize, one: &str, many: &str) -> String {

@@ -11,7 +11,9 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::digest::as_notes;
 use super::{OutputError, at};
+use crate::input::Note;
 use crate::runtime::Canceller;
 
 const MANIFEST_VERSION: u32 = 1;
@@ -40,18 +42,31 @@ struct Manifest {
 pub struct Folder {
     path: PathBuf,
     canceller: Option<Canceller>,
+    notes: Vec<Note>,
 }
 
 impl Folder {
     /// The folder at this path.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), canceller: None }
+        Self { path: path.into(), canceller: None, notes: Vec::new() }
     }
 
     /// Abandons a write, leaving the folder as it was, when this handle cancels.
     #[must_use]
     pub fn cancelled_by(self, canceller: Canceller) -> Self {
         Self { canceller: Some(canceller), ..self }
+    }
+
+    /// Has the reader's notes, such as [`Loaded::remarks`](crate::input::Loaded), go into the results
+    /// that it writes.
+    #[must_use]
+    pub fn with_notes(self, notes: &[Note]) -> Self {
+        Self { notes: notes.to_vec(), ..self }
+    }
+
+    /// Its own notes, and then these texts.
+    pub(super) fn notes_and(&self, texts: &[String]) -> Vec<Note> {
+        [&self.notes[..], &as_notes(texts)].concat()
     }
 
     /// The path.

@@ -18,7 +18,7 @@ mod text;
 
 use std::path::{Path, PathBuf};
 
-pub use contents::write_result_file;
+pub use contents::{write_result_file, write_result_file_with_notes};
 pub use digest::Digest;
 pub use folder::Folder;
 pub use results::Timing;

@@ -21,7 +21,7 @@ impl Folder {
     /// Writes `precision/<site>.csv` and `report.html`, or `report-<site>.html` if that is another's.
     pub fn write_own_fit(&self, fit: &OwnFit, notes: &[String]) -> Result<(), OutputError> {
         let (owner, matrix) = owner_and_matrix(fit.site.name());
-        let digest = Digest::of_warnings(fit.warnings(), notes);
+        let digest = Digest::of_warnings(fit.warnings(), &[]).with_notes(&self.notes_and(notes));
         let subject = report::Subject {
             variables: fit.variables(),
             sites: std::slice::from_ref(&fit.site),

@@ -9,6 +9,7 @@ use super::text::stems;
 use super::{Folder, OutputError, tables};
 use crate::Fit;
 use crate::counts::Expression;
+use crate::input::Note;
 use crate::runtime::workers::on_threads;
 use crate::runtime::{Trace, Traffic};
 use crate::study::Simulated;
@@ -51,10 +52,10 @@ impl Folder {
         notes: &[String],
         timing: Timing,
     ) -> Result<(), OutputError> {
-        on_threads(fit.threads, || self.publish_fit(fit, notes, timing))
+        on_threads(fit.threads, || self.publish_fit(fit, &self.notes_and(notes), timing))
     }
 
-    fn publish_fit(&self, fit: &Fit, notes: &[String], timing: Timing) -> Result<(), OutputError> {
+    fn publish_fit(&self, fit: &Fit, notes: &[Note], timing: Timing) -> Result<(), OutputError> {
         let contents = Contents::new(fit, notes, timing);
         self.publish("fit", contents.files(), Some(contents.summary()))
     }

@@ -1,21 +1,10 @@
 //! Users' names, kept as text in spreadsheets and paths.
 
-use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt::Write;
 
-use crate::formulas::disarmed;
+pub(crate) use crate::formulas::csv_cell as cell;
 use crate::paths::leading_stem;
-
-/// A CSV cell: an apostrophe disarms a formula, and quotes protect separators.
-pub(crate) fn cell(name: &str) -> Cow<'_, str> {
-    let text = disarmed(name);
-    if text.contains([',', ';', '\t', '"', '\n', '\r']) {
-        format!("\"{}\"", text.replace('"', "\"\"")).into()
-    } else {
-        text
-    }
-}
 
 /// A number that reads back exactly.
 pub(crate) struct Number(pub(crate) f64);

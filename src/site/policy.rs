@@ -4,7 +4,7 @@ use super::Problem;
 use crate::choice::choice;
 
 /// Two folds of two rows.
-const FEWEST_ROWS: usize = 4;
+pub(crate) const FEWEST_ROWS: usize = 4;
 
 choice! {
     /// The most that a site's owner lets out.

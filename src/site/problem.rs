@@ -10,7 +10,7 @@ use crate::wording::list;
 pub enum Problem {
     /// There are fewer rows than the site's minimum.
     #[error(
-        "has {rows} rows, and sends no summaries of fewer than {least} (--min-rows); add rows or leave the site out"
+        "has {rows} rows, and sends no summaries of fewer than {least} (--min-rows); add rows, or leave the site out (--skip-small)"
     )]
     #[non_exhaustive]
     TooFewRows {

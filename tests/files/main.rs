@@ -1,8 +1,13 @@
 //! Reading tables as people save them.
 
+mod declared;
+mod dictionary;
+mod far;
 mod formats;
 mod forms;
+mod honest;
 mod never_panics;
+mod private;
 mod refusals;
 mod sites;
 mod summaries;
@@ -11,7 +16,7 @@ mod support;
 
 use std::io::Write;
 
-use fedheat::input::{InputError, Loaded, Reader};
+use fedheat::input::{InputError, Loaded, Reader, Severity};
 
 const HEADER: &str = "alpha,beta,größe";
 const BODY: &str = "1.5,-2.25,1200.5\n0.25,3.5,980\n-1,0.75,15000.25\n2.5,1.25,1100\n0.5,-0.5,2300.75\n3.25,2,870.5\n";
@@ -44,6 +49,16 @@ fn gzip(content: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
     encoder.write_all(content).unwrap();
     encoder.finish().unwrap()
+}
+
+/// One of the synthetic tables that mislead a reader which guesses.
+fn case(reader: &Reader, file: &str) -> Loaded {
+    reader.read(&[format!("tests/data/cases/{file}")]).unwrap_or_else(|error| panic!("{error}"))
+}
+
+fn warnings(loaded: &Loaded) -> String {
+    let warnings = loaded.remarks.iter().filter(|note| note.severity() == Severity::Warning);
+    warnings.map(|note| format!("{note}\n")).collect()
 }
 
 fn saved(file: &str) -> Vec<u8> {

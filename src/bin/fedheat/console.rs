@@ -5,6 +5,7 @@ use std::io::Write;
 use std::time::Duration;
 
 use fedheat::Fit;
+use fedheat::input::Note;
 use fedheat::output::Digest;
 use fedheat::runtime::{Event, Events, Traffic};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -78,6 +79,10 @@ pub(crate) async fn with_progress<T>(mut events: Events, run: impl Future<Output
 pub(crate) fn pass_on(digest: &Digest) {
     warn_all(&digest.warnings);
     digest.notes.iter().for_each(|note| complain("note", note));
+}
+
+pub(crate) fn pass_on_notes(notes: &[Note]) {
+    pass_on(&Digest::of_warnings(&[], &[]).with_notes(notes));
 }
 
 pub(crate) fn describe_fit(fit: &Fit, digest: &Digest) {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use fedheat::input::{Loaded, read_text};
+use fedheat::input::{Loaded, Note, NoteKind, read_text};
 use fedheat::output::{Digest, Folder, Timing};
 use fedheat::runtime::{Network, PostMortem, RunOptions};
 
@@ -42,17 +42,18 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
 
     let started = Instant::now();
-    let Loaded { sites, mut notes, .. } = arguments
+    let Loaded { sites, remarks: mut notes, .. } = arguments
         .privacy
         .load(&arguments.sites.files, |reader| arguments.sites.read(reader, &arguments.tables))?;
     let reading = started.elapsed();
     if sites.len() == 1 {
-        notes.push("there is one site, so nothing is shared or compared; if the table holds several, use --group-by".into());
+        let text = "there is one site, so nothing is shared or compared; if the table holds several, use --group-by";
+        notes.push(Note::warning(NoteKind::Sites, text));
     }
 
     let fit_and_write = async {
         folder.check_for_fit(sites.iter().map(|site| site.name()))?;
-        sites.iter().try_for_each(|site| privacy::prepare(site, &settings))?;
+        privacy::prepare_all(&sites, &settings)?;
         let fitting =
             console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run));
         let fit = fitting.await.inspect_err(|_| save_failed_trace(&post_mortem, &folder))?;
@@ -64,21 +65,21 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
         conclude(&fit, &folder, &notes, Timing::new(reading, started.elapsed() - reading))
     };
     // The notes follow the answer, and may explain why there is none.
-    fit_and_write.await.inspect_err(|_| console::pass_on(&Digest::of_warnings(&[], &notes)))
+    fit_and_write.await.inspect_err(|_| console::pass_on_notes(&notes))
 }
 
 /// Writes a fit and tells the user about it.
 pub(crate) fn conclude(
     fit: &fedheat::Fit,
     folder: &Folder,
-    notes: &[String],
+    notes: &[Note],
     timing: Timing,
 ) -> Result<(), Failure> {
     let bar = console::progress_bar("writing");
-    writing(|| folder.write_fit(fit, notes, timing))?;
+    writing(|| folder.clone().with_notes(notes).write_fit(fit, &[], timing))?;
     drop(bar);
 
-    let digest = Digest::new(fit, notes);
+    let digest = Digest::new(fit, &[]).with_notes(notes);
     console::describe_fit(fit, &digest);
     console::pass_on(&digest);
     console::say(format!("Results are in {}", folder.path().display()));

@@ -153,9 +153,9 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
 
 pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Result<(), Failure> {
     let files = std::slice::from_ref(&arguments.file);
-    let Loaded { mut sites, notes, .. } =
+    let Loaded { mut sites, remarks: notes, .. } =
         arguments.privacy.load(files, |reader| arguments.tables.read(reader, files))?;
-    console::pass_on(&Digest::of_warnings(&[], &notes));
+    console::pass_on_notes(&notes);
     let data = sites.pop().ok_or_else(|| Failure::usage("the file holds no site"))?;
     let data = data.with_share(arguments.share);
     let name = arguments.site.clone().unwrap_or_else(|| data.name().into());
@@ -174,7 +174,7 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
 
     let (fit, farewell) =
         console::with_progress(run.events(), fedheat::join(data, client, run)).await?;
-    writing(|| folder.write_own_fit(&fit, &notes))?;
+    writing(|| folder.with_notes(&notes).write_own_fit(&fit, &[]))?;
     console::say(format!("Site {name} has its estimate for {} variables.", fit.variables().len()));
     console::describe_traffic(fit.traffic());
     console::pass_on(&Digest::of_warnings(fit.warnings(), &[]));

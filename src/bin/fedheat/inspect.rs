@@ -1,25 +1,59 @@
 //! `fedheat inspect`.
 
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
 use fedheat::SiteData;
+use fedheat::input::Reader;
 use fedheat::ndarray::ArrayView1;
-use fedheat::output::Digest;
 
 use crate::console;
 use crate::failure::Failure;
+use crate::privacy::{self, PrivacyOptions};
 use crate::tables::{SiteFiles, TableOptions};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
+    /// Write a draft of a dictionary from the tables, and show nothing else
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["dictionary", "epsilon"])]
+    write_dictionary: Option<PathBuf>,
     #[command(flatten)]
     sites: SiteFiles,
     #[command(flatten)]
     tables: TableOptions,
+    #[command(flatten)]
+    privacy: PrivacyOptions,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let loaded = arguments.sites.read(fedheat::input::Reader::new(), &arguments.tables)?;
+    let Arguments { write_dictionary, sites, tables, privacy } = arguments;
+    if let Some(path) = write_dictionary {
+        return write_draft(&tables.apply(sites.apply(Reader::new()))?, &sites.files, path);
+    }
+
+    let loaded = privacy.load(&sites.files, |reader| sites.read(reader, tables))?;
     loaded.sites.iter().for_each(describe);
-    console::pass_on(&Digest::of_warnings(&[], &loaded.notes));
+    console::pass_on_notes(&loaded.remarks);
+    loaded.sites.iter().try_for_each(privacy::preview)
+}
+
+fn write_draft(reader: &Reader, files: &[PathBuf], path: &Path) -> Result<(), Failure> {
+    let draft = reader.draft_dictionary(files)?;
+    // An earlier draft may have been edited since.
+    let file = std::fs::File::create_new(path);
+    file.and_then(|mut file| file.write_all(draft.to_csv().as_bytes())).map_err(|error| {
+        Failure::usage(format!("{}: {error}; give --write-dictionary a new file", path.display()))
+    })?;
+
+    console::say(format!(
+        "{} is a draft with {} variables. Edit it before you give it to --dictionary:\n\
+         - Delete the rows that are no variables, such as those whose levels have no order.\n\
+         - Put each row's levels in order. They are now alphabetical.\n\
+         - Set low and high to what is possible. They are now what was seen, and a value outside them is missing.\n\
+         - Check the codes under missing, which are guesses.",
+        path.display(),
+        draft.variables().len()
+    ));
     Ok(())
 }
 

@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use fedheat::input::{InputError, Loaded, Reader, read_bounds};
-use fedheat::output::Digest;
 use fedheat::{Privacy, PrivacyReport, Settings, SiteData};
 
 use crate::console;
@@ -43,7 +42,8 @@ impl PrivacyOptions {
         let bounds = read_bounds(bounds)?;
         let mut loaded = read(Reader::new().for_privacy(&bounds))?;
         // They tell of the rows, so they are for the owner and stay out of the results.
-        console::pass_on(&Digest::of_warnings(&[], &std::mem::take(&mut loaded.notes)));
+        console::pass_on_notes(&std::mem::take(&mut loaded.remarks));
+        loaded.notes.clear();
 
         let privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta, max_epsilon);
         let make_private = |(site, file): (SiteData, &PathBuf)| {
@@ -64,7 +64,6 @@ fn ledger_beside(table: &Path) -> PathBuf {
 }
 
 /// Tells a private site's owner what a run would cost. It spends nothing and writes nothing.
-#[allow(dead_code)]
 pub(crate) fn preview(site: &SiteData) -> Result<(), Failure> {
     let Some(report) = site.preview_release()? else { return Ok(()) };
     let PrivacyReport { guarantee, total, releases, is_reused, warnings, .. } = report;
@@ -82,7 +81,6 @@ pub(crate) fn preview(site: &SiteData) -> Result<(), Failure> {
 }
 
 /// Has each site [`prepare`], once it is known that none would be refused.
-#[allow(dead_code)]
 pub(crate) fn prepare_all(sites: &[SiteData], settings: &Settings) -> Result<(), Failure> {
     for site in sites {
         site.preview_release()?;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use fedheat::SiteData;
-use fedheat::input::{Decimal, Impute, InputError, Loaded, Reader};
+use fedheat::input::{Decimal, Dictionary, Impute, InputError, Loaded, Reader};
 
 use crate::console;
 use crate::options::apply_given;
@@ -26,15 +26,22 @@ pub(crate) struct SiteFiles {
     /// Leave out the columns that are constant at any site
     #[arg(long)]
     drop_constant: bool,
+    /// Leave out and name the groups that are too small to be a site
+    #[arg(long)]
+    skip_small: bool,
 }
 
 impl SiteFiles {
     pub(crate) fn read(&self, reader: Reader, tables: &TableOptions) -> Result<Loaded, InputError> {
-        let reader = apply_given!(reader, self, group_by)
+        tables.read(self.apply(reader), &self.files)
+    }
+
+    pub(crate) fn apply(&self, reader: Reader) -> Reader {
+        apply_given!(reader, self, group_by)
             .by_sheet(self.by_sheet)
             .intersect(self.intersect)
-            .drop_constant(self.drop_constant);
-        tables.read(reader, &self.files)
+            .drop_constant(self.drop_constant)
+            .skip_small(self.skip_small)
     }
 }
 
@@ -76,6 +83,9 @@ impl FormOptions {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Tables")]
 pub(crate) struct TableOptions {
+    /// The study's variables, with their ranges, missing codes and levels; no other column is one
+    #[arg(long, value_name = "FILE")]
+    dictionary: Option<PathBuf>,
     /// The variables are in rows
     #[arg(long)]
     transpose: bool,
@@ -85,9 +95,12 @@ pub(crate) struct TableOptions {
     /// Leave these columns out
     #[arg(long, value_name = "A,B")]
     drop: Vec<String>,
-    /// Take these columns as variables even if they look like ids, with true and false as 1 and 0
+    /// Take these columns as variables even if they look like ids, with two texts as 0 and 1
     #[arg(long, value_name = "A,B")]
     keep: Vec<String>,
+    /// Leave no row out as a summary of the others
+    #[arg(long)]
+    all_rows: bool,
     /// Regress these columns out at each site; text, ids and whole numbers of few values are categories
     #[arg(long, value_name = "A,B")]
     adjust: Vec<String>,
@@ -113,7 +126,17 @@ pub(crate) struct TableOptions {
 impl TableOptions {
     /// Reads with these options on top of `reader`'s.
     pub(crate) fn read(&self, reader: Reader, files: &[PathBuf]) -> Result<Loaded, InputError> {
-        let reader = apply_given!(self.form.apply(reader), self, cluster)
+        let reader = self.apply(reader)?;
+        let _bar = console::progress_bar("reading");
+        reader.read(files)
+    }
+
+    pub(crate) fn apply(&self, reader: Reader) -> Result<Reader, InputError> {
+        let dictionary = self.dictionary.as_ref().map(Dictionary::read).transpose()?;
+        let reader = dictionary.into_iter().fold(reader, Reader::dictionary);
+        Ok(apply_given!(self.form.apply(reader), self, cluster)
+            .all_rows(self.all_rows)
+            .min_rows(self.min_rows)
             .transpose(self.transpose)
             .columns(items(&self.columns))
             .drop(items(&self.drop))
@@ -121,13 +144,7 @@ impl TableOptions {
             .adjust(items(&self.adjust))
             .time_series(self.time_series)
             .impute(self.impute)
-            .missing(items(&self.missing));
-        let bar = console::progress_bar("reading");
-        let mut loaded = reader.read(files)?;
-        drop(bar);
-        loaded.sites =
-            loaded.sites.into_iter().map(|site| site.with_min_rows(self.min_rows)).collect();
-        Ok(loaded)
+            .missing(items(&self.missing)))
     }
 }
 

@@ -27,6 +27,12 @@ pub(crate) enum DeclaredAs {
 }
 
 impl Declared {
+    /// The label of a code, or else the text itself.
+    pub(crate) fn name_of<'a>(&'a self, text: &'a str) -> &'a str {
+        let labelled = self.value_labels.iter().find(|(code, _)| text.parse() == Ok(*code));
+        labelled.map(|(_, label)| label.as_str()).filter(|label| !label.is_empty()).unwrap_or(text)
+    }
+
     /// Many columns may share one stored set of labels, so each copy counts against memory.
     pub(super) fn add_label(
         &mut self,

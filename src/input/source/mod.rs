@@ -27,7 +27,7 @@ use self::gzip::Opened;
 pub(super) use self::screen::screened;
 pub(super) use self::workbook::Survey;
 use super::cell::Cell;
-use super::{InputError, Reader};
+use super::{InputError, Note, Reader};
 use crate::runtime::panics::catch_panic_quietly;
 
 /// Takes each row with its line number. Rows of empty cells come only under privacy.
@@ -37,7 +37,7 @@ pub(crate) type Visit<'a> = &'a mut dyn FnMut(u64, &[Cell]) -> Result<(), InputE
 #[derive(Default)]
 pub(crate) struct Form {
     pub(crate) delimiter: Option<u8>,
-    pub(crate) notes: Vec<String>,
+    pub(crate) notes: Vec<Note>,
     /// By column. It is empty if the format declares nothing.
     pub(crate) declared: Vec<Declared>,
 }

@@ -5,7 +5,7 @@ use std::io::{BufReader, Read};
 use super::stored::integer;
 use super::{Form, Visit};
 use crate::input::cell::Cell;
-use crate::input::{InputError, limits};
+use crate::input::{InputError, Note, NoteKind, limits};
 
 const LONGEST_HEADER: u64 = 1 << 16;
 
@@ -61,7 +61,10 @@ pub(super) fn read(bytes: Box<dyn Read>, visit: Visit) -> Result<Form, InputErro
     // Reading to the end also checks a gzipped file's checksum.
     let is_followed = std::io::copy(&mut bytes, &mut std::io::sink())? > 0;
     let note = "more follows the first array, and was left out; save one array to a file";
-    Ok(Form { notes: is_followed.then(|| note.into()).into_iter().collect(), ..Form::default() })
+    Ok(Form {
+        notes: is_followed.then(|| Note::warning(NoteKind::Form, note)).into_iter().collect(),
+        ..Form::default()
+    })
 }
 
 /// A sign, 5 bits of exponent and 10 of fraction.

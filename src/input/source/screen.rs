@@ -2,7 +2,7 @@
 
 use super::{Form, Visit};
 use crate::input::cell::Cell;
-use crate::input::{InputError, Reader, limits};
+use crate::input::{InputError, Note, NoteKind, Reader, limits};
 
 /// Blank rows above or below the numbers are layout. Those among them may be observations.
 #[derive(Default)]
@@ -28,9 +28,13 @@ impl BlankRows {
         false
     }
 
-    fn note(&self) -> Option<String> {
-        (self.among_numbers > 0)
-            .then(|| format!("left out {} row(s) with no value at all", self.among_numbers))
+    fn note(&self) -> Option<Note> {
+        (self.among_numbers > 0).then(|| {
+            Note::routine(
+                NoteKind::Rows,
+                format!("left out {} row(s) with no value at all", self.among_numbers),
+            )
+        })
     }
 }
 

@@ -16,7 +16,7 @@ use super::text::stated_encoding;
 use super::{Declared, DeclaredAs, Form, Visit, visit_names};
 use crate::input::cell::Cell;
 use crate::input::limits::{self, Expansion, Tally};
-use crate::input::{InputError, Reader};
+use crate::input::{InputError, Note, NoteKind, Reader};
 
 /// This many bytes describe some 25,000 variables. A file with more is held whole.
 const START_BYTES: u64 = 16 << 20;
@@ -73,8 +73,9 @@ pub(super) fn read(
 
     let mut form = Form::default();
     let labels = read_labels(records).unwrap_or_else(|error| {
-        form.notes.push(format!(
-            "its value labels cannot be read ({error}), so its codes stand for themselves"
+        form.notes.push(Note::warning(
+            NoteKind::Form,
+            format!("its value labels cannot be read ({error}), so its codes stand for themselves"),
         ));
         ValueLabelTable::new()
     });

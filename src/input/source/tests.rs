@@ -164,7 +164,7 @@ fn under_privacy_empty_rows_count() {
 
     let sheet = Read::of(&path("gap.xlsx"), &private()).unwrap();
     assert_eq!(sheet.rows, ["a|b|c", "=1|=2|", "||", "=3|=4|=5", "|=6|=7"]);
-    assert!(sheet.form.notes[0].contains("merged"));
+    assert!(sheet.form.notes[0].to_string().contains("merged"));
     assert_eq!(saved("gap.xlsx").rows, ["a|b|c", "=1|=2|", "=3|=4|=5", "=3|=6|=7"]);
 }
 

@@ -10,7 +10,7 @@ use super::gzip::Opened;
 use super::lines::Lines;
 use super::{Form, Visit, delimiter};
 use crate::input::limits::LONGEST_LINE;
-use crate::input::{InputError, Reader};
+use crate::input::{InputError, Note, NoteKind, Reader};
 
 const SAMPLE_LINES: usize = 60;
 /// Long lines tell the delimiter sooner, but never fewer than these.
@@ -50,7 +50,8 @@ pub(super) fn read(file: Opened, options: &Reader, visit: Visit) -> Result<Form,
 
     let note =
         "it is not UTF-8, and was read as Windows-1252; if names look wrong, give its --charset";
-    let notes = has_guessed_charset.then(|| note.into()).into_iter().collect();
+    let notes =
+        has_guessed_charset.then(|| Note::warning(NoteKind::Form, note)).into_iter().collect();
     Ok(Form { delimiter: Some(delimiter), notes, ..Form::default() })
 }
 

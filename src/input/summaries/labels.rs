@@ -1,28 +1,50 @@
-//! Labels that suggest a summary.
+//! What a row's label says about it. A label never leaves a row out on its own.
 
-/// These are no one's code or initials, and no gene.
-const WORDS: [&str; 8] =
-    ["total", "totals", "subtotal", "sum", "mean", "average", "median", "overall"];
-const ABBREVIATIONS: [&str; 5] = ["sd", "std", "avg", "min", "max"];
+use std::collections::HashSet;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Label {
-    pub(super) row: usize,
-    /// The word, if the label is that and no more.
-    pub(super) plain_word: Option<&'static str>,
+const SUMMARY_WORDS: [&str; 13] = [
+    "total", "totals", "subtotal", "sum", "mean", "average", "avg", "median", "overall", "sd",
+    "std", "min", "max",
+];
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Wording {
+    /// Whether it has a digit, as `P017` has.
+    pub(crate) is_numbered: bool,
+    /// Whether it has a word for a summary, as `SD` and `North Total` have.
+    pub(crate) is_summary: bool,
 }
 
-impl Label {
-    /// If the text has such a word, as `SD` and `North Total` do.
-    pub(crate) fn of(row: usize, text: &str) -> Option<Self> {
+impl Wording {
+    pub(crate) fn of(text: &str) -> Self {
         let is_known =
-            |word: &str| WORDS.iter().chain(&ABBREVIATIONS).any(|it| it.eq_ignore_ascii_case(word));
-        text.split([' ', ':']).any(is_known).then(|| Self { row, plain_word: plain_word(text) })
+            |word: &str| SUMMARY_WORDS.iter().any(|known| known.eq_ignore_ascii_case(word));
+        Self {
+            is_numbered: text.bytes().any(|byte| byte.is_ascii_digit()),
+            is_summary: text.split([' ', ':', '_']).any(is_known),
+        }
     }
 }
 
-pub(crate) fn plain_word(text: &str) -> Option<&'static str> {
-    let text = text.trim_end_matches(':');
-    let text = if text.eq_ignore_ascii_case("grand total") { "total" } else { text };
-    WORDS.into_iter().find(|word| word.eq_ignore_ascii_case(text))
+/// The rows that stand out by their labels.
+#[derive(Default)]
+pub(crate) struct Marked {
+    /// Those with a word for a summary.
+    pub(super) named: HashSet<usize>,
+    /// Those with a word, where the others are numbered.
+    pub(super) unnumbered: HashSet<usize>,
+}
+
+impl Marked {
+    /// Takes the labels of a column that names its rows, and how many of its cells are filled.
+    pub(crate) fn add(&mut self, labels: impl Iterator<Item = (usize, Wording)>, filled: usize) {
+        let mut words = Vec::new();
+        for (row, wording) in labels {
+            self.named.extend(wording.is_summary.then_some(row));
+            words.extend((!wording.is_numbered).then_some(row));
+        }
+        if words.len() <= super::LONGEST_BLOCK && 3 * words.len() <= filled {
+            self.unnumbered.extend(words);
+        }
+    }
 }

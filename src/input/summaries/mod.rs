@@ -1,216 +1,147 @@
-//! Rows that summarise other rows, told by their values: totals, means, extremes and so on.
+//! Rows that summarise other rows. A row is left out only on evidence of its own that chance cannot explain.
+//!
+//! A total is its own proof, anywhere in the table: no observation equals the sum of others to the last
+//! digit. Any other statistic is one that an observation can have, as a row filled in with the means
+//! does. Such a row goes only from the top or the foot of the table, and only on two of four signs.
 
+mod chance;
 mod labels;
-mod statistics;
 
-use std::collections::HashSet;
-use std::ops::Range;
+use std::collections::BTreeSet;
 
-pub(crate) use self::labels::{Label, plain_word};
-use self::statistics::{Described, Fit};
+use self::chance::{Measured, Statistics, chance, growing_statistics};
+pub(crate) use self::labels::{Marked, Wording};
 
 /// This many columns, evenly spaced, are ample evidence.
-const COLUMNS_TRIED: usize = 8;
-/// At a table's top or end.
+pub(crate) const COLUMNS_TRIED: usize = 8;
+/// The most rows of statistics at a table's top or foot.
 const LONGEST_BLOCK: usize = 12;
-const FEWEST_ROWS_SUMMARISED: usize = 3;
-/// In a longer group, more rows have had the chance to look like its summary.
-const FEW_ROWS: usize = 20;
-/// Among more rows, one would sooner or later be their mean by chance.
-const MOST_ROWS_AVERAGED: f64 = 1000.0;
-/// In standard deviations, how near to a running sum or mean a row must be to be looked at.
-const NEAR: f64 = 0.05;
-/// A label on this many rows is a category, like a diagnosis.
-const COMMON_LABEL: usize = 3;
+/// The chance, in a whole table, of taking an observation for a total.
+const PROOF: f64 = 1e-6;
+/// An agreement with a statistic is a sign if chance explains it at most this often.
+const SIGN: f64 = 1e-2;
 
-/// Rows count from 0, in rising order.
+/// Rows count from 0.
 #[derive(Default)]
-pub(super) struct Found {
-    pub(super) summaries: Vec<usize>,
-    /// Labelled like summaries, but with the values of ordinary rows.
-    pub(super) doubtful: Vec<usize>,
+pub(crate) struct Found {
+    pub(crate) summaries: BTreeSet<usize>,
+    /// Kept on one sign alone.
+    pub(crate) doubtful: BTreeSet<usize>,
 }
 
-/// The labels are in the rows' order.
-pub(super) fn find(columns: &[&[f64]], labels: &[Label]) -> Found {
-    let Some(rows) = columns.first().map(|values| values.len()) else { return Found::default() };
-    let stride = columns.len().div_ceil(COLUMNS_TRIED);
-    let table = Table { columns: columns.iter().copied().step_by(stride).collect(), rows, labels };
+pub(crate) fn find(columns: &[&[f64]], marked: &Marked) -> Found {
+    let rows = columns.first().map_or(0, |values| values.len());
+    let tried = columns.iter().step_by(columns.len().div_ceil(COLUMNS_TRIED).max(1));
+    let columns: Vec<Measured> = tried.map(|values| Measured::new(values)).collect();
+    let mut search = Search { columns, rows, marked, found: Found::default() };
 
-    let end = table.start_of_footer().unwrap_or(rows);
-    let start = table.end_of_top_block(end).unwrap_or(0);
-    let mut summaries: Vec<usize> = (0..start).collect();
-    summaries.extend(table.subtotals(start..end));
-    summaries.extend(end..rows);
-
-    let labelled = labels.iter().map(|label| label.row);
-    let mut doubtful: Vec<usize> =
-        labelled.filter(|row| summaries.binary_search(row).is_err()).collect();
-    if doubtful.len() >= COMMON_LABEL {
-        doubtful.clear();
+    // Summaries stand below their rows or above them, so the table is read in both directions.
+    let mut order: Vec<usize> = (0..rows).collect();
+    for _ in 0..2 {
+        search.find_totals(&order);
+        search.find_closing_block(&order);
+        order.retain(|row| !search.found.summaries.contains(row));
+        order.reverse();
     }
+
+    let Found { summaries, mut doubtful } = search.found;
+    doubtful.extend(&marked.named);
+    doubtful.retain(|row| !summaries.contains(row));
     Found { summaries, doubtful }
 }
 
-struct Table<'a> {
-    columns: Vec<&'a [f64]>,
+struct Search<'a> {
+    columns: Vec<Measured<'a>>,
     rows: usize,
-    labels: &'a [Label],
+    marked: &'a Marked,
+    found: Found,
 }
 
-impl Table<'_> {
-    fn label(&self, row: usize) -> Option<&Label> {
-        self.labels.get(self.labels.binary_search_by_key(&row, |label| label.row).ok()?)
-    }
-
-    fn is_labelled(&self, row: usize) -> bool {
-        self.label(row).is_some()
-    }
-
-    fn describe(&self, rows: Range<usize>) -> Vec<Described<'_>> {
-        self.columns.iter().map(|values| Described::new(&values[rows.clone()])).collect()
-    }
-
-    fn fit(&self, row: usize, body: &[Described]) -> Fit {
-        match statistics::fit(self.columns.iter().map(|values| values[row]), body) {
-            Fit::Loose | Fit::Exact if self.is_labelled(row) => Fit::Proven,
-            Fit::Proven if self.is_labelled(row) => Fit::Certain,
-            fit => fit,
-        }
-    }
-
-    /// Whether each row of the block fits some summary of the body, and one surely.
-    fn summarises(&self, block: Range<usize>, body: Range<usize>) -> bool {
-        let body = self.describe(body);
-        let fits: Vec<Fit> = block.map(|row| self.fit(row, &body)).collect();
-        fits.iter().all(|fit| *fit >= Fit::Exact) && fits.iter().any(|fit| *fit >= Fit::Proven)
-    }
-
-    /// The first of the last rows that are no observations.
-    fn start_of_footer(&self) -> Option<usize> {
-        let earliest = self.rows.saturating_sub(LONGEST_BLOCK).max(FEWEST_ROWS_SUMMARISED);
-        let is_footer = |&start: &usize| {
-            self.closes_the_table(start)
-                || self.summarises(start..self.rows, 0..start)
-                || self.is_stale_footer(start)
-        };
-        (earliest..self.rows).find(is_footer)
-    }
-
-    /// Once the whole has surely been summarised, a few more rows are statistics that we do not know.
-    fn closes_the_table(&self, row: usize) -> bool {
-        let is_plainly_labelled = self.label(row).is_some_and(|label| label.plain_word.is_some());
-        let is_sure = || match self.fit(row, &self.describe(0..row)) {
-            Fit::Certain if self.columns.len() > 2 => true,
-            fit => fit >= Fit::Proven && is_plainly_labelled,
-        };
-        row >= 2 * (self.rows - row) && is_sure()
-    }
-
-    /// Whether the last rows are labelled like `Mean` and `SD`, each once, and no earlier row is.
-    /// Their values may be from before the table was edited.
-    fn is_stale_footer(&self, start: usize) -> bool {
-        let words = || self.labels.iter().filter_map(|label| label.plain_word);
-        self.labels.len() == self.rows - start
-            && self.labels[0].row == start
-            && self.labels[0].plain_word.is_some()
-            && words().collect::<HashSet<_>>().len() == words().count()
-    }
-
-    fn end_of_top_block(&self, end: usize) -> Option<usize> {
-        let longest = LONGEST_BLOCK.min(end / 3);
-        (1..=longest).rev().find(|rows| self.summarises(0..*rows, *rows..end))
-    }
-
-    /// The rows that summarise those since the last such row.
-    fn subtotals(&self, body: Range<usize>) -> Vec<usize> {
-        let mut found = Vec::new();
-        let mut group = Running::from(body.start, self.columns.len());
-        for row in body.clone() {
-            if row < group.start {
+impl Search<'_> {
+    /// Finds the rows that are the sum of all before them, or of those since the last such row.
+    fn find_totals(&mut self, order: &[usize]) {
+        let mut whole = vec![0.0; self.columns.len()];
+        let mut group = whole.clone();
+        let mut rows_in_group = 0;
+        for &row in order {
+            let is_sum =
+                |sums: &[f64]| self.is_proof(chance(&self.columns, row, |place| sums[place]));
+            // The sum of one row is a copy of it, which may be an observation entered twice.
+            if (rows_in_group > 1 && is_sum(&group)) || (whole != group && is_sum(&whole)) {
+                self.found.summaries.insert(row);
+                group.fill(0.0);
+                rows_in_group = 0;
                 continue;
             }
-            let is_labelled = self.is_labelled(row);
-            let mut end = row;
-            if is_labelled || group.may_be_summarised_by(row, &self.columns) {
-                end = self.end_of_subtotals(group.start..row, body.end);
-            }
-            if end == row && is_labelled && self.is_out_of_range(row) {
-                end += 1;
-            }
 
-            found.extend(row..end);
-            match is_labelled || end > row {
-                true => group = Running::from(end.max(row + 1), self.columns.len()),
-                false => group.add(row, &self.columns),
+            rows_in_group += 1;
+            for (place, column) in self.columns.iter().enumerate() {
+                let value = Some(column.values[row]).filter(|value| !value.is_nan()).unwrap_or(0.0);
+                whole[place] += value;
+                group[place] += value;
             }
         }
-        found
     }
 
-    /// The first row after the group that is no summary of it.
-    fn end_of_subtotals(&self, group: Range<usize>, end: usize) -> usize {
-        if group.len() < FEWEST_ROWS_SUMMARISED {
-            return group.end;
+    fn is_proof(&self, chance: f64) -> bool {
+        chance * self.rows as f64 <= PROOF
+    }
+
+    /// Judges each of the last rows by four signs: it agrees with a statistic of the rows before, its
+    /// label is a word for one, it alone is not numbered, and it comes after a summary.
+    fn find_closing_block(&mut self, order: &[usize]) {
+        let earliest = order.len().saturating_sub(LONGEST_BLOCK).max(order.len().div_ceil(2));
+        let Marked { named, unnumbered } = self.marked;
+
+        let (body, last) = order.split_at(earliest);
+        let statistics: Vec<Vec<Statistics>> =
+            self.columns.iter().map(|column| self.describe(column, body, last)).collect();
+
+        // The block reaches inwards for as long as each row shows some sign.
+        let mut block = Vec::new();
+        for (place, &row) in last.iter().enumerate().rev() {
+            let (is_total, chance) = self.compare(row, &statistics, place);
+            let is_out = is_total || self.found.summaries.contains(&row);
+            let signs = [chance <= SIGN, named.contains(&row), unnumbered.contains(&row)];
+            let signs = signs.into_iter().filter(|sign| *sign).count();
+            if signs == 0 && !is_out {
+                break;
+            }
+            block.push((row, is_out, signs));
+            if unnumbered.contains(&row) || self.is_proof(chance) {
+                self.found.doubtful.insert(row);
+            }
         }
-        let described = self.describe(group.clone());
-        let is_summary = |row: usize| {
-            let copies = |other: usize| self.columns.iter().all(|it| it[other] == it[row]);
-            let is_chance_small = group.len() <= FEW_ROWS || self.is_labelled(row);
-            let needed = if is_chance_small { Fit::Proven } else { Fit::Certain };
-            self.fit(row, &described) >= needed && !group.clone().any(copies)
-        };
-        (group.end..end).find(|row| !is_summary(*row)).unwrap_or(end)
-    }
 
-    /// Whether most of its values are far past those of all unlabelled rows, as a grand total's are.
-    fn is_out_of_range(&self, row: usize) -> bool {
-        let is_past = |values: &&&[f64]| {
-            let mut others = (0..self.rows).filter(|it| !self.is_labelled(*it));
-            let size = values[row].abs();
-            !size.is_nan() && !others.any(|other| 2.0 * values[other].abs() >= size)
-        };
-        2 * self.labels.len() < self.rows
-            && 2 * self.columns.iter().filter(is_past).count() > self.columns.len()
-    }
-}
-
-/// The sums of a group's rows so far, which tell cheaply where a subtotal may be.
-struct Running {
-    start: usize,
-    columns: Vec<Sums>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Sums {
-    count: f64,
-    values: f64,
-    squares: f64,
-}
-
-impl Running {
-    fn from(start: usize, columns: usize) -> Self {
-        Self { start, columns: vec![Sums::default(); columns] }
-    }
-
-    fn add(&mut self, row: usize, columns: &[&[f64]]) {
-        let values = self.columns.iter_mut().zip(columns.iter().map(|values| values[row]));
-        for (sums, value) in values.filter(|(_, value)| !value.is_nan()) {
-            sums.count += 1.0;
-            sums.values += value;
-            sums.squares += value * value;
+        let mut follows_summary = false;
+        for (row, is_out, signs) in block.into_iter().rev() {
+            if is_out || signs + usize::from(follows_summary) >= 2 {
+                self.found.summaries.insert(row);
+                follows_summary = true;
+            }
         }
     }
 
-    fn may_be_summarised_by(&self, row: usize, columns: &[&[f64]]) -> bool {
-        let is_near = |statistic: fn(&Sums) -> f64| {
-            self.columns.iter().zip(columns).all(|(sums, values)| {
-                let variance = sums.squares / sums.count - (sums.values / sums.count).powi(2);
-                (values[row] - statistic(sums)).powi(2) < NEAR * NEAR * variance
-            })
+    /// The column's statistics over the observations of `body`, and with each of the `last` rows added.
+    fn describe(&self, column: &Measured, body: &[usize], last: &[usize]) -> Vec<Statistics> {
+        let value_in = |row: &usize| match self.found.summaries.contains(row) {
+            true => f64::NAN,
+            false => column.values[*row],
         };
-        let may_average = self.columns.len() > 3 && self.columns[0].count <= MOST_ROWS_AVERAGED;
-        self.columns.len() > 2
-            && (is_near(|it| it.values) || (may_average && is_near(|it| it.values / it.count)))
+        growing_statistics(body.iter().map(value_in), &Vec::from_iter(last.iter().map(value_in)))
+    }
+
+    /// Whether the row is proven to be a total, and the least chance of its agreeing with any statistic. The rows that
+    /// it summarises may end at any of the last rows before its `place` among them.
+    fn compare(&self, row: usize, statistics: &[Vec<Statistics>], place: usize) -> (bool, f64) {
+        let (mut is_total, mut least) = (false, 1.0_f64);
+        for end in 0..=place {
+            for kind in 0..Statistics::default().len() {
+                let chance = chance(&self.columns, row, |column| statistics[column][end][kind]);
+                is_total |= kind == 0 && self.is_proof(chance);
+                least = least.min(chance);
+            }
+        }
+        (is_total, least)
     }
 }

@@ -10,7 +10,7 @@ use self::marks::Marks;
 use self::rows::Rows;
 use super::{Form, Visit};
 use crate::input::limits::Expansion;
-use crate::input::{InputError, Reader};
+use crate::input::{InputError, Note, NoteKind, Reader};
 use crate::wording::{join, list, nearest};
 
 /// A cover page may have this many numbers.
@@ -22,7 +22,7 @@ pub(crate) struct Survey {
     /// Those that hold tables; at least one.
     pub(crate) tables: Vec<String>,
     /// One for each of the others.
-    pub(crate) notes: Vec<String>,
+    pub(crate) notes: Vec<Note>,
 }
 
 pub(super) fn survey(packed: &[u8]) -> Result<Survey, InputError> {
@@ -39,7 +39,7 @@ pub(super) fn read(packed: &[u8], options: &Reader, visit: Visit) -> Result<Form
     let marks = Marks::of(packed, &book, &sheet);
     let mut rows = Rows::new(&marks, options.bounded.is_some(), Expansion::of(packed), visit);
     book.for_each_cell(&sheet, &mut |place, stored| rows.add(place, stored).map(|()| true))?;
-    notes.extend(rows.finish()?);
+    notes.extend(rows.finish()?.map(|text| Note::warning(NoteKind::Form, text)));
     Ok(Form { notes, ..Form::default() })
 }
 
@@ -59,18 +59,20 @@ impl Survey {
         let mut survey = Self { tables: Vec::new(), notes: Vec::new() };
         for sheet in sheets {
             let objection = match sheet.is_hidden {
-                true => Some("it is hidden; unhide it if it holds data".into()),
+                true => {
+                    Some(Note::warning(NoteKind::Form, "it is hidden; unhide it if it holds data"))
+                }
                 false if has_choice => why_no_table(book, &sheet.name),
                 false => None,
             };
             match objection {
-                Some(why) => survey.notes.push(format!("left out sheet `{}`: {why}", sheet.name)),
+                Some(why) => survey.notes.push(why.at(&format!("left out sheet `{}`", sheet.name))),
                 None => survey.tables.push(sheet.name),
             }
         }
 
         if survey.tables.is_empty() {
-            let reasons = join(survey.notes);
+            let reasons = join(survey.notes.iter().map(Note::to_string));
             return Err(InputError::new(format!(
                 "no sheet holds a table of numbers ({reasons}); choose one with --sheet"
             )));
@@ -78,7 +80,7 @@ impl Survey {
         Ok(survey)
     }
 
-    fn into_only_table(self) -> Result<(String, Vec<String>), InputError> {
+    fn into_only_table(self) -> Result<(String, Vec<Note>), InputError> {
         match &self.tables[..] {
             [only] => Ok((only.clone(), self.notes)),
             names => Err(InputError::new(format!(
@@ -89,7 +91,7 @@ impl Survey {
     }
 }
 
-fn why_no_table(book: &mut Book, sheet: &str) -> Option<String> {
+fn why_no_table(book: &mut Book, sheet: &str) -> Option<Note> {
     let mut contents = Contents::default();
     let read = book.for_each_cell(sheet, &mut |place, stored| {
         contents.count(place, &stored);
@@ -98,8 +100,8 @@ fn why_no_table(book: &mut Book, sheet: &str) -> Option<String> {
 
     match read.and_then(|()| contents.check_formulas()) {
         _ if contents.numbers > FEW_NUMBERS => None,
-        Ok(_) => Some("it holds no table of numbers".into()),
-        Err(error) => Some(error.to_string()),
+        Ok(_) => Some(Note::routine(NoteKind::Form, "it holds no table of numbers")),
+        Err(error) => Some(Note::warning(NoteKind::Form, error.to_string())),
     }
 }
 
