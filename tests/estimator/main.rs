@@ -12,6 +12,7 @@ mod pooling;
 mod privacy;
 mod properties;
 mod reference;
+mod routes;
 mod structure;
 #[path = "../support/mod.rs"]
 mod support;
