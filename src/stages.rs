@@ -104,7 +104,7 @@ pub fn graphical_lasso_path(
 
     let mut path = Likelihood::new(&correlations, None);
     let solve = |penalty: &f64| {
-        let estimate = path.solve(*penalty, TOLERANCE_PER_PENALTY * penalty, Halt::NEVER)?;
+        let estimate = path.solve(*penalty, TOLERANCE_PER_PENALTY * penalty, Halt::NEVER)?.estimate;
         Ok(estimate.divided(&spreads).to_array())
     };
     penalties.iter().map(solve).collect()

@@ -67,7 +67,14 @@ impl Consensus {
         Ok(Self { standings: standings(&everyone, apart), everyone, iteration, recipe })
     }
 
-    /// Γ̃.
+    pub(crate) fn cause_apart(&self, member: usize) -> Option<Cause> {
+        match &self.standings[member] {
+            Standing::Inside(_) => None,
+            Standing::Apart(cause) => Some(cause.clone()),
+        }
+    }
+
+    /// The common part, Γ̃.
     pub(crate) fn common(&self, estimate: &Estimate) -> SparseSymmetric {
         self.iteration.shrinker.common(estimate)
     }

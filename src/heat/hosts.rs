@@ -86,12 +86,13 @@ pub struct OwnFit {
 
 impl OwnFit {
     fn new(conclusion: Conclusion, traffic: Traffic, threads: Option<usize>) -> Self {
-        let Conclusion { name, rows, mut finished, warnings } = conclusion;
-        let variables = std::mem::take(&mut finished.variables);
+        let Conclusion { name, rows, finished, warnings, variables } = conclusion;
 
         let nothing_yet = SparseSymmetric::new(variables.len(), []);
         let mut site = SiteFit::new(&name, rows, nothing_yet);
-        let unnamed = warnings.into_iter().chain(finished.passed_on());
+        site.closing = finished.closing;
+        // Its owner does not see the aggregator's warnings.
+        let unnamed = warnings.into_iter().chain(site.route().warning());
         let named = unnamed.map(|warning| warning.at_sites([&name]));
         let warnings = named.chain(finished.apply_to(&mut site)).collect();
 
@@ -103,7 +104,7 @@ impl OwnFit {
         self.site.precision()
     }
 
-    /// Whether the estimate was refitted by likelihood.
+    /// Whether the estimate is more than thresholded.
     pub fn is_polished(&self) -> bool {
         self.site.is_polished()
     }

@@ -7,13 +7,14 @@ use std::borrow::Cow;
 
 use super::Warning;
 use super::plan::Plan;
+use super::route::Closing;
 use crate::combine::summary::Summary;
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::Entry;
 use crate::precision::moments::Covariance;
-use crate::precision::partials::Yardstick;
+use crate::precision::partials::SharedStart;
 use crate::{Guarantee, Problem, SparseSymmetric};
 
 #[derive(Debug)]
@@ -47,16 +48,16 @@ pub(crate) enum Task<'a> {
         review: Review,
     },
     /// Asks for the site's covariance.
-    Lend,
+    SendCovariance,
     /// Asks for the site's partial correlations, measured from the pooled start.
-    Measure(Cow<'a, Yardstick>),
+    Measure(Cow<'a, SharedStart>),
     /// The closing message, in the results' units.
     Conclude {
         estimate: Cow<'a, SparseSymmetric>,
         /// If the byte budget demands it, the estimate is relative to the site's scales instead, and
         /// travels in multiples of this.
         step: Option<f64>,
-        finish: Finish,
+        closing: Closing,
     },
 }
 
@@ -68,18 +69,6 @@ pub(crate) enum Review {
     Also,
     /// And refines it only if it passes, which spares real data the folds.
     First,
-}
-
-/// What is left for a site to do about its estimate.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Finish {
-    /// Otherwise the site checks it against its rows, and may polish it.
-    pub(crate) is_final: bool,
-    /// Whether the aggregator found it positive definite.
-    pub(crate) is_valid: bool,
-    pub(crate) is_polished: bool,
-    /// Whether the site would have had the pooled start, had it shared its covariance.
-    pub(crate) missed_pooling: bool,
 }
 
 #[derive(Debug)]

@@ -16,6 +16,7 @@ mod polish;
 mod private_plan;
 mod private_site;
 mod role;
+pub(crate) mod route;
 mod run;
 mod settings;
 mod site;
@@ -35,6 +36,7 @@ pub use fit::Fit;
 #[cfg(feature = "remote")]
 pub use hosts::{OwnFit, join, serve};
 pub use role::VariableRole;
+pub use route::Route;
 pub use run::{IntoSite, fit, fit_blocking, fit_blocking_with, fit_with};
 pub use settings::{Method, Polish, Settings, SettingsBuilder, Shrinkage, Start};
 pub use site_fit::SiteFit;

@@ -5,21 +5,21 @@ use super::wire::{self, Sender, Version};
 use crate::site::policy::{Denial, Disclosure, Policy};
 
 /// How a reply is to be written.
-pub(super) enum Form {
+pub(super) enum WireForm {
     Plain(Version),
     Coded(Sender),
 }
 
 /// The reply as it travels, or a refusal in its place.
-pub(super) fn release(reply: Reply, policy: Policy, rows: usize, form: Form) -> wire::Reply {
+pub(super) fn release(reply: Reply, policy: Policy, rows: usize, form: WireForm) -> wire::Reply {
     let permitted = match policy.permit(disclosure(&reply, rows)) {
         Ok(()) => reply,
         Err(Denial::Altogether(problem)) => Reply::Refusal(problem),
         Err(Denial::Withheld) => Reply::Withheld,
     };
     match form {
-        Form::Plain(version) => wire::Reply::new(permitted, version),
-        Form::Coded(sender) => wire::Reply::coded(permitted, &sender),
+        WireForm::Plain(version) => wire::Reply::new(permitted, version),
+        WireForm::Coded(sender) => wire::Reply::coded(permitted, &sender),
     }
 }
 

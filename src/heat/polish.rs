@@ -7,6 +7,7 @@ use crate::SparseSymmetric;
 use crate::numeric::products::gram;
 use crate::numeric::{Halt, Halted, SampleSize};
 use crate::precision::held_out::{Anchor, Sample, Trial, Trials, trials_worth_making};
+use crate::precision::likelihood::Solution;
 use crate::site::prepared::PreparedTable;
 
 const FOLDS: usize = 4;
@@ -18,7 +19,7 @@ pub(super) fn polished(
     estimate: &SparseSymmetric,
     table: &PreparedTable,
     halt: Halt,
-) -> Result<SparseSymmetric, Halted> {
+) -> Result<Solution, Halted> {
     let correlations = gram(table.data.view(), halt)?;
 
     let mut folds = table.folds(FOLDS);
@@ -27,7 +28,7 @@ pub(super) fn polished(
     let trials = Trials(trials.collect::<Result<_, Halted>>()?);
 
     let tuned = trials.tune(Anchor::Thresholded, FIRST_MULTIPLIER, f64::INFINITY, halt)?;
-    Sample::new(correlations, table.size, estimate).refit(tuned.refit, halt)
+    Sample::new(correlations, table.size, estimate).polish(tuned.tuning, halt)
 }
 
 fn trial(

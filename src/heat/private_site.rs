@@ -5,7 +5,7 @@ use ndarray::Axis;
 
 use super::finishing::Finished;
 use super::messages::{Description, Refined, Reply, Report, Request, Task};
-use super::outlet::{self, Form};
+use super::outlet::{self, WireForm};
 use super::plan::Plan;
 use super::private_plan::obstacle;
 use super::site::Conclusion;
@@ -32,13 +32,24 @@ pub(crate) struct PrivateSite {
     size: SampleSize,
     release: Release,
     finished: Option<Finished>,
+    /// The site's names for the variables, in the fit's order.
+    ordered_variables: Vec<String>,
 }
 
 impl PrivateSite {
     /// The rows end here.
     pub(super) fn new(data: SiteData, Released { release, size, report }: Released) -> Self {
         let SiteData { name, variables, policy, .. } = data;
-        Self { name, variables, policy, guarantee: report.guarantee, size, release, finished: None }
+        Self {
+            name,
+            variables,
+            policy,
+            guarantee: report.guarantee,
+            size,
+            release,
+            finished: None,
+            ordered_variables: Vec::new(),
+        }
     }
 
     pub(super) fn into_conclusion(self) -> Option<Conclusion> {
@@ -49,6 +60,8 @@ impl PrivateSite {
             rows: self.release.rows,
             #[cfg(feature = "remote")]
             warnings: Vec::new(),
+            #[cfg(feature = "remote")]
+            variables: self.ordered_variables,
         })
     }
 
@@ -99,7 +112,7 @@ impl PrivateSite {
                 };
                 Reply::Refined { values, is_contradicted: false }
             }
-            Task::Lend => {
+            Task::SendCovariance => {
                 let fit = self.fit(plan, halt)?;
                 let size = SampleSize::effective(
                     fit.worth().effective_rows().min(self.size.effective_rows()),
@@ -161,10 +174,10 @@ impl Site for PrivateSite {
         };
 
         // Plain numbers have a length that is known beforehand, so they are coded only for a budget.
-        let plain = write(Form::Plain(Version::agreed(context)))?;
+        let plain = write(WireForm::Plain(Version::agreed(context)))?;
         match coding.and_then(|coding| coding.allowance) {
             Some(most) if size_of(&plain) + wire::FRAME_OVERHEAD > most => {
-                write(Form::Coded(Sender {
+                write(WireForm::Coded(Sender {
                     size: self.size,
                     seed: self.seed(),
                     thinnest: 1.0,
@@ -175,9 +188,9 @@ impl Site for PrivateSite {
         }
     }
 
-    fn conclude(&mut self, closing: wire::Request, context: &Context) -> Result<(), BoxError> {
-        let Request { plan, task, .. } = self.read(closing)?;
-        let Task::Conclude { estimate, step, finish } = task else {
+    fn conclude(&mut self, request: wire::Request, context: &Context) -> Result<(), BoxError> {
+        let Request { plan, task, .. } = self.read(request)?;
+        let Task::Conclude { estimate, step, closing } = task else {
             return Err("the run ended without an estimate".into());
         };
 
@@ -188,8 +201,8 @@ impl Site for PrivateSite {
         }
 
         let names = self.order(&plan).into_iter().map(|column| self.variables[column].clone());
-        self.finished =
-            Some(Finished::without_rows(estimate, finish, plan.polish, names.collect()));
+        self.ordered_variables = names.collect();
+        self.finished = Some(Finished::new(estimate, closing, plan.polish, None, Halt::NEVER)?);
         Ok(())
     }
 }

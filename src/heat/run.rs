@@ -7,7 +7,8 @@ use ndarray::Array2;
 
 use super::aggregator::HeatAggregator;
 use super::any_site::AnySite;
-use super::{Concern, Error, Fit, Settings, SiteFit, Warning, limits};
+use super::route::Checked;
+use super::{Concern, Error, Fit, Settings, Warning, limits};
 use crate::runtime::workers::thread_count;
 use crate::runtime::{Federation, RunError, RunOptions};
 use crate::{Share, SiteData};
@@ -109,12 +110,15 @@ fn adopt_sites_own_results(fit: &mut Fit, sites: Vec<AnySite>) {
     let mut finished: HashMap<_, _> = conclusions.map(|site| (site.name, site.finished)).collect();
 
     let unchecked = "the final estimate did not reach it, so that estimate is unchecked and may not be positive definite";
-    let adopt = |site: &mut SiteFit| match finished.remove(site.name()) {
-        Some(finished) => finished.apply_to(site),
-        None if site.is_final => None,
-        None => Some(Warning::new(Concern::NotPositiveDefinite, unchecked).at_sites([site.name()])),
-    };
-    let warnings: Vec<_> = fit.estimates.sites.iter_mut().filter_map(adopt).collect();
+    let mut warnings = Vec::new();
+    for site in &mut fit.estimates.sites {
+        if let Some(finished) = finished.remove(site.name()) {
+            warnings.extend(finished.apply_to(site));
+        } else if site.closing.checked != Checked::Fully {
+            let warning = Warning::new(Concern::NotPositiveDefinite, unchecked);
+            warnings.push(warning.at_sites([site.name()]));
+        }
+    }
     fit.add_warnings(warnings);
 }
 

@@ -2,7 +2,7 @@
 
 use super::finishing::Finished;
 use super::messages::{Description, Refined, Reply, Request, Review, Task};
-use super::outlet::Form;
+use super::outlet::WireForm;
 use super::plan::Plan;
 use super::wire::{self, Sender, Version};
 use super::workbench::Workbench;
@@ -18,6 +18,9 @@ pub(crate) struct HeatSite {
     /// Kept for a site on its own host, whose owner does not see the aggregator's warnings.
     warnings: Option<Vec<Warning>>,
     finished: Option<Finished>,
+    /// The site's names for the variables, in the fit's order.
+    #[cfg(feature = "remote")]
+    variables: Vec<String>,
 }
 
 /// What a site holds once the closing message has come.
@@ -28,11 +31,20 @@ pub(super) struct Conclusion {
     pub(super) finished: Finished,
     #[cfg(feature = "remote")]
     pub(super) warnings: Vec<Warning>,
+    #[cfg(feature = "remote")]
+    pub(super) variables: Vec<String>,
 }
 
 impl HeatSite {
     pub(crate) fn new(data: SiteData) -> Self {
-        Self { data, bench: None, warnings: None, finished: None }
+        Self {
+            data,
+            bench: None,
+            warnings: None,
+            finished: None,
+            #[cfg(feature = "remote")]
+            variables: Vec::new(),
+        }
     }
 
     pub(super) fn into_conclusion(self) -> Option<Conclusion> {
@@ -43,6 +55,8 @@ impl HeatSite {
             finished: self.finished?,
             #[cfg(feature = "remote")]
             warnings: self.warnings?,
+            #[cfg(feature = "remote")]
+            variables: self.variables,
         })
     }
 
@@ -69,9 +83,11 @@ impl HeatSite {
                 };
                 Ok(Reply::Refined { values, is_contradicted })
             }
-            Task::Lend => Ok(Reply::Covariance(self.bench(plan, halt)?.covariance(policy, halt)?)),
-            Task::Measure(yardstick) => {
-                Ok(Reply::Measured(self.bench(plan, halt)?.measure(&yardstick, halt)?))
+            Task::SendCovariance => {
+                Ok(Reply::Covariance(self.bench(plan, halt)?.covariance(policy, halt)?))
+            }
+            Task::Measure(start) => {
+                Ok(Reply::Measured(self.bench(plan, halt)?.measure(&start, halt)?))
             }
             Task::Conclude { .. } => Err("the final estimate came before the run's end".into()),
         }
@@ -143,7 +159,7 @@ impl Site for HeatSite {
         };
 
         let form = match coding.zip(self.bench.as_ref()) {
-            Some((coding, bench)) => Form::Coded(Sender {
+            Some((coding, bench)) => WireForm::Coded(Sender {
                 size: bench.table.size,
                 seed: crc32fast::hash(self.data.name.as_bytes()),
                 thinnest: if matches!(reply, Reply::Covariance(_)) {
@@ -153,14 +169,14 @@ impl Site for HeatSite {
                 },
                 allowance: coding.allowance,
             }),
-            None => Form::Plain(Version::agreed(context)),
+            None => WireForm::Plain(Version::agreed(context)),
         };
         Ok(outlet::release(reply, self.data.policy, self.data.rows.nrows(), form))
     }
 
-    fn conclude(&mut self, closing: wire::Request, context: &Context) -> Result<(), BoxError> {
-        let Request { plan, task, .. } = closing.read(self.data.variables.len())?;
-        let Task::Conclude { estimate, step, finish } = task else {
+    fn conclude(&mut self, request: wire::Request, context: &Context) -> Result<(), BoxError> {
+        let Request { plan, task, .. } = request.read(self.data.variables.len())?;
+        let Task::Conclude { estimate, step, closing } = task else {
             return Err("the run ended without an estimate".into());
         };
 
@@ -173,7 +189,10 @@ impl Site for HeatSite {
             None => estimate.into_owned(),
         };
 
-        self.finished = Some(Finished::new(bench.into_table(), estimate, finish, polish, halt)?);
+        #[cfg(feature = "remote")]
+        self.variables.clone_from(&bench.table.names);
+        let table = Some(bench.into_table());
+        self.finished = Some(Finished::new(estimate, closing, polish, table, halt)?);
         Ok(())
     }
 

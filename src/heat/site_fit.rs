@@ -1,5 +1,6 @@
 //! One site's part of a result.
 
+use super::route::{Closing, Repair, Route};
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
 use crate::{Guarantee, SparseSymmetric, Start};
@@ -13,13 +14,11 @@ pub struct SiteFit {
     pub(crate) member: Option<usize>,
     pub(crate) precision: SparseSymmetric,
     pub(crate) deviation: SparseSymmetric,
-    pub(crate) is_polished: bool,
-    /// Whether the aggregator's estimate needed no further check at the site.
-    pub(crate) is_final: bool,
+    pub(crate) closing: Closing,
+    pub(crate) repair: Repair,
     pub(crate) size: SampleSize,
     pub(crate) marginals: Option<Marginals>,
     pub(crate) borrowed: f64,
-    pub(crate) start: Start,
     pub(crate) stands_apart: bool,
     pub(crate) guarantee: Option<Guarantee>,
 }
@@ -34,12 +33,11 @@ impl SiteFit {
             member: None,
             precision,
             deviation,
-            is_polished: false,
-            is_final: false,
+            closing: Closing::UNCHECKED,
+            repair: Repair::None,
             size: SampleSize::independent(rows),
             marginals: None,
             borrowed: 0.0,
-            start: Start::Local,
             stands_apart: false,
             guarantee: None,
         }
@@ -60,9 +58,14 @@ impl SiteFit {
         self.size.effective_rows()
     }
 
+    /// How its estimate was made.
+    pub fn route(&self) -> Route {
+        self.closing.route
+    }
+
     /// Where its first estimate came from: [`Start::Local`] or [`Start::Pooled`].
     pub fn start(&self) -> Start {
-        self.start
+        self.route().start()
     }
 
     /// The weight of the other sites in its estimate, from 0 to 1. Under the pooled start that is
@@ -82,7 +85,8 @@ impl SiteFit {
         self.guarantee
     }
 
-    /// Its precision matrix (Ω̃): the common part plus its deviation, unless it was polished.
+    /// Its precision matrix (Ω̃): the common part plus its deviation, unless it was
+    /// [polished](Self::is_polished), as most estimates from real data are.
     pub fn precision(&self) -> &SparseSymmetric {
         &self.precision
     }
@@ -93,9 +97,9 @@ impl SiteFit {
         &self.deviation
     }
 
-    /// Whether the estimate was refitted by likelihood; the warnings say why.
+    /// Whether the estimate is more than thresholded, by its route or at the site; the warnings say why.
     pub fn is_polished(&self) -> bool {
-        self.is_polished
+        self.route().is_polished() || self.repair.changes_the_estimate()
     }
 
     /// How many pairs of variables its estimate links. Many are too weak to be discoveries.

@@ -70,7 +70,7 @@ fn the_outlet_holds_back_what_the_owner_forbids() {
         Reply::Refined { values: Refined::Values(values), is_contradicted: false },
         site.policy,
         150,
-        outlet::Form::Plain(Version::NEWEST),
+        outlet::WireForm::Plain(Version::NEWEST),
     )
     .read(Triangle { size: 12 })
     .unwrap();
@@ -83,7 +83,7 @@ fn a_covariance_leaves_only_if_shared_and_of_enough_rows() {
     let bench = Workbench::new(&site, Plan::new(&Settings::default()), Halt::NEVER).unwrap();
     let parts_released = |computed_for: &SiteData, owner: &SiteData| {
         let covariance = bench.covariance(computed_for.policy, Halt::NEVER).unwrap();
-        let form = outlet::Form::Plain(Version::NEWEST);
+        let form = outlet::WireForm::Plain(Version::NEWEST);
         let released = outlet::release(Reply::Covariance(covariance), owner.policy, 150, form);
         match released.read(Triangle { size: 12 }).unwrap() {
             Reply::Covariance(covariance) => covariance.parts.len(),

@@ -13,7 +13,7 @@ use crate::precision::debias::{Debiased, scales};
 use crate::precision::local::LocalFit;
 use crate::precision::misfit::is_contradicted;
 use crate::precision::moments::Covariance;
-use crate::precision::partials::Yardstick;
+use crate::precision::partials::SharedStart;
 use crate::site::diagnosis::diagnose;
 use crate::site::policy::Policy;
 use crate::site::prepared::{PreparedTable, Unprepared};
@@ -52,9 +52,9 @@ impl Workbench {
         Ok(self.packed(debiased))
     }
 
-    pub(super) fn measure(&self, yardstick: &Yardstick, halt: Halt) -> Result<Summary, Halted> {
-        let residuals = yardstick.residuals(&self.table.data);
-        let mut measured = yardstick.measure(&residuals, halt)?;
+    pub(super) fn measure(&self, start: &SharedStart, halt: Halt) -> Result<Summary, Halted> {
+        let residuals = start.residuals(&self.table.data);
+        let mut measured = start.measure(&residuals, halt)?;
 
         measured.variances.take_if(|_| !self.plan.with_variances);
         if let Some(variances) = &mut measured.variances {

@@ -28,6 +28,7 @@ pub(super) fn write(
                 "effective_rows": site.effective_rows(),
                 "polished": site.is_polished(),
                 "start": site.start(),
+                "route": site.route(),
                 "borrowed": site.borrowed(),
                 "stands_apart": site.stands_apart(),
                 "privacy": site.guarantee().map(|it| json!({

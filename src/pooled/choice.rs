@@ -2,10 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::lenders::{HeldOut, Lenders, Purpose};
+use super::covariances::{BlendUse, Covariances, HeldOut};
 use super::thresholding::Thresholding;
 use crate::numeric::{Halt, Halted};
-use crate::precision::held_out::{Anchor, Refit, Sample, Trial, Trials, trials_worth_making};
+use crate::precision::held_out::{
+    Anchor, PolishTuning, Sample, Trial, Trials, trials_worth_making,
+};
 
 /// The first multipliers tried. A sound anchor wants a firmer hold than zero does.
 const FIRST_FOR_ZERO: f64 = 1.3;
@@ -15,40 +17,41 @@ const PRICE_OF_DENSITY: f64 = 3.0;
 
 /// What the held-out halves say.
 pub(super) struct Choice {
-    pub(super) refit: Refit,
-    /// The refit also stands in wherever the best form turns out invalid.
-    pub(super) best: Form,
+    pub(super) tuning: PolishTuning,
+    /// The polish also stands in wherever the best form turns out invalid.
+    pub(super) best: PooledForm,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Form {
+pub(crate) enum PooledForm {
     Thresholded,
     WithFactors,
-    Refitted,
+    Polished,
 }
 
 pub(super) fn choose(
-    lenders: &Lenders,
+    covariances: &Covariances,
     thresholding: &Thresholding,
     borrowers: &[usize],
     halt: Halt,
 ) -> Result<Choice, Halted> {
     let trial = |held_out: HeldOut| {
-        let blend = lenders.cautious_blend(
-            &lenders.weights(held_out.site, Some(held_out), Purpose::Likelihood),
+        let blend = covariances.cautious_blend(
+            &covariances.weights(held_out.site, Some(held_out), BlendUse::Likelihood),
             Some(held_out),
         );
         let anchor = thresholding.without(held_out, halt)?;
-        let part = lenders.held_out_part(held_out);
+        let part = covariances.held_out_part(held_out);
         Ok(Trial::new(
             Sample::new(blend.covariance, blend.size, &anchor),
             part.covariance,
             part.size,
         ))
     };
-    let held_out = lenders.parts_to_hold_out(borrowers, trials_worth_making(lenders.triangle.size));
+    let held_out =
+        covariances.parts_to_hold_out(borrowers, trials_worth_making(covariances.triangle.size));
     if held_out.is_empty() {
-        return Ok(Choice { refit: Refit::UNTUNED, best: Form::Thresholded });
+        return Ok(Choice { tuning: PolishTuning::UNTUNED, best: PooledForm::Thresholded });
     }
     let trials = Trials(held_out.into_par_iter().map(trial).collect::<Result<_, Halted>>()?);
 
@@ -58,18 +61,18 @@ pub(super) fn choose(
     let from_anchor =
         trials.tune(Anchor::Thresholded, FIRST_FOR_THRESHOLDED, from_zero.loss, halt)?;
 
-    let refitted = if from_anchor.loss < from_zero.loss { from_anchor } else { from_zero };
+    let polished = if from_anchor.loss < from_zero.loss { from_anchor } else { from_zero };
 
     // Each form gives up some of the sparsity of the one before, and must earn that.
-    let price = PRICE_OF_DENSITY * refitted.negligible_gain;
+    let price = PRICE_OF_DENSITY * polished.negligible_gain;
     let forms = [
-        (Form::Thresholded, as_they_are),
-        (Form::Refitted, refitted.loss + price),
-        (Form::WithFactors, with_factors + 2.0 * price),
+        (PooledForm::Thresholded, as_they_are),
+        (PooledForm::Polished, polished.loss + price),
+        (PooledForm::WithFactors, with_factors + 2.0 * price),
     ];
     let best = forms
         .into_iter()
         .min_by(|a, b| a.1.total_cmp(&b.1))
-        .map_or(Form::Refitted, |(form, _)| form);
-    Ok(Choice { refit: refitted.refit, best })
+        .map_or(PooledForm::Polished, |(form, _)| form);
+    Ok(Choice { tuning: polished.tuning, best })
 }

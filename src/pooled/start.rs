@@ -3,7 +3,7 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::lenders::{HeldOut, Lenders, Purpose};
+use super::covariances::{BlendUse, Covariances, HeldOut};
 use crate::numeric::dense::to_correlations;
 use crate::numeric::lasso::{Penalty, Regression};
 use crate::numeric::{Halt, Halted};
@@ -13,7 +13,7 @@ use crate::precision::nodewise::nodewise;
 /// In standard errors. Debiasing removes the start's error to first order.
 const TOLERANCE: f64 = 0.02;
 
-pub(super) struct Start {
+pub(super) struct NodewiseStart {
     /// Those of the blend.
     pub(super) correlations: Array2<f64>,
     pub(super) spreads: Vec<f64>,
@@ -21,14 +21,14 @@ pub(super) struct Start {
     pub(super) regressions: Vec<Regression>,
 }
 
-impl Start {
+impl NodewiseStart {
     fn new(
-        lenders: &Lenders,
+        covariances: &Covariances,
         weights: &[f64],
         held_out: Option<HeldOut>,
         halt: Halt,
     ) -> Result<Self, Halted> {
-        let mut blend = lenders.blend(weights, held_out);
+        let mut blend = covariances.blend(weights, held_out);
         let spreads = to_correlations(&mut blend.covariance, LEAST_VARIANCE);
 
         let penalty = Penalty::Scaled(blend.size.penalty_rate(spreads.len()));
@@ -42,18 +42,26 @@ impl Start {
 
 /// What `work` makes of each of these sites' starts. Sites that are alike have the same one.
 pub(super) fn with_each_start<T: Send>(
-    lenders: &Lenders,
+    covariances: &Covariances,
     sites: &[usize],
     held_out: Option<HeldOut>,
-    purpose: Purpose,
+    blend_use: BlendUse,
     halt: Halt,
-    work: impl Fn(usize, &Start) -> T + Sync,
+    work: impl Fn(usize, &NodewiseStart) -> T + Sync,
 ) -> Result<Vec<T>, Halted> {
     let start_of = |site: usize| {
-        Start::new(lenders, &lenders.weights(site, held_out, purpose), held_out, halt)
+        NodewiseStart::new(
+            covariances,
+            &covariances.weights(site, held_out, blend_use),
+            held_out,
+            halt,
+        )
     };
-    let shared =
-        sites.first().filter(|_| lenders.are_alike()).map(|site| start_of(*site)).transpose()?;
+    let shared = sites
+        .first()
+        .filter(|_| covariances.are_alike())
+        .map(|site| start_of(*site))
+        .transpose()?;
 
     let of_site = |&site: &usize| match &shared {
         Some(start) => halt.check().map(|()| work(site, start)),

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::lenders::{HeldOut, Lenders, Purpose};
-use super::start::{Start, with_each_start};
+use super::covariances::{BlendUse, Covariances, HeldOut};
+use super::start::{NodewiseStart, with_each_start};
 use crate::combine::Both;
 use crate::combine::apart::Cause;
-use crate::combine::consensus::{Consensus, Standing};
+use crate::combine::consensus::Consensus;
 use crate::combine::iteration::Schedule;
 use crate::combine::levels::Recipe;
 use crate::combine::marginals::WildVariables;
@@ -22,9 +22,9 @@ use crate::precision::debias::debias_on_covariance;
 const NEGLIGIBLE_WEIGHT: f64 = 0.1;
 const ONE_ROUND: Schedule = Schedule { fixed_rounds: Some(1), step: 1.0, keeps_all_rounds: false };
 
-/// The thresholded estimates, on the lenders' common scale.
+/// The thresholded estimates, on the covariances' common scale.
 pub(super) struct Thresholding<'a> {
-    lenders: &'a Lenders,
+    covariances: &'a Covariances,
     wild: WildVariables,
     recipe: Recipe,
     members: Vec<Member>,
@@ -33,33 +33,34 @@ pub(super) struct Thresholding<'a> {
 
 impl<'a> Thresholding<'a> {
     pub(super) fn new(
-        lenders: &'a Lenders,
+        covariances: &'a Covariances,
         wild: WildVariables,
         recipe: Recipe,
         halt: Halt,
     ) -> Result<Self, Halted> {
-        let everyone: Vec<usize> = (0..lenders.count()).collect();
-        let members = debias_sites(lenders, &everyone, None, halt)?;
-        let pool = Pool::new(lenders.triangle, members.clone()).with_wild(wild.clone());
+        let everyone: Vec<usize> = (0..covariances.count()).collect();
+        let members = debias_sites(covariances, &everyone, None, halt)?;
+        let pool = Pool::new(covariances.triangle, members.clone()).with_wild(wild.clone());
 
         let consensus = Consensus::new(pool, recipe, ONE_ROUND, halt)?;
-        Ok(Self { lenders, wild, recipe, members, consensus })
+        Ok(Self { covariances, wild, recipe, members, consensus })
     }
 
     /// The estimate of the held-out part's site, as it would have been without that part.
     pub(super) fn without(&self, held_out: HeldOut, halt: Halt) -> Result<SparseSymmetric, Halted> {
-        let lenders = self.lenders;
-        let has_rows = |site: usize| lenders.size(site, Some(held_out)).effective_rows() > 0.0;
+        let covariances = self.covariances;
+        let has_rows = |site: usize| covariances.size(site, Some(held_out)).effective_rows() > 0.0;
         let has_learnt_it = |site: &usize| {
             *site == held_out.site
-                || lenders.weights(*site, None, Purpose::Thresholding)[held_out.site]
+                || covariances.weights(*site, None, BlendUse::Thresholding)[held_out.site]
                     > NEGLIGIBLE_WEIGHT
         };
         let stale: Vec<usize> =
-            (0..lenders.count()).filter(|it| has_rows(*it)).filter(has_learnt_it).collect();
+            (0..covariances.count()).filter(|it| has_rows(*it)).filter(has_learnt_it).collect();
 
         let mut members = self.members.clone();
-        for (site, member) in stale.iter().zip(debias_sites(lenders, &stale, Some(held_out), halt)?)
+        for (site, member) in
+            stale.iter().zip(debias_sites(covariances, &stale, Some(held_out), halt)?)
         {
             members[*site] = member;
         }
@@ -68,7 +69,7 @@ impl<'a> Thresholding<'a> {
         }
 
         let consensus = Consensus::new(
-            Pool::new(lenders.triangle, members).with_wild(self.wild.clone()),
+            Pool::new(covariances.triangle, members).with_wild(self.wild.clone()),
             self.recipe,
             ONE_ROUND,
             halt,
@@ -92,18 +93,15 @@ impl<'a> Thresholding<'a> {
     /// Each site's weight in the common part.
     pub(super) fn common_weights(&self) -> Vec<f64> {
         let rows = |site: usize| match self.cause_apart(site) {
-            Some(_) if !self.lenders.are_alike() => 0.0,
-            _ => self.lenders.size(site, None).effective_rows(),
+            Some(_) if !self.covariances.are_alike() => 0.0,
+            _ => self.covariances.size(site, None).effective_rows(),
         };
         let total: f64 = (0..self.members.len()).map(rows).sum();
         (0..self.members.len()).map(|site| rows(site) / total).collect()
     }
 
     pub(super) fn cause_apart(&self, site: usize) -> Option<Cause> {
-        match &self.consensus.standings[site] {
-            Standing::Inside(_) => None,
-            Standing::Apart(cause) => Some(cause.clone()),
-        }
+        self.consensus.cause_apart(site)
     }
 
     pub(super) fn multipliers(&self) -> Both {
@@ -112,13 +110,13 @@ impl<'a> Thresholding<'a> {
 }
 
 fn debias_sites(
-    lenders: &Lenders,
+    covariances: &Covariances,
     sites: &[usize],
     held_out: Option<HeldOut>,
     halt: Halt,
 ) -> Result<Vec<Member>, Halted> {
-    let debias = |site: usize, start: &Start| {
-        let mut own = lenders.own(site, held_out);
+    let debias = |site: usize, start: &NodewiseStart| {
+        let mut own = covariances.own(site, held_out);
         divide(&mut own.covariance, &start.spreads);
         let debiased = debias_on_covariance(&own.covariance, &start.regressions);
 
@@ -133,8 +131,9 @@ fn debias_sites(
             variances: None,
         };
         // The variances are those of Gaussian rows, at a size that allows for the tails.
-        let size = SampleSize::effective(lenders.rows_left(site, held_out) / lenders.noise_factor);
+        let size =
+            SampleSize::effective(covariances.rows_left(site, held_out) / covariances.noise_factor);
         Member { size, summary: Arc::new(summary) }
     };
-    with_each_start(lenders, sites, held_out, Purpose::Thresholding, halt, debias)
+    with_each_start(covariances, sites, held_out, BlendUse::Thresholding, halt, debias)
 }

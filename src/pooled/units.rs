@@ -1,6 +1,6 @@
 //! Putting the sites on one scale, so that a site in other units neither spoils a blend nor misses out.
 
-use super::Lender;
+use super::inputs::SiteCovariance;
 use crate::combine::apart::{Cause, minority};
 use crate::combine::marginals::WildVariables;
 use crate::numeric::ranks::median;
@@ -19,15 +19,16 @@ pub(super) struct Units {
 }
 
 impl Units {
-    pub(super) fn new(sites: &[Lender], wild: &WildVariables) -> Self {
+    pub(super) fn new(sites: &[SiteCovariance], wild: &WildVariables) -> Self {
         let variables = sites[0].marginals.spreads.len();
-        let log_spread = |site: &Lender, variable: usize| site.marginals.spreads[variable].ln();
+        let log_spread =
+            |site: &SiteCovariance, variable: usize| site.marginals.spreads[variable].ln();
         let middles: Vec<f64> =
             (0..variables).map(|it| middle(sites, |site| log_spread(site, it))).collect();
 
         let certain = MARGIN + (2.0 * ((sites.len() * variables) as f64).ln()).sqrt();
         let if_certain = |gap: f64, error: f64| if gap.abs() > certain * error { gap } else { 0.0 };
-        let factors_of = |site: &Lender| {
+        let factors_of = |site: &SiteCovariance| {
             let gaps: Vec<f64> =
                 (0..variables).map(|it| log_spread(site, it) - middles[it]).collect();
             let errors: Vec<f64> = (0..variables)
@@ -44,7 +45,7 @@ impl Units {
 
         let total = sites.iter().map(|site| site.size).sum();
         let pooled_spread = |variable: usize| {
-            let variance = |(site, factors): (&Lender, &Vec<f64>)| {
+            let variance = |(site, factors): (&SiteCovariance, &Vec<f64>)| {
                 site.size.share_of(total)
                     * (site.marginals.spreads[variable] / factors[variable]).powi(2)
             };
@@ -54,7 +55,7 @@ impl Units {
     }
 
     /// Each site on its own spreads.
-    pub(super) fn own(sites: &[Lender]) -> Self {
+    pub(super) fn own(sites: &[SiteCovariance]) -> Self {
         let factors: Vec<Vec<f64>> =
             sites.iter().map(|site| site.marginals.spreads.clone()).collect();
         Self { common: vec![1.0; factors[0].len()], factors }
@@ -88,7 +89,7 @@ impl Units {
 }
 
 /// The median over sites. Of two sites it is the larger's value, which leaves one of them as it is.
-fn middle(sites: &[Lender], value: impl Fn(&Lender) -> f64) -> f64 {
+fn middle(sites: &[SiteCovariance], value: impl Fn(&SiteCovariance) -> f64) -> f64 {
     match sites {
         [first, second] => value(if second.size > first.size { second } else { first }),
         _ => median(sites.iter().map(value)),

@@ -3,7 +3,7 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::likelihood::Likelihood;
+use super::likelihood::{Likelihood, Solution};
 use crate::numeric::definite::log_determinant;
 use crate::numeric::dense::{divide, to_correlations};
 use crate::numeric::sparse::SparseSymmetric;
@@ -78,14 +78,16 @@ impl Sample {
     }
 
     /// The estimate, in the covariance's units.
-    pub(crate) fn refit(&self, refit: Refit, halt: Halt) -> Result<SparseSymmetric, Halted> {
-        let penalty = self.penalty(refit.multiplier);
-        let estimate =
-            self.likelihood(refit.anchor).solve(penalty, FINAL_TOLERANCE * penalty, halt)?;
+    pub(crate) fn polish(&self, tuning: PolishTuning, halt: Halt) -> Result<Solution, Halted> {
+        let penalty = self.penalty(tuning.multiplier);
+        let Solution { estimate, ending } =
+            self.likelihood(tuning.anchor).solve(penalty, FINAL_TOLERANCE * penalty, halt)?;
 
-        let overconfidence = 1.0 + refit.overconfidence * self.rate().powi(2);
+        let overconfidence = 1.0 + tuning.overconfidence * self.rate().powi(2);
         let overconfidence = overconfidence.clamp(1.0, MOST_OVERCONFIDENCE);
-        Ok(estimate.mapped(|entry, value| value / (overconfidence * entry.product(&self.spreads))))
+        let estimate =
+            estimate.mapped(|entry, value| value / (overconfidence * entry.product(&self.spreads)));
+        Ok(Solution { estimate, ending })
     }
 }
 
@@ -151,7 +153,7 @@ pub(crate) enum Anchor {
 
 /// A tuned likelihood fit, which carries over to samples of any size.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Refit {
+pub(crate) struct PolishTuning {
     pub(crate) anchor: Anchor,
     /// Of the rate √(log p / n).
     pub(crate) multiplier: f64,
@@ -159,7 +161,7 @@ pub(crate) struct Refit {
     overconfidence: f64,
 }
 
-impl Refit {
+impl PolishTuning {
     /// For when no rows can be held out.
     pub(crate) const UNTUNED: Self =
         Self { anchor: Anchor::Zero, multiplier: 0.6, overconfidence: 0.0 };
@@ -168,7 +170,7 @@ impl Refit {
 /// The best fit with one anchor.
 #[derive(Debug)]
 pub(crate) struct Tuned {
-    pub(crate) refit: Refit,
+    pub(crate) tuning: PolishTuning,
     pub(crate) loss: f64,
     /// A difference in loss that is too small to act on.
     pub(crate) negligible_gain: f64,
@@ -225,7 +227,7 @@ impl Trials {
         for step in 0..MOST_STEPS {
             let solve = |(problem, trial): (&mut Likelihood, &Trial)| {
                 let penalty = trial.training.penalty(first * STEP.powi(step));
-                Ok(trial.score(&problem.solve(penalty, TRIAL_TOLERANCE * penalty, halt)?))
+                Ok(trial.score(&problem.solve(penalty, TRIAL_TOLERANCE * penalty, halt)?.estimate))
             };
             let each: Vec<Score> =
                 problems.par_iter_mut().zip(&self.0).map(solve).collect::<Result<_, _>>()?;
@@ -240,8 +242,9 @@ impl Trials {
 
         let best = least_loss(&scores);
         let overconfidence = (best.trace - 1.0) / squared_rate;
-        let refit = Refit { anchor, multiplier: first * STEP.powf(best.step), overconfidence };
-        Ok(Tuned { refit, loss: best.loss, negligible_gain })
+        let tuning =
+            PolishTuning { anchor, multiplier: first * STEP.powf(best.step), overconfidence };
+        Ok(Tuned { tuning, loss: best.loss, negligible_gain })
     }
 }
 

@@ -34,6 +34,25 @@ const MOST_EXTRA_VISITS: usize = 30;
 /// A sweep that moves less than this share of the precision has reached it.
 const SETTLED_SWEEP: f64 = 0.3;
 
+/// How a solve ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Converged,
+    /// The cycles ran out at a positive definite estimate.
+    CycleLimit,
+    /// They ran out while the columns disagreed too much, so the estimate is W's dense inverse.
+    Indefinite,
+    /// Even W has no inverse, so the estimate is the identity.
+    Singular,
+}
+
+/// A positive definite estimate, and how the solver came to it.
+#[derive(Clone)]
+pub(crate) struct Solution {
+    pub(crate) estimate: SparseSymmetric,
+    pub(crate) ending: Ending,
+}
+
 struct Progress {
     largest_move: f64,
     unsettled: Vec<usize>,
@@ -77,7 +96,7 @@ impl<'a> Likelihood<'a> {
         penalty: f64,
         mut tolerance: f64,
         halt: Halt,
-    ) -> Result<SparseSymmetric, Halted> {
+    ) -> Result<Solution, Halted> {
         self.tighten(penalty);
         let mut solver = ColumnSolver::new(self.columns.len(), penalty);
         let all: Vec<usize> = (0..self.columns.len()).collect();
@@ -104,13 +123,12 @@ impl<'a> Likelihood<'a> {
 
             let estimate = self.assembled();
             if is_positive_definite(&estimate) {
-                return Ok(estimate);
+                return Ok(Solution { estimate, ending: Ending::Converged });
             }
             tolerance *= RETRY_TIGHTENING;
         }
 
-        // Columns that have not converged may disagree too much.
-        Ok(Some(self.assembled()).filter(is_positive_definite).unwrap_or_else(|| self.dense()))
+        Ok(self.unconverged())
     }
 
     /// Moves W towards S until it is within the new penalty, which keeps it positive definite.
@@ -162,18 +180,21 @@ impl<'a> Likelihood<'a> {
         SparseSymmetric::sum(self.columns.len(), halves)
     }
 
-    /// W's inverse, which is dense but valid.
-    fn dense(&self) -> SparseSymmetric {
-        let size = self.columns.len();
-        let dense = blas::call(|| self.inverse.invc()).ok();
-        let dense = dense.filter(|dense| dense.iter().all(|value| value.is_finite()));
-        let dense = dense.unwrap_or_else(|| Array2::eye(size));
+    /// The best valid estimate that is at hand once the cycles have run out.
+    fn unconverged(&self) -> Solution {
+        let estimate = self.assembled();
+        if is_positive_definite(&estimate) {
+            return Solution { estimate, ending: Ending::CycleLimit };
+        }
 
+        let size = self.columns.len();
+        let (dense, ending) = match blas::call(|| self.inverse.invc()) {
+            Ok(dense) if dense.iter().all(|value| value.is_finite()) => (dense, Ending::Indefinite),
+            _ => (Array2::eye(size), Ending::Singular),
+        };
         let entries = Triangle { size }.entries();
-        SparseSymmetric::new(
-            size,
-            entries.map(|entry| (entry, dense[[entry.row(), entry.column()]])),
-        )
+        let entries = entries.map(|entry| (entry, dense[[entry.row(), entry.column()]]));
+        Solution { estimate: SparseSymmetric::new(size, entries), ending }
     }
 }
 

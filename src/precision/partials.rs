@@ -22,7 +22,7 @@ const LEAST_DIAGONAL: f64 = 0.25;
 
 /// A start for unit variances. Its entries are over d_j d_k, which leaves them without units.
 #[derive(Debug, Clone)]
-pub(crate) struct Yardstick {
+pub(crate) struct SharedStart {
     /// The d_j.
     pub(crate) scales: Vec<f64>,
     /// At (j, k) with j ≤ k, variable k's entry in column j.
@@ -33,7 +33,7 @@ pub(crate) struct Yardstick {
     pub(crate) blend_values: SparseSymmetric,
 }
 
-impl Yardstick {
+impl SharedStart {
     /// The regressions are those on these correlations.
     pub(crate) fn new(regressions: &[Regression], correlations: &ArrayRef2<f64>) -> Self {
         let scales = scales(regressions);

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::debias::{Variances, debias, debias_on_covariance};
 use super::factors::corrected;
-use super::likelihood::Likelihood;
+use super::likelihood::{Ending, Likelihood};
 use super::moments::Covariance;
 use super::nodewise::nodewise;
 use crate::numeric::dense::packed;
@@ -53,6 +53,8 @@ fn the_polish_meets_its_optimality_conditions() {
             .scaled(&vec![strength; size]);
         let polished =
             Likelihood::new(&sample, Some(&target)).solve(0.2, 1e-9, Halt::NEVER).unwrap();
+        assert_eq!(polished.ending, Ending::Converged);
+        let polished = polished.estimate;
         let gradient = blas::call(|| polished.to_array().invc()).unwrap() - &sample;
         for ((row, column), gradient) in gradient.indexed_iter() {
             let moved = polished.get(row, column) - target.get(row, column);
@@ -77,7 +79,16 @@ fn the_graphical_lasso_is_the_same_from_a_warm_start() {
     let mut path = Likelihood::new(&sample, None);
     path.solve(0.3, 1e-3, Halt::NEVER).unwrap();
     let warm = path.solve(0.05, 1e-9, Halt::NEVER).unwrap();
-    assert!((cold.to_array() - warm.to_array()).iter().all(|gap| gap.abs() < 1e-5));
+    assert!(
+        (cold.estimate.to_array() - warm.estimate.to_array()).iter().all(|gap| gap.abs() < 1e-5)
+    );
+}
+
+#[test]
+fn a_solve_that_cannot_reach_its_tolerance_says_so() {
+    let sample = gram(chained(6, 40, 0.8, 2).view(), Halt::NEVER).unwrap();
+    let solution = Likelihood::new(&sample, None).solve(0.05, -1.0, Halt::NEVER).unwrap();
+    assert_eq!(solution.ending, Ending::CycleLimit);
 }
 
 #[test]

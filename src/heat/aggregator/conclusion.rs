@@ -1,24 +1,15 @@
 //! The end of a run: the fit and its warnings.
 
-use super::HeatAggregator;
-use super::closing::{closing_messages, fits};
-use super::outcome::{Outcome, SiteOutcome, thresholded};
-use super::peer::Contributor;
+use super::closing::{Participant, closing_messages, fits};
+use super::outcome::thresholded;
+use super::state::{HeatAggregator, Outcome, SiteOutcome};
 use crate::combine::consensus::Consensus;
 use crate::combine::evidence::Evidence;
 use crate::heat::fit::{Course, Estimates};
 use crate::heat::warning::{about_fit, about_pooling, about_privacy};
 use crate::numeric::Halt;
-use crate::runtime::{Context, Policy, SiteId, Step};
+use crate::runtime::{Context, Policy, Step};
 use crate::{Fit, SiteFit, SparseSymmetric, Start, StopReason, Warning};
-
-/// A site that took part.
-pub(super) struct Participant<'a> {
-    pub(super) id: SiteId,
-    name: &'a str,
-    pub(super) site: &'a Contributor,
-    pub(super) outcome: SiteOutcome,
-}
 
 impl HeatAggregator {
     /// `None` if no site's summary is in.
@@ -28,7 +19,8 @@ impl HeatAggregator {
         let Outcome { sites, common, multipliers, reason } = outcome;
         let mut participants = self.participants(sites, context);
 
-        let is_all_pooled = participants.iter().all(|it| it.outcome.start == Start::Pooled);
+        let is_all_pooled =
+            participants.iter().all(|site| site.closing.route.start() == Start::Pooled);
         let course = Course {
             multipliers,
             changes: consensus.iteration.changes.clone(),
@@ -76,10 +68,10 @@ impl HeatAggregator {
             warnings.extend(about_fit::scales(evidence, variables, scale));
         }
 
-        let has_failed =
-            |it: &&Participant| it.outcome.needs_pooling || it.outcome.start == Start::Pooled;
-        let has_local_start_failed =
-            2 * participants.iter().filter(has_failed).count() > participants.len();
+        let routes = participants.iter().map(|site| site.closing.route);
+        let failed =
+            routes.filter(|route| route.lacks_pooled_start() || route.start() == Start::Pooled);
+        let has_local_start_failed = 2 * failed.count() > participants.len();
         if has_local_start_failed && !evidence.shares_start && evidence.can_compare() {
             warnings.push(about_fit::tests_on_a_poor_start());
         }
@@ -95,9 +87,11 @@ impl HeatAggregator {
             .sites()
             .zip(&self.peers)
             .filter_map(|(id, peer)| Some((id, peer.contributor()?)));
-        let participant =
-            |((id, site), outcome)| Participant { id, name: context.name(id), site, outcome };
-        sites.zip(outcomes).map(participant).collect()
+        let participants = sites.zip(outcomes).map(|((id, site), outcome)| {
+            let closing = outcome.facts.closing(self.settings.polish());
+            Participant { id, name: context.name(id), site, outcome, closing }
+        });
+        participants.collect()
     }
 
     fn absent(&self, context: &Context) -> Vec<String> {
@@ -107,14 +101,14 @@ impl HeatAggregator {
     }
 
     fn history(&self, consensus: &Consensus) -> Vec<Vec<SparseSymmetric>> {
-        let of_sites = |estimate| {
-            let sites = self
-                .contributors()
-                .flat_map(|site| thresholded(consensus, estimate, site, Halt::NEVER));
-            sites.map(|site| site.precision).collect()
-        };
         let rounds = consensus.iteration.rounds.iter().filter(|_| self.settings.keep_rounds());
-        rounds.map(|round| of_sites(&round.estimate)).collect()
+        let estimates = rounds.map(|round| {
+            let sites = self.contributors();
+            let sites =
+                sites.flat_map(|site| thresholded(consensus, &round.estimate, site, Halt::NEVER));
+            sites.map(|site| site.precision).collect()
+        });
+        estimates.collect()
     }
 }
 
@@ -124,10 +118,10 @@ fn warnings_about_sites(
     variables: &[String],
 ) -> Vec<Warning> {
     let mut warnings: Vec<Warning> =
-        participants.iter().flat_map(|it| it.warnings(variables)).collect();
-    let tables = participants
-        .iter()
-        .map(|it| (it.name, (it.site.profile.rows, it.site.profile.plan.checksum)));
+        participants.iter().flat_map(|site| site.warnings(variables)).collect();
+    let tables = participants.iter().map(|Participant { name, site, .. }| {
+        (*name, (site.profile.rows, site.profile.plan.checksum))
+    });
     warnings.extend(about_fit::twins(tables));
     warnings.extend(about_fit::absent_sites(absent));
     warnings
@@ -135,14 +129,14 @@ fn warnings_about_sites(
 
 impl Participant<'_> {
     fn warnings(&self, variables: &[String]) -> Vec<Warning> {
-        let SiteOutcome { finish, cause_apart, .. } = &self.outcome;
+        let SiteOutcome { cause_apart, ending, .. } = &self.outcome;
         let mut warnings = self.site.warnings.clone();
         warnings.extend(about_fit::missed_rounds(&self.site.missed_rounds));
         warnings.extend(
             cause_apart.as_ref().map(|cause| about_pooling::stands_apart(cause, variables)),
         );
-        warnings.extend(finish.is_polished.then(about_pooling::refitted));
-        warnings.extend(finish.missed_pooling.then(about_pooling::withheld));
+        warnings.extend(self.closing.route.warning());
+        warnings.extend(about_pooling::unsolved(*ending));
 
         warnings.into_iter().map(|warning| warning.at_sites([self.name])).collect()
     }
@@ -158,7 +152,7 @@ impl Participant<'_> {
     }
 
     fn into_fit(self) -> SiteFit {
-        let SiteOutcome { estimate, start, cause_apart, finish, .. } = self.outcome;
+        let SiteOutcome { estimate, cause_apart, .. } = self.outcome;
         let mut fit = SiteFit::new(self.name, self.site.profile.rows, estimate.precision);
         fit.member = self.site.member;
         fit.guarantee = self.site.profile.guarantee;
@@ -166,10 +160,8 @@ impl Participant<'_> {
         fit.marginals.clone_from(&self.site.marginals);
         fit.deviation = estimate.deviation;
         fit.borrowed = estimate.borrowed;
-        fit.start = start;
+        fit.closing = self.closing;
         fit.stands_apart = cause_apart.is_some();
-        fit.is_polished = finish.is_polished;
-        fit.is_final = finish.is_final;
         fit
     }
 }

@@ -36,7 +36,7 @@ pub(super) fn bytes_after(request: &Order, triangle: Triangle) -> u64 {
         Task::Refine { estimate, wanted, .. } => {
             width * wanted.len() + closing(estimate.stored().len())
         }
-        Task::Lend => {
+        Task::SendCovariance => {
             let halves = 2 * width * triangle.len();
             halves + closing(triangle.len().min(REFITTED_ENTRIES_PER_VARIABLE * triangle.size))
         }

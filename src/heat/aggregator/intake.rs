@@ -2,9 +2,10 @@
 
 use rayon::prelude::*;
 
+use super::decision::Opinion;
 use super::orders::Duty;
-use super::peer::{Contributor, Measuring, Opinion, Peer, Profile};
-use super::{HeatAggregator, Reference};
+use super::peer::{Contributor, Measuring, Peer, Profile};
+use super::state::{HeatAggregator, Reference};
 use crate::combine::iteration::Refinement;
 use crate::heat::messages::{Description, Refined, Reply, Report, Review};
 use crate::heat::plan::Plan;
@@ -169,7 +170,7 @@ impl HeatAggregator {
                 };
                 news.refinements.push(Refinement { member: place, values });
             }
-            (Duty::Lend, Reply::Covariance(covariance)) => {
+            (Duty::SendCovariance, Reply::Covariance(covariance)) => {
                 covariance.check(self.triangle(), site.profile.size)?;
                 site.covariance = Some(covariance);
             }
@@ -178,7 +179,7 @@ impl HeatAggregator {
                 site.measuring = Measuring::Done(summary.into());
             }
             // It was started again under another policy.
-            (Duty::Lend, Reply::Withheld) => site.profile.shares_covariance = false,
+            (Duty::SendCovariance, Reply::Withheld) => site.profile.shares_covariance = false,
             (Duty::Idle, Reply::Description(_)) => {}
             _ => return Err(OUT_OF_TURN),
         }

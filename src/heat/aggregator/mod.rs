@@ -1,7 +1,12 @@
 //! HEAT's aggregator role: the phases of a run, and the steps between them.
+//!
+//! Sites describe themselves and send summaries, and the local start's rounds refine those. `decision`
+//! then gives each site its route. If some need the pooled start, one round brings the covariances and
+//! another the measurements for the tests. `conclusion` builds the result.
 
 mod closing;
 mod conclusion;
+mod decision;
 mod forecast;
 mod intake;
 mod orders;
@@ -9,86 +14,26 @@ mod outcome;
 mod peer;
 mod pooling;
 mod shares;
+mod state;
 
+use self::decision::{LocalStart, Opinion};
 use self::intake::News;
 use self::orders::Duty;
-use self::outcome::Outcome;
-use self::peer::{Contributor, Measuring, Opinion, Peer};
-use super::{Error, Fit, Settings, limits, wire};
-use crate::StopReason;
+use self::peer::{Contributor, Measuring, Peer};
+pub(crate) use self::state::HeatAggregator;
+use self::state::{Outcome, Phase};
+use super::{Error, Fit, limits, wire};
 use crate::combine::consensus::Consensus;
 use crate::combine::evidence::is_testable;
-use crate::combine::marginals::WildVariables;
-use crate::combine::pool::{Member, Pool};
-use crate::numeric::triangle::Triangle;
-use crate::numeric::{Halt, Halted, SampleSize};
+use crate::numeric::{Halt, Halted};
 use crate::runtime::{Aggregator, BoxError, Context, Policy, Replies, RunError, SiteId, Step};
+use crate::{Route, StopReason};
 
 /// A site too small to test, beside one this many times its size, only borrows the common part: its
 /// statistics can be wrong by orders of magnitude, which no small weight makes harmless.
 const DWARFED: f64 = 4.0;
 
-/// The first site to describe itself, whose variables become the fit's.
-struct Reference {
-    site: String,
-    variables: Vec<String>,
-}
-
-/// Where the run stands. It goes back to `Refining` whenever another site's summary comes in.
-enum Phase {
-    /// No summary is in yet.
-    Opening,
-    /// The rounds of the local start. They can be given up early only if every site can lend.
-    Refining {
-        may_pool_early: bool,
-    },
-    /// The local start's outcome will not do for some sites, so covariances are being asked for.
-    Lending(Outcome),
-    /// Every site has its estimate from the pooled start, and the tests are to rest on that too.
-    Measuring(Outcome),
-    Settled(Outcome),
-}
-
-pub(crate) struct HeatAggregator {
-    settings: Settings,
-    reference: Option<Reference>,
-    /// In roster order.
-    peers: Vec<Peer>,
-    /// That of the local start.
-    consensus: Option<Consensus>,
-    phase: Phase,
-    /// The bytes that a first summary needs, if a site has said that its allowance was too small.
-    least_reply: u64,
-}
-
 impl HeatAggregator {
-    pub(crate) fn new(settings: Settings) -> Self {
-        Self {
-            settings,
-            reference: None,
-            peers: Vec::new(),
-            consensus: None,
-            phase: Phase::Opening,
-            least_reply: 0,
-        }
-    }
-
-    fn triangle(&self) -> Triangle {
-        Triangle { size: self.reference.as_ref().map_or(0, |first| first.variables.len()) }
-    }
-
-    /// In roster order.
-    fn contributors(&self) -> impl Iterator<Item = &Contributor> {
-        self.peers.iter().filter_map(Peer::contributor)
-    }
-
-    fn pool_of(&self, members: Vec<Member>) -> Pool {
-        let marginals = self
-            .contributors()
-            .filter_map(|site| Some((site.profile.size, site.marginals.as_ref()?)));
-        Pool::new(self.triangle(), members).with_wild(WildVariables::among(marginals))
-    }
-
     /// Acts on what a round brought.
     fn proceed(
         &mut self,
@@ -114,14 +59,9 @@ impl HeatAggregator {
                 }
                 self.end_rounds_if_due(halt)?;
             }
-            Phase::Lending(_) => {
+            Phase::Pooling(_) | Phase::Measuring(_) => {
                 self.note_absences(absent, context.round());
-                limits::check_pooling(self.contributors().count(), self.triangle().size)?;
-                self.pool(halt)?;
-            }
-            Phase::Measuring(_) => {
-                self.note_absences(absent, context.round());
-                self.settle();
+                self.end_pooled_round(halt)?;
             }
             // Those that answered make a quorum, but none of them moves the run on.
             Phase::Opening | Phase::Refining { .. } if !news.has_newcomer => {
@@ -133,6 +73,29 @@ impl HeatAggregator {
             Phase::Opening | Phase::Refining { .. } | Phase::Settled(_) => {}
         }
         Ok(())
+    }
+
+    fn end_pooled_round(&mut self, halt: Halt) -> Result<(), BoxError> {
+        self.phase = match std::mem::replace(&mut self.phase, Phase::Opening) {
+            Phase::Pooling(outcome) => {
+                limits::check_pooling(self.contributors().count(), self.triangle().size)?;
+                self.pool(outcome, halt)?
+            }
+            Phase::Measuring(outcome) => {
+                self.stop_measuring();
+                Phase::Settled(outcome)
+            }
+            phase => phase,
+        };
+        Ok(())
+    }
+
+    /// Whether to give up the local start's rounds now.
+    fn is_pooling_early(&self) -> bool {
+        let consensus = self.consensus.as_ref();
+        matches!(self.phase, Phase::Refining { may_pool_early: true })
+            && consensus
+                .is_some_and(|local| self.study(local).local_start() == LocalStart::FailsAll)
     }
 
     fn note_absences(&mut self, absent: &[SiteId], round: u32) {
@@ -150,18 +113,16 @@ impl HeatAggregator {
     fn start_over(&mut self, halt: Halt) -> Result<(), Halted> {
         let sizes = self.contributors().map(|site| site.profile.size.effective_rows());
         let most_rows = sizes.fold(0.0, f64::max);
-        let is_left_out = |size: SampleSize| {
-            self.settings.edition().rules().leaves_out_dwarfed_sites
-                && !is_testable(size)
-                && DWARFED * size.effective_rows() <= most_rows
-        };
+        let leaves_out = self.settings.edition().rules().leaves_out_dwarfed_sites;
 
         let mut members = Vec::new();
-        for site in self.peers.iter_mut().filter_map(Peer::contributor_mut) {
+        for site in self.contributors_mut() {
+            let size = site.profile.size;
+            let is_dwarfed = !is_testable(size) && DWARFED * size.effective_rows() <= most_rows;
             site.missed_rounds.clear();
             site.opinion = Opinion::NotAsked;
             site.measuring = Measuring::NotAsked;
-            site.member = (!is_left_out(site.profile.size)).then_some(members.len());
+            site.member = (!(leaves_out && is_dwarfed)).then_some(members.len());
             members.extend(site.member.map(|_| site.as_member()));
         }
 
@@ -169,7 +130,7 @@ impl HeatAggregator {
         self.consensus =
             Some(Consensus::new(pool, self.settings.recipe(), self.settings.schedule(), halt)?);
         let may_pool_early =
-            self.settings.may_pool() && self.contributors().all(Contributor::can_lend);
+            self.settings.may_pool() && self.contributors().all(Contributor::offers_covariance);
         self.phase = Phase::Refining { may_pool_early };
         Ok(())
     }
@@ -177,17 +138,16 @@ impl HeatAggregator {
     fn end_rounds_if_due(&mut self, halt: Halt) -> Result<(), Halted> {
         let Some(consensus) = &self.consensus else { return Ok(()) };
         let reason = match consensus.iteration.stop_reason() {
+            Some(StopReason::NotContracting) => StopReason::NotContracting,
             _ if self.is_pooling_early() => StopReason::PooledStart,
             Some(reason) => reason,
             None => return Ok(()),
         };
 
         let outcome = self.local_outcome(consensus, reason, halt)?;
-        let has_borrower = self
-            .contributors()
-            .zip(&outcome.sites)
-            .any(|(site, it)| site.can_lend() && it.needs_pooling);
-        self.phase = if has_borrower { Phase::Lending(outcome) } else { Phase::Settled(outcome) };
+        let awaits_covariances = outcome.sites.iter().any(|site| site.route() == Route::CutShort);
+        self.phase =
+            if awaits_covariances { Phase::Pooling(outcome) } else { Phase::Settled(outcome) };
         Ok(())
     }
 }
@@ -234,7 +194,7 @@ impl Aggregator for HeatAggregator {
 
         let Some(consensus) = &self.consensus else { return Ok(None) };
         let outcome = match std::mem::replace(&mut self.phase, Phase::Opening) {
-            Phase::Lending(outcome) | Phase::Measuring(outcome) | Phase::Settled(outcome) => {
+            Phase::Pooling(outcome) | Phase::Measuring(outcome) | Phase::Settled(outcome) => {
                 outcome
             }
             Phase::Opening | Phase::Refining { .. } => self.local_outcome(

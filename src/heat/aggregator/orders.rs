@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use super::peer::{Contributor, Measuring, Opinion, Order, Peer};
+use super::decision::Opinion;
+use super::peer::{Contributor, Measuring, Order, Peer};
 use super::shares::Shares;
-use super::{HeatAggregator, Phase};
+use super::state::{HeatAggregator, Phase};
 use crate::combine::consensus::Standing;
 use crate::combine::evidence::is_testable;
 use crate::combine::iteration::Iteration;
@@ -23,7 +24,7 @@ pub(super) enum Duty<'a> {
         place: usize,
         review: Review,
     },
-    Lend,
+    SendCovariance,
     Measure,
     /// It still answers, so that it counts towards the quorum.
     Idle,
@@ -37,7 +38,8 @@ impl HeatAggregator {
             .map(|left| Shares::new(left, orders(), self.triangle(), self.least_reply));
 
         let allowance = shares.as_ref().map(|shares| shares.allowance);
-        let requests: Vec<_> = orders().into_par_iter().map(|it| it.into_wire(allowance)).collect();
+        let requests: Vec<_> =
+            orders().into_par_iter().map(|order| order.into_wire(allowance)).collect();
         Step::ask(context.sites().zip(requests))
             .policy(Policy::new().within_budget())
             .expecting_bytes(shares.map_or(0, |shares| shares.expected))
@@ -64,11 +66,9 @@ impl HeatAggregator {
                     review,
                 })
             }
-            Duty::Lend => site.profile.order(Task::Lend),
+            Duty::SendCovariance => site.profile.order(Task::SendCovariance),
             Duty::Measure | Duty::Idle => match &site.measuring {
-                Measuring::Due(yardstick) => {
-                    site.profile.order(Task::Measure(Cow::Borrowed(yardstick)))
-                }
+                Measuring::Due(start) => site.profile.order(Task::Measure(Cow::Borrowed(start))),
                 Measuring::NotAsked | Measuring::Done(_) => self.describe(),
             },
         }
@@ -85,7 +85,9 @@ impl HeatAggregator {
                     Standing::Apart(_) => Duty::Idle,
                 }
             }
-            (Phase::Lending(_), ..) if site.can_lend() && site.covariance.is_none() => Duty::Lend,
+            (Phase::Pooling(_), ..) if site.offers_covariance() && site.covariance.is_none() => {
+                Duty::SendCovariance
+            }
             _ if matches!(site.measuring, Measuring::Due(_)) => Duty::Measure,
             _ => Duty::Idle,
         }

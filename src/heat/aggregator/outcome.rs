@@ -1,103 +1,107 @@
-//! What each site would end with, and whether that will do.
+//! What the local start gives each site, and the facts about it from which `decision` takes the routes.
 
 use rayon::prelude::*;
 
-use super::HeatAggregator;
-use super::peer::{Contributor, Opinion};
-use crate::combine::Both;
-use crate::combine::apart::Cause;
-use crate::combine::consensus::{Consensus, Standing, Thresholded};
+use super::decision::{LocalStart, Membership, Opinion, Sharing, SiteFacts, Soundness, Study};
+use super::peer::Contributor;
+use super::state::{HeatAggregator, Outcome, SiteOutcome};
+use crate::combine::consensus::{Consensus, Thresholded};
 use crate::combine::evidence::is_testable;
 use crate::combine::shrinkage::Estimate;
-use crate::heat::messages::Finish;
 use crate::numeric::definite::{is_positive_definite, made_positive_definite};
-use crate::numeric::{Halt, Halted};
+use crate::numeric::{Halt, Halted, SampleSize};
+use crate::precision::likelihood::Ending;
 use crate::precision::misfit::is_nearly_singular;
 use crate::{Polish, SparseSymmetric, Start, StopReason};
 
-pub(super) struct Outcome {
-    /// For each site whose summary is in.
-    pub(super) sites: Vec<SiteOutcome>,
-    pub(super) common: SparseSymmetric,
-    pub(super) multipliers: Both,
-    pub(super) reason: StopReason,
-}
-
-pub(super) struct SiteOutcome {
-    pub(super) estimate: Thresholded,
-    pub(super) start: Start,
-    pub(super) cause_apart: Option<Cause>,
-    pub(super) finish: Finish,
-    /// Whether the local start has failed this site, and nothing has taken its place.
-    pub(super) needs_pooling: bool,
-}
-
 impl HeatAggregator {
+    /// The facts about the sites together, as they stand.
+    pub(super) fn study(&self, consensus: &Consensus) -> Study {
+        let iteration = &consensus.iteration;
+        let has_diverged_at_once = iteration.stop_reason() == Some(StopReason::NotContracting)
+            && iteration.result().number == 1;
+        Study {
+            start: if self.settings.may_pool() { self.settings.start() } else { Start::Local },
+            sites: self.contributors().count(),
+            variables: self.triangle().size,
+            typical_rows: self.mean_over_rows(|site| site.profile.size.effective_rows()),
+            objecting_share: self
+                .mean_over_rows(|site| f64::from(site.opinion == Opinion::Objects)),
+            deviation_share: consensus.heterogeneity(),
+            divergence: iteration
+                .changes
+                .last()
+                .filter(|_| has_diverged_at_once)
+                .map_or(0.0, |last| *last),
+        }
+    }
+
+    fn mean_over_rows(&self, value: impl Fn(&Contributor) -> f64) -> f64 {
+        let total: SampleSize = self.contributors().map(|site| site.profile.size).sum();
+        self.contributors().map(|site| site.profile.size.share_of(total) * value(site)).sum()
+    }
+
     pub(super) fn local_outcome(
         &self,
         consensus: &Consensus,
         reason: StopReason,
         halt: Halt,
     ) -> Result<Outcome, Halted> {
-        let estimate = &consensus.iteration.result().estimate;
-        let fails_all = self.settings.may_pool() && self.does_local_start_fail_all(reason);
-
-        let of_site = |site: &&Contributor| {
-            let estimate = thresholded(consensus, estimate, site, halt)?;
-            let cause_apart = site.member.and_then(|member| match &consensus.standings[member] {
-                Standing::Inside(_) => None,
-                Standing::Apart(cause) => Some(cause.clone()),
-            });
-            Ok(self.judge(site, estimate, cause_apart, fails_all))
-        };
+        let local_start = self.study(consensus).local_start();
         let contributors: Vec<&Contributor> = self.contributors().collect();
-        let sites: Vec<SiteOutcome> =
-            contributors.par_iter().map(of_site).collect::<Result<_, Halted>>()?;
+        let sites =
+            contributors.par_iter().map(|site| site_outcome(consensus, site, local_start, halt));
+        let sites: Vec<SiteOutcome> = sites.collect::<Result<_, Halted>>()?;
 
         // The common part is a mean of the sites' estimates, so it is valid if they all are.
-        let mut common = consensus.common(estimate);
-        let is_valid =
-            || sites.iter().all(|site| site.finish.is_valid) || is_positive_definite(&common);
-        if self.settings.polish() != Polish::Never && !is_valid() {
+        let mut common = consensus.common(&consensus.iteration.result().estimate);
+        let is_in_doubt = sites.iter().any(|site| site.facts.estimate == Soundness::Invalid);
+        if self.settings.polish() != Polish::Never && is_in_doubt && !is_positive_definite(&common)
+        {
             common = made_positive_definite(&common);
         }
 
-        Ok(Outcome {
-            sites,
-            common,
-            multipliers: consensus.iteration.shrinker.levels.multipliers,
-            reason,
-        })
+        let multipliers = consensus.iteration.shrinker.levels.multipliers;
+        Ok(Outcome { sites, common, multipliers, reason })
+    }
+}
+
+fn site_outcome(
+    consensus: &Consensus,
+    site: &Contributor,
+    local_start: LocalStart,
+    halt: Halt,
+) -> Result<SiteOutcome, Halted> {
+    let estimate = thresholded(consensus, &consensus.iteration.result().estimate, site, halt)?;
+    let cause_apart = site.member.and_then(|member| consensus.cause_apart(member));
+    let facts = SiteFacts {
+        local_start,
+        membership: match (site.member, &cause_apart) {
+            (None, _) => Membership::TooSmall,
+            (Some(_), Some(_)) => Membership::Apart,
+            (Some(_), None) => Membership::Inside,
+        },
+        estimate: soundness(&estimate.precision, site, local_start),
+        opinion: site.opinion,
+        covariance: if site.offers_covariance() { Sharing::Offered } else { Sharing::Withheld },
+    };
+    Ok(SiteOutcome { estimate, facts, cause_apart, ending: Ending::Converged })
+}
+
+/// The checks are costly, so each is made only where its answer can change the route.
+fn soundness(estimate: &SparseSymmetric, site: &Contributor, local_start: LocalStart) -> Soundness {
+    if local_start == LocalStart::FailsAll || !is_positive_definite(estimate) {
+        return Soundness::Invalid;
     }
 
-    fn judge(
-        &self,
-        site: &Contributor,
-        estimate: Thresholded,
-        cause_apart: Option<Cause>,
-        fails_all: bool,
-    ) -> SiteOutcome {
-        let is_valid = !fails_all && is_positive_definite(&estimate.precision);
-        let is_inflated = || {
-            let standard = site.marginals.as_ref().map(|it| estimate.precision.scaled(&it.spreads));
-            // A tiny site's own spreads are no measure of anything.
-            is_testable(site.profile.size)
-                && standard.is_some_and(|standard| is_nearly_singular(&standard, site.profile.size))
-        };
-        let needs_pooling = self.settings.may_pool()
-            && (!is_valid || site.opinion == Opinion::Objects || is_inflated());
-
-        // A site that could have had the pooled start must not go its own way once it has accepted.
-        let has_accepted =
-            site.opinion == Opinion::Accepts || (cause_apart.is_some() && self.settings.may_pool());
-        let is_final = site.can_lend()
-            && has_accepted
-            && !needs_pooling
-            && self.settings.polish() != Polish::Always;
-        let missed_pooling = needs_pooling && !site.can_lend();
-
-        let finish = Finish { is_final, is_valid, is_polished: false, missed_pooling };
-        SiteOutcome { estimate, start: Start::Local, cause_apart, finish, needs_pooling }
+    // A tiny site's own spreads are no measure of anything.
+    let size = site.profile.size;
+    let is_worth_checking = local_start == LocalStart::Trusted && is_testable(size);
+    match site.marginals.as_ref().filter(|_| is_worth_checking) {
+        Some(marginals) if is_nearly_singular(&estimate.scaled(&marginals.spreads), size) => {
+            Soundness::NearlySingular
+        }
+        _ => Soundness::Sound,
     }
 }
 

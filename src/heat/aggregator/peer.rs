@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::decision::Opinion;
 use crate::combine::pool::Member;
 use crate::combine::summary::Summary;
 use crate::heat::messages::{Coding, Report, Task};
@@ -9,9 +10,9 @@ use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Version};
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
-use crate::pooled::Lender;
+use crate::pooled::SiteCovariance;
 use crate::precision::moments::Covariance;
-use crate::precision::partials::Yardstick;
+use crate::precision::partials::SharedStart;
 use crate::{Encoding, Guarantee, Warning};
 
 /// How far a site has come. Each goes through these stages in order, and one that comes late is
@@ -51,16 +52,8 @@ pub(super) struct Contributor {
 /// Where a site's measurement from the pooled start stands.
 pub(super) enum Measuring {
     NotAsked,
-    Due(Yardstick),
+    Due(SharedStart),
     Done(Arc<Summary>),
-}
-
-/// What a site's rows said of the latest estimate that it reviewed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Opinion {
-    NotAsked,
-    Accepts,
-    Objects,
 }
 
 /// A task, and whom it is for.
@@ -124,10 +117,10 @@ impl Contributor {
         Member { size: self.profile.size, summary: Arc::clone(&self.summary) }
     }
 
-    /// `None` until its covariance is in.
-    pub(super) fn as_lender(&self, borrows: bool) -> Option<Lender<'_>> {
+    /// It is `None` until its covariance is in.
+    pub(super) fn covariance_for_pooling(&self, borrows: bool) -> Option<SiteCovariance<'_>> {
         let covariance = self.covariance.as_ref()?;
-        Some(Lender {
+        Some(SiteCovariance {
             size: self.profile.size,
             marginals: self.marginals.as_ref()?,
             covariance,
@@ -135,7 +128,7 @@ impl Contributor {
         })
     }
 
-    pub(super) fn can_lend(&self) -> bool {
+    pub(super) fn offers_covariance(&self) -> bool {
         self.profile.shares_covariance && self.marginals.is_some()
     }
 }

@@ -76,7 +76,7 @@ fn least_reply(order: &Order, triangle: Triangle) -> u64 {
     let scales = 5 * triangle.size;
     let bytes = match &order.task {
         Task::Refine { wanted, .. } => wanted.len() * 5 / 8,
-        Task::Lend => triangle.len(),
+        Task::SendCovariance => triangle.len(),
         _ => scales + triangle.len() / 10,
     };
     bytes as u64 + FIELD_BYTES + FRAME_OVERHEAD

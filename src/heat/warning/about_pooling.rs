@@ -2,14 +2,29 @@
 
 use super::{Concern, Warning};
 use crate::combine::apart::Cause;
+use crate::precision::likelihood::Ending;
 use crate::wording::list;
 
-pub(crate) fn refitted() -> Warning {
+pub(crate) fn polished() -> Warning {
     Warning::new(
         Concern::Polished,
-        "thresholding fitted the data poorly, so the estimate was polished: refitted to the site's \
+        "thresholding fitted the data poorly, so the estimate was polished: fitted by likelihood to the site's \
          covariance, blended with those of sites like it",
     )
+}
+
+/// Says so unless a likelihood fit converged.
+pub(crate) fn unsolved(ending: Ending) -> Option<Warning> {
+    let result = match ending {
+        Ending::Converged => return None,
+        Ending::CycleLimit => "the estimate is valid but may fit less well than it could",
+        Ending::Indefinite => "a dense matrix stands in for the sparse estimate",
+        Ending::Singular => "an estimate without any edge stands in",
+    };
+    let text = format!(
+        "the likelihood fit did not converge, so {result}; --drop columns that nearly copy others"
+    );
+    Some(Warning::new(Concern::NotConverged, text))
 }
 
 pub(crate) fn withheld() -> Warning {

@@ -19,6 +19,7 @@ use self::v2::coded;
 pub(crate) use self::v2::coded::{Sender, in_units, rounded};
 use super::messages::{self, Coding, Task};
 use super::plan::Plan;
+use super::route::Closing;
 use crate::numeric::SampleSize;
 use crate::numeric::triangle::Triangle;
 use crate::runtime::Context;
@@ -112,8 +113,8 @@ impl Request {
         match task {
             Task::Describe => Self::Describe(plan.into()),
             Task::Summarise => Self::Summarise(plan.into()),
-            Task::Lend => Self::Lend(plan.into()),
-            Task::Measure(yardstick) => Self::Measure(v2::Measure::new(plan, &yardstick)),
+            Task::SendCovariance => Self::Lend(plan.into()),
+            Task::Measure(start) => Self::Measure(v2::Measure::new(plan, &start)),
             Task::Refine { estimate, wanted, review } => {
                 let refine = v1::Refine::new(plan, &estimate, &wanted);
                 match version {
@@ -121,11 +122,11 @@ impl Request {
                     Version::Two => Self::Refine2(v2::Refine::new(refine, review)),
                 }
             }
-            Task::Conclude { estimate, finish, .. } => {
+            Task::Conclude { estimate, closing, .. } => {
                 let estimate = v1::Estimate::new(plan, &estimate);
                 match version {
                     Version::One => Self::Estimate(estimate),
-                    Version::Two => Self::Estimate2(v2::Estimate::new(estimate, finish)),
+                    Version::Two => Self::Estimate2(v2::Estimate::new(estimate, closing)),
                 }
             }
         }
@@ -137,15 +138,15 @@ impl Request {
         match task {
             Task::Describe => Self::Describe(plan.into()),
             Task::Summarise => Self::CodedSummarise(ask(plan)),
-            Task::Lend => Self::CodedLend(ask(plan)),
-            Task::Measure(yardstick) => {
-                Self::CodedMeasure(Box::new(coded::Measure::new(ask(plan), &yardstick)))
+            Task::SendCovariance => Self::CodedLend(ask(plan)),
+            Task::Measure(start) => {
+                Self::CodedMeasure(Box::new(coded::Measure::new(ask(plan), &start)))
             }
             Task::Refine { estimate, wanted, review } => {
                 Self::CodedRefine(coded::Refine::new(ask(plan), &estimate, &wanted, review, size))
             }
-            Task::Conclude { estimate, step, finish } => {
-                Self::CodedEstimate(coded::Estimate::new(plan, &estimate, step, finish))
+            Task::Conclude { estimate, step, closing } => {
+                Self::CodedEstimate(coded::Estimate::new(plan, &estimate, step, closing))
             }
         }
     }
@@ -156,15 +157,15 @@ impl Request {
         match self {
             Self::Describe(plan) => plain(plan, Task::Describe),
             Self::Summarise(plan) => plain(plan, Task::Summarise),
-            Self::Lend(plan) => plain(plan, Task::Lend),
+            Self::Lend(plan) => plain(plan, Task::SendCovariance),
             Self::Measure(measure) => measure.read(variables),
             Self::Refine(refine) => refine.read(variables, messages::Review::Skip),
             Self::Refine2(refine) => refine.read(variables),
-            Self::Estimate(estimate) => estimate.read(variables, messages::Finish::default()),
+            Self::Estimate(estimate) => estimate.read(variables, Closing::UNCHECKED),
             Self::Estimate2(estimate) => estimate.read(variables),
 
             Self::CodedSummarise(ask) => Ok(ask.with(Task::Summarise)),
-            Self::CodedLend(ask) => Ok(ask.with(Task::Lend)),
+            Self::CodedLend(ask) => Ok(ask.with(Task::SendCovariance)),
             Self::CodedRefine(refine) => refine.read(variables),
             Self::CodedMeasure(measure) => measure.read(variables),
             Self::CodedEstimate(estimate) => estimate.read(variables),

@@ -7,8 +7,9 @@ use proptest::prelude::*;
 use super::v1::Entries;
 use super::{Request, Sender, Version};
 use crate::combine::summary::Summary;
-use crate::heat::messages::{Coding, Description, Finish, Refined, Reply, Report, Review, Task};
+use crate::heat::messages::{Coding, Description, Refined, Reply, Report, Review, Task};
 use crate::heat::plan::Plan;
+use crate::heat::route::{Checked, Closing, Route};
 use crate::heat::settings::Edition;
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
@@ -16,7 +17,7 @@ use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::tests::seeded;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::precision::moments::{Covariance, Part};
-use crate::precision::partials::Yardstick;
+use crate::precision::partials::SharedStart;
 use crate::runtime::frame::Purpose;
 use crate::runtime::{Frame, Message};
 use crate::site::Folding;
@@ -44,7 +45,7 @@ fn requests(version: Version) -> Vec<Request> {
         ..plan.clone()
     };
     let matrix = SparseSymmetric::new(2, [(Entry::new(0, 0), 1.5), (Entry::new(1, 1), -0.5)]);
-    let finish = Finish { is_final: true, is_polished: true, ..Finish::default() };
+    let closing = Closing { route: Route::PooledPolished, checked: Checked::Fully };
     let request = |plan, task| Request::new(plan, task, version);
 
     let mut refine = request(
@@ -55,20 +56,20 @@ fn requests(version: Version) -> Vec<Request> {
         // A gap of more than one byte, which so small a matrix cannot have.
         refine.wanted = Entries::Gaps(vec![0, 300]);
     }
-    let yardstick = Yardstick {
+    let start = SharedStart {
         scales: vec![1.0, 2.0],
         forwards: matrix.clone(),
         backwards: SparseSymmetric::new(2, [(Entry::new(0, 1), 0.25)]),
         blend_values: SparseSymmetric::new(2, [(Entry::new(0, 1), 0.5)]),
     };
-    let added =
-        [Task::Lend, Task::Measure(Cow::Owned(yardstick))].map(|task| request(plan.clone(), task));
+    let added = [Task::SendCovariance, Task::Measure(Cow::Owned(start))]
+        .map(|task| request(plan.clone(), task));
     let added = added.into_iter().filter(|_| version >= Version::Two);
     let requests = [
         request(plan, Task::Describe),
         request(ranked, Task::Summarise),
         refine,
-        request(literal, Task::Conclude { estimate: Cow::Owned(matrix), step: None, finish }),
+        request(literal, Task::Conclude { estimate: Cow::Owned(matrix), step: None, closing }),
     ];
     requests.into_iter().chain(added).collect()
 }
@@ -181,7 +182,7 @@ pub(super) fn coded_messages() -> (Vec<Request>, Vec<super::Reply>) {
         triangle.entries().filter(|it| (it.column() - it.row()) % 5 == 0).collect();
     let matrix = SparseSymmetric::new(40, wanted.iter().map(|entry| (*entry, value(*entry))));
 
-    let yardstick = Yardstick {
+    let start = SharedStart {
         scales: vec![1.5; 40],
         forwards: matrix.clone(),
         backwards: matrix.clone(),
@@ -190,13 +191,13 @@ pub(super) fn coded_messages() -> (Vec<Request>, Vec<super::Reply>) {
     let closing = |step| Task::Conclude {
         estimate: Cow::Owned(matrix.clone()),
         step,
-        finish: Finish::default(),
+        closing: Closing::UNCHECKED,
     };
     let tasks = [
         Task::Summarise,
         Task::Refine { estimate: matrix.clone(), wanted: wanted.into(), review: Review::Also },
-        Task::Lend,
-        Task::Measure(Cow::Owned(yardstick)),
+        Task::SendCovariance,
+        Task::Measure(Cow::Owned(start)),
         closing(None),
         closing(Some(0.01)),
     ];

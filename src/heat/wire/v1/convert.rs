@@ -7,8 +7,9 @@ use super::{
     Polish, Problem, Refine, Split, Summary, Transform,
 };
 use crate::combine::summary;
-use crate::heat::messages::{self, Finish, Refined, Report, Request, Review, Task};
+use crate::heat::messages::{self, Refined, Report, Request, Review, Task};
 use crate::heat::plan;
+use crate::heat::route::Closing;
 use crate::heat::settings::Edition;
 use crate::heat::wire::Malformed;
 use crate::numeric::triangle::{Entry, Triangle};
@@ -140,9 +141,9 @@ impl Estimate {
         }
     }
 
-    pub(crate) fn read(self, size: usize, finish: Finish) -> Result<Request<'static>, Malformed> {
+    pub(crate) fn read(self, size: usize, closing: Closing) -> Result<Request<'static>, Malformed> {
         let estimate = Cow::Owned(self.estimate.read(size)?);
-        Ok(Request::plain(self.plan.into(), Task::Conclude { estimate, step: None, finish }))
+        Ok(Request::plain(self.plan.into(), Task::Conclude { estimate, step: None, closing }))
     }
 }
 

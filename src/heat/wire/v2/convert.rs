@@ -3,16 +3,17 @@
 use std::borrow::Cow;
 
 use super::{
-    Covariance, Description, Estimate, Marginals, Measure, Measured, Part, PrivateDescription,
-    Problem, Refine, Refined, Report, Review, Values, Warning, v1,
+    Covariance, Description, Estimate, Flags, Marginals, Measure, Measured, Part,
+    PrivateDescription, Problem, Refine, Refined, Report, Review, Values, Warning, v1,
 };
 use crate::combine::summary::Summary;
-use crate::heat::messages::{self, Finish, Reply, Request, Task};
+use crate::heat::messages::{self, Reply, Request, Task};
 use crate::heat::plan::Plan;
+use crate::heat::route::{Checked, Closing, Route};
 use crate::heat::wire::Malformed;
 use crate::numeric::{SampleSize, marginals};
 use crate::precision::moments;
-use crate::precision::partials::Yardstick;
+use crate::precision::partials::SharedStart;
 use crate::wording::spelled;
 use crate::{Concern, Guarantee};
 
@@ -46,15 +47,41 @@ impl Refine {
     }
 }
 
+impl From<Closing> for Flags {
+    fn from(Closing { route, checked }: Closing) -> Self {
+        Self {
+            is_final: checked == Checked::Fully,
+            is_valid: checked == Checked::Definite,
+            is_polished: route.is_polished(),
+            missed_pooling: route == Route::Withheld,
+        }
+    }
+}
+
+/// The flags tell apart only the routes that a site treats differently.
+impl From<Flags> for Closing {
+    fn from(flags: Flags) -> Self {
+        let route = match flags {
+            Flags { is_polished: true, .. } => Route::PooledPolished,
+            Flags { missed_pooling: true, .. } => Route::Withheld,
+            _ => Route::Local,
+        };
+        let checked = match flags {
+            Flags { is_final: true, .. } => Checked::Fully,
+            Flags { is_valid: true, .. } => Checked::Definite,
+            _ => Checked::Not,
+        };
+        Self { route, checked }
+    }
+}
+
 impl Estimate {
-    pub(crate) fn new(estimate: v1::Estimate, finish: Finish) -> Self {
-        let Finish { is_final, is_valid, is_polished, missed_pooling } = finish;
-        Self { estimate, is_final, is_valid, is_polished, missed_pooling }
+    pub(crate) fn new(estimate: v1::Estimate, closing: Closing) -> Self {
+        Self { estimate, flags: closing.into() }
     }
 
     pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
-        let Self { estimate, is_final, is_valid, is_polished, missed_pooling } = self;
-        estimate.read(size, Finish { is_final, is_valid, is_polished, missed_pooling })
+        self.estimate.read(size, self.flags.into())
     }
 }
 
@@ -187,13 +214,13 @@ impl From<Covariance> for moments::Covariance {
 }
 
 impl Measure {
-    pub(crate) fn new(plan: Plan, yardstick: &Yardstick) -> Self {
+    pub(crate) fn new(plan: Plan, start: &SharedStart) -> Self {
         let matrix = |matrix| v1::Matrix::new(matrix, plan.encoding, false);
         Self {
-            scales: yardstick.scales.clone(),
-            forwards: matrix(&yardstick.forwards),
-            backwards: matrix(&yardstick.backwards),
-            blend_values: matrix(&yardstick.blend_values),
+            scales: start.scales.clone(),
+            forwards: matrix(&start.forwards),
+            backwards: matrix(&start.backwards),
+            blend_values: matrix(&start.blend_values),
             plan: plan.into(),
         }
     }
@@ -205,13 +232,13 @@ impl Measure {
             return Err("the start's scales are of the wrong length or out of range");
         }
 
-        let yardstick = Yardstick {
+        let start = SharedStart {
             scales: self.scales,
             forwards: self.forwards.read(size)?,
             backwards: self.backwards.read(size)?,
             blend_values: self.blend_values.read(size)?,
         };
-        Ok(Request::plain(self.plan.into(), Task::Measure(Cow::Owned(yardstick))))
+        Ok(Request::plain(self.plan.into(), Task::Measure(Cow::Owned(start))))
     }
 }
 

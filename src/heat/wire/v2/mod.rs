@@ -24,6 +24,12 @@ enum Review {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Estimate {
     estimate: v1::Estimate,
+    flags: Flags,
+}
+
+/// What a site is told of its route. bincode writes them as if they were the message's own fields.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Flags {
     is_final: bool,
     is_valid: bool,
     is_polished: bool,

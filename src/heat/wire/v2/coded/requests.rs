@@ -7,13 +7,14 @@ use serde::{Deserialize, Serialize};
 use super::grid::{Gaps, Grid, Matrix};
 use super::integers::DAMAGED;
 use crate::SparseSymmetric;
-use crate::heat::messages::{self, Coding, Finish, Request, Task};
+use crate::heat::messages::{self, Coding, Request, Task};
 use crate::heat::plan::Plan;
-use crate::heat::wire::v2::Review;
+use crate::heat::route::Closing;
+use crate::heat::wire::v2::{Flags, Review};
 use crate::heat::wire::{Malformed, v1};
 use crate::numeric::SampleSize;
 use crate::numeric::triangle::Entry;
-use crate::precision::partials::Yardstick;
+use crate::precision::partials::SharedStart;
 
 /// In a site's standard errors. The error of an estimate that is debiased enters at second order.
 const START_WIDTH: f64 = 0.05;
@@ -91,24 +92,24 @@ pub(crate) struct Measure {
 }
 
 impl Measure {
-    pub(crate) fn new(ask: Ask, yardstick: &Yardstick) -> Self {
+    pub(crate) fn new(ask: Ask, start: &SharedStart) -> Self {
         Self {
             ask,
-            scales: yardstick.scales.iter().map(|scale| *scale as f32).collect(),
-            forwards: Matrix::new(&yardstick.forwards, YARDSTICK_STEP),
-            backwards: Matrix::new(&yardstick.backwards, YARDSTICK_STEP),
-            blend_values: Matrix::new(&yardstick.blend_values, YARDSTICK_STEP),
+            scales: start.scales.iter().map(|scale| *scale as f32).collect(),
+            forwards: Matrix::new(&start.forwards, YARDSTICK_STEP),
+            backwards: Matrix::new(&start.backwards, YARDSTICK_STEP),
+            blend_values: Matrix::new(&start.blend_values, YARDSTICK_STEP),
         }
     }
 
     pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
-        let yardstick = Yardstick {
+        let start = SharedStart {
             scales: widened(&self.scales, size)?,
             forwards: self.forwards.read(size)?,
             backwards: self.backwards.read(size)?,
             blend_values: self.blend_values.read(size)?,
         };
-        Ok(self.ask.with(Task::Measure(Cow::Owned(yardstick))))
+        Ok(self.ask.with(Task::Measure(Cow::Owned(start))))
     }
 }
 
@@ -116,10 +117,7 @@ impl Measure {
 pub(crate) struct Estimate {
     plan: v1::Plan,
     matrix: Final,
-    is_final: bool,
-    is_valid: bool,
-    is_polished: bool,
-    missed_pooling: bool,
+    flags: Flags,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -176,19 +174,17 @@ impl Estimate {
         plan: Plan,
         matrix: &SparseSymmetric,
         step: Option<f64>,
-        finish: Finish,
+        closing: Closing,
     ) -> Self {
-        let Finish { is_final, is_valid, is_polished, missed_pooling } = finish;
         let matrix = Final::new(matrix, step);
-        Self { plan: plan.into(), matrix, is_final, is_valid, is_polished, missed_pooling }
+        Self { plan: plan.into(), matrix, flags: closing.into() }
     }
 
     pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
-        let Self { plan, matrix, is_final, is_valid, is_polished, missed_pooling } = self;
+        let Self { plan, matrix, flags } = self;
         let (estimate, step) = matrix.read(size)?;
         let estimate = Cow::Owned(estimate);
-        let finish = Finish { is_final, is_valid, is_polished, missed_pooling };
-        Ok(Request::plain(plan.into(), Task::Conclude { estimate, step, finish }))
+        Ok(Request::plain(plan.into(), Task::Conclude { estimate, step, closing: flags.into() }))
     }
 }
 

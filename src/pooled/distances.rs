@@ -7,7 +7,7 @@ use ndarray::{Array2, ArrayRef2};
 use ndarray_linalg::{CholeskyInto, Diag, SolveTriangularInto, UPLO};
 use rayon::prelude::*;
 
-use super::lenders::Parts;
+use super::inputs::ScaledSite;
 use crate::numeric::dense::{packed, unpacked};
 use crate::numeric::products::{par_rows, product};
 use crate::numeric::ranks::median;
@@ -18,7 +18,7 @@ use crate::numeric::{Halt, Halted, SampleSize, blas};
 const RIDGE: f64 = 0.3;
 const LEAST_RIDGE: f64 = 1e-3;
 
-pub(super) struct Geometry {
+pub(super) struct Distances {
     /// The inner products of the sites' covariances about the pooled one.
     pub(super) products: Array2<f64>,
     /// Each covariance's expected squared error.
@@ -29,9 +29,13 @@ pub(super) struct Geometry {
     pub(super) noise_factor: f64,
 }
 
-impl Geometry {
-    pub(super) fn new(sites: &[Parts], triangle: Triangle, halt: Halt) -> Result<Self, Halted> {
-        let total: SampleSize = sites.iter().map(Parts::size).sum();
+impl Distances {
+    pub(super) fn new(
+        sites: &[ScaledSite],
+        triangle: Triangle,
+        halt: Halt,
+    ) -> Result<Self, Halted> {
+        let total: SampleSize = sites.iter().map(ScaledSite::size).sum();
         let all_parts = sites.iter().flat_map(|site| &site.parts);
         let pooled =
             combination(triangle, all_parts.map(|it| (it.size.share_of(total), &it.values[..])));
@@ -48,7 +52,7 @@ impl Geometry {
             inner_products(&whitener.stack(sites, halt, |site| error_draw(site, triangle))?, halt)?;
         let gaussian = whitener.gaussian_noise(&pooled, halt)?;
         let noise_factor = noise_factor(sites, &errors, gaussian);
-        let noise = |(site, measured): (&Parts, &f64)| match *measured > 0.0 {
+        let noise = |(site, measured): (&ScaledSite, &f64)| match *measured > 0.0 {
             true => *measured,
             false => noise_factor * gaussian / site.size().effective_rows(),
         };
@@ -71,7 +75,7 @@ fn combination<'a>(triangle: Triangle, terms: impl Iterator<Item = (f64, &'a [f6
 }
 
 /// The halves' difference, scaled to have the distribution of the whole's error.
-fn error_draw(site: &Parts, triangle: Triangle) -> Option<Vec<f64>> {
+fn error_draw(site: &ScaledSite, triangle: Triangle) -> Option<Vec<f64>> {
     let [first, second] = &site.parts[..] else { return None };
     let factor =
         (first.size.share_of(site.size()) * second.size.share_of(site.size()) * site.unseen_noise)
@@ -86,7 +90,7 @@ fn inner_products(rows: &Array2<f32>, halt: Halt) -> Result<Array2<f64>, Halted>
     Ok(product(rows.view(), rows.view(), halt)?.mapv(f64::from))
 }
 
-fn noise_factor(sites: &[Parts], errors: &ArrayRef2<f64>, gaussian: f64) -> f64 {
+fn noise_factor(sites: &[ScaledSite], errors: &ArrayRef2<f64>, gaussian: f64) -> f64 {
     let measured = sites.iter().zip(errors.diag()).filter(|(_, error)| **error > 0.0);
     let per_row = measured.map(|(site, error)| error * site.size().effective_rows());
     (median(per_row) / gaussian).max(1.0)
@@ -134,9 +138,9 @@ impl Whitener {
     /// A row for each site's whitened matrix, or zeros, whose inner products are the matrices'.
     fn stack(
         &self,
-        sites: &[Parts],
+        sites: &[ScaledSite],
         halt: Halt,
-        matrix_of: impl Fn(&Parts) -> Option<Vec<f64>> + Sync,
+        matrix_of: impl Fn(&ScaledSite) -> Option<Vec<f64>> + Sync,
     ) -> Result<Array2<f32>, Halted> {
         let mut rows = Array2::zeros((sites.len(), self.triangle.len()));
         par_rows(&mut rows).zip(sites).try_for_each(|(out, site)| {

@@ -6,7 +6,7 @@
 use ndarray::{Array1, Array2, Axis};
 use ndarray_linalg::{Eigh, UPLO};
 
-use super::metric::Geometry;
+use super::distances::Distances;
 use crate::numeric::{SampleSize, blas};
 
 /// In standard errors, the least sign of a real difference that is acted on.
@@ -17,22 +17,22 @@ const MOST_MOVES: usize = 2000;
 
 /// The sites' real differences, as inner products: a part that each site has alone, and patterns
 /// that set groups of sites against each other.
-pub(super) struct Kinship {
+pub(super) struct BlendWeights {
     noises: Vec<f64>,
     own_differences: Vec<f64>,
     patterns: Option<Array2<f64>>,
 }
 
-impl Kinship {
-    pub(super) fn new(geometry: &Geometry, sizes: &[SampleSize]) -> Self {
+impl BlendWeights {
+    pub(super) fn new(distances: &Distances, sizes: &[SampleSize]) -> Self {
         let count = sizes.len();
-        let roots: Array1<f64> = geometry.noises.iter().map(|noise| noise.sqrt()).collect();
-        let (excesses, directions) = spectrum(geometry, &roots).unwrap_or_default();
+        let roots: Array1<f64> = distances.noises.iter().map(|noise| noise.sqrt()).collect();
+        let (excesses, directions) = spectrum(distances, &roots).unwrap_or_default();
 
         // Chance alone spreads the eigenvalues this far about their mean.
-        let chance_spread = 2.0 * geometry.chance_cosine * ((count as f64).sqrt() + 1.0);
+        let chance_spread = 2.0 * distances.chance_cosine * ((count as f64).sqrt() + 1.0);
         let (bulk, bulk_mean) = bulk_of(&excesses, chance_spread);
-        let bulk_error = 2.0 * geometry.chance_cosine / (bulk.max(1) as f64).sqrt();
+        let bulk_error = 2.0 * distances.chance_cosine / (bulk.max(1) as f64).sqrt();
         let alone = if bulk_mean > CERTAIN * bulk_error { bulk_mean } else { 0.0 };
 
         let patterns = (bulk < excesses.len()).then(|| {
@@ -46,7 +46,7 @@ impl Kinship {
         // Between sites that are alike, noise differs by chance, and size is the better guide.
         let noises = match patterns.is_none() && alone == 0.0 {
             true => sizes.iter().map(|size| size.effective_rows().recip()).collect(),
-            false => geometry.noises.clone(),
+            false => distances.noises.clone(),
         };
         let own_differences = noises.iter().map(|noise| alone * noise).collect();
         Self { noises, own_differences, patterns }
@@ -85,17 +85,17 @@ impl Kinship {
         costs: &[f64],
         weights: &mut [f64],
     ) {
-        let lenders: Vec<usize> =
-            (0..costs.len()).filter(|lender| costs[*lender].is_finite()).collect();
+        let sources: Vec<usize> =
+            (0..costs.len()).filter(|source| costs[*source].is_finite()).collect();
         let mut pulls = blas::call(|| patterns.dot(&ndarray::aview1(weights))) - patterns.row(site);
         pulls[site] -= self.own_differences[site];
 
         for _ in 0..MOST_MOVES {
-            let slope = |lender: usize| pulls[lender] + costs[lender] * weights[lender];
+            let slope = |source: usize| pulls[source] + costs[source] * weights[source];
             let by_slope = |a: &usize, b: &usize| slope(*a).total_cmp(&slope(*b));
-            let to = lenders.iter().copied().min_by(by_slope);
+            let to = sources.iter().copied().min_by(by_slope);
             let from =
-                lenders.iter().copied().filter(|lender| weights[*lender] > 0.0).max_by(by_slope);
+                sources.iter().copied().filter(|source| weights[*source] > 0.0).max_by(by_slope);
             let Some((to, from)) = to.zip(from) else { return };
 
             let apart = patterns[[to, to]] + patterns[[from, from]] - 2.0 * patterns[[to, from]];
@@ -115,9 +115,9 @@ impl Kinship {
 
 /// In units of the noise and about the sites' mean, how far each direction's spread exceeds the
 /// noise, in rising order, with the directions as columns.
-fn spectrum(geometry: &Geometry, roots: &Array1<f64>) -> Option<(Vec<f64>, Array2<f64>)> {
+fn spectrum(distances: &Distances, roots: &Array1<f64>) -> Option<(Vec<f64>, Array2<f64>)> {
     let count = roots.len();
-    let scaled = &geometry.products / roots / roots.view().insert_axis(Axis(1));
+    let scaled = &distances.products / roots / roots.view().insert_axis(Axis(1));
     if count < 2 || !scaled.iter().all(|value| value.is_finite()) {
         return None;
     }

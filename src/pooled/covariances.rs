@@ -3,45 +3,18 @@
 use ndarray::{Array2, ArrayView1};
 use rayon::prelude::*;
 
-use super::kinship::Kinship;
-use super::metric::Geometry;
+use super::distances::Distances;
+use super::inputs::{ScaledPart, ScaledSite, SiteCovariance};
 use super::units::Units;
+use super::weights::BlendWeights;
 use crate::numeric::dense::unpacked;
 use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
-use crate::precision::moments::Covariance;
 
 /// A variance's squared relative error from heavy tails: what is let pass, and how many times the rest is added.
 const HARMLESS_DOUBT: f64 = 0.04;
 const CAUTION: f64 = 4.0;
-
-/// A site whose covariance is in.
-pub(crate) struct Lender<'a> {
-    pub(crate) size: SampleSize,
-    pub(crate) marginals: &'a Marginals,
-    pub(crate) covariance: &'a Covariance,
-    /// Whether it wants an estimate, or only lends.
-    pub(crate) borrows: bool,
-}
-
-/// A packed covariance on the common scale.
-pub(super) struct Scatter {
-    pub(super) values: Vec<f64>,
-    pub(super) size: SampleSize,
-}
-
-/// One site's parts; a lone part is the whole.
-pub(super) struct Parts {
-    pub(super) parts: Vec<Scatter>,
-    pub(super) unseen_noise: f64,
-}
-
-impl Parts {
-    pub(super) fn size(&self) -> SampleSize {
-        self.parts.iter().map(|part| part.size).sum()
-    }
-}
 
 /// A part that a trial is scored on, and must not learn from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,15 +25,15 @@ pub(super) struct HeldOut {
 
 /// What a blend is for.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Purpose {
+pub(super) enum BlendUse {
     Tests,
     Likelihood,
     Thresholding,
 }
 
-impl Purpose {
+impl BlendUse {
     /// The sparser an estimate, the more of a covariance's noise it shrugs off, and the less it borrows.
-    fn noise_felt(self) -> f64 {
+    fn noise_share(self) -> f64 {
         match self {
             Self::Tests => 1.0,
             Self::Likelihood => 0.5,
@@ -74,41 +47,41 @@ pub(super) struct Blend {
     pub(super) size: SampleSize,
 }
 
-pub(super) struct Lenders {
+pub(super) struct Covariances {
     pub(super) triangle: Triangle,
     pub(super) units: Units,
-    sites: Vec<Parts>,
+    sites: Vec<ScaledSite>,
     /// For each site, the variance of each variable's variance beyond that of Gaussian rows.
     tail_noises: Vec<Vec<f64>>,
     effective_rows: Vec<f64>,
-    kinship: Kinship,
+    blend_weights: BlendWeights,
     /// How many times noisier the covariances are than those of Gaussian rows.
     pub(super) noise_factor: f64,
 }
 
-impl Lenders {
-    pub(super) fn new(lenders: &[Lender], units: Units, halt: Halt) -> Result<Self, Halted> {
+impl Covariances {
+    pub(super) fn new(sent: &[SiteCovariance], units: Units, halt: Halt) -> Result<Self, Halted> {
         let triangle = Triangle { size: units.common.len() };
         let on_common_scale =
-            |(site, lender): (usize, &Lender)| rescaled(lender, &units.of_site(site), triangle);
-        let sites: Vec<Parts> = lenders.par_iter().enumerate().map(on_common_scale).collect();
+            |(site, own): (usize, &SiteCovariance)| rescaled(own, &units.of_site(site), triangle);
+        let sites: Vec<ScaledSite> = sent.par_iter().enumerate().map(on_common_scale).collect();
 
         let tail_noise =
-            |(site, lender): (usize, &Lender)| tail_noise(lender, &units.of_site(site));
-        let tail_noises = lenders.iter().enumerate().map(tail_noise).collect();
+            |(site, own): (usize, &SiteCovariance)| tail_noise(own, &units.of_site(site));
+        let tail_noises = sent.iter().enumerate().map(tail_noise).collect();
 
-        let geometry = Geometry::new(&sites, triangle, halt)?;
-        let sizes: Vec<SampleSize> = sites.iter().map(Parts::size).collect();
-        let kinship = Kinship::new(&geometry, &sizes);
-        let effective_rows = lenders.iter().map(|lender| lender.size.effective_rows()).collect();
+        let distances = Distances::new(&sites, triangle, halt)?;
+        let sizes: Vec<SampleSize> = sites.iter().map(ScaledSite::size).collect();
+        let blend_weights = BlendWeights::new(&distances, &sizes);
+        let effective_rows = sent.iter().map(|own| own.size.effective_rows()).collect();
         Ok(Self {
             effective_rows,
             triangle,
             tail_noises,
             units,
             sites,
-            kinship,
-            noise_factor: geometry.noise_factor,
+            blend_weights,
+            noise_factor: distances.noise_factor,
         })
     }
 
@@ -118,11 +91,15 @@ impl Lenders {
 
     /// Whether every site's blend is the same.
     pub(super) fn are_alike(&self) -> bool {
-        self.kinship.are_alike()
+        self.blend_weights.are_alike()
     }
 
     /// The parts of a site that may be learnt from.
-    fn training(&self, site: usize, held_out: Option<HeldOut>) -> impl Iterator<Item = &Scatter> {
+    fn training(
+        &self,
+        site: usize,
+        held_out: Option<HeldOut>,
+    ) -> impl Iterator<Item = &ScaledPart> {
         let parts = self.sites[site].parts.iter().enumerate();
         parts
             .filter(move |(part, _)| held_out != Some(HeldOut { site, part: *part }))
@@ -147,11 +124,11 @@ impl Lenders {
         &self,
         site: usize,
         held_out: Option<HeldOut>,
-        purpose: Purpose,
+        blend_use: BlendUse,
     ) -> Vec<f64> {
-        let noise_factor = |site: usize| purpose.noise_felt() / self.share_left(site, held_out);
+        let noise_factor = |site: usize| blend_use.noise_share() / self.share_left(site, held_out);
         let noise_factors: Vec<f64> = (0..self.count()).map(noise_factor).collect();
-        self.kinship.weights(site, &noise_factors)
+        self.blend_weights.weights(site, &noise_factors)
     }
 
     pub(super) fn blend(&self, weights: &[f64], held_out: Option<HeldOut>) -> Blend {
@@ -233,24 +210,24 @@ fn unexplained_shares(covariance: &Array2<f64>) -> Vec<f64> {
     covariance.rows().into_iter().enumerate().map(of_variable).collect()
 }
 
-fn tail_noise(lender: &Lender, units: &[f64]) -> Vec<f64> {
-    let Marginals { spreads, kurtoses } = lender.marginals;
+fn tail_noise(own: &SiteCovariance, units: &[f64]) -> Vec<f64> {
+    let Marginals { spreads, kurtoses } = own.marginals;
     let of_variable = |((spread, kurtosis), unit): ((&f64, &f64), &f64)| {
         (spread / unit).powi(4) * (kurtosis - GAUSSIAN_KURTOSIS).max(0.0)
-            / lender.size.effective_rows()
+            / own.size.effective_rows()
     };
     spreads.iter().zip(kurtoses).zip(units).map(of_variable).collect()
 }
 
-fn rescaled(lender: &Lender, units: &[f64], triangle: Triangle) -> Parts {
+fn rescaled(own: &SiteCovariance, units: &[f64], triangle: Triangle) -> ScaledSite {
     let spreads: Vec<f64> =
-        lender.marginals.spreads.iter().zip(units).map(|(own, unit)| own / unit).collect();
-    let parts = lender.covariance.parts.iter().map(|part| {
+        own.marginals.spreads.iter().zip(units).map(|(own, unit)| own / unit).collect();
+    let parts = own.covariance.parts.iter().map(|part| {
         let values = part.values.iter(triangle.len()).zip(triangle.entries());
         let values = values.map(|(value, entry)| value * entry.product(&spreads)).collect();
-        Scatter { values, size: part.size }
+        ScaledPart { values, size: part.size }
     });
-    Parts { parts: parts.collect(), unseen_noise: lender.covariance.unseen_noise }
+    ScaledSite { parts: parts.collect(), unseen_noise: own.covariance.unseen_noise }
 }
 
 #[cfg(test)]

@@ -1,0 +1,207 @@
+//! Which route each site takes. This is the only place that decides it, and it reads nothing but the
+//! facts that it is given.
+//!
+//! First the study as a whole shows whether sites' own starts can be trusted ([`Study::local_start`]).
+//! Then each site's facts give its route ([`SiteFacts::route`]).
+
+use crate::heat::route::{Checked, Closing, Route};
+use crate::numeric::SampleSize;
+use crate::pooled::PooledForm;
+use crate::{Polish, Start};
+
+/// Sites with fewer rows than this, times log p, gain from pooling if they are alike.
+const SMALL: f64 = 25.0;
+/// Sites are alike if their deviations hold less than this share of the edges.
+const ALIKE: f64 = 0.05;
+/// Rounds that fail to contract at once, and move by more than this many standard errors, tell of a
+/// serious bias in the start.
+const DIVERGENCE: f64 = 0.25;
+/// When sites with this share of the rows object, it is the kind of data that is at fault. It is
+/// clear of a third, so that one of three like-sized sites does not decide for the others.
+const OBJECTING_SHARE: f64 = 0.37;
+
+/// What is known about the sites together.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Study {
+    /// It is `Local` too where other settings rule the pooled start out.
+    pub(super) start: Start,
+    pub(super) sites: usize,
+    pub(super) variables: usize,
+    /// The effective rows of the site that a row taken at random is at.
+    pub(super) typical_rows: f64,
+    /// The share of the rows at sites that object to their estimates.
+    pub(super) objecting_share: f64,
+    /// The deviations' share of the squared partial correlations.
+    pub(super) deviation_share: f64,
+    /// How far the last round moved the estimate, if the rounds diverged from the first on.
+    pub(super) divergence: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum LocalStart {
+    /// The settings allow no other.
+    Required,
+    /// Each site's own estimate decides.
+    Trusted,
+    FailsAll,
+}
+
+impl Study {
+    pub(super) fn local_start(&self) -> LocalStart {
+        // Tiny sites start too poorly for rounds to make up, or even to show whether they are alike.
+        let are_tiny = self.typical_rows < SampleSize::enough_for(self.variables).effective_rows();
+        let are_small = self.typical_rows < SMALL * (self.variables as f64).ln();
+        let lack_rows = are_tiny || (are_small && self.deviation_share < ALIKE);
+
+        match self.start {
+            Start::Local => LocalStart::Required,
+            Start::Pooled => LocalStart::FailsAll,
+            Start::Auto if lack_rows && self.sites > 1 => LocalStart::FailsAll,
+            Start::Auto if self.objecting_share >= OBJECTING_SHARE => LocalStart::FailsAll,
+            Start::Auto if self.divergence > DIVERGENCE => LocalStart::FailsAll,
+            Start::Auto => LocalStart::Trusted,
+        }
+    }
+}
+
+/// What is known about one site once the local start has ended.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct SiteFacts {
+    pub(super) local_start: LocalStart,
+    pub(super) membership: Membership,
+    pub(super) estimate: Soundness,
+    pub(super) opinion: Opinion,
+    pub(super) covariance: Sharing,
+}
+
+/// A site's part in the local start's common part.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Membership {
+    Inside,
+    Apart,
+    TooSmall,
+}
+
+/// What the aggregator sees in a site's estimate from the local start.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Soundness {
+    Sound,
+    NearlySingular,
+    /// It is not positive definite, or was not worth checking.
+    Invalid,
+}
+
+/// What a site's rows said of the latest estimate that it reviewed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Opinion {
+    NotAsked,
+    Accepts,
+    Objects,
+}
+
+/// What has become of a site's covariance.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sharing {
+    Withheld,
+    Offered,
+    /// It came, and the pooled start gave the site an estimate of this form.
+    Pooled(PooledForm),
+}
+
+impl SiteFacts {
+    pub(super) fn route(&self) -> Route {
+        let has_failed = match self.local_start {
+            LocalStart::Required => false,
+            LocalStart::Trusted => {
+                self.estimate != Soundness::Sound || self.opinion == Opinion::Objects
+            }
+            LocalStart::FailsAll => true,
+        };
+
+        match (self.covariance, self.membership) {
+            (Sharing::Pooled(PooledForm::Thresholded), _) => Route::PooledThresholded,
+            (Sharing::Pooled(PooledForm::Polished), _) => Route::PooledPolished,
+            (Sharing::Pooled(PooledForm::WithFactors), _) => Route::PooledWithFactors,
+            (Sharing::Withheld, _) if has_failed => Route::Withheld,
+            // This is what makes the aggregator ask for covariances.
+            (Sharing::Offered, _) if has_failed => Route::CutShort,
+            (_, Membership::Inside) => Route::Local,
+            (_, Membership::Apart) => Route::SetApart,
+            (_, Membership::TooSmall) => Route::CommonPart,
+        }
+    }
+
+    /// The route, and which checks the site can skip.
+    pub(super) fn closing(&self, polish: Polish) -> Closing {
+        let route = self.route();
+        // A site that could have had the pooled start must not go its own way once it has accepted.
+        let has_accepted = self.local_start == LocalStart::Trusted
+            && self.covariance == Sharing::Offered
+            && (self.opinion == Opinion::Accepts || route == Route::SetApart);
+
+        let checked = match route.start() {
+            Start::Pooled if polish == Polish::Never => Checked::Not,
+            Start::Pooled => Checked::Fully,
+            _ if self.estimate == Soundness::Invalid => Checked::Not,
+            _ if has_accepted && !route.lacks_pooled_start() && polish != Polish::Always => {
+                Checked::Fully
+            }
+            _ => Checked::Definite,
+        };
+        Closing { route, checked }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{LocalStart::*, Membership::*, Opinion::*, Sharing::*, Soundness::*, *};
+
+    #[test]
+    #[rustfmt::skip]
+    fn when_the_local_start_fails_all() {
+        // With 100 variables, 12 log p is 56 rows and 25 log p is 115.
+        let table = [
+            // start        sites  rows   objecting  deviations  divergence
+            (Start::Auto,   5,     400.0, 0.0,       0.3,        0.0,  Trusted),
+            (Start::Auto,   5,     50.0,  0.0,       0.3,        0.0,  FailsAll),
+            (Start::Auto,   1,     50.0,  0.0,       0.0,        0.0,  Trusted),
+            (Start::Auto,   5,     100.0, 0.0,       0.3,        0.0,  Trusted),
+            (Start::Auto,   5,     100.0, 0.0,       0.01,       0.0,  FailsAll),
+            (Start::Auto,   3,     400.0, 0.34,      0.3,        0.0,  Trusted),
+            (Start::Auto,   5,     400.0, 0.4,       0.3,        0.0,  FailsAll),
+            (Start::Auto,   5,     400.0, 0.0,       0.3,        0.5,  FailsAll),
+            (Start::Local,  5,     50.0,  1.0,       0.0,        0.5,  Required),
+            (Start::Pooled, 5,     400.0, 0.0,       0.3,        0.0,  FailsAll),
+        ];
+        for (start, sites, typical_rows, objecting_share, deviation_share, divergence, expected) in table {
+            let study = Study { start, sites, variables: 100, typical_rows, objecting_share, deviation_share, divergence };
+            assert_eq!(study.local_start(), expected, "{study:?}");
+        }
+    }
+
+    #[test]
+    #[rustfmt::skip]
+    fn each_sites_route_and_what_it_need_not_check() {
+        let [thresholded, polished, with_factors] =
+            [PooledForm::Thresholded, PooledForm::Polished, PooledForm::WithFactors].map(Pooled);
+        let table = [
+            (Trusted,  Inside,   Sound,          Accepts,  Offered,      Route::Local,             Checked::Fully),
+            (Trusted,  Inside,   Sound,          NotAsked, Offered,      Route::Local,             Checked::Definite),
+            (Trusted,  Inside,   Sound,          Accepts,  Withheld,     Route::Local,             Checked::Definite),
+            (Trusted,  Apart,    Sound,          NotAsked, Offered,      Route::SetApart,          Checked::Fully),
+            (Trusted,  TooSmall, Sound,          NotAsked, Offered,      Route::CommonPart,        Checked::Definite),
+            (Trusted,  Inside,   Sound,          Objects,  Withheld,     Route::Withheld,          Checked::Definite),
+            (Trusted,  Inside,   NearlySingular, Accepts,  Offered,      Route::CutShort,          Checked::Definite),
+            (Trusted,  Apart,    Invalid,        NotAsked, polished,     Route::PooledPolished,    Checked::Fully),
+            (Required, Inside,   Invalid,        NotAsked, Offered,      Route::Local,             Checked::Not),
+            (FailsAll, Inside,   Invalid,        Accepts,  Offered,      Route::CutShort,          Checked::Not),
+            (FailsAll, Inside,   Invalid,        Accepts,  Withheld,     Route::Withheld,          Checked::Not),
+            (FailsAll, TooSmall, Invalid,        NotAsked, thresholded,  Route::PooledThresholded, Checked::Fully),
+            (FailsAll, Inside,   Invalid,        Objects,  with_factors, Route::PooledWithFactors, Checked::Fully),
+        ];
+        for (local_start, membership, estimate, opinion, covariance, route, checked) in table {
+            let facts = SiteFacts { local_start, membership, estimate, opinion, covariance };
+            assert_eq!(facts.closing(Polish::Auto), Closing { route, checked }, "{facts:?}");
+        }
+    }
+}
