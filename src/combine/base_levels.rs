@@ -1,4 +1,8 @@
-//! The paper's two levels for each entry, at multiplier 1.
+//! The paper's two threshold levels for each entry, before they are tuned.
+//!
+//! With v̂ the entry's variances across sites and N the effective rows of all sites, the level for
+//! the common part is λ₁ = 2 √(‖v̂‖_{1,w} log p / N), and that for the deviations is λ₂ = √((‖v̂‖₁
+//! + 2√2 ‖v̂‖₂ √(log p) + 4 ‖v̂‖_∞ log p) / N). `levels` multiplies them by c₁ and c₂.
 
 use super::Both;
 use super::pool::{Pool, VarianceNorms};
@@ -19,6 +23,7 @@ pub(super) struct BaseLevels {
     assumed_factors: Option<Vec<f64>>,
     sites: f64,
     log_variables: f64,
+    /// This is 1/N.
     per_row: f64,
 }
 
@@ -59,6 +64,8 @@ impl BaseLevels {
         Both { common: common.collect(), deviation: deviation.collect() }
     }
 
+    /// The norms that a row would have if every site had the assumed variances, or `None` if the
+    /// levels are adaptive.
     fn assumed_norms(&self, row: usize) -> Option<VarianceNorms> {
         let factors = self.assumed_factors.as_ref()?;
         let variances: Vec<f64> = factors[row..].iter().map(|other| factors[row] * other).collect();

@@ -1,4 +1,8 @@
-//! The one rule for what the sites have in common, which levels and thresholds both follow.
+//! The weighted mean of the sites' values at each entry, and their spread about it.
+//!
+//! The mean is thresholded into the common part, and the spread ‖x‖_{2,w} decides whether the
+//! deviations are kept. Tuning and thresholding both take them from here, so that the levels are
+//! tuned for the statistics to which they are applied.
 
 /// For a block of entries, the sites' centre and how far they lie from it.
 pub(super) struct Centre {

@@ -1,4 +1,8 @@
 //! The aggregator's estimates, round by round, for one set of sites.
+//!
+//! Round 1 thresholds the sites' summaries, which is HEAT. Each later round of IteHEAT moves the
+//! sites' debiased values towards their new ones, and thresholds them at the same levels. Earlier
+//! rounds are kept, because the stopping rule trusts a round only once the next has moved less.
 
 use super::levels::Recipe;
 use super::pool::Pool;
@@ -7,7 +11,8 @@ use super::stopping::{StopReason, is_promising, last_good_round, reason_to_stop}
 use crate::numeric::packed::Numbers;
 use crate::numeric::{Halt, Halted};
 
-/// The stopping rule returns a round at most two before the latest.
+/// This many rounds stay in memory, since the stopping rule returns one at most two before the
+/// latest.
 const ROUNDS_KEPT: usize = 3;
 
 /// How the rounds proceed.
@@ -40,6 +45,7 @@ pub(crate) struct Iteration {
     pub(crate) shrinker: Shrinker,
     /// The latest rounds, or all if the schedule keeps them.
     pub(crate) rounds: Vec<Round>,
+    /// How far each round after the first moved the estimate, in standard errors.
     pub(crate) changes: Vec<f64>,
     /// Whether the byte budget allows no round that could confirm the latest.
     pub(crate) is_cut_short: bool,
@@ -86,6 +92,8 @@ impl Iteration {
         }
     }
 
+    /// Moves a member's `values`, which are in the data's units, by the schedule's step towards
+    /// `new`, which is relative to its scales.
     fn step_towards(&self, new: &Numbers, member: usize, values: &mut [f64]) {
         let scales = &self.pool.members[member].summary.scales;
         let entries = self.shrinker.entries();

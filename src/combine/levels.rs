@@ -1,4 +1,9 @@
 //! The two thresholds' tuned levels for each entry, and which entries are candidates.
+//!
+//! A level is the paper's base level times a multiplier. At multiplier 1, HEAT can lose to not
+//! cooperating at all, so one pass over the entries gathers what Stein's risk estimate needs to
+//! choose the multipliers. A second pass lists the candidates: the entries near enough to a level
+//! that they may become non-zero, which are all that later rounds exchange.
 
 use std::ops::Range;
 
@@ -12,11 +17,14 @@ use super::{Basis, Both};
 use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted};
 
-/// An entry is a candidate when its first statistics pass one of these shares of their levels.
+/// An entry is a candidate if its mean or its spread in round 1 passes this share of its tuned
+/// level. The shares are below 1 because later rounds move the values.
 const CANDIDATE_SHARES: Both = Both { common: 0.8, deviation: 0.9 };
-/// One of an entry's statistics backs the other when it passes this multiple of its base level.
-const BACKING: f64 = 0.7;
-/// The risk estimate of a smaller group is mostly noise.
+/// An entry's mean is tuned in the corroborated group if its spread passes this multiple of its
+/// base level, and likewise the other way round.
+const CORROBORATING_SIZE: f64 = 0.7;
+/// A group needs this many entries for a multiplier of its own, since the risk estimate of a
+/// smaller one is mostly noise.
 const SMALLEST_GROUP: f64 = 10.0;
 
 /// How the sites' values are thresholded.
@@ -37,8 +45,10 @@ pub(crate) struct Recipe {
 /// entries by one leaves the other's risk estimate unbiased, and real edges get a level that fits them.
 #[derive(Clone, Copy)]
 enum Group {
+    /// The pair's other statistic is small.
     Plain,
-    Backed,
+    /// The pair's other statistic passes [`CORROBORATING_SIZE`].
+    Corroborated,
     Diagonal,
 }
 
@@ -47,7 +57,7 @@ type ByGroup<T> = [T; 3];
 /// An entry that may be non-zero.
 pub(super) struct Candidate {
     pub(super) levels: Both,
-    /// Weighted over the sites.
+    /// The entry's v̂, as a weighted mean over the sites.
     pub(super) variance: f64,
 }
 
@@ -55,7 +65,7 @@ pub(super) struct Candidate {
 pub(crate) struct Levels {
     pub(super) entries: Vec<Entry>,
     pub(super) candidates: Vec<Candidate>,
-    /// Those of the plain group, which holds most entries.
+    /// The c₁ and c₂ of the plain group, which holds most entries.
     pub(crate) multipliers: Both,
 }
 
@@ -66,7 +76,7 @@ impl Levels {
         halt.check()?;
 
         let candidates_in = |row: usize| {
-            SurveyedRow::new(pool, &base, row).candidates(&multipliers, recipe.candidates_only)
+            StandardisedRow::new(pool, &base, row).candidates(&multipliers, recipe.candidates_only)
         };
         let bands = pool.triangle.bands().into_par_iter();
         let (entries, candidates) =
@@ -80,15 +90,17 @@ impl Levels {
     }
 }
 
+/// Each group's c₁ and c₂: those that the recipe fixes, or else those with the least estimated
+/// risk.
 fn choose_multipliers(
     pool: &Pool,
     base: &BaseLevels,
     recipe: Recipe,
     halt: Halt,
 ) -> Result<Both<ByGroup<f64>>, Halted> {
-    let survey = |rows| halt.check().map(|()| risk_profiles(pool, base, rows));
+    let profile_band = |rows| halt.check().map(|()| risk_profiles(pool, base, rows));
     let bands: Vec<_> =
-        pool.triangle.bands().into_par_iter().map(survey).collect::<Result<_, Halted>>()?;
+        pool.triangle.bands().into_par_iter().map(profile_band).collect::<Result<_, Halted>>()?;
 
     let for_common = || match recipe.multipliers.common {
         Some(fixed) => [fixed; 3],
@@ -118,29 +130,30 @@ fn tune<'a>(
     for band in bands {
         profiles.iter_mut().zip(band).for_each(|(all, band)| all.merge(band));
     }
-    let [mut plain, backed, diagonal] = profiles;
+    let [mut plain, corroborated, diagonal] = profiles;
 
     let own = |profile: &RiskProfile| {
         (recipe.tunes_by_group && profile.count() >= SMALLEST_GROUP)
             .then(|| profile.best_multiplier(recipe.rule, dimension))
     };
-    let for_backed = own(&backed);
+    let for_corroborated = own(&corroborated);
     let for_diagonal = own(&diagonal);
-    let for_plain = for_backed.and_then(|_| own(&plain)).unwrap_or_else(|| {
-        plain.merge(&backed);
+    let for_plain = for_corroborated.and_then(|_| own(&plain)).unwrap_or_else(|| {
+        plain.merge(&corroborated);
         plain.best_multiplier(recipe.rule, dimension)
     });
 
-    [for_plain, for_backed.unwrap_or(for_plain), for_diagonal.unwrap_or(for_plain)]
+    [for_plain, for_corroborated.unwrap_or(for_plain), for_diagonal.unwrap_or(for_plain)]
 }
 
+/// Bins these rows' entries by group and size, with the weights that the risk estimate needs.
 fn risk_profiles(pool: &Pool, base: &BaseLevels, rows: Range<usize>) -> Both<ByGroup<RiskProfile>> {
     let total = pool.total.effective_rows();
     let others = pool.members.len() as f64 - 1.0;
     let mut profiles = Both::<ByGroup<RiskProfile>>::default();
 
-    for row in rows.map(|row| SurveyedRow::new(pool, base, row)) {
-        for Surveyed { place, sizes, groups } in row.entries() {
+    for row in rows.map(|row| StandardisedRow::new(pool, base, row)) {
+        for StandardisedEntry { place, sizes, groups } in row.entries() {
             let variance = row.variances.weighted[place];
             let weight = row.levels.common[place].powi(2) * total / variance;
             profiles.common[groups.common as usize].add(sizes.common, weight);
@@ -156,7 +169,7 @@ fn risk_profiles(pool: &Pool, base: &BaseLevels, rows: Range<usize>) -> Both<ByG
 }
 
 /// One row's base levels, and its entries' sizes relative to them.
-struct SurveyedRow {
+struct StandardisedRow {
     row: usize,
     levels: Both<Vec<f64>>,
     sizes: Both<Vec<f64>>,
@@ -164,48 +177,46 @@ struct SurveyedRow {
 }
 
 /// One entry of such a row.
-struct Surveyed {
-    /// From the diagonal.
+struct StandardisedEntry {
+    /// How many columns the entry lies right of the diagonal.
     place: usize,
     sizes: Both,
     groups: Both<Group>,
 }
 
-impl SurveyedRow {
+impl StandardisedRow {
     fn new(pool: &Pool, base: &BaseLevels, row: usize) -> Self {
         let PooledRow { centre, variances } = pool.row(row);
         let levels = base.of_row(row, &variances);
 
-        let relative = |mut values: Vec<f64>, levels: &[f64]| {
-            values.iter_mut().zip(levels).for_each(|(value, level)| *value = value.abs() / level);
-            values
-        };
         let sizes = Both {
-            common: relative(centre.values, &levels.common),
-            deviation: relative(centre.spreads, &levels.deviation),
+            common: relative_sizes(centre.values, &levels.common),
+            deviation: relative_sizes(centre.spreads, &levels.deviation),
         };
         Self { row, levels, sizes, variances }
     }
 
-    fn entries(&self) -> impl Iterator<Item = Surveyed> {
+    fn entries(&self) -> impl Iterator<Item = StandardisedEntry> {
         let sizes = self.sizes.common.iter().zip(&self.sizes.deviation);
         sizes.enumerate().map(|(place, (&common, &deviation))| {
             let group_given = |other_size: f64| match place {
                 0 => Group::Diagonal,
-                _ if other_size > BACKING => Group::Backed,
+                _ if other_size > CORROBORATING_SIZE => Group::Corroborated,
                 _ => Group::Plain,
             };
             let groups = Both { common: group_given(deviation), deviation: group_given(common) };
-            Surveyed { place, sizes: Both { common, deviation }, groups }
+            StandardisedEntry { place, sizes: Both { common, deviation }, groups }
         })
     }
 
+    /// The row's candidates with their tuned levels. Unless `is_selective`, every entry is one.
     fn candidates(
         &self,
         multipliers: &Both<ByGroup<f64>>,
         is_selective: bool,
     ) -> Vec<(Entry, Candidate)> {
-        let if_candidate = |Surveyed { place, sizes, groups }| {
+        let mut candidates = Vec::new();
+        for StandardisedEntry { place, sizes, groups } in self.entries() {
             let common = multipliers.common[groups.common as usize];
             let deviation = multipliers.deviation[groups.deviation as usize];
             let is_candidate = !is_selective
@@ -213,15 +224,22 @@ impl SurveyedRow {
                 || sizes.common > CANDIDATE_SHARES.common * common
                 || sizes.deviation > CANDIDATE_SHARES.deviation * deviation;
 
-            is_candidate.then(|| {
+            if is_candidate {
                 let levels = Both {
                     common: common * self.levels.common[place],
                     deviation: deviation * self.levels.deviation[place],
                 };
                 let variance = self.variances.weighted[place];
-                (Entry::new(self.row, self.row + place), Candidate { levels, variance })
-            })
-        };
-        self.entries().filter_map(if_candidate).collect()
+                let entry = Entry::new(self.row, self.row + place);
+                candidates.push((entry, Candidate { levels, variance }));
+            }
+        }
+        candidates
     }
+}
+
+/// Turns each value into its absolute size over its level.
+fn relative_sizes(mut values: Vec<f64>, levels: &[f64]) -> Vec<f64> {
+    values.iter_mut().zip(levels).for_each(|(value, level)| *value = value.abs() / level);
+    values
 }

@@ -1,4 +1,8 @@
-//! The estimate of a site that stands apart: it takes what it can from the common part, and gives nothing.
+//! The estimate of a site that stands apart, and so does not enter the common part.
+//!
+//! Such a site can still borrow from the others. The common part is adjusted for the likely cause,
+//! which gives a target. The site's differences from that target are thresholded as a lone site's
+//! values would be, and those that remain are added to it.
 
 use std::sync::Arc;
 
@@ -12,7 +16,7 @@ use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted};
 
-/// The site's values, thresholded towards a guess made from the common part.
+/// The site's values, thresholded towards a target made from the common part.
 pub(super) fn estimate(
     member: &Member,
     cause: &Cause,
@@ -22,23 +26,26 @@ pub(super) fn estimate(
 ) -> Result<SparseSymmetric, Halted> {
     let summary = &member.summary;
     let triangle = Triangle { size: common.size() };
-    let guess = guess(summary, cause, common);
+    let target = target(summary, cause, common);
 
-    let mut gaps: Vec<f64> = summary.values.iter(triangle.len()).collect();
-    for &(entry, value) in guess.stored() {
-        gaps[triangle.offset(entry)] -= value / entry.product(&summary.scales);
+    let mut differences: Vec<f64> = summary.values.iter(triangle.len()).collect();
+    for &(entry, value) in target.stored() {
+        differences[triangle.offset(entry)] -= value / entry.product(&summary.scales);
     }
-    let gaps =
-        Summary { values: Numbers::signed(&gaps, Encoding::Exact), ..Summary::clone(summary) };
+    let differences = Summary {
+        values: Numbers::signed(&differences, Encoding::Exact),
+        ..Summary::clone(summary)
+    };
 
-    let alone = Pool::new(triangle, vec![Member { size: member.size, summary: Arc::new(gaps) }]);
+    let alone =
+        Pool::new(triangle, vec![Member { size: member.size, summary: Arc::new(differences) }]);
     let shrinker = Shrinker::new(&alone, Recipe { shrinks_diagonal: true, ..recipe }, halt)?;
     let kept = shrinker.common(&shrinker.shrink(&alone.values_at(shrinker.entries())));
-    Ok(guess.plus(1.0, &kept))
+    Ok(target.plus(1.0, &kept))
 }
 
 /// The common part in the site's units, without the variables whose edges are its own.
-fn guess(summary: &Summary, cause: &Cause, common: &SparseSymmetric) -> SparseSymmetric {
+fn target(summary: &Summary, cause: &Cause, common: &SparseSymmetric) -> SparseSymmetric {
     let size = common.size();
     let mut factors = vec![1.0; size];
     let mut is_own = vec![false; size];

@@ -1,4 +1,7 @@
 //! The sites' summaries side by side, and what is read from them entry by entry.
+//!
+//! The levels need each entry's weighted mean, its spread and four norms of its variances across
+//! sites. They are computed one row of the triangle at a time, so the summaries can stay packed.
 
 use std::sync::Arc;
 
@@ -28,7 +31,7 @@ pub(crate) struct Pool {
     pub(crate) members: Vec<Member>,
     /// Each member's share of the total (w_m).
     pub(super) weights: Vec<f64>,
-    /// N.
+    /// The size of all members together (N).
     pub(super) total: SampleSize,
     pub(crate) wild: WildVariables,
 }
@@ -41,9 +44,13 @@ pub(super) struct PooledRow {
 
 /// The norms across sites of each entry's variances.
 pub(super) struct VarianceNorms {
+    /// The weighted mean, ‖v̂‖_{1,w}.
     pub(super) weighted: Vec<f64>,
+    /// The sum, ‖v̂‖₁.
     pub(super) sum: Vec<f64>,
+    /// The sum of squares, ‖v̂‖₂².
     pub(super) squares: Vec<f64>,
+    /// The maximum, ‖v̂‖_∞.
     pub(super) largest: Vec<f64>,
 }
 

@@ -1,4 +1,9 @@
 //! HEAT's step at the aggregator: the two thresholds, applied to all sites' debiased values.
+//!
+//! At each entry, the weighted mean over sites is thresholded at λ₁, which gives the common part
+//! Γ̃. The vector of differences from that mean is thresholded as a whole at λ₂, which gives the
+//! deviations Λ̃. All sites' differences shrink by one factor, so their weighted sum stays zero. A
+//! site's estimate is Ω̃ = Γ̃ + Λ̃.
 
 use super::centre::Centre;
 use super::levels::{Levels, Recipe};
@@ -20,7 +25,7 @@ pub(crate) struct Shrinker {
 /// One round's estimate, at the shrinker's entries.
 #[derive(Clone)]
 pub(crate) struct Estimate {
-    /// Γ̃.
+    /// The common part Γ̃.
     common: Vec<f64>,
     /// The entries, by place in the shrinker, at which sites differ.
     differing: Vec<usize>,
@@ -126,7 +131,7 @@ impl Shrinker {
         (1.0 - self.weights[site]) * (1.0 - kept)
     }
 
-    /// Γ̃.
+    /// The common part Γ̃ as a matrix.
     pub(crate) fn common(&self, estimate: &Estimate) -> SparseSymmetric {
         SparseSymmetric::new(
             self.size,
@@ -153,6 +158,7 @@ impl Estimate {
         self.deviations.iter().map(move |site| column.map_or(0.0, |column| site[column]))
     }
 
+    /// One site's Γ̃ + Λ̃ at the shrinker's entries.
     fn of_site(&self, site: usize) -> Vec<f64> {
         let mut values = self.common.clone();
         self.differing

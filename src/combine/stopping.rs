@@ -1,12 +1,21 @@
 //! When IteHEAT stops, and which round it returns.
+//!
+//! With few rows or strong correlations, the iteration can oscillate ever wider. So a round is
+//! trusted only if it hardly moved the estimate, or if the next round confirms it by moving clearly
+//! less. Every rule here reads only the rounds' moves, in standard errors.
 
 use serde::Serialize;
 
+/// The stopping rule ends a run after this many rounds, even if the moves still shrink.
 pub(crate) const MOST_ROUNDS: u32 = 10;
 /// A round is confirmed when the next one moves the estimate at most this share as far.
 const CONTRACTION: f64 = 0.85;
-/// A move of this many standard errors no longer matters.
+/// A round has converged if it moves the estimate by at most this many standard errors, which is
+/// too little to matter beside the sampling error.
 const SETTLED: f64 = 0.06;
+/// When the byte budget leaves no round to confirm the latest, that one is still returned if it
+/// moved by at most this many standard errors.
+const SMALL_MOVE: f64 = 0.25;
 
 /// Why the rounds ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -40,7 +49,8 @@ impl std::fmt::Display for StopReason {
     }
 }
 
-/// `changes[i]` is how far round i + 2 moved the estimate, in standard errors.
+/// Why the rounds should end now, or `None` to go on. `changes[i]` is how far round i + 2 moved the
+/// estimate, in standard errors.
 pub(crate) fn reason_to_stop(changes: &[f64], fixed_rounds: Option<u32>) -> Option<StopReason> {
     let rounds = changes.len() as u32 + 1;
     match (changes, fixed_rounds) {
@@ -62,11 +72,11 @@ pub(crate) fn last_good_round(changes: &[f64]) -> u32 {
 
 /// Whether the latest round moved so little that it is more likely right than the one before.
 pub(crate) fn is_promising(changes: &[f64]) -> bool {
-    const SMALL_MOVE: f64 = 0.25;
     let has_contracted = changes.windows(2).all(|pair| contracts(pair[0], pair[1]));
     has_contracted && changes.last().is_some_and(|last| *last <= SMALL_MOVE)
 }
 
+/// Whether a move of `after` confirms the round that moved by `before`.
 fn contracts(before: f64, after: f64) -> bool {
     after <= SETTLED.max(CONTRACTION * before)
 }

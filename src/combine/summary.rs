@@ -1,9 +1,14 @@
 //! One site's debiased values and their variances, for every entry.
+//!
+//! This is what a site sends in round 1. Each entry is divided by √(Ω̄_jj Ω̄_kk), so that it can be
+//! packed in few bits whatever the data's units. The readers here give it with or without those
+//! units.
 
 use crate::numeric::packed::{LARGEST, Numbers};
 use crate::numeric::triangle::{Entry, Triangle};
 
-/// Eighth powers of these stay finite and above zero.
+/// A site's scales must lie in this range. The levels square the variances, which makes eighth
+/// powers of the scales, and these must stay finite and above zero.
 const SCALES: std::ops::RangeInclusive<f64> = 1e-32..=1e32;
 
 /// Packed triangles without units: Ω̄_jk / (d_j d_k) and v̂_jk / (d_j d_k)², with d_j = √Ω̄_jj.
@@ -17,6 +22,7 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
+    /// Says what is wrong with a summary that arrived, if its numbers cannot be used.
     pub(crate) fn check(&self, triangle: Triangle) -> Result<(), &'static str> {
         if self.scales.len() != triangle.size
             || !self.scales.iter().all(|scale| SCALES.contains(scale))
@@ -58,7 +64,7 @@ impl Summary {
         self.unitless_variance(entry) * entry.product(&self.scales).powi(2)
     }
 
-    /// From the diagonal to the row's end.
+    /// Writes the values and variances without units, from the diagonal to the row's end.
     pub(super) fn read_unitless_row(&self, row: usize, values: &mut [f64], variances: &mut [f64]) {
         let start = self.triangle().row_start(row);
         self.values.read(start, values);
@@ -86,6 +92,7 @@ impl Summary {
     }
 }
 
+/// The v̂ that Gaussian rows give an entry with this value, both without units.
 pub(crate) fn gaussian_variance(unitless: f64) -> f64 {
     1.0 + unitless * unitless
 }

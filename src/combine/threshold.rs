@@ -1,8 +1,14 @@
 //! The thresholding rules, as functions f(r) of an entry's size.
+//!
+//! A rule turns x into x · f(r)/r, with r = |x| for a mean and r = ‖x‖_{2,w} for a vector of
+//! deviations, so one definition serves both. The slope f′(r) is given too, because Stein's risk
+//! estimate needs it.
 
 use serde::{Deserialize, Serialize};
 
+/// SCAD leaves a size unshrunk from this multiple of the level on (its parameter a).
 const SCAD_A: f64 = 3.7;
+/// MCP leaves a size unshrunk from this multiple of the level on (its parameter γ).
 const MCP_GAMMA: f64 = 3.0;
 
 /// How an entry of size r is shrunk at level λ. All give 0 up to λ, and move nothing by more than λ.

@@ -1,15 +1,23 @@
 //! Choosing a level's multiplier by Stein's unbiased risk estimate.
+//!
+//! For entries of size r with d free coordinates, each of variance s², the multiplier minimises Σ
+//! (r − f(r))²/s² + 2 [(d − 1) f(r)/r + f′(r)] over a grid. That needs only what the sites have
+//! already sent, so tuning costs no communication.
 
 use super::threshold::Threshold;
 
+/// Sizes are binned this many to a base level, which puts every multiplier tried on a bin's edge.
 const BINS_PER_UNIT: f64 = 200.0;
-/// No rule's risk depends on a size beyond 3.7 times the largest multiplier.
+/// Sizes are capped at this many base levels, since no rule's risk depends on a size beyond 3.7
+/// times the largest multiplier.
 const LARGEST_SIZE: f64 = 7.5;
 /// Multipliers are tried in hundredths, which fall on the bins' edges.
 const HUNDREDTHS: std::ops::RangeInclusive<u32> = 5..=200;
-/// The risk formula needs a continuous rule, so the hard rule's jump becomes a ramp of this half-width.
+/// The risk formula needs a continuous rule, so the hard rule's jump becomes a ramp that reaches
+/// this share of the level to either side.
 const HARD_RAMP: f64 = 0.15;
 
+/// The number of entries of nearly one size, and the sums of their sizes and weights.
 #[derive(Clone, Copy, Default)]
 struct Bin {
     count: f64,
@@ -62,23 +70,26 @@ impl RiskProfile {
         let filled = self.bins.iter().filter(|bin| bin.sizes > 0.0);
         let filled: Vec<(f64, &Bin)> = filled.map(|bin| (bin.sizes / bin.count, bin)).collect();
 
-        let risk = |level: f64| -> f64 {
-            let term = |&(size, bin): &(f64, &Bin)| {
-                let (kept, slope) = continuous_curve(rule, size, level);
-                let divergence =
-                    if kept > 0.0 { (dimension as f64 - 1.0) * kept / size + slope } else { 0.0 };
-                bin.weights * (size - kept).powi(2) + 2.0 * bin.count * divergence
-            };
-            filled.iter().map(term).sum()
-        };
-
         let tried = HUNDREDTHS
             .map(|hundredths| f64::from(hundredths) / 100.0)
-            .map(|level| (risk(level), level));
+            .map(|level| (risk(&filled, rule, dimension, level), level));
         tried.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(1.0, |(_, level)| level)
     }
 }
 
+/// Stein's risk estimate at one level, up to a constant. Each bin comes with its mean size.
+fn risk(bins: &[(f64, &Bin)], rule: Threshold, dimension: usize, level: f64) -> f64 {
+    bins.iter()
+        .map(|&(size, bin)| {
+            let (kept, slope) = continuous_curve(rule, size, level);
+            let divergence =
+                if kept > 0.0 { (dimension as f64 - 1.0) * kept / size + slope } else { 0.0 };
+            bin.weights * (size - kept).powi(2) + 2.0 * bin.count * divergence
+        })
+        .sum()
+}
+
+/// The rule's f(r) and slope, with a ramp in place of the hard rule's jump.
 fn continuous_curve(rule: Threshold, size: f64, level: f64) -> (f64, f64) {
     let foot = (1.0 - HARD_RAMP) * level;
     let top = (1.0 + HARD_RAMP) * level;
