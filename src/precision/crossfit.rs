@@ -1,4 +1,5 @@
-//! IteHEAT's cross-fitted debiasing.
+//! IteHEAT's cross-fitted debiasing, which corrects the current estimate Ω̃ with each fold's
+//! covariance Σ̂_h and a fit Ω̂₋ₕ to the rows outside that fold.
 //!
 //! A round is affine in the current estimate: Ω̄ = sym(A + Ω̃ − BΩ̃), with A = Σ w_h Ω̂₋ₕᵀ and
 //! B = Σ w_h Ω̂₋ₕᵀ Σ̂_h. So the folds are fitted once, and only A and B are kept.
@@ -39,6 +40,7 @@ pub(crate) enum Divisor {
     SizeAboutSiteMean,
 }
 
+/// The two matrices that turn an estimate into its debiased values.
 pub(crate) struct CrossFit<T> {
     /// The rows of A, with an index repeated for each fold that uses it.
     mean_estimate: Vec<Vec<Term>>,
@@ -121,15 +123,18 @@ impl<T: Real> CrossFit<T> {
         // Each line's halves lie in the order in which `wanted` mentions them.
         let mut halves: Vec<_> =
             halves.iter().map(|line| line.iter().map(|(_, half)| *half)).collect();
-        let mut next = |line: usize| halves[line].next().unwrap_or_default();
-        let symmetrized = |entry: &Entry| match next(entry.row()) {
-            half if entry.is_diagonal() => half,
-            half => 0.5 * (half + next(entry.column())),
-        };
-        Ok(wanted.iter().map(symmetrized).collect())
+        let symmetrised = wanted.iter().map(|entry| {
+            let half = halves[entry.row()].next().unwrap_or_default();
+            if entry.is_diagonal() {
+                return half;
+            }
+            0.5 * (half + halves[entry.column()].next().unwrap_or_default())
+        });
+        Ok(symmetrised.collect())
     }
 }
 
+/// Writes `values` times `factor` in the working precision.
 fn narrow<T: Real>(values: &[f64], factor: f64, out: &mut [T]) {
     out.iter_mut().zip(values).for_each(|(out, value)| *out = T::of(value * factor));
 }

@@ -1,4 +1,8 @@
 //! A site's debiased estimate Ω̄ and the variances v̂ of its influence functions.
+//!
+//! The lasso's estimate Ω̂ is biased, and a mean over sites would keep that bias. It is removed to
+//! first order in Ω̄ = Ω̂ + Ω̂ᵀ − Ω̂ᵀΣ̂Ω̂. Both Ω̄ and v̂ follow from mean products of the regressions'
+//! residuals, which are formed one panel of rows at a time.
 
 use std::ops::Range;
 
@@ -14,7 +18,7 @@ use crate::numeric::real::Real;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted};
 
-/// As a share of the variance that independent residuals would give.
+/// A floored v̂ is at least this share of the variance that independent residuals would give.
 pub(super) const VARIANCE_FLOOR: f64 = 0.7;
 
 /// Which v̂ to compute.
@@ -36,13 +40,13 @@ pub(crate) struct Debiased {
 }
 
 /// Ω̄_jj / Ω̂_jj, which lies between 1 and 2 at the lasso's solution.
-fn growth(fit: &Regression) -> f64 {
+fn diagonal_ratio(fit: &Regression) -> f64 {
     (2.0 - fit.precision * fit.residual_variance).clamp(1.0, 2.0)
 }
 
-/// The d_j.
+/// Each variable's scale d_j = √Ω̄_jj.
 pub(crate) fn scales(regressions: &[Regression]) -> Vec<f64> {
-    regressions.iter().map(|fit| (fit.precision * growth(fit)).sqrt()).collect()
+    regressions.iter().map(|fit| (fit.precision * diagonal_ratio(fit)).sqrt()).collect()
 }
 
 /// With residuals e_j scaled by d_j, c the mean of e_j e_k and q the mean of its square, the value
@@ -57,7 +61,7 @@ pub(crate) fn debias<T: Real>(
     let scales = scales(regressions);
     let (residuals, mut values) = rayon::join(
         || Residuals::<T>::new(data, regressions, &scales),
-        || with_transpose(regressions, &scales),
+        || start_plus_transpose(regressions, &scales),
     );
     let with_variances = wanted != Variances::None;
     let mut variances = vec![0.0; if with_variances { triangle.len() } else { 0 }];
@@ -97,12 +101,13 @@ impl<T: Real> Residuals<T> {
             },
         );
 
-        let mean_square = |fit: &Regression| fit.precision * growth(fit) * fit.residual_variance;
+        let mean_square =
+            |fit: &Regression| fit.precision * diagonal_ratio(fit) * fit.residual_variance;
         Self {
             values,
             squares,
             mean_squares: regressions.iter().map(mean_square).collect(),
-            shares: regressions.iter().map(|fit| growth(fit).recip()).collect(),
+            shares: regressions.iter().map(|fit| diagonal_ratio(fit).recip()).collect(),
         }
     }
 
@@ -147,7 +152,7 @@ impl<T: Real> Residuals<T> {
 }
 
 /// The packed triangle of (Ω̂_jk + Ω̂_kj)/(d_j d_k).
-fn with_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
+fn start_plus_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
     let triangle = Triangle { size: regressions.len() };
     let mut values = vec![0.0; triangle.len()];
     for (node, fit) in regressions.iter().enumerate() {
@@ -166,20 +171,24 @@ pub(crate) fn debias_on_covariance(
     regressions: &[Regression],
 ) -> Debiased {
     let scales = scales(regressions);
-    // Multiplies by −Ω̂ᵀ, with row j over d_j.
-    let times_start = |matrix: &ArrayRef2<f64>| {
-        let mut product = Array2::zeros(matrix.dim());
-        par_rows(&mut product).enumerate().for_each(|(node, out)| {
-            let column = regressions[node].column(node);
-            let terms: Vec<_> =
-                column.map(|(index, value)| (index, value / scales[node])).collect();
-            subtract_rows(out, matrix, &terms);
-        });
-        product
-    };
-    let sandwich = times_start(&by_variable(times_start(covariance).view()));
+    let half = times_start(covariance, regressions, &scales);
+    let transposed = by_variable(half.view());
+    drop(half);
+    let sandwich = times_start(&transposed, regressions, &scales);
+    drop(transposed);
 
-    let mut values = with_transpose(regressions, &scales);
+    let mut values = start_plus_transpose(regressions, &scales);
     values.iter_mut().zip(packed(&sandwich)).for_each(|(value, sandwich)| *value -= sandwich);
     Debiased { scales, values, variances: None }
+}
+
+/// Multiplies `matrix` from the left by −Ω̂ᵀ, and divides row j by d_j.
+fn times_start(matrix: &ArrayRef2<f64>, regressions: &[Regression], scales: &[f64]) -> Array2<f64> {
+    let mut product = Array2::zeros(matrix.dim());
+    par_rows(&mut product).enumerate().for_each(|(node, out)| {
+        let column = regressions[node].column(node);
+        let terms: Vec<_> = column.map(|(index, value)| (index, value / scales[node])).collect();
+        subtract_rows(out, matrix, &terms);
+    });
+    product
 }

@@ -1,4 +1,8 @@
 //! What a site estimates from its own rows, round by round.
+//!
+//! The node-wise lasso gives Ω̂ once, and round 1 debiases it on all rows. Later rounds debias the
+//! aggregator's estimate by cross-fitting. The folds are fitted when a round first needs them, so a
+//! run of one round never pays for them.
 
 use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
@@ -12,13 +16,15 @@ use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted, SampleSize};
 
-/// Far below the statistical error of 1/√n for any n that fits in memory.
+/// The lassos on all rows are solved to this tolerance, which is far below the statistical error of
+/// 1/√n for any n that fits in memory.
 pub(crate) const TOLERANCE: f64 = 1e-5;
-/// As near to exact as double precision gets.
+/// Exact lassos are solved to this tolerance, about as near as double precision gets.
 const EXACT_TOLERANCE: f64 = 1e-10;
-/// In standard errors. A fold's fit only steers the correction, so its error enters at second order.
+/// A fold's lassos are solved to this many standard errors. They only steer the correction, so
+/// their error enters at second order.
 const FOLD_TOLERANCE: f64 = 0.05;
-/// What single precision can resolve.
+/// A fold's tolerance is never below this, which is what single precision can resolve.
 const LEAST_FOLD_TOLERANCE: f64 = 3e-4;
 
 /// How closely the lassos are solved.
@@ -46,6 +52,7 @@ pub(crate) struct LocalRecipe {
     pub(crate) floors_diagonal: bool,
     pub(crate) variances: Variances,
     pub(crate) fold_divisor: Divisor,
+    /// Whether later rounds are planned, for which the Gram matrix is kept.
     pub(crate) expects_folds: bool,
 }
 

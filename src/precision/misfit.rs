@@ -1,4 +1,9 @@
 //! Whether a site's rows contradict an estimate.
+//!
+//! The true precision matrix makes Ω̃S the identity, up to sampling error. The misfit is the sum of
+//! squares of Ω̃S − I over what that error explains, estimated from random projections so that the
+//! product is never formed. A nearly singular estimate can have little misfit, so the variances that
+//! it implies are checked as well.
 
 use ndarray::{Array2, ArrayRef2, s};
 use rand::RngExt;
@@ -10,19 +15,26 @@ use crate::numeric::products::{par_rows, product};
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted, SampleSize, blas};
 
-/// Sampling error gives a misfit of 1, give or take about 2/p.
-const CONTRADICTION: f64 = 1.3;
-/// Three of those standard deviations, times p.
+/// The rows contradict an estimate whose misfit passes this, plus the allowance below. Sampling
+/// error alone gives 1, give or take about 2/p.
+const MISFIT_LIMIT: f64 = 1.3;
+/// The limit on the misfit grows by this over p, which is three of those standard deviations.
 const MISFIT_ALLOWANCE: f64 = 6.0;
-/// A nearly singular estimate implies variances this many times the data's, and yet has little misfit.
-const INFLATION: f64 = 2.0;
-/// Over n, for the chance error in a small sample's own variances.
+/// An estimate is nearly singular if its inverse gives some variable more than this many times the
+/// data's variance, plus the allowance below.
+const INFLATION_LIMIT: f64 = 2.0;
+/// That limit grows by this over the effective rows, for the chance error in a small sample's own
+/// variances.
 const INFLATION_ALLOWANCE: f64 = 60.0;
+/// The misfit is estimated from this many random projections. Up to as many variables, it is
+/// computed exactly.
 const PROBES: usize = 32;
-/// A misfit that this many rows, evenly spaced, do not show is too small to matter.
+/// The misfit is measured on at most this many rows, evenly spaced. One that they do not show is
+/// too small to matter.
 const MOST_ROWS: usize = 4096;
 
-/// `data` has unit variances, and the estimate is in those units.
+/// Whether the estimate is nearly singular or has too much misfit. `data` has unit variances, and
+/// the estimate is in those units.
 pub(crate) fn is_contradicted(
     estimate: &SparseSymmetric,
     data: &ArrayRef2<f64>,
@@ -33,15 +45,15 @@ pub(crate) fn is_contradicted(
         return Ok(true);
     }
 
-    let limit = CONTRADICTION + MISFIT_ALLOWANCE / data.nrows() as f64;
+    let limit = MISFIT_LIMIT + MISFIT_ALLOWANCE / data.nrows() as f64;
     // The measure takes the rows as independent and complete.
-    let worth = size.effective_rows() / data.ncols() as f64;
-    Ok(worth * misfit(estimate, data, halt)? > limit)
+    let effective_share = size.effective_rows() / data.ncols() as f64;
+    Ok(effective_share * misfit(estimate, data, halt)? > limit)
 }
 
-/// The estimate is for unit variances.
+/// Whether an estimate for unit variances implies a far larger variance for some variable.
 pub(crate) fn is_nearly_singular(estimate: &SparseSymmetric, size: SampleSize) -> bool {
-    let inflation = INFLATION + INFLATION_ALLOWANCE / size.effective_rows();
+    let inflation = INFLATION_LIMIT + INFLATION_ALLOWANCE / size.effective_rows();
     largest_implied_variance(estimate).is_some_and(|variance| variance > inflation)
 }
 

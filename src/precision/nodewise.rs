@@ -1,4 +1,7 @@
 //! The lasso of every variable on the others, which gives a site's own estimate Ω̂.
+//!
+//! If variable j has the coefficients γ̂_j, column j of Ω̂ is −γ̂_j Ω̂_jj off the diagonal, so Ω̂
+//! need not be symmetric. The regressions share only the Gram matrix, and run in parallel.
 
 use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
@@ -8,9 +11,11 @@ use crate::numeric::lasso::{LEAST_RESIDUAL_SPREAD, Lasso, Penalty, Regression};
 use crate::numeric::real::Real;
 use crate::numeric::{Halt, Halted, SampleSize};
 
-/// Debiasing squares a diagonal entry's shortfall, so this leaves about 4% of it.
+/// Ω̂_jj is raised to at least this share of 1/σ̂². Debiasing squares the shortfall, which leaves
+/// about 4%.
 const LEAST_DIAGONAL_SHARE: f64 = 0.8;
-/// Fewer would not repay setting up a solver.
+/// A parallel job takes at least this many regressions, since fewer would not repay setting up a
+/// solver.
 const NODES_PER_JOB: usize = 8;
 
 /// Calls `solve` with a solver for each variable in turn.

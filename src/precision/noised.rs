@@ -1,4 +1,8 @@
 //! A site's statistics from a covariance with noise of known size on it, in place of rows.
+//!
+//! A private site computes everything from its one release, so that further rounds spend no
+//! privacy. The lasso and the debiasing run on the noised correlations, and each entry's variance
+//! is the sum of the sampling error's and the noise's.
 
 use ndarray::Array2;
 
@@ -12,18 +16,20 @@ use crate::numeric::tails::partial_variance_ratio;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted, SampleSize, blas};
 
-/// The variance formula is of first order, and takes the start for the truth. This allows for the rest.
+/// The noise's variance is multiplied by this, because its formula is of first order and takes the
+/// start for the truth.
 const NOISE_ALLOWANCE: f64 = 1.15;
+/// A variable's variance counts as at least this when the covariance is scaled to correlations.
 const LEAST_VARIANCE: f64 = 1e-12;
 
 pub(crate) struct NoisedFit {
     pub(crate) correlations: Array2<f64>,
-    /// In the covariance's own units.
+    /// The standard deviations, in the covariance's own units.
     pub(crate) spreads: Vec<f64>,
     regressions: Vec<Regression>,
-    /// For unit variances.
+    /// The noise's matrix, scaled to variables of unit variance.
     noise: Array2<f64>,
-    /// Gaussian ones that would have the same sampling error.
+    /// The number of Gaussian rows that would have the same sampling error.
     rows: f64,
 }
 
@@ -49,20 +55,20 @@ impl NoisedFit {
     /// Round 1's statistics, with variances for one of `size`'s rows.
     pub(crate) fn debiased(&self, size: SampleSize) -> Debiased {
         let debiased = debias_on_covariance(&self.correlations, &self.regressions);
-        let overlaps = self.overlaps(&debiased.scales);
+        let noise_products = self.noise_products(&debiased.scales);
 
         let entries = Triangle { size: self.spreads.len() }.entries().zip(&debiased.values);
         let variance = |(entry, value): (Entry, &f64)| {
             let sampling = (1.0 + value * value) / self.rows;
             size.effective_rows()
-                * (sampling + NOISE_ALLOWANCE * noise_variance(entry, *value, &overlaps))
+                * (sampling + NOISE_ALLOWANCE * noise_variance(entry, *value, &noise_products))
         };
         let variances = Some(entries.map(variance).collect());
         Debiased { variances, ..debiased }
     }
 
     /// The inner products of the start's columns over their scales, through the noise's matrix.
-    fn overlaps(&self, scales: &[f64]) -> Array2<f64> {
+    fn noise_products(&self, scales: &[f64]) -> Array2<f64> {
         let mut columns = dense(&self.regressions, &vec![1.0; scales.len()]);
         columns /= &ndarray::aview1(scales);
         blas::call(|| columns.t().dot(&self.noise).dot(&columns))
@@ -70,7 +76,7 @@ impl NoisedFit {
 
     /// How many plain rows would give the partial correlations as well.
     pub(crate) fn worth(&self) -> SampleSize {
-        let lengths = self.overlaps(&scales(&self.regressions)).into_diag();
+        let lengths = self.noise_products(&scales(&self.regressions)).into_diag();
         let noise = lengths.mean().unwrap_or(0.0).powi(2);
         SampleSize::effective((self.rows.recip() + noise).recip())
     }
@@ -90,10 +96,10 @@ impl NoisedFit {
 }
 
 /// The variance that the noise gives an entry z, or its partial correlation if that asks for more.
-fn noise_variance(entry: Entry, z: f64, overlaps: &Array2<f64>) -> f64 {
-    let first = overlaps[[entry.row(), entry.row()]];
-    let second = overlaps[[entry.column(), entry.column()]];
-    let shared = overlaps[[entry.row(), entry.column()]];
+fn noise_variance(entry: Entry, z: f64, noise_products: &Array2<f64>) -> f64 {
+    let first = noise_products[[entry.row(), entry.row()]];
+    let second = noise_products[[entry.column(), entry.column()]];
+    let shared = noise_products[[entry.row(), entry.column()]];
 
     let of_entry = first * second + shared * shared;
     let of_diagonals = 0.5 * z * z * (first * first + second * second + 2.0 * shared * shared);
