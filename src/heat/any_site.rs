@@ -1,4 +1,7 @@
 //! The role that a site's owner has chosen: one that holds the rows, or one that holds a private release.
+//!
+//! The runtime drives one type of site, so this enum passes each call on to either kind. A private
+//! site makes its release here, before it answers any request.
 
 use super::private_site::PrivateSite;
 use super::site::{Conclusion, HeatSite};
@@ -18,14 +21,14 @@ impl AnySite {
             return Ok(Self::Open(Box::new(HeatSite::new(data))));
         };
 
-        // Never the caller's pool, whose threads may all be waiting for this.
+        // The release gets its own pool, because the caller's threads may all be waiting for it.
         let threads = Some(thread_count(threads));
         let release = move || {
             let released = on_threads(threads, || privacy.release(&data))?;
             Ok(Self::Private(Box::new(PrivateSite::new(data, released))))
         };
-        let runtime =
-            tokio::runtime::Handle::try_current().map_err(|it| RunError::Setup(it.to_string()))?;
+        let runtime = tokio::runtime::Handle::try_current()
+            .map_err(|error| RunError::Setup(error.to_string()))?;
         runtime
             .spawn_blocking(release)
             .await

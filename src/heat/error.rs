@@ -1,4 +1,7 @@
 //! Why a fit can fail.
+//!
+//! An error names the sites and columns at fault as data as well as in words, so that a program can
+//! act on it without parsing the message.
 
 use crate::Problem;
 use crate::runtime::RunError;

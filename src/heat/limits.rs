@@ -1,14 +1,20 @@
 //! Refusing, before any work, what cannot be done.
+//!
+//! Running out of memory can abort the process or hang BLAS. So each large step first estimates its
+//! peak memory, mostly as a count of p × p matrices, and fails with an error if that is not
+//! available.
 
 use super::{Error, Settings};
 use crate::numeric::openblas;
 use crate::{SiteData, memory};
 
-/// Exact summaries of this many variables just fit one frame.
+/// A fit takes at most this many variables, whose exact summary just fits one frame.
 pub(crate) const MOST_VARIABLES: usize = 16_000;
+/// A site may have at most this many rows.
 const MOST_ROWS: usize = 1 << 30;
 const BYTES_PER_NUMBER: f64 = 8.0;
-/// Beside its values, a row has its place in folds, orders and searches for copies.
+/// A row needs this many numbers beside its values, for its place in folds, orders and searches for
+/// copies.
 const NUMBERS_PER_ROW: f64 = 4.0;
 const GIB: f64 = (1 << 30) as f64;
 
@@ -65,22 +71,24 @@ fn matrix_bytes(variables: usize) -> f64 {
     BYTES_PER_NUMBER * (variables as f64).powi(2)
 }
 
-/// For each site. A summary's two triangles are held as a frame and decoded.
+/// How many p × p matrices of memory one site's messages take. A summary's two triangles are held
+/// both as a frame and decoded.
 fn matrices_exchanged(settings: &Settings) -> f64 {
     let summary = 2.0 * settings.encoding().bytes_per_number() as f64 / BYTES_PER_NUMBER;
     let later_rounds = if settings.all_entries() { 2.0 } else { 0.3 };
     summary + later_rounds
 }
 
-/// Checks the pooled start, which holds each lender's halves and a few trials in full.
-pub(super) fn check_pooling(lenders: usize, variables: usize) -> Result<(), Error> {
-    const MATRICES_PER_LENDER: f64 = 2.0;
+/// Checks the pooled start, which holds the two half-sample covariances of each site that
+/// shares them, and a few trial estimates, in full.
+pub(super) fn check_pooling(sites: usize, variables: usize) -> Result<(), Error> {
+    const MATRICES_PER_SITE: f64 = 2.0;
     const MATRICES_FOR_TRIALS: f64 = 10.0;
-    let matrices = MATRICES_PER_LENDER * lenders as f64 + MATRICES_FOR_TRIALS;
+    let matrices = MATRICES_PER_SITE * sites as f64 + MATRICES_FOR_TRIALS;
 
     let what = || {
         format!(
-            "the pooled start (avoided by --start local) for {lenders} sites and {variables} variables"
+            "the pooled start (avoided by --start local) for {sites} sites and {variables} variables"
         )
     };
     check_memory(matrices * matrix_bytes(variables), what)

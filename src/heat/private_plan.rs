@@ -1,4 +1,7 @@
 //! Which settings a private site can follow. They are checked before it spends anything.
+//!
+//! A release spends privacy budget that cannot be had back, so a run that the site would have to
+//! refuse must fail before the release is made.
 
 use super::plan::Plan;
 use crate::{Error, PrivacyReport, Settings, SiteData, Transform};

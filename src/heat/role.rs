@@ -1,4 +1,8 @@
-//! Each variable's place in a site's network.
+//! Summaries of each variable in a site's network: its strength, its expected influence, and the
+//! share of its variance that the others explain.
+//!
+//! All follow from the site's estimate and its variables' standard deviations, so they need no
+//! rows.
 
 use super::SiteFit;
 
@@ -19,18 +23,14 @@ pub struct VariableRole {
 impl SiteFit {
     /// A role for each variable.
     pub fn roles(&self) -> Vec<VariableRole> {
-        let diagonal: Vec<f64> = self.precision.diagonal().collect();
-        let alone = |(variable, diagonal): (usize, &f64)| {
+        let mut roles = Vec::new();
+        for (variable, diagonal) in self.precision.diagonal().enumerate() {
             let spread = self.marginals.as_ref().map(|marginals| marginals.spreads[variable]);
-            let explained =
-                spread.map(|spread| (1.0 - (diagonal * spread * spread).recip()).clamp(0.0, 1.0));
-            VariableRole {
-                spread,
-                explained_variance: explained.filter(|_| *diagonal > 0.0),
-                ..VariableRole::default()
-            }
-        };
-        let mut roles: Vec<VariableRole> = diagonal.iter().enumerate().map(alone).collect();
+            let explained_variance = spread
+                .filter(|_| diagonal > 0.0)
+                .map(|spread| (1.0 - (diagonal * spread * spread).recip()).clamp(0.0, 1.0));
+            roles.push(VariableRole { spread, explained_variance, ..VariableRole::default() });
+        }
 
         for (a, b, _) in self.precision.upper_entries().filter(|(a, b, _)| a != b) {
             let partial = self.partial_correlation(a, b).unwrap_or(0.0);

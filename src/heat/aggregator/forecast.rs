@@ -1,20 +1,26 @@
 //! What a request whose numbers are not coded will cost beyond its own bytes, for the byte budget:
 //! its reply, and the closing message that would follow if this were the last round.
+//!
+//! Such a reply cannot be made coarser to fit an allowance, so its size must be foreseen before the
+//! request is sent.
 
 use super::peer::Order;
 use crate::heat::messages::Task;
 use crate::numeric::triangle::Triangle;
 
-/// A generous allowance for a reply's header and small fields.
+/// This many bytes are allowed, generously, for a reply's header and small fields.
 const REPLY_OVERHEAD: usize = 256;
-/// A generous allowance for a variable's name.
+/// This many bytes are allowed, generously, for a variable's name.
 const BYTES_PER_NAME: usize = 16;
 const BYTES_PER_EXACT_NUMBER: usize = 8;
+/// A sparse entry's position, sent as its distance from the last, is taken to need this many bytes.
 const BYTES_PER_GAP: usize = 1;
-/// How dense an estimate is taken to be before there is one.
+/// Before there is an estimate, it is taken to have this many entries for each variable.
 const ENTRIES_PER_VARIABLE: usize = 10;
+/// An estimate from the pooled start is denser, and is taken to have this many entries for each
+/// variable.
 const REFITTED_ENTRIES_PER_VARIABLE: usize = 50;
-/// Its scale, spread and kurtosis.
+/// A summary needs this many bytes for each variable's scale, spread and kurtosis.
 const SUMMARY_BYTES_PER_VARIABLE: usize = 20;
 
 pub(super) fn bytes_after(request: &Order, triangle: Triangle) -> u64 {

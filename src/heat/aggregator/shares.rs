@@ -1,4 +1,8 @@
 //! Sharing what a byte budget has left between this round's replies, later rounds and the closing.
+//!
+//! The requests and the replies that are not coded have sizes that can be foreseen, and are paid
+//! first. Bytes are then set aside for the closing message, and for one later round if round 1 can
+//! spare them. The rest is split equally as the allowances of the coded replies.
 
 use super::forecast;
 use super::peer::Order;
@@ -7,19 +11,20 @@ use crate::heat::wire::FRAME_OVERHEAD;
 use crate::numeric::triangle::Triangle;
 use crate::runtime::codec::size_of;
 
-/// For each variable at each site: a rounded closing message, and a later round both ways.
+/// A rounded closing message is taken to need this many bytes for each variable at each site.
 const CLOSING_BYTES: u64 = 13;
+/// A later round, both ways, is taken to need this many bytes for each variable at each site.
 const LATER_ROUND_BYTES: u64 = 26;
 /// The result matters more than telling the sites, so until there is one, the closing gets at most
 /// one part in this many.
 const CLOSING_PART: u64 = 4;
-/// A message's small fields.
+/// This many bytes are allowed for a message's small fields.
 const FIELD_BYTES: u64 = 60;
 
 pub(super) struct Shares {
-    /// For each coded reply.
+    /// The bytes that each coded reply may take.
     pub(super) allowance: u64,
-    /// For all replies. It is past the budget if the round cannot be paid for.
+    /// The bytes expected of all replies. They pass the budget if the round cannot be paid for.
     pub(super) expected: u64,
 }
 
@@ -27,16 +32,19 @@ impl Shares {
     /// `known_least` is what a site has said that its reply needs.
     pub(super) fn new(left: u64, orders: Vec<Order>, triangle: Triangle, known_least: u64) -> Self {
         let sites = orders.len() as u64;
-        let is_coded =
-            |order: &&Order| order.coded_for.is_some() && !matches!(order.task, Task::Describe);
-        let coded = orders.iter().filter(is_coded).count() as u64;
-        let least = orders.iter().filter(is_coded).map(|it| least_reply(it, triangle)).max();
+        let coded = orders.iter().filter(|order| has_coded_reply(order)).count() as u64;
+        let least = orders
+            .iter()
+            .filter(|order| has_coded_reply(order))
+            .map(|order| least_reply(order, triangle))
+            .max();
         let has_result = !orders.iter().any(|order| matches!(order.task, Task::Summarise));
         let is_refining = orders.iter().any(|order| matches!(order.task, Task::Refine { .. }));
-        let may_save =
-            orders.iter().all(|it| matches!(it.task, Task::Summarise) && it.plan.folds.is_some());
+        let may_save = orders
+            .iter()
+            .all(|order| matches!(order.task, Task::Summarise) && order.plan.folds.is_some());
 
-        let others = orders.iter().filter(|order| !is_coded(order));
+        let others = orders.iter().filter(|order| !has_coded_reply(order));
         let others: u64 = others.map(|order| forecast::bytes_after(order, triangle)).sum();
         let length = |order: Order| size_of(&order.into_wire(Some(left))) + FRAME_OVERHEAD;
         let requests: u64 = orders.into_iter().map(length).sum();
@@ -63,7 +71,8 @@ impl Shares {
     }
 }
 
-/// With less, round 1 loses more than later rounds gain.
+/// The bytes that a summary must get before any are saved for a later round. With less, round 1
+/// loses more than later rounds gain.
 fn fair_summary(triangle: Triangle) -> u64 {
     const BITS_PER_ENTRY: usize = 4;
     const BYTES_PER_VARIABLE: usize = 8;
@@ -71,7 +80,7 @@ fn fair_summary(triangle: Triangle) -> u64 {
         + 3 * FIELD_BYTES
 }
 
-/// Below this, asking is no use.
+/// The smallest allowance, in bytes, with which asking for this reply is of use.
 fn least_reply(order: &Order, triangle: Triangle) -> u64 {
     let scales = 5 * triangle.size;
     let bytes = match &order.task {
@@ -82,8 +91,13 @@ fn least_reply(order: &Order, triangle: Triangle) -> u64 {
     bytes as u64 + FIELD_BYTES + FRAME_OVERHEAD
 }
 
-/// As two triangles of 16 bits, with room for warnings.
+/// The largest allowance, in bytes: two triangles of 16 bits, with room for warnings.
 fn most_reply(triangle: Triangle) -> u64 {
     const WARNING_BYTES: usize = 16_000;
     (4 * triangle.len() + 20 * triangle.size + WARNING_BYTES) as u64
+}
+
+/// Whether the site will round its reply to fit an allowance.
+fn has_coded_reply(order: &Order) -> bool {
+    order.coded_for.is_some() && !matches!(order.task, Task::Describe)
 }

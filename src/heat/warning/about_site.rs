@@ -1,4 +1,7 @@
 //! A site's symptoms in words.
+//!
+//! The diagnosis of a table finds the symptoms. Here each gets its concern and a text that says
+//! what it does to the results and what the user can do about it.
 
 use super::{Concern, Warning};
 use crate::Transform;
@@ -7,7 +10,7 @@ use crate::site::diagnosis::Symptom;
 use crate::site::prepared::PreparedTable;
 use crate::wording::list;
 
-/// The warnings do not name the site.
+/// The warnings for one site's table. They do not yet name the site.
 pub(crate) fn about_site(table: &PreparedTable, symptoms: Vec<Symptom>) -> Vec<Warning> {
     let untested = (!is_testable(table.size)).then(too_few_to_test);
 
@@ -30,11 +33,6 @@ fn too_few_to_test() -> Warning {
 }
 
 fn in_words(symptom: Symptom, names: &[String]) -> Warning {
-    let about = |concern, columns: Vec<usize>, text: &dyn Fn(String) -> String| {
-        let names = columns.iter().map(|column| &names[*column]);
-        Warning::new(concern, text(list(names.clone()))).about_columns(names)
-    };
-
     match symptom {
         Symptom::SmallSample { enough } => Warning::new(
             Concern::FewRows,
@@ -61,7 +59,7 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
                 remedy_for_constant_sum(is_positive)
             ),
         ),
-        Symptom::Floor(columns) => about(Concern::Floor, columns, &|columns| {
+        Symptom::Floor(columns) => about_columns(Concern::Floor, &columns, names, |columns| {
             format!(
                 "most rows are at the floor or ceiling of {columns}, which weakens their edges, so a site with other \
                  means can seem to differ; do not trust differences there, or drop them (--drop)"
@@ -77,26 +75,32 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
             "over a tenth of the rows are copies of other rows, so the q-values and intervals are too confident; \
              remove the copies",
         ),
-        Symptom::Collinear(columns) => about(Concern::Collinear, columns, &|columns| {
-            format!(
-                "{columns} are duplicates or nearly collinear with other columns, which makes their edges arbitrary; \
+        Symptom::Collinear(columns) => {
+            about_columns(Concern::Collinear, &columns, names, |columns| {
+                format!(
+                    "{columns} are duplicates or nearly collinear with other columns, which makes their edges arbitrary; \
                  keep one of each such set (--drop)"
-            )
-        }),
-        Symptom::RareValues(columns) => about(Concern::RareValues, columns, &|columns| {
-            format!(
-                "nearly every row has the same value in {columns}, so their edges rest on a few rare rows; \
+                )
+            })
+        }
+        Symptom::RareValues(columns) => {
+            about_columns(Concern::RareValues, &columns, names, |columns| {
+                format!(
+                    "nearly every row has the same value in {columns}, so their edges rest on a few rare rows; \
                  drop them (--drop) or merge rare categories"
-            )
-        }),
-        Symptom::MostlyMissing(columns) => about(Concern::TestsInDoubt, columns, &|columns| {
-            format!(
-                "most values of {columns} are missing, so their edges rest on few rows and on the gaps being random; \
+                )
+            })
+        }
+        Symptom::MostlyMissing(columns) => {
+            about_columns(Concern::TestsInDoubt, &columns, names, |columns| {
+                format!(
+                    "most values of {columns} are missing, so their edges rest on few rows and on the gaps being random; \
                  do not trust differences there, or drop them (--drop)"
-            )
-        }),
+                )
+            })
+        }
         Symptom::HeavyTails { columns, transform, is_positive } => {
-            about(Concern::HeavyTails, columns, &|columns| {
+            about_columns(Concern::HeavyTails, &columns, names, |columns| {
                 format!(
                     "strong skew or outliers in {columns} let a few rows decide their edges; check those rows, or {}",
                     remedy_for_tails(transform, is_positive)
@@ -107,12 +111,25 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
             Concern::FewerFolds,
             format!("too few rows for {asked} folds of at least two, so {used} folds were used"),
         ),
-        Symptom::NotConverged(columns) => about(Concern::NotConverged, columns, &|columns| {
-            format!(
-                "the lasso did not converge for {columns}; drop near-copies of these columns, or raise --lasso-lambda"
-            )
-        }),
+        Symptom::NotConverged(columns) => {
+            about_columns(Concern::NotConverged, &columns, names, |columns| {
+                format!(
+                    "the lasso did not converge for {columns}; drop near-copies of these columns, or raise --lasso-lambda"
+                )
+            })
+        }
     }
+}
+
+/// A warning about some columns. `text` is given their names as a list in words.
+fn about_columns(
+    concern: Concern,
+    columns: &[usize],
+    names: &[String],
+    text: impl FnOnce(String) -> String,
+) -> Warning {
+    let names = columns.iter().map(|column| &names[*column]);
+    Warning::new(concern, text(list(names.clone()))).about_columns(names)
 }
 
 fn remedy_for_constant_sum(is_positive: bool) -> &'static str {

@@ -1,4 +1,7 @@
 //! What warnings can be about.
+//!
+//! A warning's words may change, so programs act on its concern. The concern also decides where the
+//! warning stands in a list.
 
 use serde::{Deserialize, Serialize};
 

@@ -111,6 +111,7 @@ impl Warning {
             && self.around_columns().is_some_and(|own| Some(own) == other.around_columns())
     }
 
+    /// Adds the other warning's sites and columns to this one's, in its text too.
     fn absorb(&mut self, other: &Self) {
         let known: HashSet<&String> = self.columns.iter().collect();
         let new = other.columns.iter().filter(|column| !known.contains(column));
@@ -137,7 +138,7 @@ impl std::fmt::Display for Warning {
     }
 }
 
-/// Says once what several sites have in common.
+/// Joins warnings that differ only in their sites, and sorts all by their concern's rank.
 pub(super) fn merged(warnings: impl IntoIterator<Item = Warning>) -> Vec<Warning> {
     let mut merged: Vec<Warning> = Vec::new();
     let mut places = HashMap::new();

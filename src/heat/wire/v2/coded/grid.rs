@@ -1,4 +1,8 @@
 //! Numbers as multiples of a step, and sparse matrices of them.
+//!
+//! Rounding to a step turns numbers into small integers, which [`Integers`] codes in few bits. A
+//! sparse matrix sends its entries' positions as the gaps between them, which are small integers
+//! too.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +13,7 @@ use crate::heat::wire::v1::Entries;
 use crate::numeric::packed::{LARGEST, nearest};
 use crate::numeric::triangle::{Entry, Triangle};
 
-/// Keeps multiples well within `i32`.
+/// No value lies more than this many steps from zero, which keeps the multiples well within `i32`.
 const MOST_STEPS: f64 = 1e9;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

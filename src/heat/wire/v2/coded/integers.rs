@@ -14,13 +14,17 @@ use serde::{Deserialize, Serialize};
 use crate::heat::wire::Malformed;
 use crate::runtime::codec::size_of;
 
-/// Those with a class of their own are below 2 to this power.
+/// A folded integer below 2 to this power has a class of its own.
 const SMALL_BITS: u32 = 5;
+/// This many bits after a larger integer's leading 1 choose its class, which makes four classes for
+/// each power of two.
 const LEADING_BITS: u32 = 2;
 const CLASSES: usize = (1 << SMALL_BITS) + ((u32::BITS - SMALL_BITS) << LEADING_BITS) as usize;
+/// The classes' weights are probabilities in fixed point with this many bits.
 const PRECISION: usize = 12;
 const TOTAL_WEIGHT: u16 = 1 << PRECISION;
-/// In longer lists, the weights always pay for themselves.
+/// A list up to this length is sent plain unless coding makes it shorter. In longer lists, the
+/// weights always pay for themselves.
 const LONGEST_PLAIN: usize = 1000;
 pub(super) const DAMAGED: Malformed = "its coded numbers are cut short or of the wrong length";
 
@@ -68,7 +72,7 @@ impl Integers {
         let model =
             EncoderModel::from_nonzero_fixed_point_probabilities(nonzero(&weights), false).ok()?;
 
-        // The coder is a stack.
+        // The coder is a stack, so the classes go in last to first.
         let mut coder = Coder::new();
         for class in classes.iter().rev() {
             coder.encode_symbol(symbols[usize::from(*class)], &model).ok()?;
@@ -85,7 +89,7 @@ impl Integers {
         }
     }
 
-    /// The caller's `expected` bounds what is allocated.
+    /// The integers, if there are `expected` of them. That number bounds what is allocated.
     pub(super) fn read(self, expected: usize) -> Result<Vec<i32>, Malformed> {
         match self {
             _ if self.len() != expected => Err(DAMAGED),
@@ -97,6 +101,7 @@ impl Integers {
     }
 }
 
+/// The integers, or `None` unless the bytes hold exactly `count` of them.
 fn decode(count: usize, weights: &[u16], classes: &[u8], places: &[u8]) -> Option<Vec<i32>> {
     let total: u64 = weights.iter().copied().map(u64::from).sum();
     let (words, []) = classes.as_chunks() else { return None };
@@ -122,8 +127,8 @@ fn decode(count: usize, weights: &[u16], classes: &[u8], places: &[u8]) -> Optio
     (coder.is_empty() && position.div_ceil(8) == places.len()).then_some(values)
 }
 
-/// With the number of low bits that tell the class's members apart. It has no branch, since which
-/// way one would go is a matter of chance.
+/// A folded integer's class, and the number of low bits that tell the class's members apart. It has
+/// no branch, since which way one would go is a matter of chance.
 #[inline]
 fn class_of(folded: u32) -> (u8, u32) {
     let power = (folded | 1 << SMALL_BITS).ilog2();
@@ -146,7 +151,8 @@ fn range_of(class: u8) -> (u32, u32) {
     (leading << bits, bits)
 }
 
-/// In proportion to the counts. The coder needs two classes, and a weight for each that occurs.
+/// Weights in proportion to the counts, which sum to [`TOTAL_WEIGHT`]. The coder needs two classes,
+/// and a weight for each that occurs.
 fn weights_for(mut counts: [u64; CLASSES]) -> Vec<u16> {
     if counts.iter().filter(|count| **count > 0).count() < 2 {
         counts[..2].iter_mut().for_each(|count| *count += 1);

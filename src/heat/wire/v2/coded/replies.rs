@@ -1,4 +1,8 @@
 //! A site's coded messages, each as fine as is of use and as its allowance permits.
+//!
+//! A number is known only to its standard error, so it is rounded to a step of some width in
+//! standard errors. Each kind of reply has a range of widths. A site uses the finest, or under a
+//! byte budget the finest that fits, and says what it would need if even the coarsest does not.
 
 use std::ops::RangeInclusive;
 
@@ -16,16 +20,21 @@ use crate::precision::moments;
 use crate::runtime::codec::size_of;
 use crate::{Concern, Encoding, Warning};
 
-/// The steps, in standard errors. A step of w adds w²/12 to a value's variance.
+/// A summary's step lies in this range, in standard errors. A step of w adds w²/12 to a value's
+/// variance, which is 0.3% at the finest.
 const SUMMARY_WIDTHS: RangeInclusive<f64> = 0.2..=5.0;
-/// Rounding must stay below the moves at which the rounds count as settled.
+/// A later round's step lies in this range, in standard errors. Rounding must stay below the moves
+/// at which the rounds count as settled.
 const REFINED_WIDTHS: RangeInclusive<f64> = 0.04..=0.25;
-/// In standard errors of a covariance in its thinnest direction.
+/// A covariance's step lies in this range, in standard errors of the direction in which the
+/// variables vary least.
 const COVARIANCE_WIDTHS: RangeInclusive<f64> = 0.05..=0.8;
-/// Of the logarithms of spreads, in standard errors, and of kurtoses, where the budget is tight.
+/// Under a tight budget, the logarithms of spreads are rounded to this many standard errors.
 const SPREAD_WIDTH: f64 = 0.1;
+/// Under a tight budget, the logarithms of kurtoses are rounded to this step, which is about 5%.
 const KURTOSIS_STEP: f64 = 0.05;
-/// Past this, their bytes do more good as values.
+/// Spreads and kurtoses are left out from this width on, in standard errors, since their bytes then
+/// do more good as values.
 const WIDEST_WITH_MARGINALS: f64 = 1.2;
 /// Warnings may take one part in this many of an allowance.
 const WARNINGS_PART: u64 = 4;
@@ -83,19 +92,30 @@ struct Part {
 impl Sender {
     pub(crate) fn report(&self, report: messages::Report) -> wire::Reply {
         let draft = Draft::new(&report.summary, self.size, self.seed);
-        let mut room = self.allowance.map_or(u64::MAX, |allowance| allowance / WARNINGS_PART);
-        let mut warnings: Vec<v2::Warning> = report.warnings.into_iter().map(Into::into).collect();
-        warnings
-            .retain(|warning| room.checked_sub(size_of(warning)).map(|left| room = left).is_some());
+        let warnings = self.affordable_warnings(report.warnings);
 
         self.finest(SUMMARY_WIDTHS, |width| {
             let summary = draft.write(width);
             let marginals = report.marginals.as_ref().filter(|_| width < WIDEST_WITH_MARGINALS);
-            let marginals = marginals.map(|it| self.marginals(it, &summary));
+            let marginals = marginals.map(|exact| self.marginals(exact, &summary));
             wire::Reply::CodedSummary(Report { summary, marginals, warnings: warnings.clone() })
         })
     }
 
+    /// The warnings, without those for which their part of the allowance has no room left.
+    fn affordable_warnings(&self, warnings: Vec<Warning>) -> Vec<v2::Warning> {
+        let mut room = self.allowance.map_or(u64::MAX, |allowance| allowance / WARNINGS_PART);
+        let mut kept = Vec::new();
+        for warning in warnings.into_iter().map(v2::Warning::from) {
+            if let Some(left) = room.checked_sub(size_of(&warning)) {
+                room = left;
+                kept.push(warning);
+            }
+        }
+        kept
+    }
+
+    /// The spreads and kurtoses in single precision, or rounded if the budget coarsened the summary.
     fn marginals(&self, exact: &marginals::Marginals, summary: &Summary) -> Marginals {
         let marginals::Marginals { spreads, kurtoses } = exact;
         if !summary.is_dithered() {
@@ -104,7 +124,7 @@ impl Sender {
         }
 
         let unitless =
-            spreads.iter().zip(&summary.scales).map(|(it, scale)| it * f64::from(*scale));
+            spreads.iter().zip(&summary.scales).map(|(spread, scale)| spread * f64::from(*scale));
         let spreads: Vec<f64> = unitless.map(f64::ln).collect();
         let kurtoses: Vec<f64> = kurtoses.iter().map(|kurtosis| kurtosis.ln()).collect();
         Marginals::Logarithms {
@@ -185,7 +205,7 @@ impl Report {
             .extend(self.summary.is_dithered().then(|| coarsened(self.summary.rounding_variance)));
 
         let summary = self.summary.read(triangle)?;
-        let marginals = self.marginals.map(|it| it.read(&summary.scales)).transpose()?;
+        let marginals = self.marginals.map(|sent| sent.read(&summary.scales)).transpose()?;
         Ok(messages::Report { summary, marginals, warnings })
     }
 }

@@ -1,10 +1,14 @@
 //! A site's values for all entries, rounded in standard errors.
+//!
+//! Each value travels as a multiple of one step. The reader adds the rounding's variance to the
+//! entries' variances, so that the tests allow for it. Both ends tell from the multiples which
+//! entries are large enough to get a precise variance, so no list of them is sent.
 
 use serde::{Deserialize, Serialize};
 
 use super::grid::{check_step, wide_enough};
 use super::integers::Integers;
-use super::variances::{Model, Variances, places_where};
+use super::variances::{VarianceModel, Variances, places_where};
 use crate::Encoding;
 use crate::combine::summary;
 use crate::heat::wire::Malformed;
@@ -12,10 +16,12 @@ use crate::numeric::SampleSize;
 use crate::numeric::packed::{Numbers, nearest};
 use crate::numeric::triangle::Triangle;
 
-/// In standard errors. At wider steps, equal rounded values would mislead the tuning and the tests,
-/// so each entry's grid is shifted by a known random amount, which makes its error plain noise.
+/// Steps wider than this many standard errors are dithered: each entry's grid is shifted by a known
+/// random amount, which makes its error plain noise. Otherwise equal rounded values would mislead
+/// the tuning and the tests.
 const WIDEST_WITHOUT_DITHER: f64 = 0.3;
-/// In standard errors. A smaller value is not called on its own account, whatever its exact variance.
+/// A value of at least this many standard errors gets a precise variance. A smaller one is not
+/// significant on its own account, whatever its exact variance.
 const NOTABLE: f64 = 1.7;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -26,8 +32,9 @@ pub(crate) struct Summary {
     dither: Option<u32>,
     /// What the rounding adds to the variance of one row.
     pub(super) rounding_variance: f32,
-    /// The diagonal's are those of its distance from 1.
+    /// Each value in steps. A diagonal entry is sent as its distance from 1.
     multiples: Integers,
+    /// An entry whose multiple is at least this large has a precise variance.
     least_notable: u32,
     variances: Option<Variances>,
 }
@@ -36,7 +43,7 @@ pub(crate) struct Summary {
 pub(super) struct Draft {
     scales: Vec<f32>,
     values: Vec<f64>,
-    model: Option<Model>,
+    model: Option<VarianceModel>,
     size: SampleSize,
     seed: u32,
 }
@@ -47,12 +54,15 @@ impl Draft {
         let mut values = summary.values.to_vec();
         (0..triangle.size).for_each(|row| values[triangle.row_start(row)] -= 1.0);
 
-        let model = summary.variances.as_ref().map(|it| Model::new(&it.to_vec(), triangle));
+        let model = summary
+            .variances
+            .as_ref()
+            .map(|variances| VarianceModel::new(&variances.to_vec(), triangle));
         let scales = summary.scales.iter().map(|scale| *scale as f32).collect();
         Self { scales, values, model, size, seed }
     }
 
-    /// At a step of so many standard errors.
+    /// The summary at a step of `width` standard errors.
     pub(super) fn write(&self, width: f64) -> Summary {
         let triangle = Triangle { size: self.scales.len() };
         let typical = self.model.as_ref().map_or(1.0, |model| model.typical);
@@ -65,14 +75,16 @@ impl Draft {
             None => self.values.iter().map(|value| nearest(value * per_step)).collect(),
             Some(seed) => {
                 let shifted = self.values.iter().zip(shifts(seed));
-                shifted.map(|(value, it)| nearest(it.sign * value * per_step + it.size)).collect()
+                shifted
+                    .map(|(value, shift)| nearest(shift.sign * value * per_step + shift.size))
+                    .collect()
             }
         };
         for start in (0..triangle.size).map(|row| triangle.row_start(row)) {
             multiples[start] = nearest(self.values[start] * per_step);
         }
 
-        // At wide steps a single one means little.
+        // A value of one step may be mere rounding when steps are wide, so two are needed.
         let least_notable = ((NOTABLE * error * per_step).ceil() as u32).max(2);
         let notable = notable(&multiples, least_notable, triangle);
         Summary {
@@ -106,7 +118,9 @@ impl Summary {
             Some(seed) => {
                 let shifted = multiples.iter().zip(shifts(seed));
                 shifted
-                    .map(|(multiple, it)| step * it.sign * (f64::from(*multiple) - it.size))
+                    .map(|(multiple, shift)| {
+                        step * shift.sign * (f64::from(*multiple) - shift.size)
+                    })
                     .collect()
             }
         };
@@ -150,7 +164,8 @@ struct Shift {
     size: f64,
 }
 
-/// From SplitMix64, written out because the wire must never change with a dependency.
+/// The dither of each entry in turn. It comes from SplitMix64, which is written out because the
+/// wire must never change with a dependency.
 fn shifts(seed: u32) -> impl Iterator<Item = Shift> {
     (u64::from(seed) << 32..).map(|place| {
         let bits = place.wrapping_mul(0x9e37_79b9_7f4a_7c15);

@@ -9,14 +9,20 @@ use super::integers::{DAMAGED, Integers};
 use crate::heat::wire::Malformed;
 use crate::numeric::triangle::Triangle;
 
-/// A level is 1/1024 of a doubling.
+/// Dropping this many of an `f32`'s bits leaves its level: a logarithm in units of 1/1024 of a
+/// doubling.
 const LEVEL_SHIFT: u32 = 13;
 const LEVEL_OF_ONE: i32 = (1.0_f32.to_bits() >> LEVEL_SHIFT) as i32;
+/// A level that is read is clamped to 40 doublings either side of 1, so that any message gives
+/// finite, positive variances.
 const LEVELS: std::ops::RangeInclusive<i32> = -(40 << 10)..=40 << 10;
-/// The steps, as shifts of a level: 2% for factors, 4% where a test could turn on the variance, and a
-/// doubling elsewhere, which costs bits only under heavy tails.
+/// A variable's factor drops this many bits of its level, which makes steps of 2%.
 const FACTOR_SHIFT: u32 = 5;
+/// Where a test could turn on the variance, its correction drops this many bits, which makes steps
+/// of 4%.
 const FINE_SHIFT: u32 = 6;
+/// Any other correction drops this many bits. Its step is a doubling, so it costs bits only under
+/// heavy tails.
 const COARSE_SHIFT: u32 = 10;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -30,15 +36,16 @@ pub(super) struct Variances {
 }
 
 /// A site's variances, ready to be written beside values at any step.
-pub(super) struct Model {
+pub(super) struct VarianceModel {
     factors: Vec<i32>,
     /// Each entry's level, less its two factors'.
     remainders: Vec<i32>,
-    /// That of the typical entry.
+    /// The variance at the pairs' mean level.
     pub(super) typical: f64,
 }
 
-impl Model {
+impl VarianceModel {
+    /// Fits each pair's level as the sum of its two variables' factors, and keeps what remains.
     pub(super) fn new(variances: &[f64], triangle: Triangle) -> Self {
         let level =
             |variance: &f64| ((*variance as f32).to_bits() >> LEVEL_SHIFT) as i32 - LEVEL_OF_ONE;
@@ -47,7 +54,10 @@ impl Model {
         let mut sums = vec![0_i64; triangle.size];
         for row in 0..triangle.size {
             let pairs = &levels[triangle.row_start(row) + 1..triangle.row_start(row + 1)];
-            sums[row + 1..].iter_mut().zip(pairs).for_each(|(sum, it)| *sum += i64::from(*it));
+            sums[row + 1..]
+                .iter_mut()
+                .zip(pairs)
+                .for_each(|(sum, level)| *sum += i64::from(*level));
             sums[row] += pairs.iter().copied().map(i64::from).sum::<i64>();
         }
 
@@ -117,7 +127,8 @@ impl Variances {
     }
 }
 
-/// It has no branch, since which way one would go is a matter of chance.
+/// The places of the values for which `holds` is true. It has no branch, since which way one would
+/// go is a matter of chance.
 pub(super) fn places_where(values: &[i32], holds: impl Fn(i32) -> bool) -> Vec<u32> {
     let mut places = vec![0; values.len() + 1];
     let mut count = 0;
@@ -129,6 +140,7 @@ pub(super) fn places_where(values: &[i32], holds: impl Fn(i32) -> bool) -> Vec<u
     places
 }
 
+/// The level in steps of 2 to the power `shift`, to the nearest.
 fn rounded(level: i32, shift: u32) -> i32 {
     (level + (1 << (shift - 1))) >> shift
 }
