@@ -10,7 +10,7 @@ use bytes::{Buf, Bytes};
 
 use crate::paths::private_file;
 use crate::runtime::frame::Exchange;
-use crate::runtime::gathering::Answer;
+use crate::runtime::open_round::Answer;
 use crate::runtime::{Frame, RunError, SiteId};
 
 const MAGIC: &[u8] = b"fedheat checkpoint ";

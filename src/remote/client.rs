@@ -8,7 +8,7 @@ use super::proxy::ProxyChoice;
 use super::responder::Responder;
 use super::sender::Sender;
 use super::{Farewell, Security};
-use crate::runtime::rounds::Run;
+use crate::runtime::run::Run;
 use crate::runtime::{Outcome, RunError, RunOptions, Site};
 
 /// Which aggregator a site dials, and as whom.

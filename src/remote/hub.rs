@@ -11,9 +11,9 @@ use tonic::Status;
 use super::checkpoint::Checkpoint;
 use super::gate::{Line, Notice};
 use super::grpc::{DEFAULT_PATIENCE, LONGEST_BACKOFF};
-use super::seat::Seat;
-use crate::runtime::desk::Desk;
-use crate::runtime::gathering::{Answer, Gathering};
+use super::site_state::SiteState;
+use crate::runtime::coordinator::Coordinator;
+use crate::runtime::open_round::{Answer, OpenRound};
 use crate::runtime::rounds::{Interruption, Transport};
 use crate::runtime::{
     Aggregator, Direction, Event, Frame, Happening, RunError, RunOptions, SiteId,
@@ -24,7 +24,7 @@ const FIRST_REMINDER: Duration = Duration::from_secs(5);
 const REMINDER_GROWTH: u32 = 3;
 
 pub(super) struct Hub {
-    seats: Vec<Seat>,
+    sites: Vec<SiteState>,
     roster: Vec<String>,
     notices: mpsc::Receiver<(SiteId, Notice)>,
     options: RunOptions,
@@ -43,9 +43,9 @@ impl Hub {
         options: RunOptions,
         checkpoint: Option<Checkpoint>,
     ) -> Self {
-        let seats = roster.iter().map(|_| Seat::default()).collect();
+        let sites = roster.iter().map(|_| SiteState::default()).collect();
         Self {
-            seats,
+            sites,
             roster,
             notices,
             options,
@@ -75,19 +75,21 @@ impl Hub {
         let _ = self.on_disk(clear).await;
     }
 
-    fn send_request<A: Aggregator>(&mut self, site: SiteId, desk: &mut Desk<'_, A>) {
+    fn send_request<A: Aggregator>(&mut self, site: SiteId, coordinator: &mut Coordinator<'_, A>) {
         let now = self.now();
-        let seat = &mut self.seats[site.index()];
-        let Some(request) = desk.gathering.due(site).or(seat.closing_message.as_ref()).cloned()
+        let state = &mut self.sites[site.index()];
+        let Some(request) =
+            coordinator.open_round.due(site).or(state.closing_message.as_ref()).cloned()
         else {
             return;
         };
-        if seat.has_been_sent(&request) && !desk.ledger.budget.pay_again_with_reply(request.size())
+        if state.has_been_sent(&request)
+            && !coordinator.recorder.budget.pay_again_with_reply(request.size())
         {
-            return desk.gathering.write_off(site);
+            return coordinator.open_round.write_off(site);
         }
-        if let Some(happening) = seat.send(&request) {
-            desk.ledger.note(now, site, Direction::Down, &request, happening);
+        if let Some(happening) = state.send(&request) {
+            coordinator.recorder.note(now, site, Direction::Down, &request, happening);
         }
     }
 
@@ -97,14 +99,14 @@ impl Hub {
         site: SiteId,
         frame: &Frame,
         time: Duration,
-        desk: &mut Desk<'_, A>,
+        coordinator: &mut Coordinator<'_, A>,
     ) -> Option<Answer> {
-        let sending = self.seats[site.index()].count_heard(frame)?;
-        let answer = desk.gathering.answer(site, frame.clone(), time);
+        let sending = self.sites[site.index()].count_heard(frame)?;
+        let answer = coordinator.open_round.answer(site, frame.clone(), time);
 
         let fate = if answer.is_some() { Happening::Accepted } else { Happening::Ignored };
         for happening in [sending, fate] {
-            desk.ledger.note(time, site, Direction::Up, frame, happening);
+            coordinator.recorder.note(time, site, Direction::Up, frame, happening);
         }
         answer
     }
@@ -113,31 +115,34 @@ impl Hub {
         self.roster[site.index()].clone()
     }
 
-    fn announce_missing(&self, gathering: &Gathering) {
-        let silent = gathering.unanswered().map(|(site, _)| *site);
-        let missing = silent.filter(|site| !self.seats[site.index()].is_connected());
+    fn announce_missing(&self, open_round: &OpenRound) {
+        let silent = open_round.unanswered().map(|(site, _)| *site);
+        let missing = silent.filter(|site| !self.sites[site.index()].is_connected());
         let sites: Vec<String> = missing.map(|site| self.name(site)).collect();
         if !sites.is_empty() {
-            self.options.announce(|| Event::Missing { round: gathering.exchange.round, sites });
+            self.options.announce(|| Event::Missing { round: open_round.exchange.round, sites });
         }
     }
 
-    async fn ask<A: Aggregator>(&mut self, desk: &mut Desk<'_, A>) -> Result<(), RunError> {
+    async fn ask<A: Aggregator>(
+        &mut self,
+        coordinator: &mut Coordinator<'_, A>,
+    ) -> Result<(), RunError> {
         let opened = Instant::now();
-        let patience = desk.gathering.policy.deadline.unwrap_or(DEFAULT_PATIENCE);
+        let patience = coordinator.open_round.policy.deadline.unwrap_or(DEFAULT_PATIENCE);
         let mut deadline = std::pin::pin!(tokio::time::sleep(patience));
         let mut reminder = FIRST_REMINDER;
-        for place in 0..desk.gathering.requests.len() {
-            self.send_request(desk.gathering.requests[place].0, desk);
+        for place in 0..coordinator.open_round.requests.len() {
+            self.send_request(coordinator.open_round.requests[place].0, coordinator);
         }
 
         // A failure that ends the run makes the others not worth waiting for.
-        while !desk.gathering.is_complete() && !desk.is_doomed() {
+        while !coordinator.open_round.is_complete() && !coordinator.has_fatal_failure() {
             let (site, notice) = tokio::select! {
                 Some(notice) = self.notices.recv() => notice,
                 () = &mut deadline => break,
                 () = tokio::time::sleep_until(opened + reminder) => {
-                    self.announce_missing(&desk.gathering);
+                    self.announce_missing(&coordinator.open_round);
                     reminder *= REMINDER_GROWTH;
                     continue;
                 }
@@ -146,12 +151,14 @@ impl Hub {
             match notice {
                 Notice::Joined(line) => {
                     self.options.announce(|| Event::Joined { site: self.name(site) });
-                    self.seats[site.index()].line = Some(line);
-                    self.send_request(site, desk);
+                    self.sites[site.index()].line = Some(line);
+                    self.send_request(site, coordinator);
                 }
                 Notice::Sent(frame, instant) => {
-                    if let Some(answer) = self.hear(site, &frame, self.time_of(instant), desk) {
-                        desk.hand_in(answer).await?;
+                    if let Some(answer) =
+                        self.hear(site, &frame, self.time_of(instant), coordinator)
+                    {
+                        coordinator.accept(answer).await?;
                     }
                 }
             }
@@ -166,66 +173,72 @@ impl Hub {
     /// The answers that the checkpoint holds to these very requests, if they make a quorum.
     async fn stored_answers<A: Aggregator>(
         &self,
-        desk: &mut Desk<'_, A>,
+        coordinator: &mut Coordinator<'_, A>,
     ) -> Result<Option<Vec<Answer>>, RunError> {
         if !self.is_replaying {
             return Ok(None);
         }
-        let exchange = desk.gathering.exchange;
-        let fingerprint = self.fingerprint(&desk.gathering);
+        let exchange = coordinator.open_round.exchange;
+        let fingerprint = self.fingerprint(&coordinator.open_round);
         let stored = self.on_disk(move |checkpoint| checkpoint.load(exchange, fingerprint)).await?;
 
         // The run that stored them may have had a lower quorum.
-        Ok(stored.filter(|answers| desk.could_close_with(answers)))
+        Ok(stored.filter(|answers| coordinator.could_close_with(answers)))
     }
 
     /// Meters a stored round as if it had just happened.
-    fn meter_replay<A: Aggregator>(&mut self, answers: &[Answer], desk: &mut Desk<'_, A>) {
-        for (site, request) in &desk.gathering.requests {
-            let happening = self.seats[site.index()].count_sent(request);
-            desk.ledger.note(self.now(), *site, Direction::Down, request, happening);
+    fn meter_replay<A: Aggregator>(
+        &mut self,
+        answers: &[Answer],
+        coordinator: &mut Coordinator<'_, A>,
+    ) {
+        for (site, request) in &coordinator.open_round.requests {
+            let happening = self.sites[site.index()].count_sent(request);
+            coordinator.recorder.note(self.now(), *site, Direction::Down, request, happening);
         }
         for answer in answers {
             self.head_start =
                 self.head_start.saturating_add(answer.time.saturating_sub(self.now()));
-            self.hear(answer.site, &answer.reply, self.now(), desk);
+            self.hear(answer.site, &answer.reply, self.now(), coordinator);
         }
     }
 
-    async fn store(&self, gathering: &Gathering, answers: Vec<Answer>) -> Result<(), RunError> {
+    async fn store(&self, open_round: &OpenRound, answers: Vec<Answer>) -> Result<(), RunError> {
         // A round that cannot close must be asked again after a restart.
-        if !gathering.has_quorum() {
+        if !open_round.has_quorum() {
             return Ok(());
         }
-        let exchange = gathering.exchange;
-        let fingerprint = self.fingerprint(gathering);
+        let exchange = open_round.exchange;
+        let fingerprint = self.fingerprint(open_round);
         self.on_disk(move |checkpoint| checkpoint.save(exchange, fingerprint, &answers)).await
     }
 
-    fn fingerprint(&self, gathering: &Gathering) -> u32 {
-        self.checkpoint.as_ref().map_or(0, |checkpoint| checkpoint.fingerprint(&gathering.requests))
+    fn fingerprint(&self, open_round: &OpenRound) -> u32 {
+        self.checkpoint
+            .as_ref()
+            .map_or(0, |checkpoint| checkpoint.fingerprint(&open_round.requests))
     }
 
     /// Tells the sites that the run is over, with an error if it failed.
-    pub(super) async fn dismiss(mut self, failure: Option<Status>) {
+    pub(super) async fn stop(mut self, failure: Option<Status>) {
         let last_word = failure.map_or(Ok(Bytes::new()), Err);
         let tell = |line: &Line| line.try_send(last_word.clone()).is_ok();
 
         // After a restart, sites that had answered may still be on their way back.
         let mut is_awaited = Vec::new();
-        for seat in &self.seats {
-            let is_told = seat.line.as_ref().is_some_and(tell);
-            is_awaited.push(seat.has_answered() && !is_told);
+        for state in &self.sites {
+            let is_told = state.line.as_ref().is_some_and(tell);
+            is_awaited.push(state.has_answered() && !is_told);
         }
 
         let tell_latecomers = async {
             while is_awaited.contains(&true) {
                 let (site, Notice::Joined(line)) = self.notices.recv().await? else { continue };
-                let seat = &self.seats[site.index()];
-                if let Some(closing) = &seat.closing_message {
+                let state = &self.sites[site.index()];
+                if let Some(closing) = &state.closing_message {
                     let _ = line.try_send(Ok(closing.shared_bytes()));
                 }
-                is_awaited[site.index()] = !tell(&line) && seat.has_answered();
+                is_awaited[site.index()] = !tell(&line) && state.has_answered();
             }
             Some(())
         };
@@ -240,25 +253,31 @@ impl Transport for Hub {
 
     async fn exchange<A: Aggregator>(
         &mut self,
-        desk: &mut Desk<'_, A>,
+        coordinator: &mut Coordinator<'_, A>,
     ) -> Result<(), Interruption> {
-        for (site, request) in &desk.gathering.requests {
-            self.seats[site.index()].assign(request);
+        for (site, request) in &coordinator.open_round.requests {
+            self.sites[site.index()].assign(request);
         }
 
-        if let Some(stored) = self.stored_answers(desk).await? {
-            self.meter_replay(&stored, desk);
-            desk.replay(stored).await?;
+        if let Some(stored) = self.stored_answers(coordinator).await? {
+            self.meter_replay(&stored, coordinator);
+            coordinator.replay(stored).await?;
         } else {
             self.is_replaying = false;
-            desk.log = self.checkpoint.as_ref().map(|_| Vec::new());
-            self.ask(desk).await?;
-            let answers = desk.log.take().unwrap_or_default();
-            self.store(&desk.gathering, answers).await?;
+            coordinator.log = self.checkpoint.as_ref().map(|_| Vec::new());
+            self.ask(coordinator).await?;
+            let answers = coordinator.log.take().unwrap_or_default();
+            self.store(&coordinator.open_round, answers).await?;
         }
 
-        for (site, request) in desk.gathering.unanswered() {
-            desk.ledger.note(self.now(), *site, Direction::Down, request, Happening::Unanswered);
+        for (site, request) in coordinator.open_round.unanswered() {
+            coordinator.recorder.note(
+                self.now(),
+                *site,
+                Direction::Down,
+                request,
+                Happening::Unanswered,
+            );
         }
         Ok(())
     }

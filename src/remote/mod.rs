@@ -34,12 +34,12 @@ mod liveness;
 mod lobby;
 mod proxy;
 mod responder;
-mod seat;
 mod security;
 mod sender;
 mod sent_log;
 mod server;
 mod session;
+mod site_state;
 mod trouble;
 
 use std::pin::Pin;

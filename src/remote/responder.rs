@@ -6,11 +6,11 @@ use tokio::sync::mpsc;
 
 use super::sender::{Answered, Sender};
 use crate::runtime::actor::{Done, Hosted, next_output};
-use crate::runtime::desk::reported_failure;
-use crate::runtime::ledger::Ledger;
-use crate::runtime::rounds::Run;
+use crate::runtime::coordinator::reported_failure;
+use crate::runtime::recorder::Recorder;
+use crate::runtime::run::Run;
 use crate::runtime::site_end::{Delivery, Reception, RequestMark, SiteEnd};
-use crate::runtime::workers::Tray;
+use crate::runtime::workers::Batcher;
 use crate::runtime::{Direction, Event, Frame, Happening, Outcome, RunError, Site, SiteId};
 
 /// The meter has a row for every round, so a made-up round could fill the memory.
@@ -21,7 +21,7 @@ pub(super) struct Responder<'a, S: Site> {
     run: &'a Run,
     actor: Hosted<SiteEnd<S>>,
     inbox: mpsc::UnboundedReceiver<Done<SiteEnd<S>>>,
-    ledger: Ledger,
+    recorder: Recorder,
     started: Instant,
     latest_request: Option<RequestMark>,
     latest_answer: Option<Frame>,
@@ -35,9 +35,9 @@ impl<'a, S: Site> Responder<'a, S> {
 
         Ok(Self {
             run,
-            actor: Hosted::spawn(end, Tray::new(&run.workers, 1), outbox).await?,
+            actor: Hosted::spawn(end, Batcher::new(&run.workers, 1), outbox).await?,
             inbox,
-            ledger: run.ledger(),
+            recorder: run.recorder(),
             started: Instant::now(),
             latest_request: None,
             latest_answer: None,
@@ -74,8 +74,8 @@ impl<'a, S: Site> Responder<'a, S> {
         self,
         result: Result<(), RunError>,
     ) -> Result<Outcome<(), S>, RunError> {
-        let mut outcome = self.ledger.close(result, &self.run.options).into_outcome()?;
-        outcome.sites.push(self.actor.surrender().await?.into_site());
+        let mut outcome = self.recorder.close(result, &self.run.options).into_outcome()?;
+        outcome.sites.push(self.actor.reclaim().await?.into_site());
         Ok(outcome)
     }
 
@@ -115,9 +115,9 @@ impl<'a, S: Site> Responder<'a, S> {
         };
 
         let now = self.started.elapsed();
-        self.ledger.note(now, SiteId(0), Direction::Down, request, happening);
-        self.ledger.note(now, SiteId(0), Direction::Up, &answer, happening);
-        self.ledger.traffic.add_compute(SiteId(0), round, time);
+        self.recorder.note(now, SiteId(0), Direction::Down, request, happening);
+        self.recorder.note(now, SiteId(0), Direction::Up, &answer, happening);
+        self.recorder.traffic.add_compute(SiteId(0), round, time);
         Ok(Some(answer))
     }
 

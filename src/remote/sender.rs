@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::session::Session;
 use super::{Client, sent_log};
-use crate::runtime::rounds::Run;
+use crate::runtime::run::Run;
 use crate::runtime::{Frame, RunError, Site};
 
 /// A request and its answer.

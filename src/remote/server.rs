@@ -19,7 +19,8 @@ use super::grpc::{
 use super::hub::Hub;
 use super::lobby::Lobby;
 use super::{Farewell, Security};
-use crate::runtime::rounds::{Interruption, Run};
+use crate::runtime::rounds::Interruption;
+use crate::runtime::run::Run;
 use crate::runtime::{Aggregator, Outcome, RunError, RunOptions};
 use crate::wording::cut;
 
@@ -145,14 +146,14 @@ pub async fn serve<A: Aggregator>(
     let listening = Listening::start(lobby, security, gate)?;
 
     let mut hub = Hub::new(roster, inbox, options, checkpoint);
-    let mut ledger = run.ledger();
+    let mut recorder = run.recorder();
     let result =
-        run.play(aggregator, &mut hub, &mut ledger).await.map_err(Interruption::into_error);
-    match ledger.close(result, &run.options).into_outcome() {
+        run.play(aggregator, &mut hub, &mut recorder).await.map_err(Interruption::into_error);
+    match recorder.close(result, &run.options).into_outcome() {
         Ok(outcome) => {
             let farewell = async move {
                 hub.clear_checkpoint().await;
-                hub.dismiss(None).await;
+                hub.stop(None).await;
                 listening.stop().await;
             };
             Ok((outcome, Farewell(Box::pin(farewell))))
@@ -164,7 +165,7 @@ pub async fn serve<A: Aggregator>(
             if !matches!(error, RunError::Unanswered { .. } | RunError::System(_)) {
                 hub.clear_checkpoint().await;
             }
-            hub.dismiss(Some(Status::aborted(cut(&error.to_string(), LONGEST_REASON)))).await;
+            hub.stop(Some(Status::aborted(cut(&error.to_string(), LONGEST_REASON)))).await;
             listening.stop().await;
             Err(error)
         }

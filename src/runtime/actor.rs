@@ -1,4 +1,8 @@
-//! The ractor actor that owns a role and lends it to a worker thread for each message.
+//! Hosts a role in a ractor actor, which lends it to a worker thread for each message.
+//!
+//! A role may compute for minutes, which must not block an async thread. Only a role that declares
+//! itself light runs in place. Outputs come back on a channel, so one caller can wait for whichever
+//! of many actors is done first.
 
 use std::marker::PhantomData;
 use std::sync::{Arc, Mutex};
@@ -11,12 +15,13 @@ use tracing::Span;
 
 use super::RunError;
 use super::panics::{catch_panic, lock};
-use super::workers::Tray;
+use super::workers::Batcher;
 
 /// A role together with the framing around it.
 pub(crate) trait Endpoint: Send + 'static {
     type Input: Send + 'static;
     type Output: Send + 'static;
+    /// Whether calls are short enough to run on the async thread.
     const LIGHT: bool;
 
     fn handle(&mut self, input: Self::Input) -> Self::Output;
@@ -27,11 +32,12 @@ pub(crate) type Done<E> = Result<(<E as Endpoint>::Output, Duration), String>;
 
 enum Mail<E: Endpoint> {
     Handle(E::Input, Span),
-    Surrender(oneshot::Sender<E>),
+    /// This stops the actor and sends its endpoint back.
+    Reclaim(oneshot::Sender<E>),
 }
 
 struct Host<E: Endpoint> {
-    tray: Arc<Tray>,
+    batcher: Arc<Batcher>,
     outbox: mpsc::UnboundedSender<Done<E>>,
     endpoint: PhantomData<fn() -> E>,
 }
@@ -62,14 +68,15 @@ impl<E: Endpoint> Actor for Host<E> {
             Mail::Handle(input, span) => {
                 let state = Arc::downgrade(state);
                 let outbox = self.outbox.clone();
-                let job = move || {
-                    if let Some(state) = state.upgrade() {
-                        work(&state, input, &span, &outbox);
-                    }
-                };
-                self.tray.put(job).await;
+                self.batcher
+                    .put(move || {
+                        if let Some(state) = state.upgrade() {
+                            work(&state, input, &span, &outbox);
+                        }
+                    })
+                    .await;
             }
-            Mail::Surrender(to) => {
+            Mail::Reclaim(to) => {
                 let _ = lock(state).take().map(|endpoint| to.send(endpoint));
                 myself.stop(None);
             }
@@ -78,6 +85,7 @@ impl<E: Endpoint> Actor for Host<E> {
     }
 }
 
+/// Has the endpoint handle one input, and sends on its output with the time that it took.
 fn work<E: Endpoint>(
     state: &Mutex<Option<E>>,
     input: E::Input,
@@ -101,11 +109,11 @@ pub(crate) struct Hosted<E: Endpoint> {
 impl<E: Endpoint> Hosted<E> {
     pub(crate) async fn spawn(
         endpoint: E,
-        tray: Arc<Tray>,
+        batcher: Arc<Batcher>,
         outbox: mpsc::UnboundedSender<Done<E>>,
     ) -> Result<Self, RunError> {
         // Unnamed and unsupervised: ractor's names are process-wide, and federations are not.
-        let host = Host { tray, outbox, endpoint: PhantomData };
+        let host = Host { batcher, outbox, endpoint: PhantomData };
         let (actor, task) = Actor::spawn(None, host, endpoint).await.map_err(|_| stopped())?;
         Ok(Self { actor, task })
     }
@@ -115,9 +123,9 @@ impl<E: Endpoint> Hosted<E> {
     }
 
     /// Stops the actor and takes its endpoint back.
-    pub(crate) async fn surrender(mut self) -> Result<E, RunError> {
+    pub(crate) async fn reclaim(mut self) -> Result<E, RunError> {
         let (to, endpoint) = oneshot::channel();
-        self.actor.cast(Mail::Surrender(to)).map_err(|_| stopped())?;
+        self.actor.cast(Mail::Reclaim(to)).map_err(|_| stopped())?;
         let _ = (&mut self.task).await;
         endpoint.await.map_err(|_| stopped())
     }
@@ -135,7 +143,7 @@ impl<E: Endpoint> Drop for Hosted<E> {
     }
 }
 
-/// The next output of the actors that share this channel.
+/// Waits for the next output of the actors that share this channel.
 pub(crate) async fn next_output<E: Endpoint>(
     inbox: &mut mpsc::UnboundedReceiver<Done<E>>,
 ) -> Result<(E::Output, Duration), RunError> {
@@ -148,6 +156,7 @@ pub(crate) async fn next_output<E: Endpoint>(
 /// Keeps the thread awake for a moment, since putting it to sleep and waking it takes longer than a
 /// small job does. Other tasks run meanwhile.
 async fn linger(is_done: impl Fn() -> bool) {
+    /// The wait is brief, since it is wasted on every job that takes longer.
     const LONGEST: Duration = Duration::from_micros(30);
     let started = Instant::now();
     while !is_done() && started.elapsed() < LONGEST {

@@ -1,8 +1,12 @@
-//! The aggregator's end of all links: a round's reply frames in, the next request frames out.
+//! Wraps an [`Aggregator`] so that it takes and gives frames.
+//!
+//! This decodes replies, numbers the rounds, checks each step and encodes its requests. It runs
+//! inside the actor, so large messages are coded on a worker thread, and an error or panic of the
+//! aggregator becomes a [`RunError`] that names the round.
 
 use super::actor::Endpoint;
 use super::frame::{Exchange, Purpose};
-use super::gathering::Answer;
+use super::open_round::Answer;
 use super::panics::catch_panic;
 use super::replies::Missing;
 use super::step::Requests;
@@ -11,13 +15,14 @@ use super::{
     Step,
 };
 
+/// Which call the aggregator gets next.
 pub(crate) enum Turn {
     Start,
     Fold(Answer),
     Advance(Vec<Answer>, Missing),
-    /// In place of a round that the budget cannot pay for.
+    /// The budget cannot pay for the round that the aggregator asked for.
     WrapUp,
-    /// After a round that it could not pay to complete.
+    /// The budget could not pay to complete the round that was open.
     Abandon,
 }
 
@@ -84,6 +89,7 @@ impl<A: Aggregator> AggregatorEnd<A> {
         }
     }
 
+    /// Checks a step and encodes its requests. Closing messages count in the last round.
     fn frame(&self, step: Step<A>) -> Result<FramedStep<A::Output>, RunError> {
         let Step { requests, output, expected_reply_bytes, mut policy } = step;
         policy.check().map_err(|problem| self.failed(problem.into()))?;
@@ -108,26 +114,45 @@ impl<A: Aggregator> AggregatorEnd<A> {
     fn frame_requests(
         &self,
         requests: Requests<A::Request>,
-        Exchange { round, closing }: Exchange,
+        exchange: Exchange,
     ) -> Result<Vec<(SiteId, Frame)>, RunError> {
-        let purpose = if closing { Purpose::Closing } else { Purpose::Request };
-        let encode = |site, request: &A::Request| {
-            Frame::encode(purpose, round, request)
-                .map_err(|error| self.unusable(site, round, error))
-        };
-        let share = |sites: Vec<SiteId>, request: A::Request| {
-            let frame = encode(sites.first().copied().unwrap_or(SiteId(0)), &request)?;
-            Ok(sites.into_iter().map(|site| (site, frame.clone())).collect())
-        };
-
         match requests {
-            Requests::Everyone(request) => share(self.context.sites().collect(), request),
-            Requests::Some(sites, request) => share(sites, request),
+            Requests::Everyone(request) => {
+                self.share(self.context.sites().collect(), &request, exchange)
+            }
+            Requests::Some(sites, request) => self.share(sites, &request, exchange),
             Requests::Each(requests) => {
-                let frame = |(site, request)| Ok((site, encode(site, &request)?));
-                requests.into_iter().map(frame).collect()
+                let mut frames = Vec::with_capacity(requests.len());
+                for (site, request) in requests {
+                    frames.push((site, self.encode(site, &request, exchange)?));
+                }
+                Ok(frames)
             }
         }
+    }
+
+    /// Encodes a request once for several sites, whose frames then share its bytes.
+    fn share(
+        &self,
+        sites: Vec<SiteId>,
+        request: &A::Request,
+        exchange: Exchange,
+    ) -> Result<Vec<(SiteId, Frame)>, RunError> {
+        let first = sites.first().copied().unwrap_or(SiteId(0));
+        let frame = self.encode(first, request, exchange)?;
+        Ok(sites.into_iter().map(|site| (site, frame.clone())).collect())
+    }
+
+    /// Frames a request. The site serves only to be named in an error.
+    fn encode(
+        &self,
+        site: SiteId,
+        request: &A::Request,
+        exchange: Exchange,
+    ) -> Result<Frame, RunError> {
+        let Exchange { round, closing } = exchange;
+        let purpose = if closing { Purpose::Closing } else { Purpose::Request };
+        Frame::encode(purpose, round, request).map_err(|error| self.unusable(site, round, error))
     }
 
     fn failed(&self, error: BoxError) -> RunError {
@@ -140,7 +165,7 @@ impl<A: Aggregator> AggregatorEnd<A> {
 }
 
 impl<A: Aggregator> Endpoint for AggregatorEnd<A> {
-    /// With what the byte budget has left.
+    /// A turn comes with the bytes that the budget has left.
     type Input = (Turn, Option<u64>);
     const LIGHT: bool = A::LIGHT;
     type Output = Result<Option<FramedStep<A::Output>>, RunError>;

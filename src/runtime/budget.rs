@@ -1,20 +1,26 @@
-//! What a byte budget has left, for rounds and for sending frames again.
+//! Works out what a byte budget has left for rounds and for retransmissions.
+//!
+//! The meter knows what has been spent, and callers pass that in. An ordinary round is checked
+//! once, before it opens. A *strict* round, whose policy is to stay within the budget, also pays
+//! for each retransmission and sets bytes aside for replies that may come late.
 
 use super::frame::Exchange;
 
 #[derive(Default)]
 pub(crate) struct Budget {
     limit: Option<u64>,
-    /// For replies that may still come after their round has closed.
+    /// These bytes are set aside for replies that may still come after their round has closed.
     owed: u64,
-    /// What was left at each of the aggregator's turns, so that one that resumes is told the same.
+    /// What was left at each turn is kept, so that an aggregator that resumes is told the same.
     left_at_turn: Vec<u64>,
-    /// In a round that must stay within the budget: what its retransmissions may take.
+    /// The retransmissions of a strict round may take this much. Other rounds have no such limit.
     spare: Option<u64>,
     bytes_per_reply: u64,
     /// Whether a frame of the open round could not be sent again.
     pub(crate) is_starved: bool,
+    /// Whether the budget cut the run short, or kept a frame from being sent.
     pub(crate) has_run_out: bool,
+    /// Every exchange up to this one has been opened, and so paid for.
     furthest: Option<Exchange>,
 }
 
@@ -35,6 +41,7 @@ impl Budget {
         self.limit.map(|limit| limit.saturating_sub(spent).saturating_sub(self.owed))
     }
 
+    /// Returns what was left when an aggregator first took this turn.
     pub(crate) fn left_at(&mut self, turn: usize, spent: u64) -> Option<u64> {
         let left = self.left(spent)?;
         if turn == self.left_at_turn.len() {
@@ -43,7 +50,7 @@ impl Budget {
         self.left_at_turn.get(turn).copied()
     }
 
-    /// A step that an aggregator took before it crashed has been paid for.
+    /// Whether an exchange is affordable. One that was opened before a crash has been paid for.
     pub(crate) fn can_pay(&self, exchange: Exchange, bytes: u64, spent: u64) -> bool {
         Some(exchange) <= self.furthest || self.left(spent).is_none_or(|left| bytes <= left)
     }
@@ -57,6 +64,7 @@ impl Budget {
         self.furthest = self.furthest.max(Some(exchange));
     }
 
+    /// Sets bytes aside for the replies of a strict round's absent sites.
     pub(crate) fn close(&mut self, absent: usize) {
         if self.is_strict() {
             self.owed =
@@ -77,7 +85,7 @@ impl Budget {
         is_affordable
     }
 
-    /// Likewise for a request that a site on another host will answer once more.
+    /// Pays for sending a request again, and for the reply that a site on another host will repeat.
     #[cfg(feature = "remote")]
     pub(crate) fn pay_again_with_reply(&mut self, bytes: u64) -> bool {
         self.pay_again(bytes.saturating_add(self.bytes_per_reply))

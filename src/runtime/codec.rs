@@ -1,10 +1,14 @@
-//! The only module that knows bincode.
+//! Encodes and decodes messages with bincode.
+//!
+//! No other module knows that crate, so the guards that it lacks stand here once: a short input
+//! cannot claim a large allocation, and no bytes may be left over.
 
 use bincode::config::standard;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-/// bincode charges a one-byte integer at its width in memory, up to 16 bytes.
+/// Decoding may claim this much memory for each byte of input, since bincode charges a one-byte
+/// integer at its width in memory, which is up to 16 bytes.
 const CHARGE_PER_BYTE: usize = 16;
 
 pub(crate) fn encode_into<T: Serialize>(value: &T, out: &mut Vec<u8>) -> Result<(), String> {

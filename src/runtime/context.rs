@@ -1,4 +1,6 @@
-//! What a role may know about the run.
+//! Tells a role what it may know about the run, such as the round and whether it is cancelled.
+//!
+//! There is no clock and no link here, which keeps roles deterministic.
 
 use std::sync::Arc;
 

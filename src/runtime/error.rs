@@ -1,6 +1,9 @@
-//! How a run can fail.
+//! Lists the ways in which a run can fail, each with the site and round where those are known.
 
-use super::{BoxError, FrameError};
+use super::FrameError;
+
+/// Any error that a role reports.
+pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Why a run ended without a result.
 #[derive(Debug, thiserror::Error)]

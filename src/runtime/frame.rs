@@ -1,4 +1,8 @@
-//! The versioned, checksummed envelope in which every message travels.
+//! Writes and checks the envelope in which every message travels.
+//!
+//! A frame is a header, the message's kind as text, the message in bincode, and a CRC-32 of all
+//! that. The round and the kind stand outside the message, so the runtime can order and meter a
+//! frame without knowing the protocol's types.
 
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
@@ -7,11 +11,16 @@ use serde::{Deserialize, Serialize};
 use super::codec;
 use super::kind::kind_of;
 
+/// Every frame begins with these bytes, which tell a stray stream from a frame of another version.
 const MAGIC: [u8; 2] = *b"FH";
+/// This numbers the envelope's layout. A protocol versions its own messages.
 const VERSION: u8 = 1;
-/// Magic, version, purpose, round, the frame's length and the kind's length.
+/// The header holds the magic (2 bytes), version (1), purpose (1), round (4), the frame's length
+/// (4) and the kind's length (1). Numbers are little-endian.
 const HEADER_BYTES: usize = 13;
+/// A frame ends with a CRC-32, which takes this many bytes.
 const CHECKSUM_BYTES: usize = 4;
+/// A kind is cut to this many bytes, since it is only a label and every frame carries it.
 const LONGEST_KIND: usize = 64;
 
 /// Why a frame could not be written or read.
@@ -37,6 +46,7 @@ pub enum FrameError {
     Shape(String),
 }
 
+/// A frame's part in an exchange. The numbers go on the wire, so they must not change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Request = 0,
@@ -71,6 +81,7 @@ pub struct Frame {
 impl Frame {
     /// The longest frame, 2 GiB.
     pub const MAX_BYTES: usize = 1 << 31;
+    /// This bit of the purpose's byte says that the message is a [`Failure`].
     const FAILED: u8 = 0x80;
 
     pub(crate) fn encode<T: Serialize>(
@@ -89,6 +100,7 @@ impl Frame {
         Self::assemble(purpose, round, true, failure)
     }
 
+    /// Writes a frame in one buffer, and fills in its length once the message is encoded.
     fn assemble<T: Serialize>(
         purpose: Purpose,
         round: u32,
@@ -120,6 +132,7 @@ impl Frame {
         Self::verify(Bytes::from(bytes.into()))
     }
 
+    /// Checks received bytes as [`Frame::parse`] does, without copying them.
     pub(crate) fn verify(bytes: Bytes) -> Result<Self, FrameError> {
         let truncated = FrameError::Truncated(bytes.len());
         let (body, checksum) =

@@ -2,6 +2,7 @@
 
 use serde::ser::{Impossible, Serialize, Serializer};
 
+/// The meter files a message under this kind if its type has no name, as a number has none.
 const NAMELESS: &str = "Message";
 
 /// The name of a message's enum variant or struct.
@@ -20,6 +21,7 @@ impl serde::ser::Error for Name {
     }
 }
 
+/// A serializer that writes nothing, and stops at the first name that it is given.
 struct Namer;
 
 type Never = Impossible<(), Name>;

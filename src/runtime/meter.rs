@@ -1,4 +1,8 @@
-//! The count of every message and byte.
+//! Counts every message and byte of a run, by round, site, direction and kind.
+//!
+//! The counts are of encoded frames, not estimates, so a simulation reports the frames that hosts
+//! would send. Like frames of successive rounds are run-length encoded, which keeps a long run
+//! small.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -91,6 +95,17 @@ struct Streak {
     bytes: u64,
 }
 
+impl Streak {
+    /// Whether the frame is like the streak's own, and belongs to the round after its last.
+    fn is_continued_by(&self, frame: &Frame, direction: Direction, retransmission: bool) -> bool {
+        self.rounds.end == frame.round()
+            && self.direction == direction
+            && self.retransmission == retransmission
+            && self.bytes == frame.size()
+            && self.kind.as_bytes() == frame.kind_bytes()
+    }
+}
+
 /// What a run sent. A frame counts once, when its sender puts it on the link: a lost frame counts,
 /// and a copy that the network makes does not.
 #[derive(Debug, Clone, Default)]
@@ -106,8 +121,10 @@ pub struct Traffic {
 
 impl Traffic {
     pub(crate) fn new(roster: Arc<[String]>) -> Self {
-        let idle = |site: &String| SiteTraffic { site: site.clone(), ..SiteTraffic::default() };
-        let sites = roster.iter().map(idle).collect();
+        let sites = roster
+            .iter()
+            .map(|site| SiteTraffic { site: site.clone(), ..SiteTraffic::default() })
+            .collect();
         Self { sites, streaks: vec![Vec::new(); roster.len()], ..Self::default() }
     }
 
@@ -135,19 +152,16 @@ impl Traffic {
     }
 
     fn extend_streaks(&mut self, site: SiteId, direction: Direction, frame: &Frame, again: bool) {
+        /// A frame may extend one of this many of its site's latest streaks, which is enough for a
+        /// request, a reply and a retransmission of each.
         const RECENT_STREAKS: usize = 4;
         let streaks = &mut self.streaks[site.0];
         let round = frame.round();
         let end = round.saturating_add(1);
 
-        let is_continued = |streak: &&mut Streak| {
-            streak.rounds.end == round
-                && streak.direction == direction
-                && streak.retransmission == again
-                && streak.bytes == frame.size()
-                && streak.kind.as_bytes() == frame.kind_bytes()
-        };
-        if let Some(streak) = streaks.iter_mut().rev().take(RECENT_STREAKS).find(is_continued) {
+        let mut recent = streaks.iter_mut().rev().take(RECENT_STREAKS);
+        if let Some(streak) = recent.find(|streak| streak.is_continued_by(frame, direction, again))
+        {
             return streak.rounds.end = end;
         }
 

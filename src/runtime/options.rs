@@ -1,4 +1,4 @@
-//! How to run a federation, whatever its protocol.
+//! Holds the options of a run that do not depend on its protocol, and checks them before it starts.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -20,7 +20,7 @@ pub struct RunOptions {
     pub(crate) recording: Recording,
     pub(crate) cancellation: CancellationToken,
     pub(crate) post_mortem: Option<PostMortem>,
-    /// Set by a search, whose faults may never heal.
+    /// A search limits the rounds, since its faults may never heal.
     pub(crate) most_rounds: Option<usize>,
     listener: Option<mpsc::UnboundedSender<Event>>,
 }

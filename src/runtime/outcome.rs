@@ -1,4 +1,7 @@
-//! What a run leaves behind.
+//! Holds what a run leaves behind: its result, its sites, its traffic and its trace.
+//!
+//! An [`Outcome`] is of a run that succeeded. An [`Ending`] is of any run, so that a failure can be
+//! examined too.
 
 use std::sync::{Arc, Mutex};
 

@@ -1,4 +1,4 @@
-//! Keeping one role's panic from spreading to the rest of a run.
+//! Turns panics into errors, so that one role's panic does not spread to the rest of a run.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -1,4 +1,6 @@
-//! When a round closes, and what becomes of its replies.
+//! Lets an aggregator say for each round when it closes, and what becomes of its replies.
+//!
+//! A policy is only data. `open_round` and `coordinator` apply it, for both back ends.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! Watching and cancelling a run from outside.
+//! Lets a caller watch a run's progress and cancel it, since library code prints nothing itself.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};

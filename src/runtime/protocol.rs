@@ -1,12 +1,12 @@
-//! The two roles of a protocol, as state machines with no I/O and no clock.
+//! Defines the two roles of a protocol, as state machines with no I/O and no clock.
+//!
+//! A role takes messages and returns messages. The same code therefore runs in a unit test, in a
+//! simulation and across hosts, and a crashed aggregator can be rebuilt by replaying its replies.
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
-use super::{Arrival, Context, Replies, Step};
-
-/// Any error that a role reports.
-pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
+use super::{Arrival, BoxError, Context, Replies, Step};
 
 /// Anything that serde can write and read as bincode. The meter files a message under the name of
 /// its enum variant or struct.
@@ -16,17 +16,6 @@ pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
 pub trait Message: Serialize + DeserializeOwned + Send + 'static {}
 
 impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
-
-/// A site's place in the federation's roster. It can go in a message.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct SiteId(pub(crate) usize);
-
-impl SiteId {
-    /// The position in the roster, from 0.
-    pub fn index(self) -> usize {
-        self.0
-    }
-}
 
 /// The role that owns data and answers requests.
 pub trait Site: Send + 'static {

@@ -1,4 +1,4 @@
-//! What an aggregator gets back from a round.
+//! Hands an aggregator a round's replies, with the sites that were absent or failed.
 
 use std::time::Duration;
 

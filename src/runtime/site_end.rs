@@ -1,4 +1,8 @@
-//! A site's end of a link: frames in, frames out, and each request answered once.
+//! Wraps a [`Site`] so that it takes and gives frames, and answers each request once.
+//!
+//! Links may repeat, reorder and damage frames. This verifies each one and compares it with the
+//! latest request, so a site's code sees only intact requests, in order. Its errors and panics go
+//! back to the aggregator as frames of failure.
 
 use std::cmp::Ordering;
 
@@ -10,17 +14,21 @@ use super::frame::{Exchange, Failure, Purpose};
 use super::panics::catch_panic;
 use super::{BoxError, Context, Frame, FrameError, Site, SiteId};
 
+/// A site acknowledges its closing message with this.
 #[derive(Serialize)]
 struct Receipt;
 
+/// The meter files receipts under this kind, which is the name of their type.
 #[cfg(all(feature = "heat", feature = "remote"))]
 pub(crate) const RECEIPT_KIND: &str = "Receipt";
 
-/// A header, the kind and a checksum.
+/// A receipt has no body, so its size is fixed: 13 bytes of header, 7 of kind and 4 of checksum.
 pub(crate) const RECEIPT_BYTES: u64 = 24;
 
+/// The bytes of a request as they arrived, which are not yet verified.
 pub(crate) struct Delivery {
     pub(crate) bytes: Bytes,
+    /// Whether the site must first forget what a crash would lose.
     pub(crate) after_restart: bool,
     pub(crate) aggregator_version: Option<u32>,
 }
@@ -30,6 +38,7 @@ pub(crate) enum Reception {
     Answered(Frame),
     /// The request was the latest one again. The link keeps its answer for as long as that is needed.
     Repeated,
+    /// The request was older than the latest one.
     Stale,
     Unreadable(FrameError),
 }
@@ -83,14 +92,10 @@ impl<S: Site> SiteEnd<S> {
             Ordering::Less => self.latest = Some(request.exchange()),
         }
 
-        let purpose = if request.exchange().closing { Purpose::Receipt } else { Purpose::Reply };
-        let fail = |panicked, message| {
-            Frame::failure(purpose, request.round(), &Failure { panicked, message })
-        };
         let answer = match catch_panic(|| self.answer(&request)) {
             Ok(Ok(answer)) => answer,
-            Ok(Err(error)) => fail(false, error.to_string())?,
-            Err(panic) => fail(true, panic)?,
+            Ok(Err(error)) => failure_frame(&request, false, error.to_string())?,
+            Err(panic) => failure_frame(&request, true, panic)?,
         };
         Ok(Reception::Answered(answer))
     }
@@ -116,4 +121,10 @@ impl<S: Site> Endpoint for SiteEnd<S> {
     fn handle(&mut self, delivery: Delivery) -> Self::Output {
         (self.id, self.receive(delivery).unwrap_or_else(Reception::Unreadable))
     }
+}
+
+/// Frames a site's error or panic, which travels in place of its answer to the request.
+fn failure_frame(request: &Frame, panicked: bool, message: String) -> Result<Frame, FrameError> {
+    let purpose = if request.exchange().closing { Purpose::Receipt } else { Purpose::Reply };
+    Frame::failure(purpose, request.round(), &Failure { panicked, message })
 }

@@ -1,7 +1,10 @@
-//! An aggregator's decision.
+//! Describes what an aggregator wants next: another round, or the end of the run.
+//!
+//! A [`Step`] is plain data that the runtime carries out, so a test can inspect it with no network.
 
 use super::{Aggregator, Policy, SiteId};
 
+/// Who is sent what. A request for several sites is kept once, so that it is encoded once.
 pub(crate) enum Requests<R> {
     Everyone(R),
     Some(Vec<SiteId>, R),

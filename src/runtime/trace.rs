@@ -1,4 +1,7 @@
-//! The record of what happened to every frame.
+//! Keeps the history of every frame and fault, if a run asks for it.
+//!
+//! The meter says how much was sent; a trace says when, and what became of it. It grows with the
+//! run, so it is optional.
 
 use std::io::{self, Write};
 use std::time::Duration;

@@ -1,4 +1,7 @@
-//! The threads on which roles compute, so that async threads never do.
+//! Provides the threads on which roles compute, so that async threads never do.
+//!
+//! Federations that ask for the same number of threads share one pool, so running many at once does
+//! not multiply the threads.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock, Mutex, Weak};
@@ -7,9 +10,12 @@ use std::time::{Duration, Instant};
 use super::RunError;
 use super::panics::{catch_panic, lock};
 
-/// OpenBLAS has working memory for 64 callers.
+/// A pool has at most this many threads, to stay below the 64 callers for which OpenBLAS has
+/// memory.
 const MOST_THREADS: usize = 48;
 
+/// A thread takes further jobs for this long before it queues again. That batches tiny jobs, and
+/// barely delays a job inside which the thread was waiting.
 const LONGEST_BATCH: Duration = Duration::from_millis(1);
 
 type Job = Box<dyn FnOnce() + Send>;
@@ -28,7 +34,7 @@ struct Queue {
 }
 
 impl Workers {
-    /// The pool of this size, shared by all federations that are running on one.
+    /// Returns the pool of this size, and starts it if no running federation has one.
     pub(crate) fn shared(threads: Option<usize>) -> Result<Arc<Self>, RunError> {
         static POOLS: Mutex<Vec<Weak<Workers>>> = Mutex::new(Vec::new());
         let threads = thread_count(threads);
@@ -55,6 +61,7 @@ impl Workers {
         self.pool.current_num_threads()
     }
 
+    /// Queues jobs, and starts as many as there are idle threads.
     fn submit(self: &Arc<Self>, jobs: Vec<Job>) {
         let mut queue = lock(&self.queue);
         queue.waiting.extend(jobs);
@@ -87,20 +94,22 @@ impl Workers {
     }
 }
 
-/// Where some actors leave their jobs. Waking a thread costs more than a small job does, so the
+/// Collects the jobs of a group of actors. Waking a thread costs more than a small job does, so the
 /// jobs of actors that run back to back go to the workers together.
-pub(crate) struct Tray {
+pub(crate) struct Batcher {
     workers: Arc<Workers>,
     jobs: Mutex<Vec<Job>>,
     is_shared: bool,
 }
 
-impl Tray {
+impl Batcher {
     pub(crate) fn new(workers: &Arc<Workers>, actors: usize) -> Arc<Self> {
         let workers = Arc::clone(workers);
         Arc::new(Self { workers, jobs: Mutex::default(), is_shared: actors > 1 })
     }
 
+    /// Adds a job. The first of a batch lets the other actors add theirs, and then submits them
+    /// all.
     pub(crate) async fn put(&self, job: impl FnOnce() + Send + 'static) {
         let is_first = {
             let mut jobs = lock(&self.jobs);

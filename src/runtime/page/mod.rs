@@ -1,4 +1,4 @@
-//! Any run as one offline page.
+//! Writes any run as one HTML page. The page loads nothing, so it opens offline.
 
 mod tables;
 mod timeline;
@@ -16,7 +16,7 @@ pub fn write_page(traffic: &Traffic, trace: &Trace, out: impl Write) -> io::Resu
     write_page_with("", traffic, trace, out)
 }
 
-/// The story's lines stand at the top.
+/// Writes the page with the lines of a counterexample's story at its top.
 pub(super) fn write_page_with(
     story: &str,
     traffic: &Traffic,
@@ -36,8 +36,10 @@ pub(super) fn write_page_with(
 
     let rounds = traffic.rounds();
     let resent = rounds.iter().map(|round| round.bytes_retransmitted).sum();
-    let time =
-        rounds.iter().map(|it| it.transfer_time).fold(Duration::ZERO, Duration::saturating_add);
+    let time = rounds
+        .iter()
+        .map(|round| round.transfer_time)
+        .fold(Duration::ZERO, Duration::saturating_add);
     writeln!(
         out,
         "<p>Sites: {}. Rounds: {}. Bytes: {}, of which {} were sent again. Transfer time: {}.</p>",

@@ -1,4 +1,4 @@
-//! The page's tables of bytes and times.
+//! Writes the page's tables, which total the meter's bytes and times in several ways.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -7,6 +7,7 @@ use super::{grouped, readable};
 use crate::markup::Markup;
 use crate::runtime::{Direction, Traffic, TrafficRow};
 
+/// A table shows at most this many rows, which bounds the page's size for a long run.
 const MOST_ROWS: usize = 2000;
 
 #[derive(Default)]
@@ -60,12 +61,11 @@ fn by_kind(rows: &[TrafficRow]) -> Vec<Row> {
         *messages += row.messages;
     }
 
-    let row = |(kind, (bytes, messages)): (&str, _)| Row {
-        name: kind.into(),
-        bytes,
-        others: vec![grouped(messages)],
-    };
-    kinds.into_iter().map(row).collect()
+    let mut table = Vec::new();
+    for (kind, (bytes, messages)) in kinds {
+        table.push(Row { name: kind.into(), bytes, others: vec![grouped(messages)] });
+    }
+    table
 }
 
 fn by_site(traffic: &Traffic, rows: &[TrafficRow]) -> Vec<Row> {
@@ -102,7 +102,7 @@ fn write_table(by: &str, others: &[&str], rows: Vec<Row>, out: &mut dyn Write) -
         let cells = [bytes.down, bytes.up, bytes.again].map(grouped);
         cells.iter().chain(others).try_for_each(|cell| write!(out, "<td>{cell}"))?;
 
-        let [down, up] = [bytes.down, bytes.up].map(|it| 100.0 * it as f64 / largest as f64);
+        let [down, up] = [bytes.down, bytes.up].map(|part| 100.0 * part as f64 / largest as f64);
         writeln!(
             out,
             "<td><i class=down style='width:{down:.1}%'></i><i class=up style='width:{up:.1}%'></i>"

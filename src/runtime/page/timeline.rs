@@ -1,4 +1,4 @@
-//! The page's timeline: a lane for each site, with its messages and faults.
+//! Draws the page's timeline as SVG: a lane for each site, with its messages and faults.
 
 use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::io::{self, Write};
@@ -8,15 +8,25 @@ use super::{grouped, readable};
 use crate::markup::Markup;
 use crate::runtime::{Direction, Happening, Trace, TraceEvent, Traffic};
 
+/// The timeline has at most this many lanes, so that a large federation stays readable.
 const MOST_LANES: usize = 40;
+/// Only this many of the earliest events are drawn, which bounds the page's size.
 const MOST_EVENTS: usize = 6000;
+/// A site's name is cut to this many characters, to fit the left margin.
 const LONGEST_LABEL: usize = 16;
+/// The drawing is this wide, in the SVG units of all the lengths below.
 const WIDTH: f64 = 960.0;
+/// Lanes begin here, after the sites' names.
 const LEFT: f64 = 110.0;
+/// Lanes end here, which leaves room for the last time's label.
 const RIGHT: f64 = WIDTH - 50.0;
+/// The first lane begins here, below the rounds' labels.
 const TOP: f64 = 24.0;
+/// A lane is this high, from the aggregator's edge to the site's.
 const LANE: f64 = 26.0;
+/// Each lane begins this far below the one before.
 const PITCH: f64 = 40.0;
+/// A round's label needs this much room, and one that would overlap it is left out.
 const LABEL_WIDTH: f64 = 70.0;
 
 struct Mark<'a> {
@@ -53,15 +63,17 @@ pub(super) fn write(traffic: &Traffic, trace: &Trace, out: &mut dyn Write) -> io
     )
 }
 
-/// In roster order. If there is no room for all, those that met with trouble are preferred.
+/// Chooses the lanes, in roster order. If not all fit, those that met with trouble are preferred.
 fn lanes<'a>(traffic: &'a Traffic, trace: &'a Trace) -> Vec<&'a str> {
-    let is_smooth =
-        |it: &&TraceEvent| matches!(it.happening, Happening::Sent | Happening::Accepted);
-    let troubled: HashSet<&str> =
-        trace.events().iter().filter(|it| !is_smooth(it)).map(|it| it.site.as_str()).collect();
+    let mut troubled = HashSet::new();
+    for event in trace.events() {
+        if !matches!(event.happening, Happening::Sent | Happening::Accepted) {
+            troubled.insert(event.site.as_str());
+        }
+    }
 
     let aggregator = troubled.contains("").then_some("");
-    let names = aggregator.into_iter().chain(traffic.sites().iter().map(|it| it.site.as_str()));
+    let names = aggregator.into_iter().chain(traffic.sites().iter().map(|site| site.site.as_str()));
     let mut lanes: Vec<(usize, &str)> = names.enumerate().collect();
     lanes.sort_by_key(|(_, name)| !troubled.contains(name));
     lanes.truncate(MOST_LANES);
@@ -69,7 +81,8 @@ fn lanes<'a>(traffic: &'a Traffic, trace: &'a Trace) -> Vec<&'a str> {
     lanes.into_iter().map(|(_, name)| name).collect()
 }
 
-/// Half the width goes by time and half by order, since much can happen in one virtual instant.
+/// Places the events. Half the width goes by time and half by order, since much can happen in one
+/// virtual instant.
 fn place<'a>(trace: &'a Trace, lanes: &[&str]) -> Vec<Mark<'a>> {
     let mut latest = HashMap::new();
     let mut events: Vec<((Duration, u32, usize), usize, &TraceEvent)> = Vec::new();
@@ -89,14 +102,15 @@ fn place<'a>(trace: &'a Trace, lanes: &[&str]) -> Vec<Mark<'a>> {
 
     let orders = Vec::from_iter(events.iter().map(|(order, ..)| *order).collect::<BTreeSet<_>>());
     let end = orders.last().map_or(0.0, |(time, ..)| time.as_secs_f64());
-    let mark = |(order, lane, event): (_, usize, &'a TraceEvent)| {
+    let mut marks = Vec::with_capacity(events.len());
+    for (order, lane, event) in events {
         let rank = orders.partition_point(|earlier| *earlier < order);
         let by_order = rank as f64 / (orders.len() - 1).max(1) as f64;
         let by_time = if end > 0.0 { event.time.as_secs_f64() / end } else { by_order };
         let x = LEFT + (RIGHT - LEFT) * (by_order + by_time) / 2.0;
-        Mark { event, x, top: TOP + PITCH * lane as f64 }
-    };
-    events.into_iter().map(mark).collect()
+        marks.push(Mark { event, x, top: TOP + PITCH * lane as f64 });
+    }
+    marks
 }
 
 fn write_lanes(lanes: &[&str], out: &mut dyn Write) -> io::Result<()> {
@@ -118,11 +132,12 @@ fn write_lanes(lanes: &[&str], out: &mut dyn Write) -> io::Result<()> {
     Ok(())
 }
 
-/// A rule with the time where each round opens, as far as there is room.
+/// Draws a rule with the time where each round opens, as far as there is room.
 fn write_rounds(marks: &[Mark], bottom: f64, out: &mut dyn Write) -> io::Result<()> {
     let mut latest = None;
     let mut free_from = 0.0;
-    for Mark { event, x, .. } in marks.iter().filter(|it| it.event.happening == Happening::Sent) {
+    for Mark { event, x, .. } in marks.iter().filter(|mark| mark.event.happening == Happening::Sent)
+    {
         if Some(event.round) > latest && *x >= free_from {
             write!(out, "<line class=rule x1={x:.1} x2={x:.1} y1=14 y2={bottom} />")?;
             write!(out, "<text x={x:.1} y=10>round {}</text>", event.round)?;
@@ -136,6 +151,7 @@ fn write_rounds(marks: &[Mark], bottom: f64, out: &mut dyn Write) -> io::Result<
     writeln!(out, "<text x={:.1} y={}>{}</text>", last.x, bottom + 11.0, readable(last.event.time))
 }
 
+/// Shades a lane from each crash or partition to its end.
 fn write_outages(marks: &[Mark], out: &mut dyn Write) -> io::Result<()> {
     for (place, Mark { event, x, top }) in marks.iter().enumerate() {
         let (ending, class) = match event.happening {
@@ -143,8 +159,10 @@ fn write_outages(marks: &[Mark], out: &mut dyn Write) -> io::Result<()> {
             Happening::Cut => (Happening::Repaired, "cut"),
             _ => continue,
         };
-        let ends_it = |it: &&Mark| it.event.happening == ending && it.event.site == event.site;
-        let width = marks[place..].iter().find(ends_it).map_or(RIGHT, |end| end.x) - x;
+        let end = marks[place..]
+            .iter()
+            .find(|later| later.event.happening == ending && later.event.site == event.site);
+        let width = end.map_or(RIGHT, |end| end.x) - x;
         writeln!(
             out,
             "<rect class={class} x={x:.1} y={top} width={:.1} height={LANE}><title>{}</title></rect>",

@@ -1,4 +1,4 @@
-//! A schedule that breaks an invariant.
+//! Reports a schedule that breaks an invariant, with all that is needed to replay and view the run.
 
 use std::io::{self, Write};
 

@@ -1,4 +1,7 @@
-//! One fault of a searched schedule, from its beginning to its end.
+//! Describes one fault of a searched schedule, from its beginning to its end.
+//!
+//! A script has separate events for a crash and its restart. A [`Fault`] keeps them together, so
+//! that shrinking removes or shortens the pair and never leaves half of it.
 
 use std::time::Duration;
 
@@ -8,11 +11,11 @@ use crate::wording::list;
 /// One thing that goes wrong, for the aggregator or for some sites together, and how long it lasts.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Fault {
-    /// None for the aggregator.
+    /// The fault strikes these sites, or the aggregator if there are none.
     pub(super) sites: Vec<String>,
     pub(super) kind: Kind,
     pub(super) at: Moment,
-    /// `None` if it never ends.
+    /// A fault without this moment never ends.
     pub(super) until: Option<Moment>,
 }
 
@@ -39,17 +42,19 @@ impl Fault {
 
         let timed =
             beginning.into_iter().map(|action| (action, self.at)).chain(end.zip(self.until));
-        let for_all =
-            |(action, at)| self.victims().map(move |site| ScriptedEvent { site, action, at });
-        timed.flat_map(for_all).collect()
+        let mut events = Vec::new();
+        for (action, at) in timed {
+            events.extend(self.victims().map(|site| ScriptedEvent { site, action, at }));
+        }
+        events
     }
 
-    /// As a script names them.
+    /// Lists whom the fault strikes as a script names them, with `None` for the aggregator.
     fn victims(&self) -> impl Iterator<Item = Option<String>> {
         self.sites.iter().cloned().map(Some).chain(self.sites.is_empty().then_some(None))
     }
 
-    /// The fault with half of its sites, and then without each.
+    /// Lists the fault with each half of its sites, and then without each site.
     fn narrower(&self) -> Vec<Self> {
         let sites = &self.sites[..];
         if sites.len() < 2 {
@@ -64,27 +69,32 @@ impl Fault {
 
     /// Faults like this one that are easier to follow, the easiest first.
     pub(super) fn plainer(&self) -> Vec<Self> {
+        /// Shrinking tries these durations, in seconds, since round numbers are easy to follow.
         const SHORT_TIMES: [u64; 4] = [1, 10, 100, 1000];
-        let lasting = |at: Moment, time: Option<Duration>| Self {
-            at,
-            until: time.map(|time| at.after(time)),
-            ..self.clone()
-        };
 
         let mut plainer = self.narrower();
         let is_relative = self.until.is_none() || self.duration().is_some();
         if is_relative && !self.at.offset.is_zero() {
-            plainer.push(lasting(Moment { offset: Duration::ZERO, ..self.at }, self.duration()));
+            plainer.push(
+                self.rescheduled(Moment { offset: Duration::ZERO, ..self.at }, self.duration()),
+            );
         }
         if !matches!(self.kind, Kind::Loss(_)) {
-            let is_shorter = |time: &Duration| self.duration().is_none_or(|own| *time < own);
-            let times = SHORT_TIMES.map(Duration::from_secs).into_iter().filter(is_shorter);
-            plainer.extend(times.map(|time| lasting(self.at, Some(time))));
+            for time in SHORT_TIMES.map(Duration::from_secs) {
+                if self.duration().is_none_or(|own| time < own) {
+                    plainer.push(self.rescheduled(self.at, Some(time)));
+                }
+            }
         }
         plainer
     }
 
-    /// If its end is counted from its beginning.
+    /// Returns the same fault with another beginning and duration. Without a duration it never ends.
+    fn rescheduled(&self, at: Moment, duration: Option<Duration>) -> Self {
+        Self { at, until: duration.map(|time| at.after(time)), ..self.clone() }
+    }
+
+    /// Returns how long the fault lasts, if its end is counted from its beginning.
     fn duration(&self) -> Option<Duration> {
         let until = self.until?;
         let is_relative = Moment { offset: self.at.offset, ..until } == self.at;
@@ -92,11 +102,12 @@ impl Fault {
     }
 }
 
-pub(super) fn with_faults(network: Network, faults: &[Fault]) -> Network {
-    let add = |network: Network, ScriptedEvent { site, action, at }| {
-        network.with_event(site.as_deref(), action, at)
-    };
-    faults.iter().flat_map(Fault::events).fold(network, add)
+/// Adds the faults' events to a network's script.
+pub(super) fn with_faults(mut network: Network, faults: &[Fault]) -> Network {
+    for ScriptedEvent { site, action, at } in faults.iter().flat_map(Fault::events) {
+        network = network.with_event(site.as_deref(), action, at);
+    }
+    network
 }
 
 impl std::fmt::Display for Fault {

@@ -1,4 +1,8 @@
-//! Drawing schedules of faults that fit the rounds which a protocol has been seen to run.
+//! Draws schedules of faults that fit the rounds which a protocol has been seen to run.
+//!
+//! Faults at uniformly random times would mostly strike nothing. These are aimed at the moments of
+//! a round and at the sites that it asks, and often at the same place as the fault before. The
+//! chances below steer only how soon a bug is found, and changing one changes every seed's search.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -8,56 +12,68 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use rand_chacha::ChaCha8Rng;
 
 use super::fault::{Fault, Kind};
-use crate::runtime::simulation::Chapter;
+use crate::runtime::simulation::RoundSummary;
 use crate::runtime::simulation::moment::Stage;
-use crate::runtime::simulation::pursuit::TIME_TO_GIVE_UP;
+use crate::runtime::simulation::retry::TIME_TO_GIVE_UP;
 use crate::runtime::{Direction, Moment};
 
-/// Faults can lead to further rounds, but most of the search stays with the usual ones.
+/// Faults can lead to further rounds, of which this many become targets too. The limit keeps a long
+/// recovery from diluting the search.
 const MOST_EXTRA_ROUNDS: usize = 4;
+/// A fault keeps to the rounds of the fault-free run with this chance, since most runs reach those.
 const CHANCE_OF_USUAL_STAGE: f64 = 0.75;
-/// Bugs that need two faults mostly need them close together.
+/// A fault strikes the same round as the one before with this chance, since bugs that need two
+/// faults mostly need them close together.
 const CHANCE_OF_SAME_STAGE: f64 = 0.5;
+/// A fault strikes the same site as the one before with this chance, for the same reason.
 const CHANCE_OF_SAME_SITE: f64 = 0.3;
-/// A protocol with quorums survives any one site's faults, so it is tested only by those of groups.
+/// A schedule strikes groups of sites with this chance, since a protocol with quorums survives the
+/// faults of any one site.
 const CHANCE_OF_GROUPS: f64 = 0.4;
-/// Among groups, that a fault is followed by the same for all the other sites.
+/// A group's fault is repeated a round later at all the other sites with this chance, which tests
+/// whether successive quorums overlap.
 const CHANCE_OF_OPPOSITE: f64 = 0.4;
-/// Among groups, that one is cut off for exactly one round.
+/// A group is cut off for exactly one round with this chance, so that it misses just that request.
 const CHANCE_OF_WHOLE_ROUND: f64 = 0.4;
-/// How long a fault lasts, as a multiple of how long its round would wait.
+/// A fault lasts one of these multiples of its round's timeout. They lie on both sides of 1, so
+/// that some faults are waited out and others outlast the round.
 const LENGTHS: [f64; 8] = [0.001, 0.01, 0.02, 0.5, 1.1, 1.5, 2.5, 4.5];
 
 pub(super) struct Generator {
-    chapters: BTreeMap<Stage, Chapter>,
-    /// Those of the run without faults.
+    summaries: BTreeMap<Stage, RoundSummary>,
+    /// The run without faults went through these stages.
     usual: Vec<Stage>,
-    most_chapters: usize,
+    most_summaries: usize,
     roster: Vec<String>,
     crashes_aggregator: bool,
 }
 
 impl Generator {
-    pub(super) fn new(roster: Vec<String>, clean: Vec<Chapter>, crashes_aggregator: bool) -> Self {
-        let most_chapters = clean.len() + MOST_EXTRA_ROUNDS;
+    pub(super) fn new(
+        roster: Vec<String>,
+        clean: Vec<RoundSummary>,
+        crashes_aggregator: bool,
+    ) -> Self {
+        let most_summaries = clean.len() + MOST_EXTRA_ROUNDS;
         let mut generator = Self {
-            chapters: BTreeMap::new(),
+            summaries: BTreeMap::new(),
             usual: Vec::new(),
-            most_chapters,
+            most_summaries,
             roster,
             crashes_aggregator,
         };
         generator.learn(clean);
-        generator.usual = generator.chapters.keys().copied().collect();
+        generator.usual = generator.summaries.keys().copied().collect();
         generator
     }
 
-    pub(super) fn learn(&mut self, chapters: Vec<Chapter>) {
-        for chapter in chapters {
+    /// Adds the rounds that a run reached for the first time to the targets.
+    pub(super) fn learn(&mut self, summaries: Vec<RoundSummary>) {
+        for summary in summaries {
             // A closing without messages gives a site's fault nothing to strike.
-            let is_empty = chapter.asked.is_empty() && chapter.stage == Stage::Closing;
-            if self.chapters.len() < self.most_chapters && !is_empty {
-                self.chapters.entry(chapter.stage).or_insert(chapter);
+            let is_empty = summary.asked.is_empty() && summary.stage == Stage::Closing;
+            if self.summaries.len() < self.most_summaries && !is_empty {
+                self.summaries.entry(summary.stage).or_insert(summary);
             }
         }
     }
@@ -94,7 +110,7 @@ impl Generator {
         }
     }
 
-    /// Mostly about half of the sites, or all, since that is where quorums turn.
+    /// Draws a group. Most have about half of the sites, or all, since that is where quorums turn.
     fn group(&self, random: &mut ChaCha8Rng) -> Option<Vec<String>> {
         let all = self.roster.len();
         let sizes = [(all / 2).max(1), all / 2 + 1, all, random.random_range(1..=all)];
@@ -105,30 +121,35 @@ impl Generator {
         Some(places.into_iter().map(|place| self.roster[place].clone()).collect())
     }
 
-    /// The same moment of the next round.
+    /// Returns the same moment of the next round.
     fn later(&self, moment: Moment) -> Option<Moment> {
-        let stage = *self.chapters.keys().find(|stage| **stage > moment.stage)?;
+        let stage = *self.summaries.keys().find(|stage| **stage > moment.stage)?;
         Some(Moment { stage, ..moment })
     }
 
-    /// The same fault a round later at the sites that it spared, so that no site sees both rounds.
+    /// Repeats a fault a round later at the sites that it spared, so that no site sees both rounds.
     fn opposite(&self, fault: &Fault) -> Option<Fault> {
-        let later = |moment| self.later(moment);
         let spared = self.roster.iter().filter(|site| !fault.sites.contains(site));
         let sites: Vec<String> = spared.cloned().collect();
 
         let is_split = !sites.is_empty() && !fault.sites.is_empty();
-        let at = later(fault.at).filter(|_| is_split)?;
-        Some(Fault { sites, kind: fault.kind, at, until: fault.until.and_then(later) })
+        let at = self.later(fault.at).filter(|_| is_split)?;
+        Some(Fault {
+            sites,
+            kind: fault.kind,
+            at,
+            until: fault.until.and_then(|end| self.later(end)),
+        })
     }
 
+    /// Draws a fault of one site or of the aggregator: its round, kind, beginning and end.
     fn fault(&self, previous: Option<&Fault>, random: &mut ChaCha8Rng) -> Option<Fault> {
-        let chapter = match previous.filter(|_| random.random_bool(CHANCE_OF_SAME_STAGE)) {
-            Some(previous) => self.chapters.get(&previous.at.stage)?,
+        let summary = match previous.filter(|_| random.random_bool(CHANCE_OF_SAME_STAGE)) {
+            Some(previous) => self.summaries.get(&previous.at.stage)?,
             None if random.random_bool(CHANCE_OF_USUAL_STAGE) && !self.usual.is_empty() => {
-                self.chapters.get(self.usual.choose(random)?)?
+                self.summaries.get(self.usual.choose(random)?)?
             }
-            None => self.chapters.values().choose(random)?,
+            None => self.summaries.values().choose(random)?,
         };
 
         let direction = if random.random() { Direction::Up } else { Direction::Down };
@@ -141,47 +162,49 @@ impl Generator {
             _ => (Kind::Delay(direction), false),
         };
         let sites =
-            if is_aggregators { vec![] } else { vec![self.site(chapter, previous, random)?] };
+            if is_aggregators { vec![] } else { vec![self.site(summary, previous, random)?] };
 
-        let opening = Moment { stage: chapter.stage, ..Moment::default() };
+        let opening = Moment { stage: summary.stage, ..Moment::default() };
         let at = match kind {
             Kind::Loss(_) | Kind::Delay(_) => opening,
-            Kind::Crash | Kind::Partition(_) => beginning(opening, chapter, random),
+            Kind::Crash | Kind::Partition(_) => beginning(opening, summary, random),
         };
         let until = match kind {
             Kind::Loss(_) => None,
-            _ => self.end(at, chapter, is_aggregators, random),
+            _ => self.end(at, summary, is_aggregators, random),
         };
         Some(Fault { sites, kind, at, until })
     }
 
+    /// Draws the site that a fault strikes, mostly among those that the round asks.
     fn site(
         &self,
-        chapter: &Chapter,
+        summary: &RoundSummary,
         previous: Option<&Fault>,
         random: &mut ChaCha8Rng,
     ) -> Option<String> {
         let same = previous.and_then(|fault| fault.sites.first().cloned());
         let same = same.filter(|_| random.random_bool(CHANCE_OF_SAME_SITE));
-        let is_any = chapter.asked.is_empty() || random.random_ratio(1, 8);
-        same.or_else(|| if is_any { &self.roster } else { &chapter.asked }.choose(random).cloned())
+        let is_any = summary.asked.is_empty() || random.random_ratio(1, 8);
+        same.or_else(|| if is_any { &self.roster } else { &summary.asked }.choose(random).cloned())
     }
 
-    /// No round opens while the aggregator is down, and a run without one shows little.
+    /// Draws when a fault ends, if ever. The aggregator always comes back after a set time, since
+    /// no round opens while it is down.
     fn end(
         &self,
         at: Moment,
-        chapter: &Chapter,
+        summary: &RoundSummary,
         is_aggregators: bool,
         random: &mut ChaCha8Rng,
     ) -> Option<Moment> {
-        let timed = at.after(share_of_patience(chapter, *LENGTHS.choose(random)?));
-        let later = self.chapters.keys().filter(|stage| **stage > chapter.stage).take(3);
+        let timed = at.after(share_of_timeout(summary, *LENGTHS.choose(random)?));
+        let later = self.summaries.keys().filter(|stage| **stage > summary.stage).take(3);
 
         match random.random_range(0..12) {
             0..3 if is_aggregators => Some(timed),
             // Mostly it is back while the other faults still last.
-            _ if is_aggregators => Some(at.after(share_of_patience(chapter, LENGTHS[0]))),
+            _ if is_aggregators => Some(at.after(share_of_timeout(summary, LENGTHS[0]))),
             0 => None,
             1 | 2 => Some(
                 later.choose(random).map_or(timed, |&stage| Moment { stage, ..Moment::default() }),
@@ -191,23 +214,25 @@ impl Generator {
     }
 }
 
-fn beginning(opening: Moment, chapter: &Chapter, random: &mut ChaCha8Rng) -> Moment {
+/// Draws the moment of a round at which a crash or partition begins.
+fn beginning(opening: Moment, summary: &RoundSummary, random: &mut ChaCha8Rng) -> Moment {
     match random.random_range(0..8) {
         0..2 => opening,
         2..5 => opening.before_reply(),
-        5 => opening.after(scaled(chapter.duration, random.random())),
+        5 => opening.after(scaled(summary.duration, random.random())),
         // These strike only while another fault keeps the round open.
-        6 => opening.after(share_of_patience(chapter, 0.005)),
-        _ => opening.after(share_of_patience(chapter, random.random())),
+        6 => opening.after(share_of_timeout(summary, 0.005)),
+        _ => opening.after(share_of_timeout(summary, random.random())),
     }
 }
 
-fn share_of_patience(chapter: &Chapter, share: f64) -> Duration {
-    scaled(chapter.deadline.unwrap_or(TIME_TO_GIVE_UP), share)
+fn share_of_timeout(summary: &RoundSummary, share: f64) -> Duration {
+    scaled(summary.deadline.unwrap_or(TIME_TO_GIVE_UP), share)
 }
 
-/// In whole microseconds and under a month, which a network file holds exactly.
+/// Scales a time, and rounds it to whole microseconds, which a network file holds exactly.
 fn scaled(time: Duration, factor: f64) -> Duration {
+    /// Times are capped at 30 days, in seconds, so that a network file loses none of their digits.
     const LONGEST: f64 = 30.0 * 86_400.0;
     Duration::from_micros(((time.as_secs_f64() * factor).min(LONGEST) * 1e6).round() as u64)
 }

@@ -1,4 +1,8 @@
-//! Looking for the faults that break a protocol.
+//! Looks for the faults that break a protocol, by property-based testing of whole runs.
+//!
+//! A run without faults shows which rounds there are. The search then draws schedules of faults for
+//! those rounds and checks the caller's invariant after each run. It shrinks the first schedule
+//! that fails, so that the counterexample is short enough to read.
 
 mod counterexample;
 mod fault;
@@ -12,15 +16,19 @@ pub use self::fault::Fault;
 use self::fault::with_faults;
 use self::generator::Generator;
 use super::panics::catch_panic;
-use super::simulation::Chapter;
+use super::simulation::RoundSummary;
 use super::workers::Workers;
 use super::{Aggregator, BoxError, Ending, Federation, Recording, RunError, Site};
 use crate::random::stream;
 
-/// Once a failure is shrunk, this many schedules look for one with fewer faults still.
+/// Once a failure is shrunk, this many new schedules look for one with fewer faults. Shrinking only
+/// simplifies the faults that it has, so it can miss a shorter way to fail.
 const TRIES_FOR_FEWER: usize = 300;
-/// A run is ended after this many times the rounds that it takes without faults, and this many more.
-const MOST_ROUNDS: (usize, usize) = (10, 100);
+/// A trial may take this many times the rounds of the run without faults, plus [`SPARE_ROUNDS`].
+/// The limit is generous, since it serves only to end a protocol that would never finish.
+const ROUNDS_FACTOR: usize = 10;
+/// A trial may take this many further rounds, so that a short protocol has room to recover too.
+const SPARE_ROUNDS: usize = 100;
 
 /// Tries seeded schedules of lost and delayed messages, partitions and crashes against an invariant.
 ///
@@ -117,10 +125,9 @@ impl Search {
             return Err(Counterexample(evidence));
         }
 
-        let (times, more) = MOST_ROUNDS;
-        subject.most_rounds = Some(times * clean.chapters.len() + more);
+        subject.most_rounds = Some(ROUNDS_FACTOR * clean.summaries.len() + SPARE_ROUNDS);
 
-        let mut generator = Generator::new(clean.roster, clean.chapters, self.crashes_aggregator);
+        let mut generator = Generator::new(clean.roster, clean.summaries, self.crashes_aggregator);
         let mut random = stream(self.seed, "search", "");
         let mut searched = Searched::default();
         while searched.schedules < self.schedules {
@@ -129,11 +136,12 @@ impl Search {
             let trial = subject.try_out(&faults, searched.schedules).await;
 
             if let Some(evidence) = trial.evidence {
-                let fewer = |most| generator.schedule(most, &mut random);
-                return Err(Counterexample(subject.minimise(evidence, fewer).await));
+                let smallest =
+                    subject.minimise(evidence, |most| generator.schedule(most, &mut random)).await;
+                return Err(Counterexample(smallest));
             }
             searched.errors += u64::from(trial.has_failed);
-            generator.learn(trial.chapters);
+            generator.learn(trial.summaries);
         }
         Ok(searched)
     }
@@ -143,14 +151,14 @@ impl Search {
 struct Subject<B, I> {
     build: B,
     invariant: I,
-    /// Held, so that the threads are not started anew for each run.
+    /// The pool is held so that its threads are not started anew for each run.
     workers: Option<Arc<Workers>>,
     most_rounds: Option<usize>,
 }
 
 struct Trial {
     roster: Vec<String>,
-    chapters: Vec<Chapter>,
+    summaries: Vec<RoundSummary>,
     has_failed: bool,
     evidence: Option<Box<Evidence>>,
 }
@@ -162,6 +170,7 @@ where
     B: FnMut() -> Federation<A, S>,
     I: FnMut(&Ending<A::Output, S>) -> Result<(), BoxError>,
 {
+    /// Runs a new federation with these faults, and keeps the evidence if the invariant fails.
     async fn try_out(&mut self, faults: &[Fault], schedules: u64) -> Trial {
         let mut federation = (self.build)();
         let options = &mut federation.options;
@@ -173,8 +182,8 @@ where
 
         let network = with_faults(options.network.clone().lenient(), faults);
         let roster = federation.roster.clone();
-        let mut chapters = Vec::new();
-        let ending = federation.network(network.clone()).run_noting(Some(&mut chapters)).await;
+        let mut summaries = Vec::new();
+        let ending = federation.network(network.clone()).run_noting(Some(&mut summaries)).await;
 
         let has_failed = ending.result.is_err();
         let evidence = self.violation_in(&ending).map(|violation| {
@@ -188,7 +197,7 @@ where
                 trace,
             })
         });
-        Trial { roster, chapters, has_failed, evidence }
+        Trial { roster, summaries, has_failed, evidence }
     }
 
     fn violation_in(&mut self, ending: &Ending<A::Output, S>) -> Option<String> {
@@ -203,7 +212,8 @@ where
         verdict.flatten().err()
     }
 
-    /// `draw` gives a new schedule of at most so many faults.
+    /// Shrinks a failure, and looks for others with fewer faults. `draw` gives a new schedule of at
+    /// most so many faults.
     async fn minimise(
         &mut self,
         first: Box<Evidence>,
@@ -233,14 +243,19 @@ where
     }
 }
 
-/// The schedule without each fault in turn, and then with each made plainer.
+/// Lists the schedule without each fault in turn, and then with each made plainer.
 fn simpler(faults: &[Fault]) -> Vec<Vec<Fault>> {
-    let replacing =
-        |place: usize, by: &[Fault]| [&faults[..place], by, &faults[place + 1..]].concat();
-
-    let mut simpler: Vec<_> = (0..faults.len()).map(|place| replacing(place, &[])).collect();
+    let mut simpler: Vec<_> =
+        (0..faults.len()).map(|place| replacing(faults, place, &[])).collect();
     for (place, fault) in faults.iter().enumerate() {
-        simpler.extend(fault.plainer().into_iter().map(|plainer| replacing(place, &[plainer])));
+        simpler.extend(
+            fault.plainer().into_iter().map(|plainer| replacing(faults, place, &[plainer])),
+        );
     }
     simpler
+}
+
+/// Returns the schedule with other faults, or none, in the place of one.
+fn replacing(faults: &[Fault], place: usize, by: &[Fault]) -> Vec<Fault> {
+    [&faults[..place], by, &faults[place + 1..]].concat()
 }

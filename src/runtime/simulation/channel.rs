@@ -1,13 +1,17 @@
-//! The two wires of a link, with the script that acts on them and the frames under way.
+//! Carries one link's frames in both directions, and applies its script to them.
+//!
+//! A channel knows nothing of requests and retries. It decides only whether and when a frame lands:
+//! first the script may cut, drop or hold it, and then the wire's random conditions apply.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use bytes::Bytes;
 
+use super::Network;
+use super::link_context::LinkContext;
 use super::script::{Action, Script};
 use super::wire::Wire;
-use super::{Network, World};
 use crate::random::stream;
 use crate::runtime::{Direction, Frame, Happening, SiteId};
 
@@ -25,22 +29,20 @@ pub(super) struct Channel {
     pub(super) down: Wire,
     pub(super) up: Wire,
     pub(super) script: Script,
-    /// In the order of landing.
+    /// Frames under way stand in the order in which they will land.
     flights: VecDeque<Flight>,
+    /// The script holds these frames back until it releases them.
     held: Vec<(Direction, Frame)>,
 }
 
 impl Channel {
     pub(super) fn new(site: SiteId, name: &str, network: &Network) -> Self {
-        let wire = |direction, purpose| {
-            Wire::new(network.conditions(name, direction), stream(network.seed, purpose, name))
-        };
         let script = network.sites.get(name).map(|site| site.script.clone());
         Self {
             site,
             now: Duration::ZERO,
-            down: wire(Direction::Down, "link down"),
-            up: wire(Direction::Up, "link up"),
+            down: seeded_wire(network, name, Direction::Down),
+            up: seeded_wire(network, name, Direction::Up),
             script: Script::new(script.unwrap_or_default()),
             flights: VecDeque::new(),
             held: Vec::new(),
@@ -59,7 +61,7 @@ impl Channel {
         self.held.iter().any(|(_, held)| held.exchange() == frame.exchange())
     }
 
-    /// The connection is gone, and with it all that was under way.
+    /// Drops all that was under way, as a lost connection does.
     pub(super) fn clear(&mut self) {
         self.flights.clear();
         self.held.clear();
@@ -67,13 +69,19 @@ impl Channel {
         self.up.busy_until = self.now;
     }
 
-    pub(super) fn note(&self, way: Direction, frame: &Frame, what: Happening, world: &mut World) {
-        world.ledger.note(self.now, self.site, way, frame, what);
+    pub(super) fn note(
+        &self,
+        way: Direction,
+        frame: &Frame,
+        what: Happening,
+        context: &mut LinkContext,
+    ) {
+        context.recorder.note(self.now, self.site, way, frame, what);
     }
 
     /// Applies the script's actions that are due.
-    pub(super) fn follow_script(&mut self, world: &mut World) {
-        while let Some(action) = self.script.take_due(self.now, world.openings) {
+    pub(super) fn follow_script(&mut self, context: &mut LinkContext) {
+        while let Some(action) = self.script.take_due(self.now, context.openings) {
             let (direction, happening) = match action {
                 Action::Partition(direction) => (direction, Happening::Cut),
                 Action::Repair => (Direction::Down, Happening::Repaired),
@@ -81,50 +89,59 @@ impl Channel {
                 Action::Restart => (Direction::Down, Happening::Restarted),
                 Action::Drop(_) | Action::Hold(_) => continue,
                 Action::Release => {
-                    self.release(world);
+                    self.release(context);
                     continue;
                 }
             };
-            world.ledger.note_fault(self.now, Some(self.site), direction, happening);
+            context.recorder.note_fault(self.now, Some(self.site), direction, happening);
         }
     }
 
-    fn release(&mut self, world: &mut World) {
+    fn release(&mut self, context: &mut LinkContext) {
         for (direction, frame) in std::mem::take(&mut self.held) {
-            self.note(direction, &frame, Happening::Released, world);
-            self.transmit(direction, &frame, world);
+            self.note(direction, &frame, Happening::Released, context);
+            self.transmit(direction, &frame, context);
         }
     }
 
-    pub(super) fn send(&mut self, way: Direction, frame: &Frame, again: bool, world: &mut World) {
+    /// Meters a frame, and transmits it unless the script intercepts it.
+    pub(super) fn send(
+        &mut self,
+        way: Direction,
+        frame: &Frame,
+        again: bool,
+        context: &mut LinkContext,
+    ) {
         self.note(
             way,
             frame,
             if again { Happening::Retransmitted } else { Happening::Sent },
-            world,
+            context,
         );
         if self.script.is_cut(way) {
-            return self.note(way, frame, Happening::Partitioned, world);
+            return self.note(way, frame, Happening::Partitioned, context);
         }
 
         match self.script.spring_trap(way, frame.exchange().into()) {
             Some(Action::Hold(_)) => {
-                self.note(way, frame, Happening::Held, world);
+                self.note(way, frame, Happening::Held, context);
                 self.held.push((way, frame.clone()));
             }
-            Some(_) => self.note(way, frame, Happening::Lost, world),
-            None => self.transmit(way, frame, world),
+            Some(_) => self.note(way, frame, Happening::Lost, context),
+            None => self.transmit(way, frame, context),
         }
     }
 
-    fn transmit(&mut self, direction: Direction, frame: &Frame, world: &mut World) {
+    /// Puts a frame on its wire, and schedules the landing of each copy that survives.
+    fn transmit(&mut self, direction: Direction, frame: &Frame, context: &mut LinkContext) {
         let now = self.now;
-        let through_port = world.port.as_mut().map_or(now, |port| port.pass(direction, frame, now));
+        let through_port =
+            context.port.as_mut().map_or(now, |port| port.pass(direction, frame, now));
         let copies = self.wire(direction).transmit(frame, now, through_port);
         match copies {
-            0 => self.note(direction, frame, Happening::Lost, world),
+            0 => self.note(direction, frame, Happening::Lost, context),
             1 => {}
-            _ => self.note(direction, frame, Happening::Duplicated, world),
+            _ => self.note(direction, frame, Happening::Duplicated, context),
         }
 
         for _ in 0..copies {
@@ -137,4 +154,11 @@ impl Channel {
     fn wire(&mut self, direction: Direction) -> &mut Wire {
         if direction == Direction::Up { &mut self.up } else { &mut self.down }
     }
+}
+
+/// Gives each direction of each link a random stream of its own, so that no draw depends on the
+/// order in which links are played.
+fn seeded_wire(network: &Network, site: &str, direction: Direction) -> Wire {
+    let purpose = if direction == Direction::Up { "link up" } else { "link down" };
+    Wire::new(network.conditions(site, direction), stream(network.seed, purpose, site))
 }

@@ -1,4 +1,5 @@
-//! The delays and chances of one direction of a link.
+//! Describes one direction of a link by its delays and its chances of faults, from which `wire`
+//! draws.
 
 use std::time::Duration;
 

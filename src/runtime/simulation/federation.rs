@@ -1,8 +1,12 @@
-//! Starting a run in one process, and what is handed back.
+//! Starts a run in one process, replaces an aggregator that crashes, and hands back what is left.
+//!
+//! [`run`] is the short way for a run that should succeed. [`Federation`] takes a way to make
+//! aggregators, and returns the sites and the trace of a failure too.
 
-use super::{Chapter, Simulation};
-use crate::runtime::ledger::Ledger;
-use crate::runtime::rounds::{Interruption, Run};
+use super::{RoundSummary, Simulation};
+use crate::runtime::recorder::Recorder;
+use crate::runtime::rounds::Interruption;
+use crate::runtime::run::Run;
 use crate::runtime::{Aggregator, Ending, Outcome, RunError, RunOptions, Site};
 
 /// Runs a protocol between an aggregator and named sites, each in an actor on the caller's tokio
@@ -91,25 +95,26 @@ where
         self.run_noting(None).await
     }
 
+    /// Runs it, and gives a search the summary of each round.
     pub(in crate::runtime) async fn run_noting(
         self,
-        chapters: Option<&mut Vec<Chapter>>,
+        summaries: Option<&mut Vec<RoundSummary>>,
     ) -> Ending<A::Output, S> {
-        self.try_run(chapters).await.unwrap_or_else(Ending::before_start)
+        self.try_run(summaries).await.unwrap_or_else(Ending::before_start)
     }
 
     async fn try_run(
         mut self,
-        chapters: Option<&mut Vec<Chapter>>,
+        summaries: Option<&mut Vec<RoundSummary>>,
     ) -> Result<Ending<A::Output, S>, RunError> {
         let run = Run::new(self.roster, self.options)?;
         let mut simulation = Simulation::new(&run, self.sites, self.keeps_checkpoint).await?;
-        simulation.chapters = chapters.is_some().then(Vec::new);
+        simulation.summaries = summaries.is_some().then(Vec::new);
 
-        let mut ledger = run.ledger();
-        let result = play(&run, &mut self.new_aggregator, &mut simulation, &mut ledger).await;
-        if let Some(chapters) = chapters {
-            *chapters = simulation.chapters.take().unwrap_or_default();
+        let mut recorder = run.recorder();
+        let result = play(&run, &mut self.new_aggregator, &mut simulation, &mut recorder).await;
+        if let Some(summaries) = summaries {
+            *summaries = simulation.summaries.take().unwrap_or_default();
         }
 
         let unreached = simulation.unreached();
@@ -126,20 +131,21 @@ where
             simulation.sites.kill().await;
             Vec::new()
         } else {
-            simulation.sites.surrender().await?
+            simulation.sites.reclaim().await?
         };
-        Ok(Ending { sites, unreached, ..ledger.close::<_, S>(result, &run.options) })
+        Ok(Ending { sites, unreached, ..recorder.close::<_, S>(result, &run.options) })
     }
 }
 
+/// Plays the run with one aggregator after another, until one does not crash.
 async fn play<A: Aggregator, S: Site>(
     run: &Run,
     new_aggregator: &mut (impl FnMut() -> Option<A> + Send),
     simulation: &mut Simulation<'_, S>,
-    ledger: &mut Ledger,
+    recorder: &mut Recorder,
 ) -> Result<A::Output, RunError> {
     while let Some(aggregator) = new_aggregator() {
-        match run.play(aggregator, simulation, ledger).await {
+        match run.play(aggregator, simulation, recorder).await {
             Ok(output) => return Ok(output),
             Err(Interruption::Failed(error)) => return Err(error),
             Err(Interruption::Crashed) => {}

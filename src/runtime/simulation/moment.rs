@@ -1,4 +1,7 @@
-//! Points in virtual time, counted from what happens in a run.
+//! Names points in virtual time by what happens in a run, such as the opening of a round.
+//!
+//! A fault that is scripted this way strikes the same step of a protocol whatever the links'
+//! delays.
 
 use std::time::Duration;
 
@@ -79,9 +82,9 @@ impl std::fmt::Display for Moment {
 
 /// When something first happened in each stage.
 #[derive(Default)]
-pub(super) struct Landmarks(std::collections::BTreeMap<Stage, Duration>);
+pub(super) struct StageTimes(std::collections::BTreeMap<Stage, Duration>);
 
-impl Landmarks {
+impl StageTimes {
     pub(super) fn note(&mut self, stage: Stage, time: Duration) {
         self.0.entry(stage).or_insert(time);
     }

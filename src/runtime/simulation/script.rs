@@ -1,8 +1,11 @@
-//! Faults that begin and end at chosen moments.
+//! Applies the faults that a network plans for chosen moments.
+//!
+//! Each site and the aggregator has a [`Script`]. An action's time is known only once its round has
+//! opened, so times are worked out as the run goes on.
 
 use std::time::Duration;
 
-use super::moment::{Landmarks, Moment, Stage};
+use super::moment::{Moment, Stage, StageTimes};
 use crate::runtime::Direction;
 
 /// What a script can do. [`Network`](super::Network) has a method for each.
@@ -39,20 +42,22 @@ pub struct ScriptedEvent {
 
 impl std::fmt::Display for ScriptedEvent {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let role = self.site.as_ref().map_or("the aggregator".into(), |it| format!("site `{it}`"));
-        let message = |direction| match direction {
-            Direction::Down => format!("the request to {role} in {}", self.at.stage),
-            Direction::Up => format!("the reply of {role} in {}", self.at.stage),
-        };
+        let role =
+            self.site.as_ref().map_or("the aggregator".into(), |site| format!("site `{site}`"));
         let at = self.at;
+        let stage = at.stage;
 
         match self.action {
             Action::Partition(direction) => write!(f, "the link {direction} of {role} is cut {at}"),
             Action::Repair => write!(f, "the link of {role} is repaired {at}"),
             Action::Crash => write!(f, "{role} crashes {at}"),
             Action::Restart => write!(f, "{role} restarts {at}"),
-            Action::Drop(direction) => write!(f, "{} is lost", message(direction)),
-            Action::Hold(direction) => write!(f, "{} is held back", message(direction)),
+            Action::Drop(direction) => {
+                write!(f, "{} is lost", describe_message(direction, &role, stage))
+            }
+            Action::Hold(direction) => {
+                write!(f, "{} is held back", describe_message(direction, &role, stage))
+            }
             Action::Release => write!(f, "what is held for {role} is released {at}"),
         }
     }
@@ -72,7 +77,7 @@ pub(super) struct Script {
     upcoming: Vec<(Moment, Action)>,
     /// Drops and holds that wait for their frame.
     traps: Vec<(Moment, Action)>,
-    replies: Landmarks,
+    replies: StageTimes,
     cut_up: bool,
     cut_down: bool,
     pub(super) is_down: bool,
@@ -90,26 +95,27 @@ impl Script {
         }
     }
 
-    /// When the next action is due, as far as can be told yet.
-    pub(super) fn next_time(&self, openings: &Landmarks) -> Option<Duration> {
+    /// Returns when the next action is due, as far as can be told yet.
+    pub(super) fn next_time(&self, openings: &StageTimes) -> Option<Duration> {
         self.timed(openings).min().map(|due| due.time)
     }
 
-    pub(super) fn next_time_of(&self, action: Action, openings: &Landmarks) -> Option<Duration> {
+    pub(super) fn next_time_of(&self, action: Action, openings: &StageTimes) -> Option<Duration> {
         let such = self.timed(openings).filter(|due| self.upcoming[due.place].1 == action);
         such.min().map(|due| due.time)
     }
 
-    fn timed(&self, openings: &Landmarks) -> impl Iterator<Item = Due> {
+    /// Lists the upcoming actions whose time is known by now.
+    fn timed(&self, openings: &StageTimes) -> impl Iterator<Item = Due> {
         self.upcoming.iter().enumerate().filter_map(move |(place, (at, _))| {
-            let landmarks = if at.is_before_reply { &self.replies } else { openings };
-            let time = landmarks.time_of(at.stage)?.saturating_add(at.offset);
+            let origins = if at.is_before_reply { &self.replies } else { openings };
+            let time = origins.time_of(at.stage)?.saturating_add(at.offset);
             Some(Due { time, stage: at.stage, place })
         })
     }
 
     /// Applies and returns the next action, if it is due by now.
-    pub(super) fn take_due(&mut self, now: Duration, openings: &Landmarks) -> Option<Action> {
+    pub(super) fn take_due(&mut self, now: Duration, openings: &StageTimes) -> Option<Action> {
         let due = self.timed(openings).min().filter(|due| due.time <= now)?;
         let (at, action) = self.upcoming.remove(due.place);
 
@@ -133,10 +139,11 @@ impl Script {
 
     /// Uses up the first trap that is set for such a frame.
     pub(super) fn spring_trap(&mut self, direction: Direction, stage: Stage) -> Option<Action> {
-        let catches = |(at, action): &(Moment, Action)| {
-            at.stage == stage && [Action::Drop(direction), Action::Hold(direction)].contains(action)
-        };
-        let place = self.traps.iter().position(catches)?;
+        let actions = [Action::Drop(direction), Action::Hold(direction)];
+        let place = self
+            .traps
+            .iter()
+            .position(|(at, action)| at.stage == stage && actions.contains(action))?;
         Some(self.traps.remove(place).1)
     }
 
@@ -147,5 +154,13 @@ impl Script {
     pub(super) fn unreached(&self, site: Option<&str>) -> impl Iterator<Item = ScriptedEvent> {
         let left = self.traps.iter().chain(&self.upcoming);
         left.map(move |&(at, action)| ScriptedEvent { site: site.map(String::from), action, at })
+    }
+}
+
+/// Names the message that a scripted loss or delay strikes.
+fn describe_message(direction: Direction, role: &str, stage: Stage) -> String {
+    match direction {
+        Direction::Down => format!("the request to {role} in {stage}"),
+        Direction::Up => format!("the reply of {role} in {stage}"),
     }
 }

@@ -1,32 +1,35 @@
-//! The sites' actors in one process.
+//! Hosts the sites of a simulation, each in an actor.
+//!
+//! All of them answer on one channel, so the simulation can set many computing and take their
+//! results as they finish.
 
 use std::sync::Arc;
 
 use tokio::sync::mpsc;
 
 use crate::runtime::actor::{Done, Hosted, next_output};
-use crate::runtime::ledger::Ledger;
-use crate::runtime::rounds::Run;
+use crate::runtime::recorder::Recorder;
+use crate::runtime::run::Run;
 use crate::runtime::site_end::{Delivery, Reception, SiteEnd};
-use crate::runtime::workers::Tray;
+use crate::runtime::workers::Batcher;
 use crate::runtime::{RunError, Site, SiteId};
 
 pub(super) struct Sites<'a, S: Site> {
     run: &'a Run,
     actors: Vec<Hosted<SiteEnd<S>>>,
     inbox: mpsc::UnboundedReceiver<Done<SiteEnd<S>>>,
-    /// How many are working on a delivery.
+    /// This many sites are working on a delivery.
     pub(super) computing: usize,
 }
 
 impl<'a, S: Site> Sites<'a, S> {
     pub(super) async fn spawn(run: &'a Run, sites: Vec<S>) -> Result<Self, RunError> {
         let (outbox, inbox) = mpsc::unbounded_channel();
-        let tray = Tray::new(&run.workers, sites.len());
+        let batcher = Batcher::new(&run.workers, sites.len());
         let mut actors = Vec::new();
         for (index, site) in sites.into_iter().enumerate() {
             let end = SiteEnd::new(SiteId(index), site, run.site_context());
-            actors.push(Hosted::spawn(end, Arc::clone(&tray), outbox.clone()).await?);
+            actors.push(Hosted::spawn(end, Arc::clone(&batcher), outbox.clone()).await?);
             tokio::task::coop::consume_budget().await;
         }
         Ok(Self { run, actors, inbox, computing: 0 })
@@ -39,30 +42,30 @@ impl<'a, S: Site> Sites<'a, S> {
         Ok(())
     }
 
-    /// What the next site to finish made of its delivery.
+    /// Waits for the next site to finish, and returns what it made of its delivery.
     pub(super) async fn next_reception(
         &mut self,
-        ledger: &mut Ledger,
+        recorder: &mut Recorder,
     ) -> Result<(SiteId, Reception), RunError> {
         let output = next_output::<SiteEnd<S>>(&mut self.inbox).await;
         self.computing -= 1;
 
         let ((site, reception), time) = output?;
         if let Reception::Answered(answer) = &reception {
-            ledger.traffic.add_compute(site, answer.round(), time);
+            recorder.traffic.add_compute(site, answer.round(), time);
         }
         Ok((site, reception))
     }
 
     /// Stops the actors, once they are idle, and takes the sites back.
-    pub(super) async fn surrender(mut self) -> Result<Vec<S>, RunError> {
+    pub(super) async fn reclaim(mut self) -> Result<Vec<S>, RunError> {
         for _ in 0..self.computing {
             self.inbox.recv().await;
         }
 
         let mut sites = Vec::new();
         for actor in self.actors {
-            sites.push(actor.surrender().await?.into_site());
+            sites.push(actor.reclaim().await?.into_site());
         }
         Ok(sites)
     }

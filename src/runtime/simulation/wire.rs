@@ -1,4 +1,7 @@
-//! One direction of a link: when frames arrive, and in what state.
+//! Draws the fate of frames in one direction of a link: when they arrive, and in what state.
+//!
+//! Frames leave one after another at the wire's bandwidth, and then fly for its latency and jitter.
+//! Loss, duplication, reordering and damage are independent draws from a seeded stream.
 
 use std::time::Duration;
 
@@ -9,13 +12,14 @@ use rand_chacha::ChaCha8Rng;
 use super::Conditions;
 use crate::runtime::{Direction, Frame};
 
-/// A held frame waits this long beyond the link's usual delays, which outlasts a retransmission.
+/// A reordered frame may wait this long beyond the link's usual delays, so that it can arrive after
+/// its own retransmission.
 const LONGEST_HOLD: Duration = Duration::from_secs(5);
 
 pub(super) struct Wire {
     conditions: Conditions,
     random: ChaCha8Rng,
-    /// When the last byte handed over so far will have left.
+    /// The last byte handed over so far will have left at this time.
     pub(super) busy_until: Duration,
 }
 
@@ -41,7 +45,7 @@ impl Wire {
         }
     }
 
-    /// When a copy of the frame last transmitted arrives, and as what bytes.
+    /// Draws when a copy of the frame last transmitted arrives, and as what bytes.
     pub(super) fn carry(&mut self, frame: &Frame) -> (Duration, Bytes) {
         let mut flight = self.conditions.latency.saturating_add(self.up_to(self.conditions.jitter));
         if self.happens(self.conditions.reorder) {

@@ -1,4 +1,8 @@
-//! The aggregator's side of a round: its actor, the answers as they are handed in, and the ledger.
+//! Stands between a transport and the aggregator's actor.
+//!
+//! A transport only moves frames. It passes each answer to the [`Coordinator`], which meters it,
+//! tells failures from usable replies, and at the round's close decides whether the aggregator
+//! advances, wraps up or fails. Those rules therefore exist once, for both back ends.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,31 +12,35 @@ use tokio::sync::mpsc;
 use super::actor::{Done, Hosted, next_output};
 use super::aggregator_end::{AggregatorEnd, FramedStep, Turn};
 use super::frame::Failure;
-use super::gathering::{Answer, Gathering};
-use super::ledger::Ledger;
+use super::open_round::{Answer, OpenRound};
 use super::panics::catch_panic;
-use super::rounds::Run;
-use super::workers::Tray;
+use super::recorder::Recorder;
+use super::run::Run;
+use super::workers::Batcher;
 use super::{Aggregator, Context, Event, Frame, FrameError, RunError, SiteId};
 
-pub(crate) struct Desk<'a, A: Aggregator> {
+/// One aggregator's actor, with the answers that it has yet to see. A crash discards all of this
+/// but the recorder, which it borrows because the run's counts go on.
+pub(crate) struct Coordinator<'a, A: Aggregator> {
     run: &'a Run,
     actor: Hosted<AggregatorEnd<A>>,
     inbox: mpsc::UnboundedReceiver<Done<AggregatorEnd<A>>>,
-    pub(crate) ledger: &'a mut Ledger,
-    pub(crate) gathering: Gathering,
-    /// Every answer in the order of handing in, if a checkpoint wants them.
+    pub(crate) recorder: &'a mut Recorder,
+    pub(crate) open_round: OpenRound,
+    /// This holds every answer in the order of acceptance, if a checkpoint wants them.
     pub(crate) log: Option<Vec<Answer>>,
+    /// The budget looks up what it told an earlier aggregator by this count of turns taken.
     turns: usize,
+    /// These replies wait for the round's close. Replies that are folded never wait here.
     usable: Vec<Answer>,
     failures: Vec<(SiteId, RunError)>,
 }
 
-impl<'a, A: Aggregator> Desk<'a, A> {
+impl<'a, A: Aggregator> Coordinator<'a, A> {
     pub(crate) async fn new(
         run: &'a Run,
         aggregator: A,
-        ledger: &'a mut Ledger,
+        recorder: &'a mut Recorder,
     ) -> Result<Self, RunError> {
         let (outbox, inbox) = mpsc::unbounded_channel();
         let context = Context::new(Arc::clone(&run.roster), run.cancellation.clone());
@@ -40,10 +48,10 @@ impl<'a, A: Aggregator> Desk<'a, A> {
 
         Ok(Self {
             run,
-            actor: Hosted::spawn(end, Tray::new(&run.workers, 1), outbox).await?,
+            actor: Hosted::spawn(end, Batcher::new(&run.workers, 1), outbox).await?,
             inbox,
-            ledger,
-            gathering: Gathering::new(run.roster.len()),
+            recorder,
+            open_round: OpenRound::new(run.roster.len()),
             log: None,
             turns: 0,
             usable: Vec::new(),
@@ -51,38 +59,39 @@ impl<'a, A: Aggregator> Desk<'a, A> {
         })
     }
 
-    pub(crate) async fn dismiss(self) {
+    pub(crate) async fn stop(self) {
         self.actor.kill().await;
     }
 
+    /// Gives the aggregator a turn, and returns its step if the turn yields one.
     pub(crate) async fn consult(
         &mut self,
         turn: Turn,
     ) -> Result<Option<FramedStep<A::Output>>, RunError> {
-        let bytes_left = self.ledger.budget.left_at(self.turns, self.ledger.traffic.bytes());
+        let bytes_left = self.recorder.budget.left_at(self.turns, self.recorder.traffic.bytes());
         self.turns += 1;
 
         self.actor.send((turn, bytes_left), tracing::debug_span!("aggregator"))?;
         let (step, time) = next_output::<AggregatorEnd<A>>(&mut self.inbox).await?;
-        self.ledger.traffic.round_mut(self.gathering.exchange.round).compute_time += time;
+        self.recorder.traffic.round_mut(self.open_round.exchange.round).compute_time += time;
         step
     }
 
-    /// Takes an answer that the round waits for.
-    pub(crate) async fn hand_in(&mut self, answer: Answer) -> Result<(), RunError> {
+    /// Takes an answer that the round waits for, and folds it at once if the policy says so.
+    pub(crate) async fn accept(&mut self, answer: Answer) -> Result<(), RunError> {
         let site = answer.site;
         let round = answer.reply.round();
         self.run.options.announce(|| Event::Answered { round, site: self.name(site).into() });
-        self.ledger.traffic.add_wait(site, answer.time.saturating_sub(self.gathering.opened));
+        self.recorder.traffic.add_wait(site, answer.time.saturating_sub(self.open_round.opened));
         if let Some(log) = &mut self.log {
             log.push(answer.clone());
         }
 
         let failure = self.failure_in(&answer);
-        self.gathering.take(&answer, failure.is_none());
+        self.open_round.take(&answer, failure.is_none());
         match failure {
             Some(failure) => self.failures.push((site, failure)),
-            None if self.gathering.policy.folds => drop(self.consult(Turn::Fold(answer)).await?),
+            None if self.open_round.policy.folds => drop(self.consult(Turn::Fold(answer)).await?),
             None => self.usable.push(answer),
         }
         Ok(())
@@ -90,21 +99,22 @@ impl<'a, A: Aggregator> Desk<'a, A> {
 
     /// Takes a round's answers from a checkpoint.
     pub(crate) async fn replay(&mut self, stored: Vec<Answer>) -> Result<(), RunError> {
-        let round = self.gathering.exchange.round;
+        let round = self.open_round.exchange.round;
         self.run.options.announce(|| Event::Replayed { round });
 
         for answer in stored {
-            self.hand_in(answer).await?;
+            self.accept(answer).await?;
         }
         Ok(())
     }
 
+    /// Returns the error that an answer amounts to, if its site failed or its reply is unusable.
     fn failure_in(&self, Answer { site, reply: frame, .. }: &Answer) -> Option<RunError> {
         if frame.is_failure() {
             return Some(reported_failure(self.name(*site), frame));
         }
-        // Otherwise an undecodable reply ends the run anyway, when the aggregator reads it.
-        if !self.gathering.policy.tolerates_failures || frame.exchange().closing {
+        // Unless failures are tolerated, an undecodable reply ends the run when the aggregator reads it.
+        if !self.open_round.policy.tolerates_failures || frame.exchange().closing {
             return None;
         }
 
@@ -114,14 +124,14 @@ impl<'a, A: Aggregator> Desk<'a, A> {
     }
 
     /// Whether a site's failure will end the run.
-    pub(crate) fn is_doomed(&self) -> bool {
-        !self.failures.is_empty() && !self.gathering.policy.tolerates_failures
+    pub(crate) fn has_fatal_failure(&self) -> bool {
+        !self.failures.is_empty() && !self.open_round.policy.tolerates_failures
     }
 
     /// Whether these stored answers are all waited for, and make the quorum now in force.
     #[cfg(feature = "remote")]
     pub(crate) fn could_close_with(&self, answers: &[Answer]) -> bool {
-        let mut trial = self.gathering.clone();
+        let mut trial = self.open_round.clone();
         for answer in answers {
             if trial.answer(answer.site, answer.reply.clone(), answer.time).is_none() {
                 return false;
@@ -131,31 +141,37 @@ impl<'a, A: Aggregator> Desk<'a, A> {
         trial.has_quorum()
     }
 
-    /// Closes the round, and returns what the aggregator is to make of it.
+    /// Closes the round, and returns the aggregator's next turn.
+    ///
+    /// The round fails with a site's error if that error is fatal or is all that cost it its
+    /// quorum. Without a quorum it is abandoned if the budget stopped a retransmission, and
+    /// otherwise fails with the names of the silent sites.
     pub(crate) fn close(&mut self, transfer_time: Duration) -> Result<Turn, RunError> {
-        let absent: Vec<SiteId> = self.gathering.unanswered().map(|(site, _)| *site).collect();
-        let round = self.gathering.exchange.round;
-        self.ledger.traffic.close_round(round, transfer_time, &absent);
-        self.ledger.budget.close(absent.len());
+        let absent: Vec<SiteId> = self.open_round.unanswered().map(|(site, _)| *site).collect();
+        let round = self.open_round.exchange.round;
+        self.recorder.traffic.close_round(round, transfer_time, &absent);
+        self.recorder.budget.close(absent.len());
 
-        let has_quorum = self.gathering.has_quorum();
-        let are_failures_to_blame = self.is_doomed() || (!has_quorum && absent.is_empty());
+        let has_quorum = self.open_round.has_quorum();
+        let are_failures_to_blame = self.has_fatal_failure() || (!has_quorum && absent.is_empty());
+        // The same failure is reported in every run, whichever arrived first.
         self.failures.sort_by_key(|(site, _)| *site);
         if are_failures_to_blame && !self.failures.is_empty() {
             return Err(self.failures.swap_remove(0).1);
         }
-        self.ledger.budget.has_run_out |= self.ledger.budget.is_starved;
-        if !has_quorum && self.ledger.budget.is_starved {
-            self.gathering.close();
+        self.recorder.budget.has_run_out |= self.recorder.budget.is_starved;
+        if !has_quorum && self.recorder.budget.is_starved {
+            self.open_round.close();
             self.usable.clear();
             return Ok(Turn::Abandon);
         }
         if !has_quorum {
-            return Err(self.gathering.shortfall(&self.run.roster));
+            return Err(self.open_round.shortfall(&self.run.roster));
         }
 
-        let mut missing = self.gathering.close();
-        missing.failed = self.failures.drain(..).map(|(site, it)| (site, it.to_string())).collect();
+        let mut missing = self.open_round.close();
+        missing.failed =
+            self.failures.drain(..).map(|(site, error)| (site, error.to_string())).collect();
         let next = Vec::with_capacity(self.usable.len());
         Ok(Turn::Advance(std::mem::replace(&mut self.usable, next), missing))
     }

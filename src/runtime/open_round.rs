@@ -1,4 +1,9 @@
-//! Which answers a round still waits for, and whether it has enough. Both back ends ask here.
+//! Tracks which answers the open round still waits for, and whether it has enough.
+//!
+//! A round is *complete* when there is no reason to wait longer, and has a *quorum* when its
+//! replies suffice to go on. A deadline can close it with a quorum but incomplete. If the policy
+//! takes late replies, unanswered requests are *carried* into later rounds. Nothing here does I/O
+//! or reads a clock, so both back ends close rounds by the same rules.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -7,6 +12,7 @@ use super::frame::Exchange;
 use super::replies::Missing;
 use super::{Arrival, Frame, Policy, RunError, SiteId};
 
+/// A site's reply, receipt or failure, which is not yet decoded.
 pub(crate) type Answer = Arrival<Frame>;
 
 /// A request of an earlier round, whose reply is still welcome.
@@ -14,40 +20,47 @@ pub(crate) type Answer = Arrival<Frame>;
 struct Carried {
     request: Frame,
     opened: Duration,
+    /// The request expires when this round closes.
     last_round: u32,
     /// The site has a newer request, so this one is not sent again or waited for.
     is_superseded: bool,
 }
 
+/// Running totals, which spare each answer a pass over all sites.
 #[derive(Clone, Default)]
 struct Count {
-    /// The requests whose replies count towards closing the round.
+    /// This many requests have replies that count towards closing the round.
     possible: usize,
-    /// Those of them that are neither answered nor written off.
+    /// This many of them are neither answered nor written off.
     pending: usize,
     usable: usize,
     failed: usize,
 }
 
+/// The state of the round that is open, with the requests carried over from earlier ones.
 #[derive(Clone, Default)]
-pub(crate) struct Gathering {
+pub(crate) struct OpenRound {
     pub(crate) exchange: Exchange,
     pub(crate) policy: Policy,
-    /// This round's, in roster order.
+    /// The round's own requests stand in roster order.
     pub(crate) requests: Vec<(SiteId, Frame)>,
     pub(crate) opened: Duration,
-    /// For each site, the place of its request while that is unanswered.
+    /// Each site has the index of its request here while that is unanswered.
     unanswered: Vec<Option<usize>>,
+    /// Earlier requests are keyed by site and round.
     carried: BTreeMap<(SiteId, u32), Carried>,
+    /// The round no longer waits for these sites, whose links have been given up.
     pub(crate) written_off: Vec<SiteId>,
     count: Count,
 }
 
-impl Gathering {
+impl OpenRound {
     pub(crate) fn new(sites: usize) -> Self {
         Self { unanswered: vec![None; sites], ..Self::default() }
     }
 
+    /// Opens a round. A new request supersedes any that is carried for the same site, and the
+    /// closing messages end all that are carried.
     pub(crate) fn open(
         &mut self,
         exchange: Exchange,
@@ -80,7 +93,8 @@ impl Gathering {
         self.policy.first.is_some() && !carried.is_superseded
     }
 
-    /// The request that should reach this site, if any.
+    /// Returns the request that should reach this site: the round's own, or else its latest carried
+    /// one.
     pub(crate) fn due(&self, site: SiteId) -> Option<&Frame> {
         let current = self.unanswered[site.0].map(|place| &self.requests[place].1);
         current.or_else(|| {
@@ -89,7 +103,7 @@ impl Gathering {
         })
     }
 
-    /// A site's frame as an answer, if it is one that is waited for.
+    /// Makes an answer of a site's frame, unless it is a duplicate, too late or never asked for.
     pub(crate) fn answer(&self, site: SiteId, frame: Frame, time: Duration) -> Option<Answer> {
         let opened = if frame.exchange() == self.exchange {
             self.unanswered.get(site.0)?.map(|_| self.opened)?
@@ -128,10 +142,13 @@ impl Gathering {
         self.written_off.push(site);
     }
 
+    /// Whether nothing is pending, or the first replies that the policy asks for are in.
     pub(crate) fn is_complete(&self) -> bool {
         self.count.pending == 0 || self.policy.first.is_some_and(|first| self.count.usable >= first)
     }
 
+    /// Whether enough usable replies are in. Without a quorum in the policy, every site that has
+    /// not failed must reply.
     pub(crate) fn has_quorum(&self) -> bool {
         let Count { possible, usable, failed, .. } = self.count;
         let needed = self.policy.quorum.map_or(possible - failed, |quorum| quorum.min(possible));
@@ -143,19 +160,20 @@ impl Gathering {
         self.policy.first.is_some() || !self.carried.is_empty()
     }
 
-    /// This round's requests that have no answer.
+    /// Lists this round's requests that have no answer.
     pub(crate) fn unanswered(&self) -> impl Iterator<Item = &(SiteId, Frame)> {
         self.requests.iter().filter(|(site, _)| self.unanswered[site.0].is_some())
     }
 
-    /// The error of a round without a quorum.
+    /// Makes the error of a round without a quorum, which names the silent sites.
     pub(crate) fn shortfall(&self, roster: &[String]) -> RunError {
         let silent = (0..roster.len()).filter(|site| self.due(SiteId(*site)).is_some());
         let sites = silent.map(|site| roster[site].clone()).collect();
         RunError::Unanswered { round: self.exchange.round, sites }
     }
 
-    /// Carries the unanswered requests over, as far as their policies allow.
+    /// Carries the unanswered requests over as far as their policies allow, and returns which sites
+    /// were absent and whose requests expired.
     pub(crate) fn close(&mut self) -> Missing {
         let round = self.exchange.round;
         let mut missing = Missing::default();

@@ -1,4 +1,7 @@
-//! Where links report, so that the meter and the trace cannot disagree.
+//! Records what happens to each frame, for the meter, the trace and the byte budget.
+//!
+//! Links report here and nowhere else, so the meter and the trace cannot disagree. A recorder lasts
+//! for the whole run, through any crashes of the aggregator.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,27 +12,29 @@ use super::{
     TraceEvent, Traffic,
 };
 
-pub(crate) struct Ledger {
+pub(crate) struct Recorder {
     pub(crate) traffic: Traffic,
     pub(crate) budget: Budget,
-    pub(crate) open_round: u32,
+    /// A fault has no frame to take a round from, so it is filed under this one.
+    pub(crate) current_round: u32,
     roster: Arc<[String]>,
     recording: Recording,
     events: Vec<TraceEvent>,
 }
 
-impl Ledger {
+impl Recorder {
     pub(crate) fn new(roster: Arc<[String]>, options: &RunOptions) -> Self {
         Self {
             traffic: Traffic::new(Arc::clone(&roster)),
             budget: Budget::new(options.byte_budget),
-            open_round: 0,
+            current_round: 0,
             roster,
             recording: options.recording,
             events: Vec::new(),
         }
     }
 
+    /// Notes what happened to a frame. Only its sending costs bytes; its fate goes to the trace.
     pub(crate) fn note(
         &mut self,
         time: Duration,
@@ -68,7 +73,7 @@ impl Ledger {
                 time,
                 site: site.map(|site| self.roster[site.0].clone()).unwrap_or_default(),
                 happening,
-                round: self.open_round,
+                round: self.current_round,
                 direction,
                 kind: String::new(),
                 bytes: 0,
@@ -77,6 +82,7 @@ impl Ledger {
         }
     }
 
+    /// Ends the record. If the run failed, the caller's post-mortem gets a copy.
     pub(crate) fn close<O, S>(
         mut self,
         result: Result<O, RunError>,

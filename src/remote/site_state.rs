@@ -1,11 +1,13 @@
-//! The hub's record of one site: its line, and what has crossed it.
+//! Keeps the hub's record of one site: its line, and what has crossed it.
+//!
+//! The record outlives a connection, so a frame that crosses again is metered as a retransmission.
 
 use super::gate::Line;
 use crate::runtime::frame::Exchange;
 use crate::runtime::{Frame, Happening};
 
 #[derive(Default)]
-pub(super) struct Seat {
+pub(super) struct SiteState {
     pub(super) line: Option<Line>,
     /// A site that restarts after its receipt may still need this.
     pub(super) closing_message: Option<Frame>,
@@ -14,7 +16,7 @@ pub(super) struct Seat {
     latest_heard: Option<Exchange>,
 }
 
-impl Seat {
+impl SiteState {
     pub(super) fn assign(&mut self, request: &Frame) {
         self.latest_asked = Some(request.exchange());
         self.closing_message = request.exchange().closing.then(|| request.clone());

@@ -1,0 +1,47 @@
+//! Holds what all parts of one run share: the roster, options, threads and cancellation.
+//!
+//! Making a [`Run`] checks the options, so a simulation, a server and a client all refuse bad ones
+//! before they start an actor.
+
+use std::sync::Arc;
+
+use tokio_util::sync::CancellationToken;
+
+use super::recorder::Recorder;
+use super::workers::Workers;
+use super::{Context, RunError, RunOptions};
+
+/// What the parts of one run share. Dropping it tells the roles to stop computing.
+pub(crate) struct Run {
+    pub(crate) roster: Arc<[String]>,
+    pub(crate) options: RunOptions,
+    pub(crate) workers: Arc<Workers>,
+    pub(crate) cancellation: CancellationToken,
+}
+
+impl Run {
+    pub(crate) fn new(roster: Vec<String>, options: RunOptions) -> Result<Self, RunError> {
+        if tokio::runtime::Handle::try_current().is_err() {
+            return Err(RunError::Setup("a federation must be awaited on a tokio runtime".into()));
+        }
+        options.validate(&roster)?;
+        let workers = Workers::shared(options.threads)?;
+        let cancellation = options.cancellation.child_token();
+        Ok(Self { roster: roster.into(), options, workers, cancellation })
+    }
+
+    /// Makes a site's context. Its roster is empty, since the runtime tells no site of the others.
+    pub(crate) fn site_context(&self) -> Context {
+        Context::new(Arc::default(), self.cancellation.clone())
+    }
+
+    pub(crate) fn recorder(&self) -> Recorder {
+        Recorder::new(Arc::clone(&self.roster), &self.options)
+    }
+}
+
+impl Drop for Run {
+    fn drop(&mut self) {
+        self.cancellation.cancel();
+    }
+}
