@@ -9,14 +9,8 @@ use crate::numeric::SampleSize;
 use crate::numeric::tails::partial_variance_ratio;
 use crate::numeric::triangle::Entry;
 
-/// With fewer rows, neither the variance estimate nor the normal approximation is any use.
-pub(crate) const FEWEST_ROWS_TESTED: f64 = 20.0;
 /// The bias of a shared start cancels between sites but not in their mean, whose variance is raised this much for it.
 const SHARED_BIAS_ALLOWANCE: f64 = 1.15;
-
-pub(crate) fn is_testable(size: SampleSize) -> bool {
-    size.effective_rows() >= FEWEST_ROWS_TESTED
-}
 
 choice! {
     /// What it means for an edge to differ between sites.
@@ -88,7 +82,7 @@ impl LaterRound {
 impl Evidence {
     /// The sites that the tests use, with their places in the pool.
     pub(crate) fn tested(&self) -> impl Iterator<Item = (usize, &Member)> {
-        self.pool.members.iter().enumerate().filter(|(_, member)| is_testable(member.size))
+        self.pool.members.iter().enumerate().filter(|(_, member)| member.size.is_testable())
     }
 
     /// The effective rows of the smallest site that the tests use.
@@ -185,7 +179,7 @@ impl Evidence {
 
     /// A site's entry of the precision matrix; `None` unless the site is tested.
     pub(crate) fn precision(&self, site: usize, entry: Entry) -> Option<Measurement> {
-        let member = self.pool.members.get(site).filter(|member| is_testable(member.size))?;
+        let member = self.pool.members.get(site).filter(|member| member.size.is_testable())?;
         let later = self.later.as_ref().and_then(|later| later.value(site, entry));
 
         Some(Measurement {

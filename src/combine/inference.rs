@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::evidence::{Block, Differences, Evidence};
 use crate::numeric::tails::{benjamini_hochberg, chi_square_tail, simes};
+use crate::numeric::weighted::WeightedSums as Sums;
 
 /// Among many pairs, one whose squared z-score is below this cannot decide a site's p-value.
 const NOTABLE_SQUARED_Z: f64 = 4.0;
@@ -27,30 +28,7 @@ pub(crate) struct Tests {
     pub(crate) against_the_rest: Vec<Option<f64>>,
 }
 
-/// One entry's sums over sites, with inverse variances as weights.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Sums {
-    weights: f64,
-    values: f64,
-    squares: f64,
-}
-
 impl Sums {
-    pub(super) fn add(&mut self, weight: f64, value: f64) {
-        self.weights += weight;
-        self.values += weight * value;
-        self.squares += weight * value * value;
-    }
-
-    fn of_mean(self) -> f64 {
-        self.values * self.values / self.weights
-    }
-
-    /// The p-value of Cochran's Q, for two sites or more.
-    pub(super) fn cochran(self, sites: usize) -> f64 {
-        chi_square_tail(self.squares - self.of_mean(), sites - 1)
-    }
-
     /// The paper's scale weighs the sites by their inverse variances, and the two tests alike.
     fn p_values(self, sites: usize) -> ByTest {
         let of_mean = chi_square_tail(self.of_mean(), 1);

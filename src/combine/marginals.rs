@@ -1,10 +1,9 @@
 //! The variables one at a time, across sites: whose spread differs, and whose rests on a few rows.
 
-use super::evidence::is_testable;
-use super::inference::Sums;
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
 use crate::numeric::tails::benjamini_hochberg;
+use crate::numeric::weighted::WeightedSums;
 
 /// A balanced binary variable has a kurtosis of 1, at which the variance of its spread would vanish.
 const LEAST_KURTOSIS: f64 = 2.0;
@@ -61,7 +60,7 @@ pub(crate) fn spread_q_values<'a>(
     sites: impl Iterator<Item = (SampleSize, &'a Marginals)>,
     variables: usize,
 ) -> Vec<Option<f64>> {
-    let sites: Vec<_> = sites.filter(|(size, _)| is_testable(*size)).collect();
+    let sites: Vec<_> = sites.filter(|(size, _)| size.is_testable()).collect();
     let wild = WildVariables::among(sites.iter().copied());
     let tested: Vec<usize> =
         (0..variables).filter(|it| sites.len() > 1 && !wild.at_some_site(*it)).collect();
@@ -70,7 +69,7 @@ pub(crate) fn spread_q_values<'a>(
         // Most samples miss a heavy tail, so the heaviest that any site saw stands for all.
         let kurtosis =
             sites.iter().map(|(_, site)| site.kurtoses[variable]).fold(LEAST_KURTOSIS, f64::max);
-        let mut sums = Sums::default();
+        let mut sums = WeightedSums::default();
         for (size, site) in &sites {
             let rows = size.effective_rows();
             // A spread over n rows, and not n − 1, runs low by 1/2n, and its logarithm by as much again.

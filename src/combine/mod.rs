@@ -9,6 +9,7 @@ pub(crate) mod evidence;
 pub(crate) mod inference;
 pub(crate) mod iteration;
 pub(crate) mod levels;
+pub(crate) mod majority;
 pub(crate) mod marginals;
 mod outsider;
 pub(crate) mod pool;
@@ -17,6 +18,7 @@ pub(crate) mod stopping;
 pub(crate) mod summary;
 pub(crate) mod threshold;
 mod tuning;
+pub(crate) mod units;
 
 #[cfg(test)]
 mod tests;

@@ -6,7 +6,6 @@ use super::route::{Checked, Closing, Repair};
 use super::warning::about_pooling;
 use super::{Polish, SiteFit, Warning};
 use crate::SparseSymmetric;
-use crate::combine::evidence::is_testable;
 use crate::numeric::definite::{is_positive_definite, made_positive_definite};
 use crate::numeric::{Halt, Halted};
 use crate::precision::likelihood::Ending;
@@ -33,7 +32,7 @@ impl Finished {
         let mut finished =
             Self { precision, closing, repair: Repair::None, ending: Ending::Converged };
         if closing.checked != Checked::Fully {
-            match table.filter(|table| mode != Polish::Never && is_testable(table.size)) {
+            match table.filter(|table| mode != Polish::Never && table.size.is_testable()) {
                 Some(table) => finished.polish_if_needed(&table.standardized(), mode, halt)?,
                 None => finished.weaken_if_needed(mode),
             }

@@ -17,11 +17,12 @@ pub(crate) mod packed;
 pub(crate) mod products;
 pub(crate) mod ranks;
 pub(crate) mod real;
-mod sample_size;
+pub(crate) mod sample_size;
 pub(crate) mod sparse;
 pub(crate) mod spectrum;
 pub(crate) mod tails;
 pub(crate) mod triangle;
+pub(crate) mod weighted;
 pub(crate) mod working_set;
 
 #[cfg(test)]

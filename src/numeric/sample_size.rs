@@ -4,7 +4,14 @@
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub(crate) struct SampleSize(f64);
 
+/// With fewer rows, neither the variance estimate nor the normal approximation is any use.
+pub(crate) const FEWEST_ROWS_TESTED: f64 = 20.0;
+
 impl SampleSize {
+    pub(crate) fn is_testable(self) -> bool {
+        self.0 >= FEWEST_ROWS_TESTED
+    }
+
     pub(crate) fn independent(rows: usize) -> Self {
         Self(rows as f64)
     }

@@ -40,6 +40,7 @@ pub(super) struct Estimator<'a> {
     pub(super) thresholding: &'a Thresholding<'a>,
     /// `None` keeps the thresholded estimates, valid or not.
     pub(super) choice: Option<Choice>,
+    pub(super) in_other_units: Vec<Option<Cause>>,
     pub(super) halt: Halt<'a>,
 }
 
@@ -98,8 +99,8 @@ impl Estimator<'_> {
                 borrowed: 1.0 - weights[site],
                 form: finished.form,
                 ending: finished.ending,
-                cause_apart: units
-                    .cause_apart(site)
+                cause_apart: self.in_other_units[site]
+                    .clone()
                     .or_else(|| self.thresholding.cause_apart(site)),
             })
         };

@@ -25,7 +25,7 @@ use self::estimates::{Estimator, PooledFit};
 pub(crate) use self::inputs::SiteCovariance;
 use self::start::{NodewiseStart, with_each_start};
 use self::thresholding::Thresholding;
-use self::units::Units;
+use self::units::{Units, causes_apart};
 use crate::combine::levels::Recipe;
 use crate::combine::marginals::WildVariables;
 use crate::numeric::{Halt, Halted};
@@ -48,6 +48,7 @@ pub(crate) fn fit(
 ) -> Result<PooledFit, Halted> {
     let wild = WildVariables::among(sites.iter().map(|site| (site.size, site.marginals)));
     let covariances = Covariances::new(sites, Units::new(sites, &wild), halt)?;
+    let in_other_units = causes_apart(sites, &wild);
     let thresholding = Thresholding::new(&covariances, wild, recipe, halt)?;
     let borrowers: Vec<usize> = (0..sites.len()).filter(|site| sites[*site].borrows).collect();
 
@@ -62,8 +63,13 @@ pub(crate) fn fit(
         }
     };
 
-    let estimator =
-        Estimator { covariances: &covariances, thresholding: &thresholding, choice, halt };
+    let estimator = Estimator {
+        covariances: &covariances,
+        thresholding: &thresholding,
+        choice,
+        in_other_units,
+        halt,
+    };
     estimator.finish(sites)
 }
 

@@ -1,15 +1,14 @@
 //! Putting the sites on one scale, so that a site in other units neither spoils a blend nor misses out.
 
 use super::inputs::SiteCovariance;
-use crate::combine::apart::{Cause, minority};
+use crate::combine::apart::Cause;
+use crate::combine::majority::FEWEST_SITES;
 use crate::combine::marginals::WildVariables;
+use crate::combine::units::{Spreads, other_units};
 use crate::numeric::ranks::median;
 
-/// In standard errors, how far a gap in spread must be past the largest that chance gives.
+/// A site is rescaled if its gap in spread is this many standard errors past the largest that chance gives.
 const MARGIN: f64 = 1.5;
-/// The ratios of spreads that suggest other units, for all of a site's variables and for one.
-const SUSPECT_FOR_ALL: f64 = 1.5;
-const SUSPECT_FOR_ONE: f64 = 2.0;
 
 pub(super) struct Units {
     /// Each variable's typical spread, in the results' units.
@@ -20,38 +19,22 @@ pub(super) struct Units {
 
 impl Units {
     pub(super) fn new(sites: &[SiteCovariance], wild: &WildVariables) -> Self {
-        let variables = sites[0].marginals.spreads.len();
-        let log_spread =
-            |site: &SiteCovariance, variable: usize| site.marginals.spreads[variable].ln();
-        let middles: Vec<f64> =
-            (0..variables).map(|it| middle(sites, |site| log_spread(site, it))).collect();
-
-        let certain = MARGIN + (2.0 * ((sites.len() * variables) as f64).ln()).sqrt();
-        let if_certain = |gap: f64, error: f64| if gap.abs() > certain * error { gap } else { 0.0 };
-        let factors_of = |site: &SiteCovariance| {
-            let gaps: Vec<f64> =
-                (0..variables).map(|it| log_spread(site, it) - middles[it]).collect();
-            let errors: Vec<f64> = (0..variables)
-                .map(|it| site.marginals.log_spread_variance(it, site.size).sqrt())
-                .collect();
-            let shift = if_certain(median(gaps.iter().copied()), median(errors.iter().copied()));
-
-            let own = |it: usize| {
-                if wild.at_some_site(it) { 0.0 } else { if_certain(gaps[it] - shift, errors[it]) }
-            };
-            (0..variables).map(|variable| (shift + own(variable)).exp()).collect()
-        };
-        let factors: Vec<Vec<f64>> = sites.iter().map(factors_of).collect();
+        let variables = 0..sites[0].marginals.spreads.len();
+        let all: Vec<Spreads> = sites.iter().map(spreads).collect();
+        let middles: Vec<f64> = variables.clone().map(|variable| middle(&all, variable)).collect();
+        let certain = MARGIN + (2.0 * ((sites.len() * middles.len()) as f64).ln()).sqrt();
+        let factors: Vec<Vec<f64>> =
+            all.iter().map(|site| factors(site, &middles, certain, wild)).collect();
 
         let total = sites.iter().map(|site| site.size).sum();
-        let pooled_spread = |variable: usize| {
-            let variance = |(site, factors): (&SiteCovariance, &Vec<f64>)| {
-                site.size.share_of(total)
-                    * (site.marginals.spreads[variable] / factors[variable]).powi(2)
-            };
-            sites.iter().zip(&factors).map(variance).sum::<f64>().sqrt()
-        };
-        Self { common: (0..variables).map(pooled_spread).collect(), factors }
+        let mut variances = vec![0.0; middles.len()];
+        for (site, factors) in sites.iter().zip(&factors) {
+            for variable in variables.clone() {
+                let spread = site.marginals.spreads[variable] / factors[variable];
+                variances[variable] += site.size.share_of(total) * spread.powi(2);
+            }
+        }
+        Self { common: variances.into_iter().map(f64::sqrt).collect(), factors }
     }
 
     /// Each site on its own spreads.
@@ -69,29 +52,44 @@ impl Units {
             .map(|(common, factor)| common * factor)
             .collect()
     }
+}
 
-    /// Other units are the likely cause where a spread is far off and most sites' agree.
-    pub(super) fn cause_apart(&self, site: usize) -> Option<Cause> {
-        let is_alone = |variable: usize, suspect: f64| {
-            let rescaled = self.factors.iter().filter(|factors| factors[variable] != 1.0).count();
-            self.factors[site][variable].ln().abs() > suspect.ln()
-                && rescaled <= minority(self.factors.len())
-        };
-        let columns = |suspect: f64| -> Vec<usize> {
-            (0..self.common.len()).filter(|variable| is_alone(*variable, suspect)).collect()
-        };
+/// For each site, the other units that it seems to be in.
+pub(super) fn causes_apart(sites: &[SiteCovariance], wild: &WildVariables) -> Vec<Option<Cause>> {
+    if sites.len() < FEWEST_SITES {
+        return vec![None; sites.len()];
+    }
+    let spreads: Vec<Spreads> = sites.iter().map(spreads).collect();
+    other_units(&spreads, wild).into_iter().map(|verdict| verdict.map(Cause::from)).collect()
+}
 
-        if 2 * columns(SUSPECT_FOR_ALL).len() > self.common.len() {
-            return Some(Cause::Units(median(self.factors[site].iter().copied())));
-        }
-        Some(columns(SUSPECT_FOR_ONE)).filter(|columns| !columns.is_empty()).map(Cause::ColumnUnits)
+fn spreads(&SiteCovariance { size, marginals, .. }: &SiteCovariance) -> Spreads {
+    let variables = 0..marginals.spreads.len();
+    Spreads {
+        size,
+        logs: marginals.spreads.iter().map(|spread| spread.ln()).collect(),
+        errors: variables
+            .map(|variable| marginals.log_spread_variance(variable, size).sqrt())
+            .collect(),
     }
 }
 
+/// A site's unit for each variable, over the common one. Only gaps of `certain` standard errors count.
+fn factors(site: &Spreads, middles: &[f64], certain: f64, wild: &WildVariables) -> Vec<f64> {
+    let if_certain = |gap: f64, error: f64| if gap.abs() > certain * error { gap } else { 0.0 };
+    let gaps: Vec<f64> = site.logs.iter().zip(middles).map(|(log, middle)| log - middle).collect();
+    let shift = if_certain(median(gaps.iter().copied()), median(site.errors.iter().copied()));
+
+    let own = gaps.iter().zip(&site.errors).enumerate().map(|(variable, (gap, error))| {
+        if wild.at_some_site(variable) { 0.0 } else { if_certain(gap - shift, *error) }
+    });
+    own.map(|own| (shift + own).exp()).collect()
+}
+
 /// The median over sites. Of two sites it is the larger's value, which leaves one of them as it is.
-fn middle(sites: &[SiteCovariance], value: impl Fn(&SiteCovariance) -> f64) -> f64 {
+fn middle(sites: &[Spreads], variable: usize) -> f64 {
     match sites {
-        [first, second] => value(if second.size > first.size { second } else { first }),
-        _ => median(sites.iter().map(value)),
+        [first, second] => if second.size > first.size { second } else { first }.logs[variable],
+        _ => median(sites.iter().map(|site| site.logs[variable])),
     }
 }

@@ -11,7 +11,7 @@ use crate::{Error, Problem, SiteData};
 const FEWEST_ROWS: f64 = 2.0;
 /// With fewer for each variable, the noise is as large as a covariance's usual eigenvalues.
 const ROWS_PER_VARIABLE: f64 = 4.0;
-const ROWS_TO_TEST: f64 = crate::combine::evidence::FEWEST_ROWS_TESTED;
+const ROWS_TO_TEST: f64 = crate::numeric::sample_size::FEWEST_ROWS_TESTED;
 /// Bounds that cut off more than one value in this many bend the result.
 const NOTABLE_PART: usize = 50;
 

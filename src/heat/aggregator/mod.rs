@@ -24,7 +24,6 @@ pub(crate) use self::state::HeatAggregator;
 use self::state::{Outcome, Phase};
 use super::{Error, Fit, limits, wire};
 use crate::combine::consensus::Consensus;
-use crate::combine::evidence::is_testable;
 use crate::numeric::{Halt, Halted};
 use crate::runtime::{Aggregator, BoxError, Context, Policy, Replies, RunError, SiteId, Step};
 use crate::{Route, StopReason};
@@ -118,7 +117,7 @@ impl HeatAggregator {
         let mut members = Vec::new();
         for site in self.contributors_mut() {
             let size = site.profile.size;
-            let is_dwarfed = !is_testable(size) && DWARFED * size.effective_rows() <= most_rows;
+            let is_dwarfed = !size.is_testable() && DWARFED * size.effective_rows() <= most_rows;
             site.missed_rounds.clear();
             site.opinion = Opinion::NotAsked;
             site.measuring = Measuring::NotAsked;

@@ -9,7 +9,6 @@ use super::peer::{Contributor, Measuring, Order, Peer};
 use super::shares::Shares;
 use super::state::{HeatAggregator, Phase};
 use crate::combine::consensus::Standing;
-use crate::combine::evidence::is_testable;
 use crate::combine::iteration::Iteration;
 use crate::heat::messages::{Review, Task};
 use crate::heat::plan::Plan;
@@ -97,7 +96,7 @@ impl HeatAggregator {
     fn review_by(&self, site: &Contributor, may_pool_early: bool) -> Review {
         let can_review = self.settings.may_pool()
             && site.profile.version >= Version::Two
-            && is_testable(site.profile.size);
+            && site.profile.size.is_testable();
         match site.opinion {
             _ if !can_review => Review::Skip,
             Opinion::NotAsked if may_pool_early => Review::First,

@@ -6,7 +6,6 @@ use super::decision::{LocalStart, Membership, Opinion, Sharing, SiteFacts, Sound
 use super::peer::Contributor;
 use super::state::{HeatAggregator, Outcome, SiteOutcome};
 use crate::combine::consensus::{Consensus, Thresholded};
-use crate::combine::evidence::is_testable;
 use crate::combine::shrinkage::Estimate;
 use crate::numeric::definite::{is_positive_definite, made_positive_definite};
 use crate::numeric::{Halt, Halted, SampleSize};
@@ -96,7 +95,7 @@ fn soundness(estimate: &SparseSymmetric, site: &Contributor, local_start: LocalS
 
     // A tiny site's own spreads are no measure of anything.
     let size = site.profile.size;
-    let is_worth_checking = local_start == LocalStart::Trusted && is_testable(size);
+    let is_worth_checking = local_start == LocalStart::Trusted && size.is_testable();
     match site.marginals.as_ref().filter(|_| is_worth_checking) {
         Some(marginals) if is_nearly_singular(&estimate.scaled(&marginals.spreads), size) => {
             Soundness::NearlySingular

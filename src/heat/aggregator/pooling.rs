@@ -6,7 +6,7 @@ use super::peer::{Contributor, Measuring};
 use super::state::{HeatAggregator, Outcome, Phase, SiteOutcome};
 use crate::combine::apart::Cause;
 use crate::combine::consensus::Thresholded;
-use crate::combine::evidence::{Evidence, is_testable};
+use crate::combine::evidence::Evidence;
 use crate::combine::pool::Member;
 use crate::numeric::{Halt, Halted, SampleSize};
 use crate::pooled::{self, Polishing, PooledEstimate, SiteCovariance};
@@ -18,7 +18,7 @@ impl HeatAggregator {
         self.replace_failed_estimates(&mut outcome, halt)?;
 
         let is_all_pooled = outcome.sites.iter().all(|site| site.route().start() == Start::Pooled);
-        let is_any_tested = self.contributors().any(|site| is_testable(site.profile.size));
+        let is_any_tested = self.contributors().any(|site| site.profile.size.is_testable());
         // Measuring takes a site's rows, which a private one has put away.
         let has_rows = self.contributors().all(|site| site.profile.guarantee.is_none());
         if !(is_all_pooled && is_any_tested && has_rows) {
@@ -33,10 +33,10 @@ impl HeatAggregator {
         let sites: Vec<SiteCovariance> =
             self.contributors().filter_map(|site| site.covariance_for_pooling(true)).collect();
         let tested: Vec<usize> =
-            (0..sites.len()).filter(|site| is_testable(sites[*site].size)).collect();
+            (0..sites.len()).filter(|site| sites[*site].size.is_testable()).collect();
         let starts = pooled::shared_starts(&sites, &tested, halt)?;
 
-        let tested = self.contributors_mut().filter(|site| is_testable(site.profile.size));
+        let tested = self.contributors_mut().filter(|site| site.profile.size.is_testable());
         tested.zip(starts).for_each(|(site, start)| site.measuring = Measuring::Due(start));
         Ok(())
     }
@@ -108,7 +108,7 @@ fn measured_member(site: &Contributor) -> Option<Member> {
         Measuring::Done(summary) => {
             Some(Member { size: site.profile.size, summary: summary.clone() })
         }
-        _ => (!is_testable(site.profile.size)).then(|| site.as_member()),
+        _ => (!site.profile.size.is_testable()).then(|| site.as_member()),
     }
 }
 

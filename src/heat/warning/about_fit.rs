@@ -5,13 +5,11 @@ use std::collections::BTreeMap;
 use super::{Concern, Warning};
 use crate::combine::evidence::Evidence;
 use crate::combine::stopping::last_good_round;
+use crate::combine::units::harmful_ratio;
+use crate::numeric::SampleSize;
 use crate::wording::{join, list};
 use crate::{Differences, Settings, Shrinkage, StopReason};
 
-/// Inches against centimetres is a ratio of 6.5 in variance.
-const GROSS_RATIO: f64 = 4.5;
-/// Over n, the allowance for small samples' spreads, which differ by chance.
-const SPREAD_ALLOWANCE: f64 = 20.0;
 /// Each site's bias is of order log p / n and does not average out, while the noise falls with √M.
 /// These are the values of M (log p)² / n up to which the rate held in simulation, for round 1's
 /// statistics alone and with a later round's.
@@ -73,13 +71,13 @@ pub(crate) fn scales(
     variables: &[String],
     differences: Differences,
 ) -> Option<Warning> {
-    let limit = GROSS_RATIO * (1.0 + SPREAD_ALLOWANCE / evidence.fewest_rows()?).powi(2);
+    let limit = harmful_ratio(SampleSize::effective(evidence.fewest_rows()?));
     let differs = |variable: &usize| {
         if differences == Differences::Partial && evidence.pool.wild.at_some_site(*variable) {
             return false;
         }
         let scales = || evidence.tested().map(|(_, member)| member.summary.scales[*variable]);
-        (scales().fold(0.0, f64::max) / scales().fold(f64::MAX, f64::min)).powi(2) > limit
+        scales().fold(0.0, f64::max) / scales().fold(f64::MAX, f64::min) > limit
     };
     let names: Vec<_> =
         (0..variables.len()).filter(differs).map(|place| &variables[place]).collect();

@@ -5,14 +5,14 @@
 
 use super::{Concern, Warning};
 use crate::Transform;
-use crate::combine::evidence::{FEWEST_ROWS_TESTED, is_testable};
+use crate::numeric::sample_size::FEWEST_ROWS_TESTED;
 use crate::site::diagnosis::Symptom;
 use crate::site::prepared::PreparedTable;
 use crate::wording::list;
 
 /// The warnings for one site's table. They do not yet name the site.
 pub(crate) fn about_site(table: &PreparedTable, symptoms: Vec<Symptom>) -> Vec<Warning> {
-    let untested = (!is_testable(table.size)).then(too_few_to_test);
+    let untested = (!table.size.is_testable()).then(too_few_to_test);
 
     // That warning says all that the one about a small sample would.
     let is_said =
