@@ -52,6 +52,8 @@ mod markup;
 #[cfg(feature = "heat")]
 mod memory;
 #[cfg(feature = "heat")]
+mod names;
+#[cfg(feature = "heat")]
 mod numeric;
 #[cfg(feature = "files")]
 pub mod output;
@@ -64,6 +66,8 @@ mod precision;
 #[cfg(feature = "heat")]
 mod privacy;
 mod random;
+#[cfg(feature = "heat")]
+mod release;
 #[cfg(feature = "remote")]
 pub mod remote;
 pub mod runtime;

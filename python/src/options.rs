@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use fedheat::input::{
-    Decimal, Dictionary, Impute, MemoryTable, Note, Reader, read_bounds, read_text,
+    FormOptions, MemoryTable, Note, Reader, SiteOptions, TableOptions, read_bounds, read_text,
 };
 use fedheat::runtime::{Network, Recording, RunOptions};
 use fedheat::{Bounds, Privacy, PrivacyReport, Settings, SiteData};
@@ -15,22 +15,12 @@ use crate::failure::Failure;
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(crate) struct Options {
-    group_by: Option<String>,
-    intersect: bool,
-    drop_constant: bool,
-    skip_small: bool,
-    all_rows: bool,
-    dictionary: Option<PathBuf>,
-    columns: Vec<String>,
-    drop: Vec<String>,
-    keep: Vec<String>,
-    adjust: Vec<String>,
-    cluster: Option<String>,
-    time_series: bool,
-    impute: Option<Imputation>,
-    missing: Vec<String>,
-    decimal: Option<Mark>,
-    min_rows: Option<usize>,
+    #[serde(flatten)]
+    sites: SiteOptions,
+    #[serde(flatten)]
+    table: TableOptions,
+    #[serde(flatten)]
+    form: FormOptions,
 
     threads: Option<usize>,
     deadline: Option<f64>,
@@ -48,21 +38,6 @@ pub(crate) struct Options {
     /// The rest are the method's, which `Settings` knows and checks.
     #[serde(flatten)]
     method: serde_json::Map<String, serde_json::Value>,
-}
-
-#[derive(Deserialize, Clone, Copy)]
-#[serde(rename_all = "lowercase")]
-enum Imputation {
-    None,
-    Mean,
-    Em,
-}
-
-#[derive(Deserialize, Clone, Copy)]
-#[serde(rename_all = "lowercase")]
-enum Mark {
-    Point,
-    Comma,
 }
 
 #[derive(Deserialize)]
@@ -120,36 +95,9 @@ impl Options {
         }
         if let Some(file) = &self.network {
             let network = Network::from_toml(&read_text(file)?).map_err(Failure::settings)?;
-            let seed =
-                Some(network.random_seed()).filter(|own| *own != 0).unwrap_or(settings.seed());
-            run = run.network(network.seed(seed));
+            run = run.network(network.or_seed(settings.seed()));
         }
         Ok(run.record(if self.trace { Recording::Events } else { Recording::Off }))
-    }
-
-    fn reader(&self) -> Reader {
-        let reader = apply_given!(Reader::new(), self, group_by, cluster, threads, min_rows)
-            .all_rows(self.all_rows)
-            .skip_small(self.skip_small)
-            .intersect(self.intersect)
-            .drop_constant(self.drop_constant)
-            .columns(&self.columns)
-            .drop(&self.drop)
-            .keep(&self.keep)
-            .adjust(&self.adjust)
-            .time_series(self.time_series)
-            .missing(&self.missing)
-            .impute(match self.impute {
-                None | Some(Imputation::None) => Impute::None,
-                Some(Imputation::Mean) => Impute::Mean,
-                Some(Imputation::Em) => Impute::Em,
-            });
-
-        match self.decimal {
-            None => reader,
-            Some(Mark::Point) => reader.decimal(Decimal::Point),
-            Some(Mark::Comma) => reader.decimal(Decimal::Comma),
-        }
     }
 
     pub(crate) fn load(
@@ -158,8 +106,10 @@ impl Options {
         settings: &Settings,
     ) -> Result<(Vec<SiteData>, Notices), Failure> {
         let private = self.epsilon_and_bounds()?;
-        let dictionary = self.dictionary.as_ref().map(Dictionary::read).transpose()?;
-        let reader = dictionary.into_iter().fold(self.reader(), Reader::dictionary);
+        let reader = apply_given!(Reader::new(), self, threads)
+            .site_options(self.sites.clone())
+            .form_options(self.form.clone())
+            .table_options(self.table.clone())?;
         let reader = private.iter().fold(reader, |reader, (_, bounds)| reader.for_privacy(bounds));
         let loaded = reader.read_tables(&tables)?;
 

@@ -102,7 +102,7 @@ impl Head {
         cells: &[Cell],
         matrix: &Matrix,
     ) -> Result<Option<Body>, InputError> {
-        let stated = matrix.options.header_line;
+        let stated = matrix.options.form.header_line;
         if line == 1 && ["#1.2", "#1.3"].contains(&&*cells[0].label()) {
             self.is_gct = true;
             return Ok(None);
@@ -159,7 +159,7 @@ impl Body {
             gct,
             annotation_rows_left: gct.map_or(0, |gct| gct.annotation_rows),
             gene_columns: None,
-            numbers: Numbers { mark: DecimalMark::new(options), has_bare_counts: false },
+            numbers: Numbers { mark: options.decimal_mark(), has_bare_counts: false },
             rows: 0,
             counts: Vec::new(),
         }

@@ -108,7 +108,7 @@ impl Pipeline {
         self.samples_reader.check()?;
         let table = SampleTable::read(self).map_err(|error| error.in_file(&self.samples))?;
 
-        let list_reader = Reader { charset: self.reader.charset.clone(), ..Reader::new() };
+        let list_reader = Reader::new().form_options(self.reader.form.charset_only());
         let gene_set = self
             .genes
             .as_deref()

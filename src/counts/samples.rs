@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::Pipeline;
 use crate::input::limits::Tally;
-use crate::input::{InputError, Reader, identifiers, source};
+use crate::input::{InputError, identifiers, source};
 use crate::site::names::folded;
 use crate::wording::{list, nearest};
 
@@ -32,7 +32,7 @@ fn column(header: &[String], name: &str) -> Result<usize, InputError> {
 
 impl SampleTable {
     pub(super) fn read(pipeline: &Pipeline) -> Result<Self, InputError> {
-        let Reader { header_line, .. } = pipeline.samples_reader;
+        let header_line = pipeline.samples_reader.form.header_line;
         let mut rows = Vec::<Vec<String>>::new();
         let mut tally = Tally::default();
         let read = source::for_each_row(

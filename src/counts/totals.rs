@@ -42,7 +42,7 @@ impl Totals {
         })?;
 
         // Numbers were read with a point until the file showed its mark.
-        let was_open = matrix.options.decimal.replace(scanned.decimal).is_none();
+        let was_open = matrix.options.form.decimal.replace(scanned.decimal).is_none();
         if was_open && scanned.decimal == Decimal::Comma {
             return Self::of(matrix);
         }

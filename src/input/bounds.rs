@@ -52,9 +52,9 @@ impl Reader {
     }
 
     pub(super) fn check_for_privacy(&self) -> Result<(), InputError> {
-        let reason = if self.impute != super::Impute::None {
+        let reason = if self.table.impute != super::Impute::None {
             "--impute: filling gaps from other rows lets one row move them all; without it, a gap counts as the variable's centre"
-        } else if self.drop_constant {
+        } else if self.sites.drop_constant {
             "--drop-constant: which columns are left would tell of the values; name them with --drop"
         } else {
             return Ok(());

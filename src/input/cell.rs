@@ -2,13 +2,25 @@
 
 use std::borrow::Cow;
 
-use super::{Decimal, InputError, Reader};
+use super::InputError;
 
 const MISSING: [&str; 17] = [
     "", "na", "n/a", "n.a.", "nan", "-nan", "?", "#n/a", "#na", "#nv", "<na>", "null", "none",
     "missing", ".", "-", "--",
 ];
 const GROUP_MARKS: [char; 7] = [' ', '\'', '’', '_', '\u{a0}', '\u{202f}', '\u{2009}'];
+
+/// The decimal mark.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Decimal {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Cell<'a> {
@@ -180,8 +192,8 @@ pub(crate) struct DecimalMark {
 }
 
 impl DecimalMark {
-    pub(crate) fn new(options: &Reader) -> Self {
-        Self { known: options.decimal, first_open: None, is_learnt: !options.is_private() }
+    pub(crate) fn new(known: Option<Decimal>, is_learnt: bool) -> Self {
+        Self { known, first_open: None, is_learnt }
     }
 
     /// Whether a number with this mark agrees with the file so far.

@@ -7,7 +7,7 @@ use super::cell::{Cell, DecimalMark, Reading};
 use super::dictionary::Entry;
 use super::groups::{may_be_a_name, names_a_group};
 use super::limits::LONGEST_NAME;
-use super::roles::Role;
+use super::role::Role;
 use super::summaries::Wording;
 use super::{Decimal, InputError, Reader, identifiers};
 use crate::wording::{cut, shortened};
@@ -60,7 +60,7 @@ impl Column {
         options: &Reader,
         has_labels: bool,
     ) -> Self {
-        entry.missing.extend(options.missing.iter().map(|code| code.as_str().into()));
+        entry.missing.extend(options.table.missing.iter().map(|code| code.as_str().into()));
         let is_id = identifiers::is_id_name(&name);
         let is_exact = match role {
             Role::Chosen => !entry.levels.is_empty(),

@@ -1,22 +1,15 @@
-//! Splitting one table into a site for each value of a column.
+//! Which cells name a group, and doubts about those names.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 use super::cell::{Cell, Reading};
-use super::column::Column;
-use super::source::Declared;
-use super::table::Table;
-use super::{InputError, Note, NoteKind, Reader};
 use crate::wording::list;
 
 /// These stand for a missing value among numbers, and may well name a group.
 const MAY_BE_NAMES: [&str; 4] = ["none", "missing", "-", "--"];
-/// With more groups than this, most of them too small for any estimate, the column is an id.
-const FEW_GROUPS: usize = 10;
-const FEWEST_ROWS: usize = 4;
 
 pub(super) fn may_be_a_name(label: &str) -> bool {
     MAY_BE_NAMES.iter().any(|name| name.eq_ignore_ascii_case(label))
@@ -49,47 +42,4 @@ pub(crate) fn notes_on_names(names: &[&str]) -> impl Iterator<Item = String> + u
         format!("{doubtful} was taken as a site's name; if it marks a gap, empty those cells")
     });
     alike.into_iter().chain(doubtful)
-}
-
-/// One site for each group, in the order of their names.
-pub(super) fn split(
-    table: &Table,
-    (group, declared): &(Column, Declared),
-    options: &Reader,
-    notes: &mut Vec<Note>,
-) -> Result<Vec<Table>, InputError> {
-    let mut members = HashMap::<u64, Vec<usize>>::new();
-    group.labels.iter().for_each(|label| members.entry(label.key).or_default().push(label.row));
-    let mut groups = BTreeMap::<&str, Vec<usize>>::new();
-    for (key, spelling) in &group.spellings {
-        let Some(rows) = members.remove(key) else { continue };
-        // Two codes with one value label are one site.
-        let all = groups.entry(declared.name_of(&spelling.text)).or_default();
-        all.extend(rows);
-        all.sort();
-    }
-
-    let tiny = groups.iter().filter(|(_, rows)| rows.len() < FEWEST_ROWS).count();
-    if groups.len() > FEW_GROUPS && 2 * tiny > groups.len() && !options.skip_small {
-        let problem = format!(
-            "`{}` has {} values in {} rows, as an id would, so its groups are too small to be sites; give --group-by the column that names the sites, or use --skip-small",
-            group.name,
-            groups.len(),
-            table.rows()
-        );
-        return Err(InputError::new(problem).in_column(&group.name));
-    }
-
-    let ungrouped = table.rows().saturating_sub(group.labels.len());
-    let on_ungrouped = (ungrouped > 0).then(|| {
-        format!(
-            "left out {ungrouped} rows with no `{}`: it is empty, NA or the like there; if that names a site, rename it",
-            group.name
-        )
-    });
-    let on_names = notes_on_names(&groups.keys().copied().collect::<Vec<_>>());
-    notes.extend(
-        on_ungrouped.into_iter().chain(on_names).map(|it| Note::warning(NoteKind::Sites, it)),
-    );
-    Ok(groups.into_iter().map(|(site, rows)| table.of_rows(site, &rows)).collect())
 }

@@ -126,7 +126,7 @@ fn declared_header(
     match header_line {
         Some(0) => Ok(None),
         Some(wanted) => place_of_line(rows, wanted).map(Some),
-        None if options.transpose => Ok(options.is_private().then_some(0)),
+        None if options.table.transpose => Ok(options.is_private().then_some(0)),
         None => {
             // Qualtrics' third line is its own, however the columns were trimmed.
             let is_third = |three: &[Row]| three[2].1[0].label().starts_with("{\"ImportId\"");

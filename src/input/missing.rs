@@ -30,9 +30,9 @@ pub(super) fn complete(
     let mut small = skip_small(&mut tables, options, Table::rows)?;
     // A constant column's gaps must cost no rows, and dropping rows can make more columns constant.
     notes.extend(drop_constant(&mut tables, options));
-    notes.extend(impute(&mut tables, options.impute)?);
+    notes.extend(impute(&mut tables, options.table.impute)?);
 
-    if options.impute == Impute::Em {
+    if options.table.impute == Impute::Em {
         notes.extend(
             tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, table.names.len())),
         );
@@ -40,7 +40,7 @@ pub(super) fn complete(
         // After means too, since a column with no value at a site has none.
         small.extend(skip_small(&mut tables, options, |table| complete_rows(&gaps_by_row(table)))?);
         if tables.iter().any(|table| leaves_too_little(&gaps_by_row(table))) {
-            return Err(advice(&tables, &options.drop));
+            return Err(advice(&tables, &options.table.drop));
         }
         notes.extend(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, 1)));
     }
@@ -50,7 +50,7 @@ pub(super) fn complete(
         let text = format!("left out as too small to be a site: {}", small.join(", "));
         notes.push(Note::warning(NoteKind::Sites, text));
     }
-    tables.into_iter().map(|table| into_site(table, options.impute)).collect()
+    tables.into_iter().map(|table| into_site(table, options.table.impute)).collect()
 }
 
 /// Under `--skip-small`, takes out the sites with too few usable rows, and names each.
@@ -60,7 +60,7 @@ fn skip_small(
     usable: fn(&Table) -> usize,
 ) -> Result<Vec<String>, InputError> {
     let fewest = options.fewest_rows().max(FEWEST_ROWS);
-    let small = tables.extract_if(.., |table| options.skip_small && usable(table) < fewest);
+    let small = tables.extract_if(.., |table| options.sites.skip_small && usable(table) < fewest);
     let small: Vec<_> =
         small.map(|it| format!("`{}` ({} usable rows)", it.site, usable(&it))).collect();
     match tables.is_empty() {
@@ -74,7 +74,7 @@ fn skip_small(
 
 fn drop_constant(tables: &mut [Table], options: &Reader) -> Option<Note> {
     let varies = |place: &usize| tables.iter().all(|table| !is_constant(&table.columns[*place]));
-    let places = 0..tables.first().filter(|_| options.drop_constant)?.names.len();
+    let places = 0..tables.first().filter(|_| options.sites.drop_constant)?.names.len();
     let varying: Vec<usize> = places.filter(varies).collect();
 
     let constant = select_in_all(tables, |_| varying.clone())?;

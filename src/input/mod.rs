@@ -12,6 +12,8 @@ mod dictionary;
 mod error;
 mod exports;
 pub(crate) mod far;
+mod flags;
+mod grouping;
 pub(crate) mod groups;
 pub(crate) mod identifiers;
 pub(crate) mod layout;
@@ -21,6 +23,7 @@ mod missing;
 mod note;
 mod options;
 mod origin;
+mod role;
 mod roles;
 mod rows;
 mod sample;
@@ -33,10 +36,15 @@ mod turned;
 mod verdict;
 
 pub use bounds::read_bounds;
+pub use cell::Decimal;
 pub use dictionary::Dictionary;
 pub use error::InputError;
+pub use flags::Impute;
+#[doc(hidden)]
+pub use flags::{FormOptions, SiteOptions, TableOptions, parse_delimiter};
 pub use memory::MemoryTable;
 pub use note::{Note, NoteKind, Severity};
-pub use options::{Decimal, Impute, Reader};
+pub use options::Reader;
 pub use sites::Loaded;
+#[doc(hidden)]
 pub use source::read_text;

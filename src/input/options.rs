@@ -2,35 +2,11 @@
 
 use std::sync::Arc;
 
+use super::cell::DecimalMark;
 use super::limits::LONGEST_NAME;
-use super::{Dictionary, InputError};
+use super::{Decimal, Dictionary, FormOptions, Impute, InputError, SiteOptions, TableOptions};
 use crate::SiteData;
 use crate::site::names::folded;
-
-/// The decimal mark.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum Decimal {
-    /// 1,234.5
-    Point,
-    /// 1.234,5
-    Comma,
-}
-
-/// What to do about missing values.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum Impute {
-    /// Drop incomplete rows
-    #[default]
-    None,
-    /// Fill in the site's column mean, which weakens edges and makes the tests too confident
-    Mean,
-    /// Use incomplete rows by expectation–maximisation, with tests that allow for the gaps
-    Em,
-}
 
 /// Reads sites' tables: CSV, TSV or space-separated text, workbooks, Parquet, SPSS, Stata and `.npy`,
 /// plain, gzipped or zipped.
@@ -38,28 +14,10 @@ pub enum Impute {
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Reader {
-    pub(crate) group_by: Option<String>,
-    pub(crate) by_sheet: bool,
-    pub(crate) transpose: bool,
-    pub(crate) columns: Vec<String>,
-    pub(crate) drop: Vec<String>,
-    pub(crate) keep: Vec<String>,
+    pub(crate) sites: SiteOptions,
+    pub(crate) table: TableOptions,
+    pub(crate) form: FormOptions,
     pub(crate) dictionary: Option<Arc<Dictionary>>,
-    pub(crate) all_rows: bool,
-    pub(crate) skip_small: bool,
-    pub(crate) min_rows: Option<usize>,
-    pub(crate) adjust: Vec<String>,
-    pub(crate) cluster: Option<String>,
-    pub(crate) time_series: bool,
-    pub(crate) intersect: bool,
-    pub(crate) drop_constant: bool,
-    pub(crate) impute: Impute,
-    pub(crate) missing: Vec<String>,
-    pub(crate) header_line: Option<u64>,
-    pub(crate) delimiter: Option<u8>,
-    pub(crate) decimal: Option<Decimal>,
-    pub(crate) charset: Option<String>,
-    pub(crate) sheet: Option<String>,
     /// Under differential privacy, the variables that have bounds.
     pub(crate) bounded: Option<Vec<String>>,
     pub(crate) threads: Option<usize>,
@@ -82,34 +40,40 @@ impl Reader {
     }
 
     /// Splits a file into one site for each value of this column.
-    pub fn group_by(self, column: impl Into<String>) -> Self {
-        Self { group_by: Some(column.into()), ..self }
+    pub fn group_by(mut self, column: impl Into<String>) -> Self {
+        self.sites.group_by = Some(column.into());
+        self
     }
 
     /// Takes each sheet of a workbook that holds a table as a site, named after the sheet.
-    pub fn by_sheet(self, by_sheet: bool) -> Self {
-        Self { by_sheet, ..self }
+    pub fn by_sheet(mut self, by_sheet: bool) -> Self {
+        self.sites.by_sheet = by_sheet;
+        self
     }
 
     /// Takes each row as a variable.
-    pub fn transpose(self, transpose: bool) -> Self {
-        Self { transpose, ..self }
+    pub fn transpose(mut self, transpose: bool) -> Self {
+        self.table.transpose = transpose;
+        self
     }
 
     /// Uses these columns only.
-    pub fn columns(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { columns: strings(names), ..self }
+    pub fn columns(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.columns = strings(names);
+        self
     }
 
     /// Leaves these columns out.
-    pub fn drop(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { drop: strings(names), ..self }
+    pub fn drop(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.drop = strings(names);
+        self
     }
 
     /// Takes these columns as variables even if they look like ids. True and false are 1 and 0, and
     /// any other two texts are 0 and 1 in alphabetical order.
-    pub fn keep(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { keep: strings(names), ..self }
+    pub fn keep(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.keep = strings(names);
+        self
     }
 
     /// Takes the variables, their ranges, codes and levels from a dictionary, and guesses none.
@@ -118,88 +82,127 @@ impl Reader {
     }
 
     /// Leaves no row out as a summary of the others.
-    pub fn all_rows(self, all_rows: bool) -> Self {
-        Self { all_rows, ..self }
+    pub fn all_rows(mut self, all_rows: bool) -> Self {
+        self.table.all_rows = all_rows;
+        self
     }
 
     /// Leaves out and names the sites with fewer usable rows than [`Reader::min_rows`], which a fit would refuse.
-    pub fn skip_small(self, skip_small: bool) -> Self {
-        Self { skip_small, ..self }
+    pub fn skip_small(mut self, skip_small: bool) -> Self {
+        self.sites.skip_small = skip_small;
+        self
     }
 
     /// Gives each site [`SiteData::with_min_rows`].
-    pub fn min_rows(self, min_rows: usize) -> Self {
-        Self { min_rows: Some(min_rows), ..self }
+    pub fn min_rows(mut self, min_rows: usize) -> Self {
+        self.table.min_rows = Some(min_rows);
+        self
     }
 
     /// Regresses these columns out of the variables, at each site. Text, ids and whole numbers of few
     /// values are taken as categories.
-    pub fn adjust(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { adjust: strings(names), ..self }
+    pub fn adjust(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.adjust = strings(names);
+        self
     }
 
     /// Takes rows that share this column's value as dependent.
-    pub fn cluster(self, column: impl Into<String>) -> Self {
-        Self { cluster: Some(column.into()), ..self }
+    pub fn cluster(mut self, column: impl Into<String>) -> Self {
+        self.table.cluster = Some(column.into());
+        self
     }
 
     /// Takes each site's rows as a series in time order.
-    pub fn time_series(self, time_series: bool) -> Self {
-        Self { time_series, ..self }
+    pub fn time_series(mut self, time_series: bool) -> Self {
+        self.table.time_series = time_series;
+        self
     }
 
     /// Uses the variables that all sites have, in place of an error when they differ.
-    pub fn intersect(self, intersect: bool) -> Self {
-        Self { intersect, ..self }
+    pub fn intersect(mut self, intersect: bool) -> Self {
+        self.sites.intersect = intersect;
+        self
     }
 
     /// Leaves out the columns that are constant at any site, which a fit would refuse.
-    pub fn drop_constant(self, drop_constant: bool) -> Self {
-        Self { drop_constant, ..self }
+    pub fn drop_constant(mut self, drop_constant: bool) -> Self {
+        self.sites.drop_constant = drop_constant;
+        self
     }
 
     /// What to do about missing values.
-    pub fn impute(self, impute: Impute) -> Self {
-        Self { impute, ..self }
+    pub fn impute(mut self, impute: Impute) -> Self {
+        self.table.impute = impute;
+        self
     }
 
     /// Further spellings of a missing value, such as `-999`.
-    pub fn missing(self, spellings: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { missing: strings(spellings), ..self }
+    pub fn missing(mut self, spellings: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.missing = strings(spellings);
+        self
     }
 
     /// The line, from 1, that holds the names; 0 if there is none.
-    pub fn header_line(self, line: u64) -> Self {
-        Self { header_line: Some(line), ..self }
+    pub fn header_line(mut self, line: u64) -> Self {
+        self.form.header_line = Some(line);
+        self
     }
 
     /// The byte between cells. A space stands for any run of white space.
-    pub fn delimiter(self, delimiter: u8) -> Self {
-        Self { delimiter: Some(delimiter), ..self }
+    pub fn delimiter(mut self, delimiter: u8) -> Self {
+        self.form.delimiter = Some(delimiter);
+        self
     }
 
     /// The decimal mark.
-    pub fn decimal(self, decimal: Decimal) -> Self {
-        Self { decimal: Some(decimal), ..self }
+    pub fn decimal(mut self, decimal: Decimal) -> Self {
+        self.form.decimal = Some(decimal);
+        self
     }
 
     /// The text encoding of files without a byte-order mark, such as `windows-1250`.
-    pub fn charset(self, label: impl Into<String>) -> Self {
-        Self { charset: Some(label.into()), ..self }
+    pub fn charset(mut self, label: impl Into<String>) -> Self {
+        self.form.charset = Some(label.into());
+        self
     }
 
     /// The sheet of a workbook that has several.
-    pub fn sheet(self, name: impl Into<String>) -> Self {
-        Self { sheet: Some(name.into()), ..self }
+    pub fn sheet(mut self, name: impl Into<String>) -> Self {
+        self.form.sheet = Some(name.into());
+        self
+    }
+
+    /// Replaces a whole group of options, as the command and Python do.
+    #[doc(hidden)]
+    pub fn site_options(self, sites: SiteOptions) -> Self {
+        Self { sites, ..self }
+    }
+
+    /// Likewise, and reads the dictionary that they name.
+    #[doc(hidden)]
+    pub fn table_options(self, table: TableOptions) -> Result<Self, InputError> {
+        let dictionary = table.dictionary.as_ref().map(Dictionary::read).transpose()?;
+        Ok(Self { table, dictionary: dictionary.map(Arc::new).or(self.dictionary), ..self })
+    }
+
+    /// Likewise.
+    #[doc(hidden)]
+    pub fn form_options(self, form: FormOptions) -> Self {
+        let header_line = if form.no_header { Some(0) } else { form.header_line };
+        Self { form: FormOptions { header_line, ..form }, ..self }
+    }
+
+    pub(crate) fn decimal_mark(&self) -> DecimalMark {
+        DecimalMark::new(self.form.decimal, !self.is_private())
     }
 
     pub(crate) fn check(&self) -> Result<(), InputError> {
-        if self.delimiter.is_some_and(|it| !it.is_ascii() || b"\"\r\n".contains(&it)) {
+        if self.form.delimiter.is_some_and(|it| !it.is_ascii() || b"\"\r\n".contains(&it)) {
             return Err(InputError::new(
                 "the --delimiter must be one ASCII character, and no quote or line end",
             ));
         }
-        if self.time_series && self.cluster.is_some() {
+        if self.table.time_series && self.table.cluster.is_some() {
             return Err(InputError::new(
                 "--cluster covers any order in time within a cluster, so leave out --time-series",
             ));
@@ -208,7 +211,7 @@ impl Reader {
     }
 
     pub(super) fn fewest_rows(&self) -> usize {
-        self.min_rows.unwrap_or(SiteData::DEFAULT_MIN_ROWS)
+        self.table.min_rows.unwrap_or(SiteData::DEFAULT_MIN_ROWS)
     }
 
     pub(crate) fn is_private(&self) -> bool {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::memory::Input;
-use super::{InputError, Note, Reader, source};
+use super::{FormOptions, InputError, Note, Reader, source};
 
 /// A file, or one of the sheets of a workbook that has a sheet for each site.
 pub(super) struct Origin<'a> {
@@ -18,7 +18,7 @@ impl<'a> Origin<'a> {
         options: &Reader,
     ) -> Result<(Vec<Self>, Vec<Note>), InputError> {
         let mut notes = Vec::new();
-        let origins: Vec<Self> = match (files, &options.group_by, options.by_sheet) {
+        let origins: Vec<Self> = match (files, &options.sites.group_by, options.sites.by_sheet) {
             ([_], _, false) | ([_, ..], None, false) => {
                 files.iter().map(|&file| Self { file, sheet: None }).collect()
             }
@@ -59,8 +59,9 @@ impl<'a> Origin<'a> {
         options: &Reader,
         read: impl FnOnce(Input, &Reader) -> Result<T, InputError>,
     ) -> Result<T, InputError> {
-        let sheet = self.sheet.clone().or_else(|| options.sheet.clone());
-        read(self.file, &Reader { sheet, ..options.clone() })
+        let sheet = self.sheet.clone().or_else(|| options.form.sheet.clone());
+        let form = FormOptions { sheet, ..options.form.clone() };
+        read(self.file, &Reader { form, ..options.clone() })
             .map_err(|error| error.in_file(self.file.label()).in_sheet(self.sheet.clone()))
     }
 }

@@ -7,21 +7,7 @@ use super::Reader;
 use super::column::Column;
 use super::exports::Export;
 use super::options::NameSet;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
-    Skipped,
-    /// What a survey tool records beside the answers.
-    Record(Export),
-    Group,
-    /// A covariate, or the clusters.
-    Describing,
-    /// Not in the dictionary, so no variable. It is read only if it may call for advice.
-    Unlisted,
-    /// A variable, whatever it looks like.
-    Chosen,
-    Candidate,
-}
+use super::role::Role;
 
 pub(super) struct Roles<'a> {
     options: &'a Reader,
@@ -37,10 +23,10 @@ impl<'a> Roles<'a> {
     pub(super) fn new(options: &'a Reader, header: &[String]) -> Self {
         Self {
             options,
-            group: NameSet::new(&options.group_by),
-            describing: NameSet::new(options.adjust.iter().chain(&options.cluster)),
-            dropped: NameSet::new(&options.drop),
-            named: NameSet::new(options.columns.iter().chain(&options.keep)),
+            group: NameSet::new(&options.sites.group_by),
+            describing: NameSet::new(options.table.adjust.iter().chain(&options.table.cluster)),
+            dropped: NameSet::new(&options.table.drop),
+            named: NameSet::new(options.table.columns.iter().chain(&options.table.keep)),
             bounded: NameSet::new(options.bounded.iter().flatten()),
             export: Export::of(header),
         }
@@ -55,7 +41,7 @@ impl<'a> Roles<'a> {
             name if self.describing.contains(name) => Role::Describing,
             name if self.dropped.contains(name) => Role::Skipped,
             name if self.named.contains(name) => Role::Chosen,
-            _ if !self.options.columns.is_empty() => Role::Skipped,
+            _ if !self.options.table.columns.is_empty() => Role::Skipped,
             _ if entry.is_some() => Role::Chosen,
             _ if dictionary.is_some() => Role::Unlisted,
             name if self.bounded.contains(name) => Role::Chosen,

@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use super::column::Column;
 use super::layout::names_or_data;
 use super::summaries::{self, Marked, Wording};
-use super::table::Table;
 use super::{InputError, Note, NoteKind, Reader, far};
 use crate::wording::{join, list};
 
@@ -38,7 +37,7 @@ impl Rows {
         options: &Reader,
     ) -> Result<Vec<Note>, InputError> {
         let measured: Vec<&[f64]> = columns.iter().filter_map(Column::measurements).collect();
-        let found = match options.all_rows || options.is_private() {
+        let found = match options.table.all_rows || options.is_private() {
             true => summaries::Found::default(),
             false => summaries::find(&measured, &self.marked(columns)),
         };
@@ -99,12 +98,16 @@ impl Rows {
     }
 
     /// Warns of the values and the rows that a wide gap parts from all others.
-    pub(super) fn far_from_the_rest(&self, table: &Table) -> Vec<Note> {
+    pub(super) fn far_from_the_rest(
+        &self,
+        variables: &[String],
+        all_columns: &[Vec<f64>],
+    ) -> Vec<Note> {
         let mut notes = Vec::new();
         let mut columns: Vec<&[f64]> = Vec::new();
         let (mut names, mut codes, mut first_row) = (Vec::new(), Vec::new(), usize::MAX);
-        for (name, values) in table.names.iter().zip(&table.columns) {
-            let found = far::codes_in(values, table.columns.len());
+        for (name, values) in variables.iter().zip(all_columns) {
+            let found = far::codes_in(values, all_columns.len());
             if found.is_empty() {
                 columns.push(values);
                 continue;

@@ -35,7 +35,7 @@ pub(super) fn scan(input: Input, options: &Reader) -> Result<Scanned, InputError
         }),
         Input::File(path) => {
             let file = source::open(path)?;
-            let header_line = options.header_line.or(file.stores_names().then_some(1));
+            let header_line = options.form.header_line.or(file.stores_names().then_some(1));
             scan_rows(header_line, options, |visit| file.for_each_row(options, visit))
         }
     }
@@ -115,7 +115,7 @@ impl<'a> Scanner<'a> {
 
         let corner_heads_labels =
             names.and_then(<[_]>::first).is_some_and(|name| identifiers::heads_labels(name));
-        let has_names = match options.transpose {
+        let has_names = match options.table.transpose {
             true => !layout.is_numeric[0] || corner_heads_labels || options.is_private(),
             false => names.is_some(),
         };
@@ -123,18 +123,18 @@ impl<'a> Scanner<'a> {
         let mut scanner = Self {
             options,
             width: names.map_or(0, <[_]>::len).max(last_numeric),
-            turned: options.transpose.then(|| Observations::new(&layout, has_names, options)),
+            turned: options.table.transpose.then(|| Observations::new(&layout, has_names, options)),
             has_names,
             roles: Roles::new(options, names.unwrap_or_default()),
             layout,
             columns: Vec::new(),
             kept_columns: 0,
             lines: Vec::new(),
-            mark: DecimalMark::new(options),
+            mark: options.decimal_mark(),
             tally: Tally::default(),
             oddities: Oddities::default(),
         };
-        if !options.transpose {
+        if !options.table.transpose {
             scanner.add_all_columns(rows)?;
         }
         rows.iter().try_for_each(|(line, cells)| scanner.take(*line, cells))?;
@@ -169,7 +169,7 @@ impl<'a> Scanner<'a> {
         // A few columns may yet turn out to be labels.
         if self.kept_columns > MOST_VARIABLES + 100 {
             let numeric = self.layout.is_numeric.iter().filter(|is_numeric| **is_numeric).count();
-            let known = if self.options.transpose { 0 } else { numeric };
+            let known = if self.options.table.transpose { 0 } else { numeric };
             check_variables(known.max(self.kept_columns)).map_err(InputError::new)?;
         }
         self.columns.push(column);
@@ -294,7 +294,7 @@ impl<'a> Scanner<'a> {
             }
             None => (RowPlaces::Lines(self.lines), form.declared),
         };
-        let may_be_header = !has_header && self.options.header_line.is_none();
+        let may_be_header = !has_header && self.options.form.header_line.is_none();
         let mut rows = Rows::new(places);
         notes.extend(rows.check(&mut self.columns, may_be_header, self.options)?);
 

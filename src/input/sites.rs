@@ -76,7 +76,7 @@ impl Reader {
         if self.declared_variables().is_empty() {
             notes.extend(drop_empty(&mut tables));
         }
-        if self.intersect {
+        if self.sites.intersect {
             notes.extend(keep_shared(&mut tables));
         }
         align_all(&mut tables, looks_transposed)?;
@@ -87,7 +87,7 @@ impl Reader {
 
         let sites = completed.into_iter().map(|completed| {
             let site = completed.site.with_min_rows(self.fewest_rows());
-            if self.time_series { site.as_time_series() } else { site }
+            if self.table.time_series { site.as_time_series() } else { site }
         });
         let texts = notes.iter().map(Note::to_string).collect();
         Ok(Loaded { sites: sites.collect(), remarks: notes, notes: texts })
@@ -97,19 +97,22 @@ impl Reader {
     fn check_names(&self, files: &[Input], read: &[FileTables]) -> Result<(), InputError> {
         let anywhere = NameSet::new(read.iter().flat_map(|file| &file.all_names));
         // The options may narrow the dictionary down, and then the rest of it need not be there.
-        let dropped = NameSet::new(&self.drop);
-        let listed = self.dictionary.iter().filter(|_| self.columns.is_empty() && !self.intersect);
+        let dropped = NameSet::new(&self.table.drop);
+        let listed = self
+            .dictionary
+            .iter()
+            .filter(|_| self.table.columns.is_empty() && !self.sites.intersect);
         let listed = listed.flat_map(|dictionary| dictionary.variables());
         let listed: Vec<String> = listed.filter(|name| !dropped.contains(name)).cloned().collect();
         let is_listed =
             |name: &str| self.dictionary.as_ref().is_some_and(|it| it.entry(name).is_some());
         let to_drop: Vec<String> =
-            self.drop.iter().filter(|name| !is_listed(name)).cloned().collect();
+            self.table.drop.iter().filter(|name| !is_listed(name)).cloned().collect();
 
         for (option, wanted) in [
             ("--drop", &to_drop),
-            ("--keep", &self.keep),
-            ("--columns", &self.columns),
+            ("--keep", &self.table.keep),
+            ("--columns", &self.table.columns),
             ("--dictionary", &listed),
         ] {
             let absent: Vec<&String> =

@@ -6,11 +6,11 @@ use super::column::Column;
 use super::descriptor::{Descriptor, Purpose};
 use super::memory::Input;
 use super::options::NameSet;
-use super::roles::Role;
+use super::role::Role;
 use super::scan::{Scanned, scan};
 use super::source::{Declared, DeclaredAs};
 use super::verdict::{Verdict, check_numbers};
-use super::{InputError, Note, NoteKind, Reader, dictionary, groups, identifiers};
+use super::{InputError, Note, NoteKind, Reader, dictionary, grouping, identifiers};
 use crate::Problem;
 use crate::site::names::duplicates;
 use crate::wording::{join, list, nearest};
@@ -133,8 +133,8 @@ impl Sorted {
         declared: &Declared,
         options: &Reader,
     ) -> Result<(), InputError> {
-        let is_cluster = NameSet::new(&options.cluster).contains(&column.name);
-        if NameSet::new(&options.adjust).contains(&column.name) {
+        let is_cluster = NameSet::new(&options.table.cluster).contains(&column.name);
+        if NameSet::new(&options.table.adjust).contains(&column.name) {
             // A slip among a covariate's numbers would make them all categories.
             let is_numeric = column.numbers().count() > column.texts().count();
             if is_numeric && !is_cluster && !identifiers::is_id_name(&column.name) {
@@ -188,7 +188,7 @@ pub(super) fn read(input: Input, site: String, options: &Reader) -> Result<FileT
     check_descriptors(&table, options, &all_names)?;
 
     let corner = judged.get(&Verdict::Text).or(judged.get(&Verdict::Identifier));
-    let is_open = !options.transpose && options.declared_variables().is_empty();
+    let is_open = !options.table.transpose && options.declared_variables().is_empty();
     let looks_transposed =
         is_open && looks_transposed(&table, corner.map(|names| &names[0]), has_names);
     if looks_transposed {
@@ -203,10 +203,13 @@ pub(super) fn read(input: Input, site: String, options: &Reader) -> Result<FileT
         notes.push(Note::routine(NoteKind::Form, text));
     }
     notes.extend(notes_on_columns);
-    notes.extend(rows.far_from_the_rest(&table));
+    notes.extend(rows.far_from_the_rest(&table.names, &table.columns));
 
-    let tables = match (group, &options.group_by) {
-        (Some(group), _) => groups::split(&table, &group, options, &mut notes)?,
+    let tables = match (group, &options.sites.group_by) {
+        (Some(group), _) => {
+            let groups = grouping::rows_by_group(table.rows(), &group, options, &mut notes)?;
+            groups.into_iter().map(|(site, rows)| table.of_rows(site, &rows)).collect()
+        }
         (None, Some(name)) => return Err(no_column(name, "--group-by", &all_names)),
         (None, None) => vec![table],
     };
@@ -269,12 +272,12 @@ fn check_descriptors(
     let present = NameSet::new(
         table.descriptors.iter().filter(|it| it.purpose != Purpose::Unused).map(|it| &it.name),
     );
-    let adjust = options.adjust.iter().map(|name| ("--adjust", name));
-    let mut wanted = adjust.chain(options.cluster.iter().map(|name| ("--cluster", name)));
+    let adjust = options.table.adjust.iter().map(|name| ("--adjust", name));
+    let mut wanted = adjust.chain(options.table.cluster.iter().map(|name| ("--cluster", name)));
 
     match wanted.find(|(_, name)| !present.contains(name)) {
         None => Ok(()),
-        Some((option, name)) if NameSet::new(&options.group_by).contains(name) => {
+        Some((option, name)) if NameSet::new(&options.sites.group_by).contains(name) => {
             Err(InputError::new(format!(
                 "`{name}` has one value at each site, since it is given to --group-by; leave it out of {option}"
             )))

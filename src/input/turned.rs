@@ -16,7 +16,7 @@ pub(super) struct Observations {
 
 impl Observations {
     pub(super) fn new(layout: &Layout, has_names: bool, options: &Reader) -> Self {
-        let dropped = NameSet::new(&options.drop);
+        let dropped = NameSet::new(&options.table.drop);
         let mut observations =
             Self { places: Vec::new(), labels: Vec::new(), annotations: Vec::new() };
         for place in usize::from(has_names)..layout.is_numeric.len() {

@@ -3,7 +3,7 @@
 
 use super::cell::Cell;
 use super::column::{Column, MOST_ANSWERS};
-use super::roles::Role;
+use super::role::Role;
 use super::source::DeclaredAs;
 use super::{InputError, Note, NoteKind, identifiers};
 use crate::wording::list;

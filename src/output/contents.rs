@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::digest::as_notes;
 use super::folder::{Planned, planned};
-use super::results::csv_paths;
+use super::text::csv_paths;
 use super::{Digest, Timing, findings, graphml, report, summary, tables};
 use crate::Fit;
 use crate::input::Note;

@@ -34,6 +34,7 @@ impl Digest {
     }
 
     /// The same without findings, as for a site's own result.
+    #[doc(hidden)]
     pub fn of_warnings(warnings: &[Warning], reading_notes: &[String]) -> Self {
         let mut digest = Self { findings: Vec::new(), warnings: Vec::new(), notes: Vec::new() };
         for warning in Warning::condensed(warnings) {

@@ -15,13 +15,14 @@ mod study;
 mod summary;
 mod tables;
 mod text;
+mod timing;
 
 use std::path::{Path, PathBuf};
 
 pub use contents::{write_result_file, write_result_file_with_notes};
 pub use digest::Digest;
 pub use folder::Folder;
-pub use results::Timing;
+pub use timing::Timing;
 
 /// Why results could not be written. The folder is as it was before.
 #[derive(Debug, thiserror::Error)]

@@ -13,6 +13,7 @@ fn owner_and_matrix(site: &str) -> (String, String) {
 
 impl Folder {
     /// Fails early if [`Folder::write_own_fit`] would find something in its way.
+    #[doc(hidden)]
     pub fn check_for_own_fit(&self, site: &str) -> Result<(), OutputError> {
         let (owner, matrix) = owner_and_matrix(site);
         self.check(&owner, &[matrix])

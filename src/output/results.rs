@@ -1,12 +1,10 @@
 //! Which files make up each kind of result.
 
-use std::time::Duration;
-
 use super::clinics::{CLINICS, Clinic};
 use super::contents::{Contents, FIT_FILES, trace_files};
 use super::folder::planned;
-use super::text::stems;
-use super::{Folder, OutputError, tables};
+use super::text::csv_paths;
+use super::{Folder, OutputError, Timing, tables};
 use crate::Fit;
 use crate::counts::Expression;
 use crate::input::Note;
@@ -14,27 +12,9 @@ use crate::runtime::workers::on_threads;
 use crate::runtime::{Trace, Traffic};
 use crate::study::Simulated;
 
-/// How long the steps before writing took, for `summary.json`.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Timing {
-    pub(super) read: Duration,
-    pub(super) fit: Duration,
-}
-
-impl Timing {
-    /// The time spent reading, and fitting.
-    pub fn new(read: Duration, fit: Duration) -> Self {
-        Self { read, fit }
-    }
-}
-
-/// A CSV file in `folder` for each name.
-pub(super) fn csv_paths<'a>(folder: &str, names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
-    stems(names).into_iter().map(|stem| format!("{folder}{stem}.csv")).collect()
-}
-
 impl Folder {
     /// Fails early if [`Folder::write_fit`] would find something in its way for these sites.
+    #[doc(hidden)]
     pub fn check_for_fit<'a>(
         &self,
         sites: impl IntoIterator<Item = &'a str>,
@@ -61,6 +41,7 @@ impl Folder {
     }
 
     /// Writes `failed-trace.jsonl` and `failed-trace.html`, beside any earlier results.
+    #[doc(hidden)]
     pub fn write_failed_run(&self, traffic: &Traffic, trace: &Trace) -> Result<(), OutputError> {
         self.publish("failed", trace_files("failed-", traffic, trace).into(), None)
     }
@@ -75,6 +56,7 @@ impl Folder {
     }
 
     /// Writes `leeds.csv`, `york.csv` and `hull.csv`, the simulated study of the tutorial.
+    #[doc(hidden)]
     pub fn write_clinics(&self, seed: u64) -> Result<(), OutputError> {
         let file = |clinic: &'static Clinic| {
             planned(format!("{}.csv", clinic.name), move |out| clinic.write(seed, out))

@@ -50,3 +50,8 @@ fn numbered_apart(names: impl Iterator<Item = String>, key: fn(&str) -> String) 
     };
     names.map(unique).collect()
 }
+
+/// A CSV file in `folder` for each name.
+pub(super) fn csv_paths<'a>(folder: &str, names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+    stems(names).into_iter().map(|stem| format!("{folder}{stem}.csv")).collect()
+}

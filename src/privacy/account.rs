@@ -7,23 +7,23 @@ use super::mechanism::Release;
 
 /// A release, and one table and name that it was sent for.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Record {
-    pub(super) subject: Subject,
+pub(crate) struct Record {
+    pub(crate) subject: Subject,
     /// The μ that it cost.
-    pub(super) strength: f64,
-    pub(super) release: Release,
+    pub(crate) strength: f64,
+    pub(crate) release: Release,
 }
 
 /// What a release is made of.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Subject {
-    pub(super) site: String,
+pub(crate) struct Subject {
+    pub(crate) site: String,
     /// Of the table as it is ordered, and of its names and bounds. Version 1 knows a table by these alone.
-    pub(super) checksums: [u32; 2],
-    pub(super) epsilon: f64,
-    pub(super) delta: f64,
+    pub(crate) checksums: [u32; 2],
+    pub(crate) epsilon: f64,
+    pub(crate) delta: f64,
     /// Version 1 has none.
-    pub(super) table: Option<Fingerprint>,
+    pub(crate) table: Option<Fingerprint>,
 }
 
 impl Subject {
@@ -36,7 +36,7 @@ impl Subject {
 }
 
 /// The records that concern one table's people.
-pub(super) struct Account<'a> {
+pub(crate) struct Account<'a> {
     subject: &'a Subject,
     records: Vec<&'a Record>,
 }
@@ -44,7 +44,7 @@ pub(super) struct Account<'a> {
 impl<'a> Account<'a> {
     /// Ties are followed from record to record, so a table that is first renamed and then changed
     /// keeps its account.
-    pub(super) fn new(subject: &'a Subject, ledger: &'a [Record]) -> Self {
+    pub(crate) fn new(subject: &'a Subject, ledger: &'a [Record]) -> Self {
         let mut others: Vec<&Record> = ledger.iter().collect();
         let mut records = Vec::new();
         let mut unfollowed = vec![subject];
@@ -58,7 +58,7 @@ impl<'a> Account<'a> {
     }
 
     /// Whether the ledger holds this very table under this name, and so has nothing to learn.
-    pub(super) fn is_up_to_date(&self) -> bool {
+    pub(crate) fn is_up_to_date(&self) -> bool {
         self.records.iter().any(|record| {
             let Subject { site, epsilon, delta, table, .. } = &record.subject;
             let own = self.subject;
@@ -67,7 +67,7 @@ impl<'a> Account<'a> {
     }
 
     /// An earlier release of the same table, bounds, ε and δ, in the table's present order of columns.
-    pub(super) fn reusable(&self) -> Option<Release> {
+    pub(crate) fn reusable(&self) -> Option<Release> {
         let Subject { site, epsilon, delta, table, .. } = self.subject;
         let own = table.as_ref()?;
 
@@ -95,7 +95,7 @@ impl<'a> Account<'a> {
     }
 
     /// The μ of each release. One that is recorded under several names or orders counts once.
-    pub(super) fn strengths(&self) -> Vec<f64> {
+    pub(crate) fn strengths(&self) -> Vec<f64> {
         let mut seen = std::collections::HashSet::new();
         let distinct = self.records.iter().filter(|record| seen.insert(noised_values(record)));
         distinct.map(|record| record.strength).collect()

@@ -1,7 +1,7 @@
 //! The public range of each variable.
 
 use crate::Error;
-use crate::site::names::{duplicates, locate};
+use crate::names::{duplicates, locate};
 use crate::wording::list;
 
 /// As for a table's own values.
@@ -16,18 +16,18 @@ pub struct Bounds {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Range {
-    pub(super) low: f64,
-    pub(super) high: f64,
+pub(crate) struct Range {
+    pub(crate) low: f64,
+    pub(crate) high: f64,
 }
 
 impl Range {
-    pub(super) fn width(self) -> f64 {
+    pub(crate) fn width(self) -> f64 {
         self.high - self.low
     }
 
     /// From 0 to 1, or NaN for a missing value.
-    pub(super) fn place(self, value: f64) -> f64 {
+    pub(crate) fn place(self, value: f64) -> f64 {
         ((value - self.low) / self.width()).clamp(0.0, 1.0)
     }
 }
@@ -60,7 +60,7 @@ impl Bounds {
     }
 
     /// Those of these variables, or the names that have none.
-    pub(super) fn of<'a>(&self, variables: &'a [String]) -> Result<Vec<Range>, Vec<&'a String>> {
+    pub(crate) fn of<'a>(&self, variables: &'a [String]) -> Result<Vec<Range>, Vec<&'a String>> {
         let places = locate(variables, &self.names);
         let missing = variables.iter().zip(&places).filter(|(_, place)| place.is_none());
         let missing: Vec<&String> = missing.map(|(name, _)| name).collect();

@@ -18,17 +18,17 @@ const FEWEST_DISTINCT: usize = 10;
 
 /// It tells of the rows, which is why the ledger must stay with their owner.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Fingerprint {
+pub(crate) struct Fingerprint {
     /// Of the values and their bounds. Tables that agree in it can share a release.
-    pub(super) whole: String,
+    pub(crate) whole: String,
     /// The columns' places in the table, in the order in which `whole` took them.
-    pub(super) order: Vec<usize>,
+    pub(crate) order: Vec<usize>,
     /// Of the values, of single columns and of lots of rows. Tables that share one hold the same people.
-    pub(super) parts: BTreeSet<String>,
+    pub(crate) parts: BTreeSet<String>,
 }
 
 impl Fingerprint {
-    pub(super) fn of(table: ArrayView2<f64>, names: &[String], ranges: &[Range]) -> Self {
+    pub(crate) fn of(table: ArrayView2<f64>, names: &[String], ranges: &[Range]) -> Self {
         let mut parts = lots_of_rows(table);
         let mut columns = Vec::new();
         for column in table.columns() {
@@ -56,14 +56,14 @@ impl Fingerprint {
     }
 
     /// Whether `order` holds each of this many places once.
-    pub(super) fn is_sound(&self, variables: usize) -> bool {
+    pub(crate) fn is_sound(&self, variables: usize) -> bool {
         let mut places = self.order.clone();
         places.sort_unstable();
         places.into_iter().eq(0..variables)
     }
 
     /// For each column of this table, its place in another with the same `whole`.
-    pub(super) fn places_in(&self, other: &Self) -> Vec<usize> {
+    pub(crate) fn places_in(&self, other: &Self) -> Vec<usize> {
         let mut places = vec![0; self.order.len()];
         for (own, theirs) in self.order.iter().zip(&other.order) {
             places[*own] = *theirs;

@@ -34,7 +34,7 @@ impl Guarantee {
     }
 
     /// That of a mechanism with this μ, at this δ.
-    pub(super) fn of(strength: f64, delta: f64) -> Self {
+    pub(crate) fn of(strength: f64, delta: f64) -> Self {
         let [_, epsilon] = boundary(|epsilon| delta_of(strength, epsilon) > delta);
         Self { epsilon, delta }
     }
@@ -56,7 +56,7 @@ impl Guarantee {
     }
 
     /// μ.
-    pub(super) fn strength(self) -> f64 {
+    pub(crate) fn strength(self) -> f64 {
         let [strength, _] = boundary(|strength| delta_of(strength, self.epsilon) <= self.delta);
         strength * (1.0 - MARGIN)
     }
@@ -77,7 +77,7 @@ fn delta_of(strength: f64, epsilon: f64) -> f64 {
 }
 
 /// The last positive number at which a condition holds, and the first at which it does not.
-pub(super) fn boundary(holds: impl Fn(f64) -> bool) -> [f64; 2] {
+pub(crate) fn boundary(holds: impl Fn(f64) -> bool) -> [f64; 2] {
     let mut low = 1e-9_f64;
     let mut high = 1e12;
     for _ in 0..64 {

@@ -25,14 +25,14 @@ struct Line<'a> {
 }
 
 #[derive(Debug, Clone)]
-pub(super) enum Ledger {
+pub(crate) enum Ledger {
     InMemory(Arc<Mutex<Vec<Record>>>),
     InFile(PathBuf),
 }
 
 impl Ledger {
     /// Neither creates nor changes a file.
-    pub(super) fn records(&self) -> Result<Vec<Record>, Error> {
+    pub(crate) fn records(&self) -> Result<Vec<Record>, Error> {
         match self {
             Self::InMemory(records) => Ok(lock(records).clone()),
             Self::InFile(path) => read_file(path).map_err(|error| unusable(path, &error)),
@@ -42,7 +42,7 @@ impl Ledger {
     /// Adds the record that `decide` wants, if any, and returns all records. No other run comes
     /// between the two, and the record is on disk by then. Some network file systems have no locks
     /// to ensure that, which is an error if `needs_lock`.
-    pub(super) fn update(
+    pub(crate) fn update(
         &self,
         needs_lock: bool,
         decide: impl FnOnce(&[Record]) -> Result<Option<Record>, Error>,

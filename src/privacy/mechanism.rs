@@ -54,13 +54,13 @@ pub(crate) struct Release {
 }
 
 impl Release {
-    pub(super) fn is_sound(&self) -> bool {
+    pub(crate) fn is_sound(&self) -> bool {
         let entries = Triangle { size: self.units.len() }.len();
         self.covariance.len() == entries && self.noise.len() == entries
     }
 
     /// The same release, with the variables at these places first to last.
-    pub(super) fn reordered(&self, places: &[usize]) -> Self {
+    pub(crate) fn reordered(&self, places: &[usize]) -> Self {
         let triangle = Triangle { size: places.len() };
         let moved = triangle.entries().map(|at| Entry::new(places[at.row()], places[at.column()]));
         let offsets: Vec<usize> = moved.map(|entry| triangle.offset(entry)).collect();
@@ -107,7 +107,7 @@ struct Mechanism<R> {
     noise: Noise<R>,
 }
 
-pub(super) fn release(
+pub(crate) fn release(
     table: ArrayView2<f64>,
     ranges: &[Range],
     noise: Noise<impl CryptoRng>,
@@ -134,7 +134,7 @@ pub(super) fn release(
 }
 
 /// What a release will be worth, from public numbers alone.
-pub(super) fn expected_size(rows: f64, variables: usize, strength: f64) -> SampleSize {
+pub(crate) fn expected_size(rows: f64, variables: usize, strength: f64) -> SampleSize {
     let squared_length = 2.0 + 1.2 * variables as f64;
     let noise =
         squared_length / (strength * (f64::from(COVARIANCE) / f64::from(PARTS)).sqrt() * rows);

@@ -8,39 +8,39 @@ use rand::distr::Distribution;
 use super::queries::Sums;
 
 /// The budget is μ², in this many parts.
-pub(super) const PARTS: u32 = 300;
+pub(crate) const PARTS: u32 = 300;
 
 /// The noise cannot be drawn, which no checked guarantee leads to.
 #[derive(Debug)]
-pub(super) struct OutOfRange;
+pub(crate) struct OutOfRange;
 
-pub(super) struct Noise<R> {
+pub(crate) struct Noise<R> {
     strength: f64,
     parts_left: u32,
     random: R,
 }
 
 /// Noised sums, and the standard deviation of their noise.
-pub(super) struct Answer {
-    pub(super) values: Vec<f64>,
-    pub(super) noise: f64,
+pub(crate) struct Answer {
+    pub(crate) values: Vec<f64>,
+    pub(crate) noise: f64,
 }
 
 impl<R: CryptoRng> Noise<R> {
-    pub(super) fn new(strength: f64, random: R) -> Self {
+    pub(crate) fn new(strength: f64, random: R) -> Self {
         Self { strength, parts_left: PARTS, random }
     }
 
-    pub(super) fn strength(&self) -> f64 {
+    pub(crate) fn strength(&self) -> f64 {
         self.strength
     }
 
-    pub(super) fn add(&mut self, sums: Sums, parts: u32) -> Result<Answer, OutOfRange> {
+    pub(crate) fn add(&mut self, sums: Sums, parts: u32) -> Result<Answer, OutOfRange> {
         self.add_widened(sums, parts, |_| false)
     }
 
     /// The places that `is_doubled` names get twice the variance.
-    pub(super) fn add_widened(
+    pub(crate) fn add_widened(
         &mut self,
         sums: Sums,
         parts: u32,

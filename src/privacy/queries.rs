@@ -7,16 +7,16 @@ use rayon::prelude::*;
 use crate::numeric::triangle::Triangle;
 
 /// One row's term, or the length of its vector, is at most this.
-pub(super) const UNIT: f64 = (1 << 15) as f64;
+pub(crate) const UNIT: f64 = (1 << 15) as f64;
 const ROWS_PER_JOB: usize = 512;
 
 /// Each row is a function of one row of the table and of earlier answers alone. It may hold anything.
-pub(super) struct Rows(pub(super) Array2<f64>);
+pub(crate) struct Rows(pub(crate) Array2<f64>);
 
 /// An answer, and how far replacing one row can move it in Euclidean length.
-pub(super) struct Sums {
-    pub(super) values: Vec<i64>,
-    pub(super) sensitivity: f64,
+pub(crate) struct Sums {
+    pub(crate) values: Vec<i64>,
+    pub(crate) sensitivity: f64,
 }
 
 /// A term from 0 to 1, in units. NaN becomes 0.
@@ -38,7 +38,7 @@ impl Rows {
     }
 
     /// For each variable, of a number from 0 to 1 that is made of its place and a value.
-    pub(super) fn sum_values(&self, share: impl Fn(usize, f64) -> f64 + Sync) -> Sums {
+    pub(crate) fn sum_values(&self, share: impl Fn(usize, f64) -> f64 + Sync) -> Sums {
         let values = self.sum(self.0.ncols(), |row, sums| {
             let terms = row.iter().enumerate().map(|(variable, it)| term(share(variable, *it)));
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
@@ -47,7 +47,7 @@ impl Rows {
     }
 
     /// Of a number from 0 to 1 that is made of each row's squared length.
-    pub(super) fn sum_lengths(&self, share: impl Fn(f64) -> f64 + Sync) -> Sums {
+    pub(crate) fn sum_lengths(&self, share: impl Fn(f64) -> f64 + Sync) -> Sums {
         let values = self.sum(1, |row, sum| sum[0] += term(share(squared_length_of(row))));
         Sums { values, sensitivity: UNIT }
     }
@@ -57,7 +57,7 @@ impl Rows {
     ///
     /// Two outer products of vectors of length u differ by at most √2 u² in the Frobenius norm, which
     /// counts each pair twice. So the sensitivity is u² once the diagonal is divided by √2.
-    pub(super) fn sum_products(&self, squared_length: f64) -> Sums {
+    pub(crate) fn sum_products(&self, squared_length: f64) -> Sums {
         let triangle = Triangle { size: self.0.ncols() + 1 };
         let values = self.sum(triangle.len(), |row, sums| {
             let vector = in_integers(row, squared_length);
@@ -70,7 +70,7 @@ impl Rows {
     }
 }
 
-pub(super) fn integer_scale(squared_length: f64) -> f64 {
+pub(crate) fn integer_scale(squared_length: f64) -> f64 {
     ((UNIT - 1.0) / (squared_length + 1.0).sqrt()).floor()
 }
 

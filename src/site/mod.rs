@@ -4,6 +4,7 @@ mod adjustment;
 mod checks;
 mod copies;
 mod data;
+mod describing;
 pub(crate) mod diagnosis;
 mod folds;
 mod gaps;

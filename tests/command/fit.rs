@@ -109,6 +109,23 @@ fn a_network_file_slows_the_run_and_changes_no_result() {
 }
 
 #[test]
+fn a_network_files_own_seed_wins_even_if_it_is_0() {
+    let desk = Desk::with_sites();
+    let messages = |stated: &str, seed: u64| {
+        desk.write("lossy.toml", format!("{stated}\nloss = 0.3"));
+        // Blocks keep the seed out of the folds, so it can only show in the faults.
+        desk.succeeds(&format!(
+            "fit SITES --split blocks --seed {seed} --network lossy.toml --out out"
+        ));
+        let is_sent_again = |line: &str| line.contains(",true,");
+        desk.read("out/messages.csv").lines().map(is_sent_again).collect::<Vec<_>>()
+    };
+    assert_eq!(messages("seed = 0", 5), messages("", 0));
+    assert_eq!(messages("seed = 5", 0), messages("", 5));
+    assert_ne!(messages("", 0), messages("", 5));
+}
+
+#[test]
 fn the_advice_on_missing_values_gives_a_fit() {
     let desk = Desk::with_sites();
     let spoil = |(row, line): (usize, &str)| match (row, line.splitn(3, ',').nth(2)) {

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use fedheat::counts::Pipeline;
 use fedheat::input::Reader;
+use fedheat::input::{FormOptions, parse_delimiter};
 use fedheat::output::Folder;
 use fedheat::runtime::RunOptions;
 
 use crate::console;
 use crate::failure::{Failure, writing};
 use crate::options::apply_given;
-use crate::tables::{FormOptions, delimiter};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -37,7 +37,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "N", help_heading = "The sample table")]
     samples_header_line: Option<u64>,
     /// A character, `tab` or `space` [default: detected]
-    #[arg(long, value_name = "CHAR", value_parser = delimiter, help_heading = "The sample table")]
+    #[arg(long, value_name = "CHAR", value_parser = parse_delimiter, help_heading = "The sample table")]
     samples_delimiter: Option<u8>,
     /// The sheet of a workbook that has several
     #[arg(long, value_name = "NAME", help_heading = "The sample table")]
@@ -46,13 +46,13 @@ pub(crate) struct Arguments {
 
 impl Arguments {
     fn pipeline(&self) -> Pipeline {
-        let samples = self.form.apply_charset(Reader::new());
+        let samples = Reader::new().form_options(self.form.charset_only());
         let samples = self.samples_header_line.into_iter().fold(samples, Reader::header_line);
         let samples = self.samples_delimiter.into_iter().fold(samples, Reader::delimiter);
         let samples = self.samples_sheet.iter().fold(samples, Reader::sheet);
 
         let pipeline = apply_given!(Pipeline::new(&self.samples, &self.group_by), self, genes)
-            .reader(self.form.apply(Reader::new()))
+            .reader(Reader::new().form_options(self.form.clone()))
             .samples_reader(samples);
         self.conditions
             .iter()

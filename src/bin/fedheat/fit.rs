@@ -3,15 +3,16 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use fedheat::SettingsBuilder;
 use fedheat::input::{Loaded, Note, NoteKind, read_text};
 use fedheat::output::{Digest, Folder, Timing};
 use fedheat::runtime::{Network, PostMortem, RunOptions};
 
 use crate::console;
 use crate::failure::{Failure, writing};
-use crate::options::{MethodOptions, RoundOptions};
+use crate::options::RoundOptions;
 use crate::privacy::{self, PrivacyOptions};
-use crate::tables::{SiteFiles, TableOptions};
+use crate::tables::{SiteFiles, TableArguments};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -21,9 +22,9 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     sites: SiteFiles,
     #[command(flatten)]
-    tables: TableOptions,
+    tables: TableArguments,
     #[command(flatten)]
-    method: MethodOptions,
+    method: SettingsBuilder,
     #[command(flatten)]
     rounds: RoundOptions,
     /// Simulated latency, bandwidth and faults, as TOML [default: perfect links]
@@ -34,10 +35,9 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Failure> {
-    let settings = arguments.method.settings()?;
+    let settings = arguments.method.build()?;
     let network = arguments.network.as_deref().map(read_network).transpose()?.unwrap_or_default();
-    let seed = Some(network.random_seed()).filter(|own| *own != 0).unwrap_or(arguments.method.seed);
-    let mut run = arguments.rounds.apply(run).network(network.seed(seed));
+    let mut run = arguments.rounds.apply(run).network(network.or_seed(settings.seed()));
     let post_mortem = run.post_mortem();
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
 

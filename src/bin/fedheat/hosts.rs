@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use fedheat::SettingsBuilder;
 use fedheat::Share;
 use fedheat::input::Loaded;
 use fedheat::output::{Digest, Folder, Timing};
@@ -11,9 +12,9 @@ use fedheat::runtime::{RunError, RunOptions};
 
 use crate::console;
 use crate::failure::{Failure, writing};
-use crate::options::{MethodOptions, RoundOptions, apply_given, seconds};
+use crate::options::{RoundOptions, apply_given, seconds};
 use crate::privacy::{self, PrivacyOptions};
-use crate::tables::TableOptions;
+use crate::tables::TableArguments;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
@@ -55,7 +56,7 @@ pub(crate) struct ServeArguments {
     #[command(flatten)]
     connection: ConnectionOptions,
     #[command(flatten)]
-    method: MethodOptions,
+    method: SettingsBuilder,
     #[command(flatten)]
     rounds: RoundOptions,
 }
@@ -89,7 +90,7 @@ pub(crate) struct JoinArguments {
     #[command(flatten)]
     connection: ConnectionOptions,
     #[command(flatten)]
-    tables: TableOptions,
+    tables: TableArguments,
     #[command(flatten)]
     privacy: PrivacyOptions,
 }
@@ -128,7 +129,7 @@ impl ConnectionOptions {
 }
 
 pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<(), Failure> {
-    let settings = arguments.method.settings()?;
+    let settings = arguments.method.clone().build()?;
     let mut run = arguments.rounds.apply(run);
     let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
     folder.check_for_fit(arguments.sites.iter().map(String::as_str))?;

@@ -10,7 +10,7 @@ use fedheat::ndarray::ArrayView1;
 use crate::console;
 use crate::failure::Failure;
 use crate::privacy::{self, PrivacyOptions};
-use crate::tables::{SiteFiles, TableOptions};
+use crate::tables::{SiteFiles, TableArguments};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -20,7 +20,7 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     sites: SiteFiles,
     #[command(flatten)]
-    tables: TableOptions,
+    tables: TableArguments,
     #[command(flatten)]
     privacy: PrivacyOptions,
 }

@@ -1,76 +1,29 @@
 //! Settings on their way to being checked.
 
-use super::{Method, Polish, Settings, Shrinkage, Start, Values};
-use crate::{Differences, Encoding, Error, Split, Threshold, Transform};
+use super::list::Values;
+use super::{Method, Polish, Settings, SettingsBuilder, Start};
+use crate::{Differences, Encoding, Error};
 
 const MOST_ROUNDS: u32 = 1000;
 /// Far past any level that lets an entry through.
 const MULTIPLIERS: std::ops::RangeInclusive<f64> = 0.0..=1e6;
 
-/// Settings that have not been checked yet.
-#[derive(Debug, Clone)]
-#[must_use]
-pub struct SettingsBuilder(pub(super) Values);
-
-macro_rules! setters {
-    ($($(#[$doc:meta])* $field:ident: $kind:ty;)*) => {$(
-        $(#[$doc])*
-        pub fn $field(mut self, $field: $kind) -> Self {
-            self.0.$field = $field.into();
-            self
-        }
-    )*};
-}
-
 impl SettingsBuilder {
-    setters! {
-        /// The algorithm.
-        method: Method;
-        /// Runs exactly this many rounds, HEAT being round 1, in place of the stopping rule.
-        rounds: u32;
-        /// The thresholding rule.
-        threshold: Threshold;
-        /// Adaptive or universal levels.
-        shrinkage: Shrinkage;
-        /// Fixes the multiplier of the common part's level, in place of tuning it.
-        c1: f64;
-        /// Fixes the multiplier of the deviations' level, in place of tuning it.
-        c2: f64;
-        /// Fixes the lasso's penalty on centred, unscaled data, in place of the scaled lasso.
-        lasso_lambda: f64;
-        /// The number of folds (H), 10 by default.
-        folds: usize;
-        /// How rows go to folds.
-        split: Split;
-        /// Follows the paper's algorithms to the letter, which implies exact numbers and all entries.
-        paper: bool;
-        /// Has each site scale its columns to unit variance, for sites whose units differ. The
-        /// estimates are then in those units.
-        standardize: bool;
-        /// What each site does to its values first. The estimates are for the transformed values.
-        transform: Transform;
-        /// When estimates are refitted by likelihood. Under `paper`, `Auto` means never.
-        polish: Polish;
-        /// How exactly numbers travel.
-        encoding: Encoding;
-        /// Exchanges every entry in every round, in place of the candidates from round 1.
-        all_entries: bool;
-        /// The false discovery rate at which edges are called, 0.1 by default.
-        fdr: f64;
-        /// Seeds the folds.
-        seed: u64;
-        /// Where each site's first estimate comes from. Under `paper`, or with `lasso_lambda` or more
-        /// than one fixed round, `Auto` means local.
-        start: Start;
-        /// What it means for an edge to differ: partial by default, and precision under `paper`.
-        differences: Differences;
-        /// Keeps every round's estimates for [`Fit::history`](crate::Fit::history).
-        keep_rounds: bool;
+    /// What it means for an edge to differ: partial by default, and precision under `paper`.
+    pub fn differences(mut self, differences: Differences) -> Self {
+        self.values.differences = Some(differences);
+        self
+    }
+
+    /// Keeps every round's estimates for [`Fit::history`](crate::Fit::history).
+    pub fn keep_rounds(mut self, keep_rounds: bool) -> Self {
+        self.values.keep_rounds = keep_rounds;
+        self
     }
 
     /// Checks the settings together.
     pub fn build(self) -> Result<Settings, Error> {
-        Settings::try_from(self.0)
+        Settings::try_from(self.values)
     }
 }
 

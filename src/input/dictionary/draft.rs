@@ -7,7 +7,7 @@ use super::{Code, Dictionary, Entry};
 use crate::input::column::{Column, MOST_ANSWERS};
 use crate::input::memory::Input;
 use crate::input::origin::Origin;
-use crate::input::roles::Role;
+use crate::input::role::Role;
 use crate::input::verdict::Verdict;
 use crate::input::{InputError, Reader, far, identifiers, scan};
 use crate::site::names::folded;

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::{Code, Dictionary, Entry};
 use crate::formulas::csv_cell;
 use crate::input::bounds::limit_in;
-use crate::input::cell::{Cell, DecimalMark, Reading, filled_width};
+use crate::input::cell::{Cell, Reading, filled_width};
 use crate::input::{InputError, Reader, source};
 use crate::site::names::folded;
 use crate::wording::list;
@@ -27,7 +27,7 @@ impl Dictionary {
         let path = path.as_ref();
         let mut dictionary = Self::default();
         let mut header = None;
-        let mut mark = DecimalMark::new(&Reader::new());
+        let mut mark = Reader::new().decimal_mark();
         let read = source::for_each_row(path, &Reader::new(), &mut |line, cells| {
             for cell in cells.iter().filter(|cell| matches!(cell.read(), Reading::Either { .. })) {
                 mark.for_either(line, cell);

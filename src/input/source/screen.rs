@@ -48,7 +48,7 @@ pub(in crate::input) fn screened(
     let mut rows = 0;
     let mut blank_rows = BlankRows::default();
     let is_private = options.bounded.is_some();
-    let mut has_begun = options.header_line == Some(0);
+    let mut has_begun = options.form.header_line == Some(0);
     let mut form = read(&mut |line, cells| {
         rows += 1;
         limits::check_shape(rows, cells.len()).map_err(|it| InputError::on_line(line, it))?;

@@ -26,7 +26,7 @@ pub(super) fn read(file: Opened, options: &Reader, visit: Visit) -> Result<Form,
 
     let header =
         is_private.then(|| private_header(&mut sample, &mut lines, options)).transpose()?;
-    let delimiter = options.delimiter.unwrap_or_else(|| {
+    let delimiter = options.form.delimiter.unwrap_or_else(|| {
         let sample = String::from_utf8_lossy(&sample);
         let evidence =
             header.as_ref().map_or(&*sample, |header| header.text.trim_start_matches('#'));
@@ -62,7 +62,7 @@ pub(super) fn whole(file: Opened) -> Result<String, InputError> {
 }
 
 pub(super) fn stated_encoding(options: &Reader) -> Result<Option<&'static Encoding>, InputError> {
-    let Some(label) = &options.charset else { return Ok(None) };
+    let Some(label) = &options.form.charset else { return Ok(None) };
     encoding_named(label).map(Some).ok_or_else(|| {
         InputError::new(format!("`{label}` is no known --charset; try windows-1252 or shift_jis"))
     })
@@ -80,7 +80,7 @@ pub(super) fn encoding_named(label: &str) -> Option<&'static Encoding> {
 
 /// The first bytes that may tell the encoding. Under privacy they are no part of any row.
 fn evidence<'a>(start: &'a [u8], options: &Reader) -> &'a [u8] {
-    match (&options.bounded, options.header_line) {
+    match (&options.bounded, options.form.header_line) {
         (None, _) => start,
         (Some(_), Some(0)) => &[],
         (Some(_), _) => &start[..memchr::memchr2(b'\n', b'\r', start).unwrap_or(start.len())],
@@ -100,9 +100,10 @@ fn private_header(
     lines: &mut Lines<impl BufRead>,
     options: &Reader,
 ) -> Result<Header, InputError> {
-    if options.header_line == Some(0) {
+    if options.form.header_line == Some(0) {
         let problem = "under privacy no row may decide how the others are cut, and there is no header; give the --delimiter";
         return options
+            .form
             .delimiter
             .map(|_| Header::default())
             .ok_or_else(|| InputError::new(problem));
@@ -117,7 +118,7 @@ fn private_header(
         from += length + 1;
 
         let is_first = delimiter::has_cells(&text) && delimiter::stated(&text).is_none();
-        if options.header_line.map_or(is_first, |stated| stated == line) {
+        if options.form.header_line.map_or(is_first, |stated| stated == line) {
             return Ok(Header { line, text: text.into_owned() });
         }
     }

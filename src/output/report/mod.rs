@@ -2,29 +2,19 @@
 //! charts from a bounded selection of the results.
 
 mod selection;
+mod subject;
 
 use std::io::{self, Write};
 
 use self::selection::Selection;
-use super::Digest;
+pub(super) use self::subject::Subject;
 use super::digest::p_value;
+use crate::SiteFit;
 use crate::markup::Markup;
 use crate::runtime::Traffic;
-use crate::{Fit, SiteFit};
 
 const MOST_WARNINGS: usize = 30;
 const MOST_SITE_ROWS: usize = 1000;
-
-/// What a page is about: a whole fit, or one site's own estimate.
-#[derive(Clone, Copy)]
-pub(super) struct Subject<'a> {
-    pub(super) variables: &'a [String],
-    pub(super) sites: &'a [SiteFit],
-    pub(super) traffic: &'a Traffic,
-    pub(super) digest: &'a Digest,
-    /// The tests and the rounds, which only the aggregator has.
-    pub(super) fit: Option<&'a Fit>,
-}
 
 pub(super) fn write(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
     let selection = Selection::new(subject);

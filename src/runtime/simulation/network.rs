@@ -31,6 +31,8 @@ pub(super) struct Particulars {
 #[must_use]
 pub struct Network {
     pub(super) seed: u64,
+    /// Whether the seed was stated, since 0 is as good a seed as any.
+    pub(super) is_seeded: bool,
     pub(super) everywhere: Conditions,
     pub(super) sites: BTreeMap<String, Particulars>,
     pub(super) aggregator_script: Vec<(Moment, Action)>,
@@ -46,7 +48,13 @@ impl Network {
 
     /// Seeds the faults. One seed always gives the same trace.
     pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
+        Self { seed, is_seeded: true, ..self }
+    }
+
+    /// Takes this seed unless the network states its own.
+    #[doc(hidden)]
+    pub fn or_seed(self, seed: u64) -> Self {
+        if self.is_seeded { self } else { self.seed(seed) }
     }
 
     /// Sets the conditions of every link that has none of its own.

@@ -58,7 +58,7 @@ macro_rules! table_with_conditions {
 
 table_with_conditions!(File {
     #[serde(rename = "format_version")] _version: Option<u32>,
-    #[serde(default)] seed: u64,
+    seed: Option<u64>,
     #[serde(default)] strict: bool,
     aggregator_bytes_per_second: Option<f64>,
     #[serde(default)] link: Vec<LinkTable>,
@@ -186,7 +186,8 @@ impl Network {
 
         let file: File = toml::from_str(text).map_err(unreadable)?;
         let network = Self {
-            seed: file.seed,
+            seed: file.seed.unwrap_or_default(),
+            is_seeded: file.seed.is_some(),
             everywhere: file.over(Conditions::new()),
             shared_bytes_per_second: file.aggregator_bytes_per_second,
             is_strict: file.strict,

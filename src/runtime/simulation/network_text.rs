@@ -16,7 +16,7 @@ impl Network {
     pub fn to_toml(&self) -> String {
         let mut text = Text::default();
         text.key("format_version", FORMAT_VERSION);
-        text.key_if(self.seed != 0, "seed", self.seed);
+        text.key_if(self.is_seeded, "seed", self.seed);
         text.key_if(self.is_strict, "strict", true);
         if let Some(rate) = self.shared_bytes_per_second {
             text.key("aggregator_bytes_per_second", format!("{rate:?}"));

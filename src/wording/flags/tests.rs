@@ -55,8 +55,8 @@ fn public_functions(code: &[String]) -> BTreeSet<String> {
             if !rest.contains("(&self") && !rest.contains("(self)") {
                 functions.insert(leading_name(rest).into());
             }
-        } else if owner == "SettingsBuilder" && line.contains(": ") && line.ends_with(';') {
-            // Its setters are made by a macro, from lines such as `folds: usize;`.
+        } else if line.contains(") -> ") && line.contains(" = ") && line.ends_with(';') {
+            // The settings' setters are made from lines such as `folds(usize) -> usize = 10;`.
             functions.insert(leading_name(line.trim_start()).into());
         }
     }

@@ -10,22 +10,15 @@ use encoding_rs::Encoding;
 
 use self::dictionary::{Dictionary, Variable};
 use self::fields::{Fields, Slot};
-use self::slots::Slots;
+use self::slots::{SYSTEM_MISSING, Slots, damaged};
 use super::text::stated_encoding;
 use super::{Declared, DeclaredAs, Form, Visit, visit_names};
 use crate::input::cell::Cell;
 use crate::input::limits::Tally;
 use crate::input::{InputError, Reader};
 
-/// The system's own missing value.
-const SYSTEM_MISSING: f64 = f64::MIN;
-
 /// Two codes are as good as a number, so only this many make a variable nominal.
 const FEWEST_NOMINAL_CODES: usize = 3;
-
-fn damaged() -> InputError {
-    InputError::new("this SPSS file is damaged or cut short; save it again, or as CSV")
-}
 
 pub(super) fn read(whole: &[u8], options: &Reader, visit: Visit) -> Result<Form, InputError> {
     let mut fields = Fields::new(whole);

@@ -6,8 +6,14 @@ use flate2::bufread::ZlibDecoder;
 
 use super::dictionary::{Compression, Dictionary};
 use super::fields::{Fields, Slot};
-use super::{SYSTEM_MISSING, damaged};
 use crate::input::{InputError, limits};
+
+/// The system's own missing value.
+pub(super) const SYSTEM_MISSING: f64 = f64::MIN;
+
+pub(super) fn damaged() -> InputError {
+    InputError::new("this SPSS file is damaged or cut short; save it again, or as CSV")
+}
 
 /// Byte codes. The others stand for small whole numbers.
 const PADDING: u8 = 0;

@@ -7,7 +7,8 @@ use calamine::{
     XlsOptions,
 };
 
-use super::{Place, extent};
+use super::extent;
+use super::place::Place;
 use crate::input::cell::Cell;
 use crate::input::source::archive::Archive;
 use crate::input::source::stored::{duration, integer, nanoseconds, truth};

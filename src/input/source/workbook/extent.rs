@@ -2,7 +2,7 @@
 
 use quick_xml::events::BytesStart;
 
-use super::marks::{attribute, for_each_element};
+use super::xml::{attribute, for_each_element};
 use crate::input::source::archive::Archive;
 use crate::input::{InputError, limits};
 

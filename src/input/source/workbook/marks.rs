@@ -2,14 +2,14 @@
 //! calamine does not tell what is hidden, so an `.xlsx` sheet's XML is read for it.
 
 use std::collections::{BTreeMap, HashSet};
-use std::io::{BufReader, Cursor};
+use std::io::Cursor;
 use std::ops::RangeInclusive;
 
-use quick_xml::XmlVersion;
-use quick_xml::events::{BytesStart, Event};
+use quick_xml::events::BytesStart;
 
-use super::Place;
 use super::book::Book;
+use super::place::{Place, column_letters};
+use super::xml::{attribute, for_each_element};
 use crate::input::source::archive::Archive;
 use crate::wording::join;
 
@@ -71,11 +71,6 @@ impl Marks {
     }
 }
 
-pub(super) fn column_letters(column: u32) -> String {
-    let before = if column < 26 { String::new() } else { column_letters(column / 26 - 1) };
-    format!("{before}{}", char::from(b'A' + (column % 26) as u8))
-}
-
 /// From the likes of `AB12`.
 fn place_of(reference: &str) -> Option<Place> {
     let (letters, digits) = reference.split_at(reference.find(|c: char| c.is_ascii_digit())?);
@@ -101,28 +96,4 @@ fn part_of_sheet(archive: &mut Archive, sheet: &str) -> Option<String> {
     let relationship = look_up("xl/workbook.xml", "name", sheet, "id")?;
     let target = look_up("xl/_rels/workbook.xml.rels", "Id", &relationship, "Target")?;
     Some(target.strip_prefix('/').map_or_else(|| format!("xl/{target}"), String::from))
-}
-
-pub(super) fn for_each_element(
-    archive: &mut Archive,
-    part: &str,
-    mut visit: impl FnMut(&BytesStart),
-) {
-    let Ok(part) = archive.by_name(part) else { return };
-    let mut xml = quick_xml::Reader::from_reader(BufReader::new(part));
-    let mut buffer = Vec::new();
-    loop {
-        match xml.read_event_into(&mut buffer) {
-            Ok(Event::Start(element) | Event::Empty(element)) => visit(&element),
-            Ok(Event::Eof) | Err(_) => return,
-            Ok(_) => {}
-        }
-        buffer.clear();
-    }
-}
-
-pub(super) fn attribute(element: &BytesStart, name: &str) -> Option<String> {
-    let mut attributes = element.attributes().flatten();
-    let found = attributes.find(|it| it.key.local_name().into_inner() == name)?;
-    Some(found.normalized_value(XmlVersion::Implicit1_0).ok()?.into_owned())
 }

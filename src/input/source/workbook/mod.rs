@@ -1,21 +1,21 @@
 //! Workbooks: which sheet to read, and its rows.
 
 mod book;
+mod contents;
 mod extent;
 mod marks;
+mod place;
 mod rows;
+mod xml;
 
-use self::book::{Book, Stored};
+use self::book::Book;
+use self::contents::{Contents, FEW_NUMBERS};
 use self::marks::Marks;
 use self::rows::Rows;
 use super::{Form, Visit};
 use crate::input::limits::Expansion;
 use crate::input::{InputError, Note, NoteKind, Reader};
 use crate::wording::{join, list, nearest};
-
-/// A cover page may have this many numbers.
-const FEW_NUMBERS: usize = 8;
-const STORE_VALUES: &str = "open the workbook in a spreadsheet and save it again";
 
 /// A workbook's sheets.
 pub(crate) struct Survey {
@@ -31,7 +31,7 @@ pub(super) fn survey(packed: &[u8]) -> Result<Survey, InputError> {
 
 pub(super) fn read(packed: &[u8], options: &Reader, visit: Visit) -> Result<Form, InputError> {
     let mut book = Book::open(packed)?;
-    let (sheet, mut notes) = match &options.sheet {
+    let (sheet, mut notes) = match &options.form.sheet {
         Some(wanted) => (find_sheet(&book, wanted)?, Vec::new()),
         None => Survey::of(&mut book)?.into_only_table()?,
     };
@@ -102,46 +102,5 @@ fn why_no_table(book: &mut Book, sheet: &str) -> Option<Note> {
         _ if contents.numbers > FEW_NUMBERS => None,
         Ok(_) => Some(Note::routine(NoteKind::Form, "it holds no table of numbers")),
         Err(error) => Some(Note::warning(NoteKind::Form, error.to_string())),
-    }
-}
-
-/// A cell's row and column, from 0.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Place {
-    row: u32,
-    column: u32,
-}
-
-#[derive(Default)]
-struct Contents {
-    numbers: usize,
-    bare_formulas: usize,
-    first_bare_formula: Option<Place>,
-}
-
-impl Contents {
-    fn count(&mut self, place: Place, stored: &Stored) {
-        match stored {
-            Stored::Value(cell) => self.numbers += usize::from(cell.number().is_some()),
-            Stored::BareFormula => {
-                self.bare_formulas += 1;
-                self.first_bare_formula.get_or_insert(place);
-            }
-        }
-    }
-
-    /// Formulas without values are an error if they are most of the sheet, and otherwise a note.
-    fn check_formulas(&self) -> Result<Option<String>, InputError> {
-        let Some(first) = self.first_bare_formula else { return Ok(None) };
-        let problem = format!(
-            "{} formulas have no stored value, the first in row {}, column {}",
-            self.bare_formulas,
-            first.row + 1,
-            marks::column_letters(first.column)
-        );
-        match self.bare_formulas > self.numbers {
-            true => Err(InputError::new(format!("{problem}; {STORE_VALUES}"))),
-            false => Ok(Some(format!("{problem}, and count as empty; {STORE_VALUES}"))),
-        }
     }
 }

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::book::Stored;
+use super::contents::{Contents, FEW_NUMBERS};
 use super::marks::Marks;
-use super::{Contents, FEW_NUMBERS, Place};
+use super::place::Place;
 use crate::input::InputError;
 use crate::input::cell::Cell;
 use crate::input::limits::Expansion;

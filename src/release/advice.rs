@@ -1,11 +1,11 @@
 //! What a private site's owner should hear before anything is sent. None of it leaves the site.
 
-use super::Guarantee;
-use super::bounds::Range;
-use super::guarantee::boundary;
-use super::mechanism::expected_size;
+use crate::privacy::Guarantee;
+use crate::privacy::bounds::Range;
+use crate::privacy::guarantee::boundary;
+use crate::privacy::mechanism::expected_size;
 use crate::wording::list;
-use crate::{Error, Problem, SiteData};
+use crate::{Error, Fault, Problem, SiteData};
 
 /// With fewer effective rows a release cannot be used at all, and would spend the budget for nothing.
 const FEWEST_ROWS: f64 = 2.0;
@@ -38,7 +38,7 @@ pub(super) fn about_noise(site: &SiteData, guarantee: Guarantee) -> Result<Optio
         (10.0 * epsilon_needed).ceil() / 10.0
     );
     if effective < FEWEST_ROWS {
-        Err(super::fault(site, Problem::NotPrivate(format!("{text}; nothing was sent"))))
+        Err(fault(site, Problem::NotPrivate(format!("{text}; nothing was sent"))))
     } else {
         Ok(Some(format!("site `{}`: {text}", site.name)))
     }
@@ -77,4 +77,8 @@ pub(super) fn about_values(site: &SiteData, ranges: &[Range]) -> Vec<String> {
     ];
     let found = findings.into_iter().filter(|(columns, _)| !columns.is_empty());
     found.map(|(columns, text)| format!("site `{}`: {} {text}", site.name, list(columns))).collect()
+}
+
+pub(super) fn fault(site: &SiteData, problem: Problem) -> Error {
+    Error::Data(vec![Fault { site: site.name.clone(), problem }])
 }

@@ -7,11 +7,11 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha20Rng;
 
-use super::ledger::Ledger;
-use super::{Bounds, Privacy, PrivacyReport, Release};
 use crate::SiteData;
 use crate::numeric::dense::unpacked;
 use crate::numeric::triangle::Triangle;
+use crate::privacy::ledger::Ledger;
+use crate::privacy::{Bounds, Privacy, PrivacyReport, Release};
 use crate::site::names::locate;
 
 const NAMES: [&str; 4] = ["v1", "v2", "v3", "v4"];
