@@ -68,9 +68,7 @@ impl HeatAggregator {
             warnings.extend(about_fit::scales(evidence, variables, scale));
         }
 
-        let routes = participants.iter().map(|site| site.closing.route);
-        let failed =
-            routes.filter(|route| route.lacks_pooled_start() || route.start() == Start::Pooled);
+        let failed = participants.iter().filter(|site| site.outcome.facts.has_local_start_failed());
         let has_local_start_failed = 2 * failed.count() > participants.len();
         if has_local_start_failed && !evidence.shares_start && evidence.can_compare() {
             warnings.push(about_fit::tests_on_a_poor_start());

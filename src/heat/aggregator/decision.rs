@@ -20,12 +20,17 @@ const DIVERGENCE: f64 = 0.25;
 /// clear of a third, so that one of three like-sized sites does not decide for the others.
 const OBJECTING_SHARE: f64 = 0.37;
 
+/// Up to this many variables, both halves of a covariance take a few kilobytes, about as much as round 1.
+const FEW_VARIABLES: usize = 64;
+
 /// What is known about the sites together.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Study {
     /// It is `Local` too where other settings rule the pooled start out.
     pub(super) start: Start,
     pub(super) sites: usize,
+    /// Whether all sites offer their covariances, and no budget or setting is against asking for them.
+    pub(super) may_compare: bool,
     pub(super) variables: usize,
     /// The effective rows of the site that a row taken at random is at.
     pub(super) typical_rows: f64,
@@ -43,6 +48,8 @@ pub(super) enum LocalStart {
     Required,
     /// Each site's own estimate decides.
     Trusted,
+    /// So it does, unless held-out rows prefer a denser estimate from the pooled start.
+    OnTrial,
     FailsAll,
 }
 
@@ -59,6 +66,7 @@ impl Study {
             Start::Auto if lack_rows && self.sites > 1 => LocalStart::FailsAll,
             Start::Auto if self.objecting_share >= OBJECTING_SHARE => LocalStart::FailsAll,
             Start::Auto if self.divergence > DIVERGENCE => LocalStart::FailsAll,
+            Start::Auto if self.may_compare && self.variables <= FEW_VARIABLES => LocalStart::OnTrial,
             Start::Auto => LocalStart::Trusted,
         }
     }
@@ -109,21 +117,31 @@ pub(super) enum Sharing {
 }
 
 impl SiteFacts {
-    pub(super) fn route(&self) -> Route {
-        let has_failed = match self.local_start {
+    /// Whether the site's own start has been found wanting, so that neither its estimate nor its tests should rest on it.
+    pub(super) fn has_local_start_failed(&self) -> bool {
+        match self.local_start {
             LocalStart::Required => false,
-            LocalStart::Trusted => {
+            LocalStart::Trusted | LocalStart::OnTrial => {
                 self.estimate != Soundness::Sound || self.opinion == Opinion::Objects
             }
             LocalStart::FailsAll => true,
-        };
+        }
+    }
 
+    /// Whether the pooled start should make an estimate for the site.
+    pub(super) fn awaits_pooled_start(&self) -> bool {
+        self.covariance == Sharing::Offered
+            && (self.has_local_start_failed() || self.local_start == LocalStart::OnTrial)
+    }
+
+    pub(super) fn route(&self) -> Route {
+        let has_failed = self.has_local_start_failed();
         match (self.covariance, self.membership) {
-            (Sharing::Pooled(PooledForm::Thresholded), _) => Route::PooledThresholded,
+            // If held-out rows favour thresholding, a sound local start has refined that further.
+            (Sharing::Pooled(PooledForm::Thresholded), _) if has_failed => Route::PooledThresholded,
             (Sharing::Pooled(PooledForm::Polished), _) => Route::PooledPolished,
             (Sharing::Pooled(PooledForm::WithFactors), _) => Route::PooledWithFactors,
             (Sharing::Withheld, _) if has_failed => Route::Withheld,
-            // This is what makes the aggregator ask for covariances.
             (Sharing::Offered, _) if has_failed => Route::CutShort,
             (_, Membership::Inside) => Route::Local,
             (_, Membership::Apart) => Route::SetApart,
@@ -135,8 +153,8 @@ impl SiteFacts {
     pub(super) fn closing(&self, polish: Polish) -> Closing {
         let route = self.route();
         // A site that could have had the pooled start must not go its own way once it has accepted.
-        let has_accepted = self.local_start == LocalStart::Trusted
-            && self.covariance == Sharing::Offered
+        let has_accepted = self.local_start != LocalStart::Required
+            && self.covariance != Sharing::Withheld
             && (self.opinion == Opinion::Accepts || route == Route::SetApart);
 
         let checked = match route.start() {
@@ -174,7 +192,7 @@ mod tests {
             (Start::Pooled, 5,     400.0, 0.0,       0.3,        0.0,  FailsAll),
         ];
         for (start, sites, typical_rows, objecting_share, deviation_share, divergence, expected) in table {
-            let study = Study { start, sites, variables: 100, typical_rows, objecting_share, deviation_share, divergence };
+            let study = Study { start, sites, may_compare: true, variables: 100, typical_rows, objecting_share, deviation_share, divergence };
             assert_eq!(study.local_start(), expected, "{study:?}");
         }
     }
@@ -193,6 +211,9 @@ mod tests {
             (Trusted,  Inside,   Sound,          Objects,  Withheld,     Route::Withheld,          Checked::Definite),
             (Trusted,  Inside,   NearlySingular, Accepts,  Offered,      Route::CutShort,          Checked::Definite),
             (Trusted,  Apart,    Invalid,        NotAsked, polished,     Route::PooledPolished,    Checked::Fully),
+            (OnTrial,  Inside,   Sound,          Accepts,  thresholded,  Route::Local,             Checked::Fully),
+            (OnTrial,  Inside,   Sound,          Accepts,  polished,     Route::PooledPolished,    Checked::Fully),
+            (OnTrial,  Inside,   Sound,          Objects,  thresholded,  Route::PooledThresholded, Checked::Fully),
             (Required, Inside,   Invalid,        NotAsked, Offered,      Route::Local,             Checked::Not),
             (FailsAll, Inside,   Invalid,        Accepts,  Offered,      Route::CutShort,          Checked::Not),
             (FailsAll, Inside,   Invalid,        Accepts,  Withheld,     Route::Withheld,          Checked::Not),

@@ -26,7 +26,7 @@ use super::{Error, Fit, limits, wire};
 use crate::combine::consensus::Consensus;
 use crate::numeric::{Halt, Halted};
 use crate::runtime::{Aggregator, BoxError, Context, Policy, Replies, RunError, SiteId, Step};
-use crate::{Route, StopReason};
+use crate::StopReason;
 
 /// A site too small to test, beside one this many times its size, only borrows the common part: its
 /// statistics can be wrong by orders of magnitude, which no small weight makes harmless.
@@ -144,7 +144,7 @@ impl HeatAggregator {
         };
 
         let outcome = self.local_outcome(consensus, reason, halt)?;
-        let awaits_covariances = outcome.sites.iter().any(|site| site.route() == Route::CutShort);
+        let awaits_covariances = outcome.sites.iter().any(|site| site.facts.awaits_pooled_start());
         self.phase =
             if awaits_covariances { Phase::Pooling(outcome) } else { Phase::Settled(outcome) };
         Ok(())
@@ -157,6 +157,7 @@ impl Aggregator for HeatAggregator {
     type Output = Fit;
 
     fn start(&mut self, context: &Context) -> Result<Step<Self>, BoxError> {
+        self.has_budget = context.bytes_left().is_some();
         self.peers = context.sites().map(|_| Peer::Unknown).collect();
         Ok(Step::broadcast(self.describe().into_wire(None)).policy(Policy::new().within_budget()))
     }

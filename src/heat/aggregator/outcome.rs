@@ -22,6 +22,9 @@ impl HeatAggregator {
         Study {
             start: if self.settings.may_pool() { self.settings.start() } else { Start::Local },
             sites: self.contributors().count(),
+            may_compare: !self.has_budget
+                && self.settings.polish() == Polish::Auto
+                && self.contributors().all(Contributor::offers_covariance),
             variables: self.triangle().size,
             typical_rows: self.mean_over_rows(|site| site.profile.size.effective_rows()),
             objecting_share: self
@@ -95,7 +98,7 @@ fn soundness(estimate: &SparseSymmetric, site: &Contributor, local_start: LocalS
 
     // A tiny site's own spreads are no measure of anything.
     let size = site.profile.size;
-    let is_worth_checking = local_start == LocalStart::Trusted && size.is_testable();
+    let is_worth_checking = local_start != LocalStart::Required && size.is_testable();
     match site.marginals.as_ref().filter(|_| is_worth_checking) {
         Some(marginals) if is_nearly_singular(&estimate.scaled(&marginals.spreads), size) => {
             Soundness::NearlySingular

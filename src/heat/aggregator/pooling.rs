@@ -1,7 +1,7 @@
 //! The two steps of the pooled start: estimates from the sites' covariances, and then the starts from
 //! which the sites measure their partial correlations for the tests.
 
-use super::decision::Sharing;
+use super::decision::{LocalStart, Sharing};
 use super::peer::{Contributor, Measuring};
 use super::state::{HeatAggregator, Outcome, Phase, SiteOutcome};
 use crate::combine::apart::Cause;
@@ -17,7 +17,10 @@ impl HeatAggregator {
     pub(super) fn pool(&mut self, mut outcome: Outcome, halt: Halt) -> Result<Phase, Halted> {
         self.replace_failed_estimates(&mut outcome, halt)?;
 
-        let is_all_pooled = outcome.sites.iter().all(|site| site.route().start() == Start::Pooled);
+        // Tests on a sound local start have more power, whichever estimate predicts better.
+        let is_all_pooled = outcome.sites.iter().all(|site| {
+            site.facts.has_local_start_failed() && site.route().start() == Start::Pooled
+        });
         let is_any_tested = self.contributors().any(|site| site.profile.size.is_testable());
         // Measuring takes a site's rows, which a private one has put away.
         let has_rows = self.contributors().all(|site| site.profile.guarantee.is_none());
@@ -64,7 +67,7 @@ impl HeatAggregator {
                 // It may have been started again under another policy.
                 outcome.facts.covariance = Sharing::Withheld;
             } else if let Some(sent) =
-                site.covariance_for_pooling(outcome.route().lacks_pooled_start())
+                site.covariance_for_pooling(outcome.facts.awaits_pooled_start())
             {
                 covariances.push(sent);
                 their_outcomes.push(outcome);
@@ -80,10 +83,9 @@ impl HeatAggregator {
             Polish::Never => Polishing::Never,
         };
         let fit = pooled::fit(&covariances, self.settings.recipe(), polishing, halt)?;
-        let is_everyone_borrowing = covariances.iter().all(|site| site.borrows);
         for (outcome, estimate) in their_outcomes.into_iter().zip(fit.sites) {
             if let Some(estimate) = estimate {
-                outcome.take_pooled(estimate, is_everyone_borrowing);
+                outcome.take_pooled(estimate);
             }
         }
 
@@ -113,16 +115,19 @@ fn measured_member(site: &Contributor) -> Option<Member> {
 }
 
 impl SiteOutcome {
-    fn take_pooled(&mut self, pooled: PooledEstimate, is_everyone_borrowing: bool) {
+    fn take_pooled(&mut self, pooled: PooledEstimate) {
         let PooledEstimate { precision, deviation, borrowed, form, ending, cause_apart } = pooled;
-        self.estimate = Thresholded { precision, deviation, borrowed };
         self.facts.covariance = Sharing::Pooled(form);
+        if self.route().start() == Start::Local {
+            return;
+        }
+        self.estimate = Thresholded { precision, deviation, borrowed };
         self.ending = ending;
 
         // A start that failed all sites makes some look odd by chance, so the blends must confirm it.
         // The site's own summary still shows the cause more plainly than its blend does.
         let is_unmistakable = matches!(self.cause_apart, Some(Cause::NearCopies(_)));
-        let is_confirmed = cause_apart.is_some() || is_unmistakable || !is_everyone_borrowing;
+        let is_confirmed = cause_apart.is_some() || is_unmistakable || self.facts.local_start != LocalStart::FailsAll;
         self.cause_apart = self.cause_apart.take().filter(|_| is_confirmed).or(cause_apart);
     }
 }

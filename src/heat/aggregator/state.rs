@@ -21,6 +21,7 @@ pub(crate) struct HeatAggregator {
     pub(super) phase: Phase,
     /// The bytes that a first summary needs, if a site has said that its allowance was too small.
     pub(super) least_reply: u64,
+    pub(super) has_budget: bool,
 }
 
 /// The first site to describe itself, whose variables become the fit's.
@@ -75,7 +76,7 @@ impl HeatAggregator {
             peers: Vec::new(),
             consensus: None,
             phase: Phase::Opening,
-            least_reply: 0,
+            least_reply: 0, has_budget: false,
         }
     }
 
