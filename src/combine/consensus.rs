@@ -105,11 +105,6 @@ impl Consensus {
         }
     }
 
-    /// The deviations' share of the squared partial correlations in the latest round.
-    pub(crate) fn heterogeneity(&self) -> f64 {
-        self.iteration.shrinker.heterogeneity(&self.iteration.latest().estimate)
-    }
-
     /// The tests take in every member, since how one stands apart is what they are there to find.
     pub(crate) fn evidence(&self) -> Evidence {
         let entries = self.iteration.shrinker.entries();

@@ -99,28 +99,6 @@ impl Shrinker {
         (sum * self.total.effective_rows() / used as f64).sqrt()
     }
 
-    /// The deviations' share of the squared pairs, each in units of its own noise.
-    pub(super) fn heterogeneity(&self, estimate: &Estimate) -> f64 {
-        let squared = |place: usize, value: f64| match self.entries()[place].is_diagonal() {
-            true => 0.0,
-            false => value * value / self.levels.candidates[place].variance,
-        };
-        let common: f64 =
-            estimate.common.iter().enumerate().map(|(place, value)| squared(place, *value)).sum();
-
-        let of_site = |(values, weight): (&Vec<f64>, &f64)| {
-            weight
-                * estimate
-                    .differing
-                    .iter()
-                    .zip(values)
-                    .map(|(place, value)| squared(*place, *value))
-                    .sum::<f64>()
-        };
-        let deviations: f64 = estimate.deviations.iter().zip(&self.weights).map(of_site).sum();
-        if deviations > 0.0 { deviations / (deviations + common) } else { 0.0 }
-    }
-
     /// The weight of the other sites in a site's estimate, averaged over its non-zero entries.
     pub(super) fn borrowed(&self, estimate: &Estimate, site: usize) -> f64 {
         let shared = estimate.common.iter().filter(|value| **value != 0.0).count();

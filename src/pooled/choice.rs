@@ -37,7 +37,7 @@ pub(super) fn choose(
 ) -> Result<Choice, Halted> {
     let trial = |held_out: HeldOut| {
         let blend = covariances.cautious_blend(
-            &covariances.weights(held_out.site, Some(held_out), BlendUse::Likelihood),
+            &covariances.weights(held_out.site, Some(held_out), BlendUse::Estimates),
             Some(held_out),
         );
         let anchor = thresholding.without(held_out, halt)?;

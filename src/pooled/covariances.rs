@@ -12,9 +12,8 @@ use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
 
-/// A variance's squared relative error from heavy tails: what is let pass, and how many times the rest is added.
-const HARMLESS_DOUBT: f64 = 0.04;
-const CAUTION: f64 = 4.0;
+/// A variance is raised by this many times its squared relative error from heavy tails.
+const CAUTION: f64 = 2.0;
 
 /// A part that a trial is scored on, and must not learn from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,17 +26,15 @@ pub(super) struct HeldOut {
 #[derive(Debug, Clone, Copy)]
 pub(super) enum BlendUse {
     Tests,
-    Likelihood,
-    Thresholding,
+    Estimates,
 }
 
 impl BlendUse {
-    /// The sparser an estimate, the more of a covariance's noise it shrugs off, and the less it borrows.
+    /// A penalised estimate shrugs off part of a covariance's noise, and so borrows less.
     fn noise_share(self) -> f64 {
         match self {
             Self::Tests => 1.0,
-            Self::Likelihood => 0.5,
-            Self::Thresholding => 0.1,
+            Self::Estimates => 0.5,
         }
     }
 }
@@ -55,8 +52,6 @@ pub(super) struct Covariances {
     tail_noises: Vec<Vec<f64>>,
     effective_rows: Vec<f64>,
     blend_weights: BlendWeights,
-    /// How many times noisier the covariances are than those of Gaussian rows.
-    pub(super) noise_factor: f64,
 }
 
 impl Covariances {
@@ -74,15 +69,7 @@ impl Covariances {
         let sizes: Vec<SampleSize> = sites.iter().map(ScaledSite::size).collect();
         let blend_weights = BlendWeights::new(&distances, &sizes);
         let effective_rows = sent.iter().map(|own| own.size.effective_rows()).collect();
-        Ok(Self {
-            effective_rows,
-            triangle,
-            tail_noises,
-            units,
-            sites,
-            blend_weights,
-            noise_factor: distances.noise_factor,
-        })
+        Ok(Self { effective_rows, triangle, tail_noises, units, sites, blend_weights })
     }
 
     pub(super) fn count(&self) -> usize {
@@ -158,7 +145,7 @@ impl Covariances {
             let of_site = |(weight, noises): (&f64, &Vec<f64>)| weight * weight * noises[variable];
             let noise: f64 = weights.iter().zip(&self.tail_noises).map(of_site).sum();
             let doubt = (noise / (*variance * *variance)).min(1.0);
-            *variance *= 1.0 + CAUTION * (doubt - HARMLESS_DOUBT).max(0.0) * own_shares[variable];
+            *variance *= 1.0 + CAUTION * doubt * own_shares[variable];
         }
         blend
     }

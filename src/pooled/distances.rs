@@ -25,8 +25,6 @@ pub(super) struct Distances {
     pub(super) noises: Vec<f64>,
     /// The typical cosine between two independent errors.
     pub(super) chance_cosine: f64,
-    /// How many times noisier the covariances are than those of Gaussian rows, and at least 1.
-    pub(super) noise_factor: f64,
 }
 
 impl Distances {
@@ -61,7 +59,6 @@ impl Distances {
             products,
             noises: sites.iter().zip(errors.diag()).map(noise).collect(),
             chance_cosine: chance_cosine(&errors, gaussian),
-            noise_factor,
         })
     }
 }

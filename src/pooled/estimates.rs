@@ -81,7 +81,7 @@ impl Estimator<'_> {
     ) -> Result<Vec<Option<PooledEstimate>>, Halted> {
         let units = &self.covariances.units;
         let of_site = |site: usize| {
-            let weights = self.covariances.weights(site, None, BlendUse::Likelihood);
+            let weights = self.covariances.weights(site, None, BlendUse::Estimates);
             let thresholded = self.thresholding.of_site(site, self.halt)?;
             let finished = match common
                 .filter(|_| thresholded == *thresholded_common || self.ignores_anchor())

@@ -9,8 +9,7 @@ use crate::numeric::tests::seeded;
 /// Sites whose true covariances lie at these points, each with its own noise and no chance error.
 fn blend_weights(points: &Array2<f64>, noises: &[f64]) -> BlendWeights {
     let products = points.dot(&points.t()) + Array2::from_diag(&ndarray::aview1(noises));
-    let distances =
-        Distances { products, noises: noises.to_vec(), chance_cosine: 1e-6, noise_factor: 1.0 };
+    let distances = Distances { products, noises: noises.to_vec(), chance_cosine: 1e-6 };
     let sizes: Vec<_> = noises.iter().map(|noise| SampleSize::effective(noise.recip())).collect();
     BlendWeights::new(&distances, &sizes)
 }

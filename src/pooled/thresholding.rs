@@ -52,7 +52,7 @@ impl<'a> Thresholding<'a> {
         let has_rows = |site: usize| covariances.size(site, Some(held_out)).effective_rows() > 0.0;
         let has_learnt_it = |site: &usize| {
             *site == held_out.site
-                || covariances.weights(*site, None, BlendUse::Thresholding)[held_out.site]
+                || covariances.weights(*site, None, BlendUse::Estimates)[held_out.site]
                     > NEGLIGIBLE_WEIGHT
         };
         let stale: Vec<usize> =
@@ -130,10 +130,8 @@ fn debias_sites(
             values: Numbers::signed(&debiased.values, Encoding::Exact),
             variances: None,
         };
-        // The variances are those of Gaussian rows, at a size that allows for the tails.
-        let size =
-            SampleSize::effective(covariances.rows_left(site, held_out) / covariances.noise_factor);
+        let size = SampleSize::effective(covariances.rows_left(site, held_out));
         Member { size, summary: Arc::new(summary) }
     };
-    with_each_start(covariances, sites, held_out, BlendUse::Thresholding, halt, debias)
+    with_each_start(covariances, sites, held_out, BlendUse::Estimates, halt, debias)
 }

@@ -21,9 +21,6 @@ const TRIAL_TOLERANCE: f64 = 0.1;
 const FINAL_TOLERANCE: f64 = 0.03;
 /// A rare value may leave a part of the rows almost no variance, of a whole of about 1.
 pub(crate) const LEAST_VARIANCE: f64 = 1e-3;
-/// A held-out variance counts as at most this many times the training one, so that one wild value
-/// does not decide the penalty of all variables.
-const MOST_SURPRISE: f64 = 25.0;
 /// The most that an estimate is divided by for being too confident.
 const MOST_OVERCONFIDENCE: f64 = 2.0;
 /// A trial's cost grows with p² or faster, and its loss is an average over p variables.
@@ -104,11 +101,7 @@ impl Trial {
         mut held_out: Array2<f64>,
         held_out_size: SampleSize,
     ) -> Self {
-        let divisor =
-            |(spread, variance): (&f64, &f64)| spread.max((variance / MOST_SURPRISE).sqrt());
-        let divisors: Vec<f64> =
-            training.spreads.iter().zip(held_out.diag()).map(divisor).collect();
-        divide(&mut held_out, &divisors);
+        divide(&mut held_out, &training.spreads);
         Self { training, held_out, held_out_size }
     }
 

@@ -2,7 +2,7 @@
 
 use fedheat::ndarray::Array2;
 use fedheat::study::{Design, Graph};
-use fedheat::{Concern, Method, Settings, fit_blocking};
+use fedheat::{Concern, Edge, Method, Settings, fit_blocking};
 use rand::{RngExt, SeedableRng};
 
 #[test]
@@ -40,9 +40,31 @@ fn false_discoveries_power_and_coverage_are_as_promised() {
         }
     }
     let rate = |tally: [f64; 2]| tally[0] / tally[1];
-    assert!(rate(right) >= 0.88 && rate(right_differences) >= 0.88);
+    assert!(rate(right) >= 0.94 && rate(right_differences) >= 0.94);
     assert!(rate(found) >= 0.9 && rate(found_differences) >= 0.9);
     assert!((0.93..=0.98).contains(&rate(covered)));
+}
+
+#[test]
+fn the_pooled_start_holds_the_false_discovery_rate() {
+    let [mut false_edges, mut false_differences, mut found] = [0.0; 3];
+    let share = |part: usize, whole: usize| part as f64 / whole.max(1) as f64 / 20.0;
+    for seed in 0..20 {
+        let simulated = Design::new().variables(30).sites(6).rows(70).generate(seed).unwrap();
+        let (fit, truth) = (crate::default_fit(simulated.sites), simulated.truth);
+        assert!(fit.traffic().rows().iter().any(|row| row.kind == "Measured"));
+
+        let at = |site: usize, edge: &Edge| truth[site].get(edge.from, edge.to);
+        let present: Vec<_> = fit.edges().iter().filter(|edge| edge.is_present).collect();
+        let differing: Vec<_> = fit.edges().iter().filter(|edge| edge.differs).collect();
+        let wrong = present.iter().filter(|edge| at(0, edge) == 0.0).count();
+        let alike = differing.iter().filter(|edge| at(0, edge) == at(1, edge)).count();
+        false_edges += share(wrong, present.len());
+        false_differences += share(alike, differing.len());
+        found += share(present.len() - wrong, truth[0].upper_entries().count() - 30);
+    }
+    assert!(false_edges <= 0.1 && false_differences <= 0.1, "{false_edges}, {false_differences}");
+    assert!(found >= 0.5, "{found}");
 }
 
 #[test]

@@ -6,7 +6,7 @@ use fedheat::ndarray::{Array2, Axis, concatenate, s};
 use fedheat::runtime::{Moment, Network, RunOptions};
 use fedheat::study::{Design, Losses, Scenario, Simulated};
 use fedheat::{
-    Concern, Fit, Polish, Settings, Share, SiteData, Start, StopReason, fit_blocking,
+    Concern, Fit, Polish, Route, Settings, Share, SiteData, Start, StopReason, fit_blocking,
     fit_blocking_with,
 };
 use ndarray_linalg::{DeterminantC, InverseC};
@@ -61,6 +61,23 @@ fn dense_data_borrow_early_and_gain_by_it() {
         local += loss(&with_start(sites, Start::Local));
     }
     assert!(pooled < 0.7 * local, "{pooled} against {local}");
+}
+
+#[test]
+fn with_few_variables_held_out_rows_choose_the_start_but_not_that_of_the_tests() {
+    let design = Design::new().variables(20).sites(3).rows(2000);
+    let sparse = default_fit(design.generate(0).unwrap().sites);
+    assert!(sparse.sites().iter().all(|site| site.route() == Route::Local));
+
+    // Many weak links, of which thresholding keeps none and no site's rows complain.
+    let mut sites = design.variables(8).rows(120).generate(0).unwrap().sites;
+    for site in &mut sites {
+        *site = edited(site, |rows| *rows += &(rows.sum_axis(Axis(1)).insert_axis(Axis(1)) * 0.06));
+    }
+    let weak = default_fit(sites.clone());
+    assert_eq!(weak.sites()[0].route(), Route::PooledPolished);
+    let local = with_start(sites, Start::Local);
+    assert_eq!(weak.p_networks_differ(), local.p_networks_differ());
 }
 
 #[test]
@@ -133,19 +150,21 @@ fn a_site_in_other_units_borrows_as_before() {
 
 #[test]
 fn one_of_three_sites_does_not_take_the_others_to_the_pooled_start() {
-    let design = Design::new().variables(30).sites(3).rows(360).hete_ratio(0.3);
+    let design = Design::new().variables(66).sites(3).rows(360).hete_ratio(0.3);
     let first_rows = |site: &SiteData| edited(site, |rows| rows.slice_collapse(s![..300, ..]));
     let mut sites: Vec<_> = design.generate(3).unwrap().sites.iter().map(first_rows).collect();
 
     // With such spreads, this site's rows contradict round 1's estimate.
     sites[0] = edited(&sites[0], |rows| {
-        for (mut column, factor) in rows.columns_mut().into_iter().zip([0.6, 1.0, 1.7].repeat(10)) {
+        for (mut column, factor) in rows.columns_mut().into_iter().zip([0.6, 1.0, 1.7].repeat(22)) {
             column *= factor;
         }
     });
 
     let fit = default_fit(sites);
-    assert!(fit.sites()[1..].iter().all(|site| site.start() == Start::Local));
+    let routes: Vec<Route> = fit.sites().iter().map(|site| site.route()).collect();
+    assert_eq!(routes[0].start(), Start::Pooled);
+    assert_eq!(routes[1..], [Route::Local; 2]);
 }
 
 #[test]

@@ -20,6 +20,7 @@ fn figures(fit: &Fit) -> Value {
         let matrix = site.precision().to_array();
         json!({
             "start": site.start(),
+            "route": site.route(),
             "polished": site.is_polished(),
             "stands_apart": site.stands_apart(),
             "borrowed": site.borrowed(),

@@ -5,17 +5,11 @@
 //! Then each site's facts give its route ([`SiteFacts::route`]).
 
 use crate::heat::route::{Checked, Closing, Route};
-use crate::numeric::SampleSize;
 use crate::pooled::PooledForm;
 use crate::{Polish, Start};
 
-/// Sites with fewer rows than this, times log p, gain from pooling if they are alike.
+/// Sites with fewer rows than this, times log p, start too poorly for later rounds to make up.
 const SMALL: f64 = 25.0;
-/// Sites are alike if their deviations hold less than this share of the edges.
-const ALIKE: f64 = 0.05;
-/// Rounds that fail to contract at once, and move by more than this many standard errors, tell of a
-/// serious bias in the start.
-const DIVERGENCE: f64 = 0.25;
 /// When sites with this share of the rows object, it is the kind of data that is at fault. It is
 /// clear of a third, so that one of three like-sized sites does not decide for the others.
 const OBJECTING_SHARE: f64 = 0.37;
@@ -36,10 +30,6 @@ pub(super) struct Study {
     pub(super) typical_rows: f64,
     /// The share of the rows at sites that object to their estimates.
     pub(super) objecting_share: f64,
-    /// The deviations' share of the squared partial correlations.
-    pub(super) deviation_share: f64,
-    /// How far the last round moved the estimate, if the rounds diverged from the first on.
-    pub(super) divergence: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,18 +45,16 @@ pub(super) enum LocalStart {
 
 impl Study {
     pub(super) fn local_start(&self) -> LocalStart {
-        // Tiny sites start too poorly for rounds to make up, or even to show whether they are alike.
-        let are_tiny = self.typical_rows < SampleSize::enough_for(self.variables).effective_rows();
         let are_small = self.typical_rows < SMALL * (self.variables as f64).ln();
-        let lack_rows = are_tiny || (are_small && self.deviation_share < ALIKE);
 
         match self.start {
             Start::Local => LocalStart::Required,
             Start::Pooled => LocalStart::FailsAll,
-            Start::Auto if lack_rows && self.sites > 1 => LocalStart::FailsAll,
+            Start::Auto if are_small && self.sites > 1 => LocalStart::FailsAll,
             Start::Auto if self.objecting_share >= OBJECTING_SHARE => LocalStart::FailsAll,
-            Start::Auto if self.divergence > DIVERGENCE => LocalStart::FailsAll,
-            Start::Auto if self.may_compare && self.variables <= FEW_VARIABLES => LocalStart::OnTrial,
+            Start::Auto if self.may_compare && self.variables <= FEW_VARIABLES => {
+                LocalStart::OnTrial
+            }
             Start::Auto => LocalStart::Trusted,
         }
     }
@@ -176,23 +164,23 @@ mod tests {
 
     #[test]
     #[rustfmt::skip]
-    fn when_the_local_start_fails_all() {
-        // With 100 variables, 12 log p is 56 rows and 25 log p is 115.
+    fn how_far_the_local_start_is_trusted() {
+        // 25 log p is 115 rows for 100 variables, and 75 for 20.
         let table = [
-            // start        sites  rows   objecting  deviations  divergence
-            (Start::Auto,   5,     400.0, 0.0,       0.3,        0.0,  Trusted),
-            (Start::Auto,   5,     50.0,  0.0,       0.3,        0.0,  FailsAll),
-            (Start::Auto,   1,     50.0,  0.0,       0.0,        0.0,  Trusted),
-            (Start::Auto,   5,     100.0, 0.0,       0.3,        0.0,  Trusted),
-            (Start::Auto,   5,     100.0, 0.0,       0.01,       0.0,  FailsAll),
-            (Start::Auto,   3,     400.0, 0.34,      0.3,        0.0,  Trusted),
-            (Start::Auto,   5,     400.0, 0.4,       0.3,        0.0,  FailsAll),
-            (Start::Auto,   5,     400.0, 0.0,       0.3,        0.5,  FailsAll),
-            (Start::Local,  5,     50.0,  1.0,       0.0,        0.5,  Required),
-            (Start::Pooled, 5,     400.0, 0.0,       0.3,        0.0,  FailsAll),
+            // start        sites  variables  rows   objecting  may compare
+            (Start::Auto,   5,     100,       400.0, 0.0,       true,  Trusted),
+            (Start::Auto,   5,     100,       100.0, 0.0,       true,  FailsAll),
+            (Start::Auto,   1,     100,       50.0,  0.0,       true,  Trusted),
+            (Start::Auto,   3,     100,       400.0, 0.34,      true,  Trusted),
+            (Start::Auto,   5,     100,       400.0, 0.4,       true,  FailsAll),
+            (Start::Auto,   5,     20,        100.0, 0.0,       true,  OnTrial),
+            (Start::Auto,   5,     20,        100.0, 0.0,       false, Trusted),
+            (Start::Auto,   5,     20,        60.0,  0.0,       false, FailsAll),
+            (Start::Local,  5,     20,        50.0,  1.0,       true,  Required),
+            (Start::Pooled, 5,     100,       400.0, 0.0,       true,  FailsAll),
         ];
-        for (start, sites, typical_rows, objecting_share, deviation_share, divergence, expected) in table {
-            let study = Study { start, sites, may_compare: true, variables: 100, typical_rows, objecting_share, deviation_share, divergence };
+        for (start, sites, variables, typical_rows, objecting_share, may_compare, expected) in table {
+            let study = Study { start, sites, may_compare, variables, typical_rows, objecting_share };
             assert_eq!(study.local_start(), expected, "{study:?}");
         }
     }

@@ -23,10 +23,10 @@ use self::peer::{Contributor, Measuring, Peer};
 pub(crate) use self::state::HeatAggregator;
 use self::state::{Outcome, Phase};
 use super::{Error, Fit, limits, wire};
+use crate::StopReason;
 use crate::combine::consensus::Consensus;
 use crate::numeric::{Halt, Halted};
 use crate::runtime::{Aggregator, BoxError, Context, Policy, Replies, RunError, SiteId, Step};
-use crate::StopReason;
 
 /// A site too small to test, beside one this many times its size, only borrows the common part: its
 /// statistics can be wrong by orders of magnitude, which no small weight makes harmless.
@@ -91,10 +91,8 @@ impl HeatAggregator {
 
     /// Whether to give up the local start's rounds now.
     fn is_pooling_early(&self) -> bool {
-        let consensus = self.consensus.as_ref();
         matches!(self.phase, Phase::Refining { may_pool_early: true })
-            && consensus
-                .is_some_and(|local| self.study(local).local_start() == LocalStart::FailsAll)
+            && self.study().local_start() == LocalStart::FailsAll
     }
 
     fn note_absences(&mut self, absent: &[SiteId], round: u32) {
@@ -137,7 +135,6 @@ impl HeatAggregator {
     fn end_rounds_if_due(&mut self, halt: Halt) -> Result<(), Halted> {
         let Some(consensus) = &self.consensus else { return Ok(()) };
         let reason = match consensus.iteration.stop_reason() {
-            Some(StopReason::NotContracting) => StopReason::NotContracting,
             _ if self.is_pooling_early() => StopReason::PooledStart,
             Some(reason) => reason,
             None => return Ok(()),

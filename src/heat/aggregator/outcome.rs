@@ -15,10 +15,7 @@ use crate::{Polish, SparseSymmetric, Start, StopReason};
 
 impl HeatAggregator {
     /// The facts about the sites together, as they stand.
-    pub(super) fn study(&self, consensus: &Consensus) -> Study {
-        let iteration = &consensus.iteration;
-        let has_diverged_at_once = iteration.stop_reason() == Some(StopReason::NotContracting)
-            && iteration.result().number == 1;
+    pub(super) fn study(&self) -> Study {
         Study {
             start: if self.settings.may_pool() { self.settings.start() } else { Start::Local },
             sites: self.contributors().count(),
@@ -29,12 +26,6 @@ impl HeatAggregator {
             typical_rows: self.mean_over_rows(|site| site.profile.size.effective_rows()),
             objecting_share: self
                 .mean_over_rows(|site| f64::from(site.opinion == Opinion::Objects)),
-            deviation_share: consensus.heterogeneity(),
-            divergence: iteration
-                .changes
-                .last()
-                .filter(|_| has_diverged_at_once)
-                .map_or(0.0, |last| *last),
         }
     }
 
@@ -49,7 +40,7 @@ impl HeatAggregator {
         reason: StopReason,
         halt: Halt,
     ) -> Result<Outcome, Halted> {
-        let local_start = self.study(consensus).local_start();
+        let local_start = self.study().local_start();
         let contributors: Vec<&Contributor> = self.contributors().collect();
         let sites =
             contributors.par_iter().map(|site| site_outcome(consensus, site, local_start, halt));

@@ -127,7 +127,9 @@ impl SiteOutcome {
         // A start that failed all sites makes some look odd by chance, so the blends must confirm it.
         // The site's own summary still shows the cause more plainly than its blend does.
         let is_unmistakable = matches!(self.cause_apart, Some(Cause::NearCopies(_)));
-        let is_confirmed = cause_apart.is_some() || is_unmistakable || self.facts.local_start != LocalStart::FailsAll;
+        let is_confirmed = cause_apart.is_some()
+            || is_unmistakable
+            || self.facts.local_start != LocalStart::FailsAll;
         self.cause_apart = self.cause_apart.take().filter(|_| is_confirmed).or(cause_apart);
     }
 }

@@ -76,7 +76,8 @@ impl HeatAggregator {
             peers: Vec::new(),
             consensus: None,
             phase: Phase::Opening,
-            least_reply: 0, has_budget: false,
+            least_reply: 0,
+            has_budget: false,
         }
     }
 
