@@ -1,4 +1,8 @@
-//! Choosing the estimate's form and penalty by held-out halves.
+//! Chooses the form of the pooled estimates, and the penalty of their polish.
+//!
+//! Thresholding suits sparse networks, the polish dense ones, and the correction those with a few
+//! factors. Which of these the data are is not known, so each form is fitted without a half of some
+//! site's rows and scored by its Gaussian loss on that half. A denser form must win by a margin.
 
 use rayon::prelude::*;
 
@@ -9,10 +13,14 @@ use crate::precision::held_out::{
     Anchor, PolishTuning, Sample, Trial, Trials, trials_worth_making,
 };
 
-/// The first multipliers tried. A sound anchor wants a firmer hold than zero does.
+/// The search for a penalty towards zero starts at this multiple of √(log p / n). It only goes
+/// down, so it starts high.
 const FIRST_FOR_ZERO: f64 = 1.3;
+/// The search for a penalty towards the thresholded estimate starts at this multiple. It is larger,
+/// since a sound anchor deserves a firmer hold than zero does.
 const FIRST_FOR_THRESHOLDED: f64 = 2.2;
-/// In negligible gains.
+/// A denser form must lower the held-out loss by this many times the gain that tuning ignores, so
+/// that a near tie goes to the sparser network.
 const PRICE_OF_DENSITY: f64 = 3.0;
 
 /// What the held-out halves say.
@@ -29,31 +37,21 @@ pub(crate) enum PooledForm {
     Polished,
 }
 
+/// Finds the form and tuning that best predict held-out parts of the borrowers' rows.
 pub(super) fn choose(
     covariances: &Covariances,
     thresholding: &Thresholding,
     borrowers: &[usize],
     halt: Halt,
 ) -> Result<Choice, Halted> {
-    let trial = |held_out: HeldOut| {
-        let blend = covariances.cautious_blend(
-            &covariances.weights(held_out.site, Some(held_out), BlendUse::Estimates),
-            Some(held_out),
-        );
-        let anchor = thresholding.without(held_out, halt)?;
-        let part = covariances.held_out_part(held_out);
-        Ok(Trial::new(
-            Sample::new(blend.covariance, blend.size, &anchor),
-            part.covariance,
-            part.size,
-        ))
-    };
     let held_out =
         covariances.parts_to_hold_out(borrowers, trials_worth_making(covariances.triangle.size));
     if held_out.is_empty() {
         return Ok(Choice { tuning: PolishTuning::UNTUNED, best: PooledForm::Thresholded });
     }
-    let trials = Trials(held_out.into_par_iter().map(trial).collect::<Result<_, Halted>>()?);
+    let trials =
+        held_out.into_par_iter().map(|part| trial_without(part, covariances, thresholding, halt));
+    let trials = Trials(trials.collect::<Result<_, Halted>>()?);
 
     let as_they_are = trials.loss_of_anchors();
     let with_factors = trials.loss_with_factors();
@@ -75,4 +73,20 @@ pub(super) fn choose(
         .min_by(|a, b| a.1.total_cmp(&b.1))
         .map_or(PooledForm::Polished, |(form, _)| form);
     Ok(Choice { tuning: polished.tuning, best })
+}
+
+/// Pairs a held-out part with the blend and thresholded estimate that its site has without it.
+fn trial_without(
+    held_out: HeldOut,
+    covariances: &Covariances,
+    thresholding: &Thresholding,
+    halt: Halt,
+) -> Result<Trial, Halted> {
+    let weights = covariances.weights(held_out.site, Some(held_out), BlendUse::Estimates);
+    let blend = covariances.cautious_blend(&weights, Some(held_out));
+    let anchor = thresholding.without(held_out, halt)?;
+    let training = Sample::new(blend.covariance, blend.size, &anchor);
+
+    let part = covariances.held_out_part(held_out);
+    Ok(Trial::new(training, part.covariance, part.size))
 }

@@ -1,6 +1,10 @@
-//! The sites' covariances on one scale, and their blends.
+//! Puts the sites' covariances on one scale, and computes their blends.
+//!
+//! A blend is a weighted mean of covariances, with the sample size that its noise amounts to. Any
+//! blend can be made without one part of a site's rows, so that an estimate can be scored on rows
+//! that it has not seen.
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::distances::Distances;
@@ -12,7 +16,8 @@ use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
 
-/// A variance is raised by this many times its squared relative error from heavy tails.
+/// A variance is raised by up to this many times its squared relative error from heavy tails,
+/// because new rows punish one that is too small more than one that is too large.
 const CAUTION: f64 = 2.0;
 
 /// A part that a trial is scored on, and must not learn from.
@@ -57,13 +62,16 @@ pub(super) struct Covariances {
 impl Covariances {
     pub(super) fn new(sent: &[SiteCovariance], units: Units, halt: Halt) -> Result<Self, Halted> {
         let triangle = Triangle { size: units.common.len() };
-        let on_common_scale =
-            |(site, own): (usize, &SiteCovariance)| rescaled(own, &units.of_site(site), triangle);
-        let sites: Vec<ScaledSite> = sent.par_iter().enumerate().map(on_common_scale).collect();
-
-        let tail_noise =
-            |(site, own): (usize, &SiteCovariance)| tail_noise(own, &units.of_site(site));
-        let tail_noises = sent.iter().enumerate().map(tail_noise).collect();
+        let sites: Vec<ScaledSite> = sent
+            .par_iter()
+            .enumerate()
+            .map(|(site, own)| rescaled(own, &units.of_site(site), triangle))
+            .collect();
+        let tail_noises = sent
+            .iter()
+            .enumerate()
+            .map(|(site, own)| tail_noise(own, &units.of_site(site)))
+            .collect();
 
         let distances = Distances::new(&sites, triangle, halt)?;
         let sizes: Vec<SampleSize> = sites.iter().map(ScaledSite::size).collect();
@@ -90,7 +98,7 @@ impl Covariances {
         let parts = self.sites[site].parts.iter().enumerate();
         parts
             .filter(move |(part, _)| held_out != Some(HeldOut { site, part: *part }))
-            .map(|(_, it)| it)
+            .map(|(_, part)| part)
     }
 
     pub(super) fn size(&self, site: usize, held_out: Option<HeldOut>) -> SampleSize {
@@ -113,8 +121,9 @@ impl Covariances {
         held_out: Option<HeldOut>,
         blend_use: BlendUse,
     ) -> Vec<f64> {
-        let noise_factor = |site: usize| blend_use.noise_share() / self.share_left(site, held_out);
-        let noise_factors: Vec<f64> = (0..self.count()).map(noise_factor).collect();
+        let noise_factors: Vec<f64> = (0..self.count())
+            .map(|source| blend_use.noise_share() / self.share_left(source, held_out))
+            .collect();
         self.blend_weights.weights(site, &noise_factors)
     }
 
@@ -142,12 +151,17 @@ impl Covariances {
         let mut blend = self.blend(weights, held_out);
         let own_shares = unexplained_shares(&blend.covariance);
         for (variable, variance) in blend.covariance.diag_mut().iter_mut().enumerate() {
-            let of_site = |(weight, noises): (&f64, &Vec<f64>)| weight * weight * noises[variable];
-            let noise: f64 = weights.iter().zip(&self.tail_noises).map(of_site).sum();
+            let noise = self.tail_noise_of_blend(weights, variable);
             let doubt = (noise / (*variance * *variance)).min(1.0);
             *variance *= 1.0 + CAUTION * doubt * own_shares[variable];
         }
         blend
+    }
+
+    /// The variance that heavy tails add to a blend's estimate of one variable's variance.
+    fn tail_noise_of_blend(&self, weights: &[f64], variable: usize) -> f64 {
+        let sites = weights.iter().zip(&self.tail_noises);
+        sites.map(|(weight, noises)| weight * weight * noises[variable]).sum()
     }
 
     /// The covariance of one site's own rows.
@@ -164,48 +178,61 @@ impl Covariances {
 
     /// Up to `most` parts, of as many sites as possible, spread evenly over the borrowers' rows.
     pub(super) fn parts_to_hold_out(&self, borrowers: &[usize], most: usize) -> Vec<HeldOut> {
-        // A site that sent no halves can be held out whole, if others remain.
-        let can_spare = |site: &&usize| self.count() > 1 || self.sites[**site].parts.len() > 1;
-        let parts_of = |&site: &usize| {
-            (0..self.sites[site].parts.len()).map(move |part| HeldOut { site, part })
-        };
-        let all: Vec<HeldOut> = borrowers.iter().filter(can_spare).flat_map(parts_of).collect();
+        let mut all = Vec::new();
+        for &site in borrowers {
+            // A site that sent no halves can be held out whole, if others remain.
+            let parts = self.sites[site].parts.len();
+            if self.count() > 1 || parts > 1 {
+                all.extend((0..parts).map(|part| HeldOut { site, part }));
+            }
+        }
         if all.len() <= most {
             return all;
         }
 
-        let rows = |it: &HeldOut| self.sites[it.site].parts[it.part].size.effective_rows();
-        let stride = all.iter().map(rows).sum::<f64>() / most as f64;
+        // With all rows in a line and a mark at every stride, a part is taken if it covers a mark.
+        let stride = all.iter().map(|part| self.rows_in(*part)).sum::<f64>() / most as f64;
         let mut passed = 0.5 * stride;
-        let crosses_a_mark = |it: &HeldOut| {
-            let before = (passed / stride).floor();
-            passed += rows(it);
-            (passed / stride).floor() > before
-        };
-        all.into_iter().filter(crosses_a_mark).collect()
+        let mut chosen = Vec::new();
+        for part in all {
+            let marks_before = (passed / stride).floor();
+            passed += self.rows_in(part);
+            if (passed / stride).floor() > marks_before {
+                chosen.push(part);
+            }
+        }
+        chosen
+    }
+
+    fn rows_in(&self, HeldOut { site, part }: HeldOut) -> f64 {
+        self.sites[site].parts[part].size.effective_rows()
     }
 }
 
 /// The share of each variable's variance that the variable closest to it leaves unexplained.
 fn unexplained_shares(covariance: &Array2<f64>) -> Vec<f64> {
     let variances = covariance.diag().to_vec();
-    let of_variable = |(variable, row): (usize, ArrayView1<f64>)| {
+    let mut shares = Vec::with_capacity(variances.len());
+    for (variable, row) in covariance.rows().into_iter().enumerate() {
         let others = row.iter().zip(&variances).enumerate().filter(|(other, _)| *other != variable);
         let explained = others.map(|(_, (value, variance))| value * value / variance);
-        (1.0 - explained.fold(0.0, f64::max) / variances[variable]).max(0.0)
-    };
-    covariance.rows().into_iter().enumerate().map(of_variable).collect()
+        shares.push((1.0 - explained.fold(0.0, f64::max) / variances[variable]).max(0.0));
+    }
+    shares
 }
 
+/// For each variable, the variance of the site's estimate of its variance, beyond a Gaussian's.
 fn tail_noise(own: &SiteCovariance, units: &[f64]) -> Vec<f64> {
     let Marginals { spreads, kurtoses } = own.marginals;
-    let of_variable = |((spread, kurtosis), unit): ((&f64, &f64), &f64)| {
-        (spread / unit).powi(4) * (kurtosis - GAUSSIAN_KURTOSIS).max(0.0)
-            / own.size.effective_rows()
-    };
-    spreads.iter().zip(kurtoses).zip(units).map(of_variable).collect()
+    let mut noises = Vec::with_capacity(spreads.len());
+    for ((spread, kurtosis), unit) in spreads.iter().zip(kurtoses).zip(units) {
+        let excess = (kurtosis - GAUSSIAN_KURTOSIS).max(0.0);
+        noises.push((spread / unit).powi(4) * excess / own.size.effective_rows());
+    }
+    noises
 }
 
+/// The site's covariance on the common scale.
 fn rescaled(own: &SiteCovariance, units: &[f64], triangle: Triangle) -> ScaledSite {
     let spreads: Vec<f64> =
         own.marginals.spreads.iter().zip(units).map(|(own, unit)| own / unit).collect();

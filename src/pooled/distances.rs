@@ -14,8 +14,11 @@ use crate::numeric::ranks::median;
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize, blas};
 
-/// Times p/N. Without a ridge, whitening would blow up the directions that the rows hardly span.
+/// The pooled covariance gets a ridge of this many times p/N. Without one, whitening would blow up
+/// the directions that the rows hardly span.
 const RIDGE: f64 = 0.3;
+/// The ridge is at least this, of variances near 1, so that near copies can be whitened however
+/// many rows there are.
 const LEAST_RIDGE: f64 = 1e-3;
 
 pub(super) struct Distances {
@@ -35,12 +38,15 @@ impl Distances {
     ) -> Result<Self, Halted> {
         let total: SampleSize = sites.iter().map(ScaledSite::size).sum();
         let all_parts = sites.iter().flat_map(|site| &site.parts);
-        let pooled =
-            combination(triangle, all_parts.map(|it| (it.size.share_of(total), &it.values[..])));
+        let pooled = combination(
+            triangle,
+            all_parts.map(|part| (part.size.share_of(total), &part.values[..])),
+        );
         let whitener = Whitener::new(&pooled, triangle, total);
 
         let offsets = whitener.stack(sites, halt, |site| {
-            let parts = site.parts.iter().map(|it| (it.size.share_of(site.size()), &it.values[..]));
+            let parts =
+                site.parts.iter().map(|part| (part.size.share_of(site.size()), &part.values[..]));
             Some(combination(triangle, parts.chain([(-1.0, &pooled[..])])))
         })?;
         let products = inner_products(&offsets, halt)?;
@@ -50,19 +56,19 @@ impl Distances {
             inner_products(&whitener.stack(sites, halt, |site| error_draw(site, triangle))?, halt)?;
         let gaussian = whitener.gaussian_noise(&pooled, halt)?;
         let noise_factor = noise_factor(sites, &errors, gaussian);
-        let noise = |(site, measured): (&ScaledSite, &f64)| match *measured > 0.0 {
-            true => *measured,
-            false => noise_factor * gaussian / site.size().effective_rows(),
-        };
 
-        Ok(Self {
-            products,
-            noises: sites.iter().zip(errors.diag()).map(noise).collect(),
-            chance_cosine: chance_cosine(&errors, gaussian),
-        })
+        // A site that sent no halves has no measured error, so its size must tell.
+        let mut noises = Vec::with_capacity(sites.len());
+        for (site, &measured) in sites.iter().zip(errors.diag()) {
+            let expected = noise_factor * gaussian / site.size().effective_rows();
+            noises.push(if measured > 0.0 { measured } else { expected });
+        }
+
+        Ok(Self { products, noises, chance_cosine: chance_cosine(&errors, gaussian) })
     }
 }
 
+/// The sum of packed matrices, each times its factor.
 fn combination<'a>(triangle: Triangle, terms: impl Iterator<Item = (f64, &'a [f64])>) -> Vec<f64> {
     let mut sum = vec![0.0; triangle.len()];
     for (factor, values) in terms {
@@ -87,6 +93,7 @@ fn inner_products(rows: &Array2<f32>, halt: Halt) -> Result<Array2<f64>, Halted>
     Ok(product(rows.view(), rows.view(), halt)?.mapv(f64::from))
 }
 
+/// How many times noisier than Gaussian rows the median site's are, and at least 1.
 fn noise_factor(sites: &[ScaledSite], errors: &ArrayRef2<f64>, gaussian: f64) -> f64 {
     let measured = sites.iter().zip(errors.diag()).filter(|(_, error)| **error > 0.0);
     let per_row = measured.map(|(site, error)| error * site.size().effective_rows());

@@ -1,4 +1,7 @@
-//! The final estimates, once all is chosen.
+//! Makes the final estimates in the chosen form, and returns them to each site's units.
+//!
+//! The form was chosen for all sites together, and may give one of them an invalid or nearly
+//! singular matrix. That site gets the polish instead, which is always positive definite.
 
 use rayon::prelude::*;
 
@@ -10,7 +13,7 @@ use crate::combine::Both;
 use crate::combine::apart::Cause;
 use crate::numeric::definite::is_positive_definite;
 use crate::numeric::sparse::SparseSymmetric;
-use crate::numeric::{Halt, Halted};
+use crate::numeric::{Halt, Halted, SampleSize};
 use crate::precision::held_out::{Anchor, Sample};
 use crate::precision::likelihood::{Ending, Solution};
 use crate::precision::misfit::is_nearly_singular;
@@ -19,7 +22,7 @@ use crate::precision::misfit::is_nearly_singular;
 #[derive(Clone)]
 pub(crate) struct PooledEstimate {
     pub(crate) precision: SparseSymmetric,
-    /// That of the thresholded estimate.
+    /// The thresholded estimate's difference from the thresholded common part.
     pub(crate) deviation: SparseSymmetric,
     /// The weight of the other sites in its blend.
     pub(crate) borrowed: f64,
@@ -29,7 +32,7 @@ pub(crate) struct PooledEstimate {
 }
 
 pub(crate) struct PooledFit {
-    /// For each site that was to borrow.
+    /// A site has an estimate here if it was to borrow.
     pub(crate) sites: Vec<Option<PooledEstimate>>,
     pub(crate) common: SparseSymmetric,
     pub(crate) multipliers: Both,
@@ -52,20 +55,31 @@ struct Estimate {
     ending: Ending,
 }
 
+impl Estimate {
+    fn thresholded(precision: &SparseSymmetric) -> Self {
+        Self {
+            precision: precision.clone(),
+            form: PooledForm::Thresholded,
+            ending: Ending::Converged,
+        }
+    }
+}
+
 impl Estimator<'_> {
     pub(super) fn finish(&self, sites: &[SiteCovariance]) -> Result<PooledFit, Halted> {
         let thresholded_common = self.thresholding.common();
-        let finish_common =
-            || self.keep_or_polish(&self.thresholding.common_weights(), &thresholded_common);
+        let weights = self.thresholding.common_weights();
 
         // Sites that cannot be told apart have the common part's blend, and mostly its estimate too.
         let (common, sites) = if self.covariances.are_alike() {
-            let common = finish_common()?;
+            let common = self.keep_or_polish(&weights, &thresholded_common)?;
             let sites = self.each_site(sites, &thresholded_common, Some(&common))?;
             (common, sites)
         } else {
-            let (common, sites) =
-                rayon::join(finish_common, || self.each_site(sites, &thresholded_common, None));
+            let (common, sites) = rayon::join(
+                || self.keep_or_polish(&weights, &thresholded_common),
+                || self.each_site(sites, &thresholded_common, None),
+            );
             (common?, sites?)
         };
 
@@ -79,69 +93,72 @@ impl Estimator<'_> {
         thresholded_common: &SparseSymmetric,
         common: Option<&Estimate>,
     ) -> Result<Vec<Option<PooledEstimate>>, Halted> {
-        let units = &self.covariances.units;
-        let of_site = |site: usize| {
-            let weights = self.covariances.weights(site, None, BlendUse::Estimates);
-            let thresholded = self.thresholding.of_site(site, self.halt)?;
-            let finished = match common
-                .filter(|_| thresholded == *thresholded_common || self.ignores_anchor())
-            {
-                Some(common) => common.clone(),
-                None => self.keep_or_polish(&weights, &thresholded)?,
-            };
-
-            let own_units = units.of_site(site);
-            Ok(PooledEstimate {
-                precision: finished.precision.divided(&own_units),
-                deviation: thresholded
-                    .divided(&own_units)
-                    .plus(-1.0, &thresholded_common.divided(&units.common)),
-                borrowed: 1.0 - weights[site],
-                form: finished.form,
-                ending: finished.ending,
-                cause_apart: self.in_other_units[site]
-                    .clone()
-                    .or_else(|| self.thresholding.cause_apart(site)),
-            })
-        };
         let each = sites.par_iter().enumerate().with_max_len(1);
-        each.map(|(site, own)| own.borrows.then(|| of_site(site)).transpose()).collect()
+        each.map(|(site, own)| {
+            own.borrows.then(|| self.of_site(site, thresholded_common, common)).transpose()
+        })
+        .collect()
     }
 
+    /// One site's result. `common` is the finished common part, if the site has the same blend.
+    fn of_site(
+        &self,
+        site: usize,
+        thresholded_common: &SparseSymmetric,
+        common: Option<&Estimate>,
+    ) -> Result<PooledEstimate, Halted> {
+        let weights = self.covariances.weights(site, None, BlendUse::Estimates);
+        let thresholded = self.thresholding.of_site(site, self.halt)?;
+        let finished = match common {
+            Some(common) if thresholded == *thresholded_common || self.ignores_anchor() => {
+                common.clone()
+            }
+            _ => self.keep_or_polish(&weights, &thresholded)?,
+        };
+
+        let units = &self.covariances.units;
+        let own_units = units.of_site(site);
+        Ok(PooledEstimate {
+            precision: finished.precision.divided(&own_units),
+            deviation: thresholded
+                .divided(&own_units)
+                .plus(-1.0, &thresholded_common.divided(&units.common)),
+            borrowed: 1.0 - weights[site],
+            form: finished.form,
+            ending: finished.ending,
+            cause_apart: self.in_other_units[site]
+                .clone()
+                .or_else(|| self.thresholding.cause_apart(site)),
+        })
+    }
+
+    /// Whether the final estimate depends on the blend alone, and not on the thresholded one.
     fn ignores_anchor(&self) -> bool {
-        self.choice
-            .as_ref()
-            .is_some_and(|it| it.best == PooledForm::Polished && it.tuning.anchor == Anchor::Zero)
+        self.choice.as_ref().is_some_and(|choice| {
+            choice.best == PooledForm::Polished && choice.tuning.anchor == Anchor::Zero
+        })
     }
 
+    /// The estimate in the chosen form if that is sound, and otherwise the polish.
     fn keep_or_polish(
         &self,
         weights: &[f64],
         thresholded: &SparseSymmetric,
     ) -> Result<Estimate, Halted> {
-        let kept = || {
-            Ok(Estimate {
-                precision: thresholded.clone(),
-                form: PooledForm::Thresholded,
-                ending: Ending::Converged,
-            })
-        };
-        let Some(choice) = &self.choice else { return kept() };
+        let Some(choice) = &self.choice else { return Ok(Estimate::thresholded(thresholded)) };
 
         let blend = self.covariances.cautious_blend(weights, None);
         let spreads = blend.covariance.diag().mapv(f64::sqrt).to_vec();
-        let is_sound = |estimate: &SparseSymmetric| {
-            is_positive_definite(estimate)
-                && !is_nearly_singular(&estimate.scaled(&spreads), blend.size)
-        };
-        if choice.best == PooledForm::Thresholded && is_sound(thresholded) {
-            return kept();
+        if choice.best == PooledForm::Thresholded && is_sound(thresholded, &spreads, blend.size) {
+            return Ok(Estimate::thresholded(thresholded));
         }
 
         let sample = Sample::new(blend.covariance, blend.size, thresholded);
         let with_factors =
             (choice.best == PooledForm::WithFactors).then(|| sample.with_factors()).flatten();
-        if let Some(precision) = with_factors.filter(is_sound) {
+        if let Some(precision) =
+            with_factors.filter(|estimate| is_sound(estimate, &spreads, blend.size))
+        {
             return Ok(Estimate {
                 precision,
                 form: PooledForm::WithFactors,
@@ -151,4 +168,9 @@ impl Estimator<'_> {
         let Solution { estimate, ending } = sample.polish(choice.tuning, self.halt)?;
         Ok(Estimate { precision: estimate, form: PooledForm::Polished, ending })
     }
+}
+
+/// Whether an estimate is positive definite, and not nearly singular for a blend of this size.
+fn is_sound(estimate: &SparseSymmetric, spreads: &[f64], size: SampleSize) -> bool {
+    is_positive_definite(estimate) && !is_nearly_singular(&estimate.scaled(spreads), size)
 }

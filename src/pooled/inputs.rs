@@ -1,4 +1,7 @@
 //! The sites' covariances, as they arrive and once they are on one scale.
+//!
+//! Each site sends its covariance over its own spreads, so two sites' values can be compared or
+//! averaged only after rescaling. A type for each stage keeps the two from being mixed.
 
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
@@ -9,7 +12,7 @@ pub(crate) struct SiteCovariance<'a> {
     pub(crate) size: SampleSize,
     pub(crate) marginals: &'a Marginals,
     pub(crate) covariance: &'a Covariance,
-    /// Whether it wants an estimate, or only lends.
+    /// Whether it wants an estimate, or only contributes to other sites' blends.
     pub(crate) borrows: bool,
 }
 

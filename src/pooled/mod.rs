@@ -39,7 +39,7 @@ pub(crate) enum Polishing {
     Never,
 }
 
-/// At least one of the sites must borrow.
+/// Estimates the common part, and the network of each site that borrows. At least one must.
 pub(crate) fn fit(
     sites: &[SiteCovariance],
     recipe: Recipe,

@@ -1,4 +1,7 @@
-//! The node-wise lasso on a site's blend, which takes the place of the one on its own rows.
+//! Runs the node-wise lasso on a site's blend, in place of the one on its own rows.
+//!
+//! Debiasing needs a start that is near the truth. A blend rests on more rows than the site has, so
+//! its lasso has a smaller penalty and misses fewer edges.
 
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -10,25 +13,28 @@ use crate::numeric::{Halt, Halted};
 use crate::precision::held_out::LEAST_VARIANCE;
 use crate::precision::nodewise::nodewise;
 
-/// In standard errors. Debiasing removes the start's error to first order.
+/// The lasso is solved to this many standard errors. More precision would be wasted, since
+/// debiasing removes the start's error to first order.
 const TOLERANCE: f64 = 0.02;
 
 pub(super) struct NodewiseStart {
-    /// Those of the blend.
+    /// The blend's correlations.
     pub(super) correlations: Array2<f64>,
     pub(super) spreads: Vec<f64>,
-    /// For unit variances.
+    /// Each variable's regression on the others, for unit variances.
     pub(super) regressions: Vec<Regression>,
 }
 
 impl NodewiseStart {
     fn new(
         covariances: &Covariances,
-        weights: &[f64],
+        site: usize,
+        blend_use: BlendUse,
         held_out: Option<HeldOut>,
         halt: Halt,
     ) -> Result<Self, Halted> {
-        let mut blend = covariances.blend(weights, held_out);
+        let weights = covariances.weights(site, held_out, blend_use);
+        let mut blend = covariances.blend(&weights, held_out);
         let spreads = to_correlations(&mut blend.covariance, LEAST_VARIANCE);
 
         let penalty = Penalty::Scaled(blend.size.penalty_rate(spreads.len()));
@@ -49,23 +55,18 @@ pub(super) fn with_each_start<T: Send>(
     halt: Halt,
     work: impl Fn(usize, &NodewiseStart) -> T + Sync,
 ) -> Result<Vec<T>, Halted> {
-    let start_of = |site: usize| {
-        NodewiseStart::new(
-            covariances,
-            &covariances.weights(site, held_out, blend_use),
-            held_out,
-            halt,
-        )
-    };
-    let shared = sites
-        .first()
-        .filter(|_| covariances.are_alike())
-        .map(|site| start_of(*site))
-        .transpose()?;
+    if let Some(&first) = sites.first()
+        && covariances.are_alike()
+    {
+        let shared = NodewiseStart::new(covariances, first, blend_use, held_out, halt)?;
+        return sites.par_iter().map(|&site| halt.check().map(|()| work(site, &shared))).collect();
+    }
 
-    let of_site = |&site: &usize| match &shared {
-        Some(start) => halt.check().map(|()| work(site, start)),
-        None => Ok(work(site, &start_of(site)?)),
-    };
-    sites.par_iter().map(of_site).collect()
+    sites
+        .par_iter()
+        .map(|&site| {
+            let start = NodewiseStart::new(covariances, site, blend_use, held_out, halt)?;
+            Ok(work(site, &start))
+        })
+        .collect()
 }

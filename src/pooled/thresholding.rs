@@ -1,4 +1,9 @@
-//! HEAT from the pooled start: the node-wise lasso on a site's blend, debiased by its own covariance.
+//! HEAT from the pooled start: the node-wise lasso on a site's blend, debiased by its own
+//! covariance.
+//!
+//! The blend makes the start precise, and debiasing brings back what is the site's own. One round
+//! of the usual thresholds then gives sparse estimates, which are either final or the anchor of a
+//! polish.
 
 use std::sync::Arc;
 
@@ -18,8 +23,10 @@ use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted, SampleSize};
 use crate::precision::debias::debias_on_covariance;
 
-/// A start in which a held-out site weighs less than this has not learnt its rows.
+/// A trial keeps another site's start if the held-out site weighs no more than this in it. Such a
+/// start has learnt little from the held-out rows, and making it again costs p lassos.
 const NEGLIGIBLE_WEIGHT: f64 = 0.1;
+/// The estimates are thresholded once, since later rounds would need the sites' rows.
 const ONE_ROUND: Schedule = Schedule { fixed_rounds: Some(1), step: 1.0, keeps_all_rounds: false };
 
 /// The thresholded estimates, on the covariances' common scale.
@@ -49,14 +56,10 @@ impl<'a> Thresholding<'a> {
     /// The estimate of the held-out part's site, as it would have been without that part.
     pub(super) fn without(&self, held_out: HeldOut, halt: Halt) -> Result<SparseSymmetric, Halted> {
         let covariances = self.covariances;
-        let has_rows = |site: usize| covariances.size(site, Some(held_out)).effective_rows() > 0.0;
-        let has_learnt_it = |site: &usize| {
-            *site == held_out.site
-                || covariances.weights(*site, None, BlendUse::Estimates)[held_out.site]
-                    > NEGLIGIBLE_WEIGHT
-        };
-        let stale: Vec<usize> =
-            (0..covariances.count()).filter(|it| has_rows(*it)).filter(has_learnt_it).collect();
+        let has_rows = self.has_rows(held_out.site, held_out);
+        let stale: Vec<usize> = (0..covariances.count())
+            .filter(|&site| self.has_rows(site, held_out) && self.has_learnt_from(site, held_out))
+            .collect();
 
         let mut members = self.members.clone();
         for (site, member) in
@@ -64,7 +67,7 @@ impl<'a> Thresholding<'a> {
         {
             members[*site] = member;
         }
-        if !has_rows(held_out.site) {
+        if !has_rows {
             members.remove(held_out.site);
         }
 
@@ -75,10 +78,22 @@ impl<'a> Thresholding<'a> {
             halt,
         )?;
         let estimate = &consensus.iteration.result().estimate;
-        match has_rows(held_out.site) {
+        match has_rows {
             true => Ok(consensus.of_member(held_out.site, estimate, halt)?.precision),
             false => Ok(consensus.common(estimate)),
         }
+    }
+
+    /// Whether the site has rows besides the held-out ones.
+    fn has_rows(&self, site: usize, held_out: HeldOut) -> bool {
+        self.covariances.size(site, Some(held_out)).effective_rows() > 0.0
+    }
+
+    /// Whether the site's start rests on the held-out rows enough to flatter a trial.
+    fn has_learnt_from(&self, site: usize, held_out: HeldOut) -> bool {
+        site == held_out.site
+            || self.covariances.weights(site, None, BlendUse::Estimates)[held_out.site]
+                > NEGLIGIBLE_WEIGHT
     }
 
     pub(super) fn of_site(&self, site: usize, halt: Halt) -> Result<SparseSymmetric, Halted> {
@@ -92,12 +107,18 @@ impl<'a> Thresholding<'a> {
 
     /// Each site's weight in the common part.
     pub(super) fn common_weights(&self) -> Vec<f64> {
-        let rows = |site: usize| match self.cause_apart(site) {
+        let sites = 0..self.members.len();
+        let rows: Vec<f64> = sites.map(|site| self.rows_in_common(site)).collect();
+        let total: f64 = rows.iter().sum();
+        rows.iter().map(|own| own / total).collect()
+    }
+
+    /// A site that stands apart adds no rows, unless the covariances show all sites to be alike.
+    fn rows_in_common(&self, site: usize) -> f64 {
+        match self.cause_apart(site) {
             Some(_) if !self.covariances.are_alike() => 0.0,
             _ => self.covariances.size(site, None).effective_rows(),
-        };
-        let total: f64 = (0..self.members.len()).map(rows).sum();
-        (0..self.members.len()).map(|site| rows(site) / total).collect()
+        }
     }
 
     pub(super) fn cause_apart(&self, site: usize) -> Option<Cause> {
@@ -115,23 +136,32 @@ fn debias_sites(
     held_out: Option<HeldOut>,
     halt: Halt,
 ) -> Result<Vec<Member>, Halted> {
-    let debias = |site: usize, start: &NodewiseStart| {
-        let mut own = covariances.own(site, held_out);
-        divide(&mut own.covariance, &start.spreads);
-        let debiased = debias_on_covariance(&own.covariance, &start.regressions);
+    with_each_start(covariances, sites, held_out, BlendUse::Estimates, halt, |site, start| {
+        debias_site(covariances, site, held_out, start)
+    })
+}
 
-        let summary = Summary {
-            scales: debiased
-                .scales
-                .iter()
-                .zip(&start.spreads)
-                .map(|(scale, spread)| scale / spread)
-                .collect(),
-            values: Numbers::signed(&debiased.values, Encoding::Exact),
-            variances: None,
-        };
-        let size = SampleSize::effective(covariances.rows_left(site, held_out));
-        Member { size, summary: Arc::new(summary) }
+/// The summary that a site would send, had it debiased this start by its own covariance.
+fn debias_site(
+    covariances: &Covariances,
+    site: usize,
+    held_out: Option<HeldOut>,
+    start: &NodewiseStart,
+) -> Member {
+    let mut own = covariances.own(site, held_out);
+    divide(&mut own.covariance, &start.spreads);
+    let debiased = debias_on_covariance(&own.covariance, &start.regressions);
+
+    let summary = Summary {
+        scales: debiased
+            .scales
+            .iter()
+            .zip(&start.spreads)
+            .map(|(scale, spread)| scale / spread)
+            .collect(),
+        values: Numbers::signed(&debiased.values, Encoding::Exact),
+        variances: None,
     };
-    with_each_start(covariances, sites, held_out, BlendUse::Estimates, halt, debias)
+    let size = SampleSize::effective(covariances.rows_left(site, held_out));
+    Member { size, summary: Arc::new(summary) }
 }

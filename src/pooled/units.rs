@@ -1,4 +1,9 @@
-//! Putting the sites on one scale, so that a site in other units neither spoils a blend nor misses out.
+//! Puts the sites on one scale, so that a site in other units neither spoils a blend nor misses
+//! out.
+//!
+//! Each log spread is compared with the sites' median: first for a shift of all the site's
+//! variables, then for each alone. Only gaps beyond chance are removed, since rescaling by noise
+//! would make like sites differ.
 
 use super::inputs::SiteCovariance;
 use crate::combine::apart::Cause;
@@ -76,14 +81,19 @@ fn spreads(&SiteCovariance { size, marginals, .. }: &SiteCovariance) -> Spreads 
 
 /// A site's unit for each variable, over the common one. Only gaps of `certain` standard errors count.
 fn factors(site: &Spreads, middles: &[f64], certain: f64, wild: &WildVariables) -> Vec<f64> {
-    let if_certain = |gap: f64, error: f64| if gap.abs() > certain * error { gap } else { 0.0 };
     let gaps: Vec<f64> = site.logs.iter().zip(middles).map(|(log, middle)| log - middle).collect();
-    let shift = if_certain(median(gaps.iter().copied()), median(site.errors.iter().copied()));
+    let shift =
+        if_certain(median(gaps.iter().copied()), median(site.errors.iter().copied()), certain);
 
     let own = gaps.iter().zip(&site.errors).enumerate().map(|(variable, (gap, error))| {
-        if wild.at_some_site(variable) { 0.0 } else { if_certain(gap - shift, *error) }
+        if wild.at_some_site(variable) { 0.0 } else { if_certain(gap - shift, *error, certain) }
     });
     own.map(|own| (shift + own).exp()).collect()
+}
+
+/// The gap if it exceeds `certain` standard errors, and otherwise zero.
+fn if_certain(gap: f64, error: f64, certain: f64) -> f64 {
+    if gap.abs() > certain * error { gap } else { 0.0 }
 }
 
 /// The median over sites. Of two sites it is the larger's value, which leaves one of them as it is.

@@ -9,10 +9,14 @@ use ndarray_linalg::{Eigh, UPLO};
 use super::distances::Distances;
 use crate::numeric::{SampleSize, blas};
 
-/// In standard errors, the least sign of a real difference that is acted on.
+/// Sites count as each having a difference of its own only if it exceeds this many standard errors,
+/// so that chance seldom keeps like sites from pooling fully.
 const CERTAIN: f64 = 2.0;
-/// The search for weights stops when moving weight between two sites gains less than this share.
+/// The search for weights stops when the best move between two sites is no more than this much
+/// weight, which would hardly change the blend.
 const SETTLED: f64 = 1e-4;
+/// The search gives up after this many moves, to bound its time. The weights are valid after every
+/// move.
 const MOST_MOVES: usize = 2000;
 
 /// The sites' real differences, as inner products: a part that each site has alone, and patterns
@@ -58,8 +62,8 @@ impl BlendWeights {
 
     /// Each site's weight in `site`'s blend, with each one's noise times its factor.
     pub(super) fn weights(&self, site: usize, noise_factors: &[f64]) -> Vec<f64> {
-        let noise = |(noise, factor): (&f64, &f64)| noise * factor;
-        let noises: Vec<f64> = self.noises.iter().zip(noise_factors).map(noise).collect();
+        let noises: Vec<f64> =
+            self.noises.iter().zip(noise_factors).map(|(noise, factor)| noise * factor).collect();
         let costs: Vec<f64> =
             noises.iter().zip(&self.own_differences).map(|(noise, own)| noise + own).collect();
 
@@ -90,16 +94,18 @@ impl BlendWeights {
         let mut pulls = blas::call(|| patterns.dot(&ndarray::aview1(weights))) - patterns.row(site);
         pulls[site] -= self.own_differences[site];
 
+        let mut slopes = vec![0.0; costs.len()];
         for _ in 0..MOST_MOVES {
-            let slope = |source: usize| pulls[source] + costs[source] * weights[source];
-            let by_slope = |a: &usize, b: &usize| slope(*a).total_cmp(&slope(*b));
-            let to = sources.iter().copied().min_by(by_slope);
-            let from =
-                sources.iter().copied().filter(|source| weights[*source] > 0.0).max_by(by_slope);
+            for &source in &sources {
+                slopes[source] = pulls[source] + costs[source] * weights[source];
+            }
+            let to = sources.iter().copied().min_by(|a, b| slopes[*a].total_cmp(&slopes[*b]));
+            let weighted = sources.iter().copied().filter(|source| weights[*source] > 0.0);
+            let from = weighted.max_by(|a, b| slopes[*a].total_cmp(&slopes[*b]));
             let Some((to, from)) = to.zip(from) else { return };
 
             let apart = patterns[[to, to]] + patterns[[from, from]] - 2.0 * patterns[[to, from]];
-            let best_move = (slope(from) - slope(to)) / (apart + costs[to] + costs[from]);
+            let best_move = (slopes[from] - slopes[to]) / (apart + costs[to] + costs[from]);
             if best_move.is_nan() || best_move <= SETTLED {
                 return;
             }
@@ -137,10 +143,12 @@ fn spectrum(distances: &Distances, roots: &Array1<f64>) -> Option<(Vec<f64>, Arr
 
 /// How many of the rising values lie within chance of their own mean, and that mean.
 fn bulk_of(excesses: &[f64], chance_spread: f64) -> (usize, f64) {
-    let mean_of = |count: usize| excesses[..count].iter().sum::<f64>() / count as f64;
-    let is_bulk = |count: &usize| {
-        let mean = mean_of(*count).max(0.0);
-        excesses[count - 1] <= mean + chance_spread * (1.0 + mean)
-    };
-    (1..=excesses.len()).rev().find(is_bulk).map_or((0, 0.0), |count| (count, mean_of(count)))
+    for count in (1..=excesses.len()).rev() {
+        let mean = excesses[..count].iter().sum::<f64>() / count as f64;
+        let level = mean.max(0.0);
+        if excesses[count - 1] <= level + chance_spread * (1.0 + level) {
+            return (count, mean);
+        }
+    }
+    (0, 0.0)
 }

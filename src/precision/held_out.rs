@@ -1,4 +1,8 @@
-//! Tuning the likelihood fit by how well it predicts rows that it has not seen.
+//! Tunes the polish by how well it predicts rows that it has not seen.
+//!
+//! The loss is (tr(SΩ) − log det Ω)/p, with S the held-out covariance. The best penalty depends on
+//! how dense the network is, so it is lowered step by step while the loss falls. It is kept as a
+//! multiple of √(log p / n), which carries over from the trials to the full sample.
 
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -9,22 +13,31 @@ use crate::numeric::dense::{divide, to_correlations};
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted, SampleSize};
 
-/// Multipliers of the rate √(log p / n) are tried from a first one down, in these steps.
+/// Each penalty tried is this share of the one before: near enough to start from its solution, and
+/// to interpolate between.
 const STEP: f64 = 0.6;
+/// At most this many penalties are tried, which spans a factor of several hundred.
 const MOST_STEPS: i32 = 14;
-/// Times the squared rate, a gain in loss that is not worth a denser and slower fit.
+/// A gain in loss below this many times log p / n is not worth a denser and slower fit.
 const NEGLIGIBLE_GAIN: f64 = 0.05;
-/// Times √p. A smaller penalty would resolve the rounding of 16-bit covariances.
+/// The penalty is at least this many times √p. A smaller one would resolve the rounding of 16-bit
+/// covariances.
 const LEAST_PENALTY: f64 = 5e-5;
-/// As shares of the penalty.
+/// A trial is solved to this share of its penalty. It can be loose, since only its loss is used.
 const TRIAL_TOLERANCE: f64 = 0.1;
+/// The final estimate is solved to this share of its penalty. It is tighter, since its entries are
+/// reported.
 const FINAL_TOLERANCE: f64 = 0.03;
-/// A rare value may leave a part of the rows almost no variance, of a whole of about 1.
+/// A variance is taken to be at least this, where that of all rows is about 1. A rare value may
+/// leave a part of the rows almost none to divide by.
 pub(crate) const LEAST_VARIANCE: f64 = 1e-3;
-/// The most that an estimate is divided by for being too confident.
+/// An estimate that is too confident is divided by at most this, so that a few wild held-out rows
+/// cannot flatten it.
 const MOST_OVERCONFIDENCE: f64 = 2.0;
-/// A trial's cost grows with p² or faster, and its loss is an average over p variables.
+/// The number of trials stays in this range: at least a pair, and few enough to be quick.
 const TRIALS: std::ops::RangeInclusive<usize> = 2..=8;
+/// The number of trials is this over p. A trial's cost grows with p² or faster, while its loss, an
+/// average over p variables, gets steadier.
 const TRIALS_TIMES_VARIABLES: usize = 1200;
 
 pub(crate) fn trials_worth_making(variables: usize) -> usize {
@@ -105,12 +118,29 @@ impl Trial {
         Self { training, held_out, held_out_size }
     }
 
+    /// Scores the anchor corrected for factors, if it has any.
+    fn score_with_factors(&self) -> Option<Score> {
+        Some(self.score(&self.training.corrected_anchor()?))
+    }
+
+    /// Solves this trial's problem at a multiplier, and scores the estimate.
+    fn score_polish(
+        &self,
+        problem: &mut Likelihood,
+        multiplier: f64,
+        halt: Halt,
+    ) -> Result<Score, Halted> {
+        let penalty = self.training.penalty(multiplier);
+        let solution = problem.solve(penalty, TRIAL_TOLERANCE * penalty, halt)?;
+        Ok(self.score(&solution.estimate))
+    }
+
     fn score(&self, estimate: &SparseSymmetric) -> Score {
         let variables = estimate.size() as f64;
         Score {
             trace: estimate.trace_with(&self.held_out) / variables,
             log_determinant: log_determinant(estimate)
-                .map_or(f64::NEG_INFINITY, |it| it / variables),
+                .map_or(f64::NEG_INFINITY, |whole| whole / variables),
         }
     }
 }
@@ -148,14 +178,14 @@ pub(crate) enum Anchor {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct PolishTuning {
     pub(crate) anchor: Anchor,
-    /// Of the rate √(log p / n).
+    /// The penalty is this multiple of the rate √(log p / n).
     pub(crate) multiplier: f64,
     /// How far the held-out trace exceeds 1, over the squared rate.
     overconfidence: f64,
 }
 
 impl PolishTuning {
-    /// For when no rows can be held out.
+    /// This tuning is used when no rows can be held out. It is the graphical lasso at a moderate penalty.
     pub(crate) const UNTUNED: Self =
         Self { anchor: Anchor::Zero, multiplier: 0.6, overconfidence: 0.0 };
 }
@@ -198,8 +228,7 @@ impl Trials {
 
     /// Their loss once corrected for factors; infinite unless all have some.
     pub(crate) fn loss_with_factors(&self) -> f64 {
-        let score = |trial: &Trial| Some(trial.score(&trial.training.corrected_anchor()?));
-        let scores: Option<Vec<_>> = self.0.par_iter().map(score).collect();
+        let scores: Option<Vec<_>> = self.0.par_iter().map(Trial::score_with_factors).collect();
         scores.map_or(f64::INFINITY, |scores| self.mean_score(&scores).plain_loss())
     }
 
@@ -218,12 +247,12 @@ impl Trials {
 
         let mut scores: Vec<Score> = Vec::new();
         for step in 0..MOST_STEPS {
-            let solve = |(problem, trial): (&mut Likelihood, &Trial)| {
-                let penalty = trial.training.penalty(first * STEP.powi(step));
-                Ok(trial.score(&problem.solve(penalty, TRIAL_TOLERANCE * penalty, halt)?.estimate))
-            };
-            let each: Vec<Score> =
-                problems.par_iter_mut().zip(&self.0).map(solve).collect::<Result<_, _>>()?;
+            let multiplier = first * STEP.powi(step);
+            let each: Vec<Score> = problems
+                .par_iter_mut()
+                .zip(&self.0)
+                .map(|(problem, trial)| trial.score_polish(problem, multiplier, halt))
+                .collect::<Result<_, _>>()?;
             scores.push(self.mean_score(&each));
 
             if let [.., before, last] = scores[..]
@@ -243,6 +272,7 @@ impl Trials {
 
 /// Gains shrink from step to step, so a few more of the last one bound what is left to gain.
 fn is_worth_going_on(before: f64, last: f64, rival: f64, negligible_gain: f64) -> bool {
+    /// A search is given up if this many more gains like the last would not beat its rival.
     const GAINS_LEFT: f64 = 3.0;
     let gain = before - last;
     gain > negligible_gain && last - GAINS_LEFT * gain < rival
@@ -256,15 +286,15 @@ struct Minimum {
 }
 
 fn least_loss(scores: &[Score]) -> Minimum {
-    let loss = |step: usize| scores[step].loss();
-    let best = (0..scores.len()).min_by(|a, b| loss(*a).total_cmp(&loss(*b))).unwrap_or(0);
-    let tried = Minimum { step: best as f64, trace: scores[best].trace, loss: loss(best) };
+    let losses: Vec<f64> = scores.iter().map(|score| score.loss()).collect();
+    let best = (0..scores.len()).min_by(|a, b| losses[*a].total_cmp(&losses[*b])).unwrap_or(0);
+    let tried = Minimum { step: best as f64, trace: scores[best].trace, loss: losses[best] };
     if best == 0 || best + 1 == scores.len() {
         return tried;
     }
 
     // The vertex of the parabola through three steps.
-    let [above, below] = [best - 1, best + 1].map(loss);
+    let [above, below] = [losses[best - 1], losses[best + 1]];
     let offset = 0.5 * (above - below) / (above - 2.0 * tried.loss + below);
     if !offset.is_finite() {
         return tried;

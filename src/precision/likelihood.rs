@@ -1,4 +1,4 @@
-//! A positive definite estimate near an anchor T that fits the correlations S:
+//! The polish: a positive definite estimate near an anchor T that fits the correlations S:
 //! minimise tr(SΩ) − log det Ω + ρ‖Ω − T‖₁, with the diagonal free. With T = 0 it is the graphical lasso.
 //!
 //! It is solved by block ascent on W = Ω⁻¹. For one column, with off-diagonal part θ and diagonal τ,
@@ -15,23 +15,41 @@ use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::working_set::WorkingSet;
 use crate::numeric::{Halt, Halted, blas};
 
+/// A solve gives up after this many cycles over all columns, to bound its time, and says so in its
+/// [`Ending`].
 const MOST_CYCLES: usize = 200;
+/// A column's working set is swept at most this many times in a pass, so that one hard column
+/// cannot stall a cycle.
 const MOST_SWEEPS: usize = 300;
+/// At most this many entries join a column's working set in a pass. The worst violators often
+/// explain the rest, and a small set is quick to sweep.
 const MOST_ENTRANTS: usize = 32;
-/// A column is visited again in the next cycle, so it need not be finished in one visit.
+/// A visit chooses and solves a working set at most this many times. The column is visited again in
+/// the next cycle, so it need not be finished.
 const PASSES_PER_VISIT: usize = 2;
-/// A column is solved to this share of the last cycle's largest move, and at first to `FIRST_PRECISION`.
+/// A column is solved to this share of the last cycle's largest move. More would be wasted while
+/// the other columns still move.
 const PRECISION_SHARE: f64 = 0.03;
+/// A column is solved to this precision in the first cycle, when no move is known, and never more
+/// loosely.
 const FIRST_PRECISION: f64 = 0.01;
-/// How much tighter than the whole's tolerance a column's may get.
+/// The precision asked of an ordinary column stops at this share of the whole's tolerance, where
+/// its error no longer hides convergence.
 const TIGHTENING: f64 = 0.1;
+/// The tolerance is multiplied by this if it was met at an estimate that is not positive definite,
+/// since the columns must then agree more closely.
 const RETRY_TIGHTENING: f64 = 0.3;
-/// Up to this τ, a column needs no more than the ordinary precision.
+/// Up to this τ, a column needs only the ordinary precision. Beyond it the precision tightens in
+/// proportion, since τ magnifies errors in W.
 const ORDINARY_DIAGONAL: f64 = 4.0;
-/// Unsettled columns get extra visits while at most one column in this many is.
+/// Unsettled columns get extra visits while at most one column in this many is unsettled, which
+/// keeps those visits cheaper than a cycle.
 const FEW_UNSETTLED: usize = 5;
+/// Unsettled columns get at most this many extra visits in a cycle, so that the others can catch up
+/// with them.
 const MOST_EXTRA_VISITS: usize = 30;
-/// A sweep that moves less than this share of the precision has reached it.
+/// A sweep that moves less than this share of the precision has reached it. The margin allows for
+/// what further sweeps would add.
 const SETTLED_SWEEP: f64 = 0.3;
 
 /// How a solve ended.
@@ -60,9 +78,9 @@ struct Progress {
 
 struct Column {
     anchor: Vec<Term>,
-    /// θ − t.
+    /// The moves away from the anchor, θ − t.
     moves: Vec<Term>,
-    /// τ.
+    /// The diagonal entry, τ.
     diagonal: f64,
 }
 
@@ -78,14 +96,13 @@ pub(crate) struct Likelihood<'a> {
 impl<'a> Likelihood<'a> {
     pub(crate) fn new(correlations: &'a ArrayRef2<f64>, anchor: Option<&SparseSymmetric>) -> Self {
         let size = correlations.nrows();
-        let column = |(node, mut anchor): (usize, Vec<Term>)| {
-            anchor.retain(|(index, _)| *index != node);
-            let moves = anchor.iter().map(|&(index, value)| (index, -value)).collect();
-            Column { anchor, moves, diagonal: 1.0 }
-        };
         let anchors = anchor.map_or_else(|| vec![Vec::new(); size], SparseSymmetric::rows);
 
-        let columns = anchors.into_iter().enumerate().map(column).collect();
+        let columns = anchors
+            .into_iter()
+            .enumerate()
+            .map(|(node, anchor)| Column::at_zero(node, anchor))
+            .collect();
         Self { correlations, inverse: Array2::eye(size), penalty: 1.0, columns }
     }
 
@@ -243,14 +260,12 @@ impl ColumnSolver {
         mut form: f64,
         precision: f64,
     ) {
-        let overlap =
-            |set: &WorkingSet| set.terms().map(|(index, value)| value * sample[index]).sum::<f64>();
         for _ in 0..MOST_SWEEPS {
             // The sweep tracks θᵀWθ + 2τ sᵀ(θ − t).
-            let mut tracked = form + 2.0 * column.diagonal * overlap(&self.set);
+            let mut tracked = form + 2.0 * column.diagonal * self.overlap(sample);
             let largest_move =
                 self.set.sweep(inverse, self.penalty * column.diagonal, &mut tracked);
-            form = tracked - 2.0 * column.diagonal * overlap(&self.set);
+            form = tracked - 2.0 * column.diagonal * self.overlap(sample);
 
             let growth = diagonal_for(form) - column.diagonal;
             column.diagonal += growth;
@@ -260,6 +275,11 @@ impl ColumnSolver {
                 break;
             }
         }
+    }
+
+    /// The product sᵀ(θ − t) over the working set.
+    fn overlap(&self, sample: &[f64]) -> f64 {
+        self.set.terms().map(|(index, value)| value * sample[index]).sum()
     }
 
     /// Puts the column just solved into W, and returns how far W moved.
@@ -312,7 +332,14 @@ fn diagonal_for(form: f64) -> f64 {
 }
 
 impl Column {
-    /// θ.
+    /// The column of the identity, with θ = 0 and τ = 1, for this row of the anchor.
+    fn at_zero(node: usize, mut anchor: Vec<Term>) -> Self {
+        anchor.retain(|(index, _)| *index != node);
+        let moves = anchor.iter().map(|&(index, value)| (index, -value)).collect();
+        Self { anchor, moves, diagonal: 1.0 }
+    }
+
+    /// The off-diagonal part, θ.
     fn terms(&self) -> Vec<Term> {
         summed([&self.anchor[..], &self.moves].concat())
     }

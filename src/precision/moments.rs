@@ -1,4 +1,7 @@
-//! A site's second moments, in the parts that the pooled start learns their noise from.
+//! Computes a site's covariance for the pooled start, whole or as two independent halves.
+//!
+//! The halves' difference shows how noisy the covariance is, whatever the rows' distribution, and
+//! either half can be held out to score an estimate made without it.
 
 use ndarray::{Array2, ArrayRef2, Axis};
 use rayon::prelude::*;
@@ -10,7 +13,8 @@ use crate::numeric::products::{gram, par_rows};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
 
-/// Far past what a part of the rows can reach, with the whole at unit variance.
+/// A covariance with an entry or a noise factor above this is refused. It is far past what a part
+/// of the rows can reach, with the whole at unit variance.
 const LARGEST_COVARIANCE: f64 = 1e10;
 
 /// An unbiased covariance of some rows, over the spreads of all.
@@ -21,6 +25,15 @@ pub(crate) struct Part {
     pub(crate) size: SampleSize,
     /// The packed triangle.
     pub(crate) values: Numbers,
+}
+
+impl Part {
+    /// Whether it could be a part of a site of this size, with these variables.
+    fn is_usable(&self, triangle: Triangle, whole: SampleSize) -> bool {
+        self.size.effective_rows() > 0.0
+            && self.size <= whole
+            && self.values.are_within(triangle.len(), LARGEST_COVARIANCE)
+    }
 }
 
 /// A site's covariance, whole or as two independent halves whose weighted mean it is.
@@ -71,15 +84,10 @@ impl Covariance {
     }
 
     pub(crate) fn check(&self, triangle: Triangle, whole: SampleSize) -> Result<(), &'static str> {
-        let is_usable = |part: &Part| {
-            part.size.effective_rows() > 0.0
-                && part.size <= whole
-                && part.values.are_within(triangle.len(), LARGEST_COVARIANCE)
-        };
         let is_noise_possible = (1.0..=LARGEST_COVARIANCE).contains(&self.unseen_noise);
         match (1..=2).contains(&self.parts.len())
             && is_noise_possible
-            && self.parts.iter().all(is_usable)
+            && self.parts.iter().all(|part| part.is_usable(triangle, whole))
         {
             true => Ok(()),
             false => Err("its covariance is of the wrong length or not finite"),
