@@ -106,7 +106,13 @@ impl Pipeline {
     fn run_on(&self, path: &Path) -> Result<Expression, InputError> {
         self.reader.check()?;
         self.samples_reader.check()?;
-        let table = SampleTable::read(self).map_err(|error| error.in_file(&self.samples))?;
+        let table = SampleTable::read(
+            &self.samples,
+            &self.samples_reader,
+            &self.group_by,
+            &self.conditions,
+        )
+        .map_err(|error| error.in_file(&self.samples))?;
 
         let list_reader = Reader::new().form_options(self.reader.form.charset_only());
         let gene_set = self

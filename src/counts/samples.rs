@@ -1,11 +1,10 @@
 //! The sample table: each sample's group, and whether it is wanted.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::Pipeline;
 use crate::input::limits::Tally;
-use crate::input::{InputError, identifiers, source};
+use crate::input::{InputError, Reader, identifiers, source};
 use crate::site::names::folded;
 use crate::wording::{list, nearest};
 
@@ -31,23 +30,25 @@ fn column(header: &[String], name: &str) -> Result<usize, InputError> {
 }
 
 impl SampleTable {
-    pub(super) fn read(pipeline: &Pipeline) -> Result<Self, InputError> {
-        let header_line = pipeline.samples_reader.form.header_line;
+    /// Each condition is a column and a value that a wanted sample has there.
+    pub(super) fn read(
+        path: &Path,
+        reader: &Reader,
+        group_by: &str,
+        conditions: &[(String, String)],
+    ) -> Result<Self, InputError> {
+        let header_line = reader.form.header_line;
         let mut rows = Vec::<Vec<String>>::new();
         let mut tally = Tally::default();
-        let read = source::for_each_row(
-            &pipeline.samples,
-            &pipeline.samples_reader,
-            &mut |line, cells| {
-                if line >= header_line.unwrap_or(0) {
-                    rows.push(cells.iter().map(|cell| cell.label().into_owned()).collect());
-                }
-                tally.add(8 * cells.len())
-            },
-        );
+        let read = source::for_each_row(path, reader, &mut |line, cells| {
+            if line >= header_line.unwrap_or(0) {
+                rows.push(cells.iter().map(|cell| cell.label().into_owned()).collect());
+            }
+            tally.add(8 * cells.len())
+        });
         let form = read.map_err(|error| error.reworded("--sheet", "--samples-sheet"))?;
 
-        let header = take_header(&mut rows, &pipeline.group_by);
+        let header = take_header(&mut rows, group_by);
         if rows.is_empty() {
             return Err(InputError::new(
                 "it has no rows below its header; list one sample to a row",
@@ -60,9 +61,9 @@ impl SampleTable {
         }
         rows.iter_mut().for_each(|row| row.resize(header.len(), String::new()));
         Ok(Self {
-            path: pipeline.samples.clone(),
-            is_wanted: meet(&pipeline.conditions, &header, &rows)?,
-            group_column: column(&header, &pipeline.group_by)?,
+            path: path.to_path_buf(),
+            is_wanted: meet(conditions, &header, &rows)?,
+            group_column: column(&header, group_by)?,
             header,
             rows,
             notes,

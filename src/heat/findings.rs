@@ -1,5 +1,6 @@
 //! A fit's tests and intervals.
 
+use super::edges::{Edge, Findings};
 use super::{Fit, SiteFit};
 use crate::combine::evidence::Measurement;
 use crate::combine::inference::{ByTest, Tests};
@@ -9,24 +10,6 @@ use crate::runtime::workers::on_threads;
 
 /// The normal distribution's 97.5% quantile.
 const NORMAL_975: f64 = 1.959_963_984_540_054;
-
-/// A pair of variables.
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Edge {
-    /// The first variable's place in [`Fit::variables`].
-    pub from: usize,
-    /// The second variable's place, which is the greater.
-    pub to: usize,
-    /// The q-value for "present at some site".
-    pub q_edge: f64,
-    /// The q-value for "differs between sites".
-    pub q_heterogeneity: f64,
-    /// Whether `q_edge` is within the settings' false discovery rate.
-    pub is_present: bool,
-    /// Whether `q_heterogeneity` is.
-    pub differs: bool,
-}
 
 /// A 95% confidence interval.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
@@ -51,15 +34,6 @@ impl Interval {
         let [estimate, lower, upper] = [estimate, lower, upper].map(|value| value.clamp(-1.0, 1.0));
         Self { estimate, lower, upper }
     }
-}
-
-/// What testing all pairs gave.
-#[derive(Clone)]
-pub(super) struct Findings {
-    edges: Vec<Edge>,
-    p_networks_differ: Option<f64>,
-    /// For each member of the evidence's pool.
-    against_the_rest: Vec<Option<f64>>,
 }
 
 impl Findings {

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::findings::Findings;
+use super::edges::Findings;
 use super::warning::merged;
 use super::{Settings, SiteFit, Warning};
 use crate::combine::Both;

@@ -2,6 +2,7 @@
 
 mod aggregator;
 mod any_site;
+mod edges;
 mod error;
 mod findings;
 mod finishing;
@@ -30,8 +31,9 @@ mod fault_search;
 #[cfg(test)]
 mod tests;
 
+pub use edges::Edge;
 pub use error::{Error, Fault};
-pub use findings::{Edge, Interval};
+pub use findings::Interval;
 pub use fit::Fit;
 #[cfg(feature = "remote")]
 pub use hosts::{OwnFit, join, serve};

@@ -1,15 +1,11 @@
-//! A site's host, which only ever dials out.
+//! The settings of a site's host: which aggregator it dials, as whom, and how patiently.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::Security;
 use super::grpc::{DEFAULT_MAX_FRAME, DEFAULT_PATIENCE, DEFAULT_SILENCE};
 use super::proxy::ProxyChoice;
-use super::responder::Responder;
-use super::sender::Sender;
-use super::{Farewell, Security};
-use crate::runtime::run::Run;
-use crate::runtime::{Outcome, RunError, RunOptions, Site};
 
 /// Which aggregator a site dials, and as whom.
 #[derive(Debug, Clone)]
@@ -79,34 +75,4 @@ impl Client {
     pub fn log(self, file: impl Into<PathBuf>) -> Self {
         Self { log: Some(file.into()), ..self }
     }
-}
-
-/// Runs a site for an aggregator that is, or will be, [`serve`](super::serve)d elsewhere. The
-/// outcome holds this site alone, and its own traffic. Of the options, only threads, recording,
-/// events and cancelling apply.
-///
-/// # Panics
-///
-/// Like any of tokio's sockets and timers, on a runtime that was built without I/O or time.
-pub async fn join<S: Site>(
-    site: S,
-    client: Client,
-    options: RunOptions,
-) -> Result<(Outcome<(), S>, Farewell), RunError> {
-    let run = Run::new(vec![client.name.clone()], options.for_one_site())?;
-    let mut sender = Sender::new::<S>(client, &run)?;
-    let mut responder = Responder::new(site, &run).await?;
-
-    let answering = responder.answer_requests(&mut sender);
-    let answered = run.cancellation.run_until_cancelled(answering).await;
-    let mut receipt = None;
-    let result = answered.unwrap_or(Err(RunError::Cancelled)).map(|closing| receipt = closing);
-    let outcome = responder.into_outcome(result).await?;
-
-    let farewell = async move {
-        if let Some(receipt) = receipt {
-            sender.confirm(&receipt).await;
-        }
-    };
-    Ok((outcome, Farewell(Box::pin(farewell))))
 }

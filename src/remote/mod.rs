@@ -30,6 +30,7 @@ mod dialler;
 mod gate;
 mod grpc;
 mod hub;
+mod joining;
 mod liveness;
 mod lobby;
 mod proxy;
@@ -45,7 +46,8 @@ mod trouble;
 use std::pin::Pin;
 
 pub use authority::Authority;
-pub use client::{Client, join};
+pub use client::Client;
+pub use joining::join;
 pub use security::Security;
 pub use server::{Server, serve};
 

@@ -8,8 +8,8 @@ use super::actor::Endpoint;
 use super::frame::{Exchange, Purpose};
 use super::open_round::Answer;
 use super::panics::catch_panic;
+use super::protocol::Requests;
 use super::replies::Missing;
-use super::step::Requests;
 use super::{
     Aggregator, Arrival, BoxError, Context, Frame, FrameError, Policy, Replies, RunError, SiteId,
     Step,
