@@ -120,7 +120,8 @@ impl Fit {
         (self.course.multipliers.common, self.course.multipliers.deviation)
     }
 
-    /// How many rounds were computed, HEAT being round 1.
+    /// How many of the local start's estimates were computed, HEAT being the first. The exchanges are
+    /// more, and [`Fit::traffic`] has them.
     pub fn rounds_run(&self) -> u32 {
         self.course.changes.len() as u32 + 1
     }

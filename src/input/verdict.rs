@@ -112,7 +112,14 @@ impl Verdict {
 /// Checks that each cell is a number or missing.
 pub(super) fn check_numbers(column: &Column) -> Result<(), InputError> {
     if let Some(text) = column.first_text() {
-        let problem = ", which is not a number; correct it, list it under --missing, give the column's levels in a --dictionary, or --drop the column";
+        let problem = match column.numbers().next() {
+            Some(_) => {
+                " among its numbers; correct it, list it under --missing, or --drop the column"
+            }
+            None => {
+                ", which is not a number; give the column's levels in a --dictionary, or --drop it"
+            }
+        };
         return Err(column.holds(text, problem));
     }
     let problem = ", whose decimal mark is not that of the rest; use one mark throughout, and check --decimal";

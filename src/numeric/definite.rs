@@ -64,7 +64,7 @@ pub(crate) fn log_determinant(matrix: &SparseSymmetric) -> Option<f64> {
 }
 
 /// The matrix with its pairs weakened alike, no more than makes it safely positive definite. This is
-/// the remedy where there are no data to refit it to.
+/// the remedy where there are no data to polish it against.
 pub(crate) fn made_positive_definite(matrix: &SparseSymmetric) -> SparseSymmetric {
     let zeros = (0..matrix.size()).filter(|index| matrix.get(*index, *index) == 0.0);
     let stand_ins =

@@ -71,8 +71,9 @@ impl Federation {
     pub(crate) fn of(sites: usize, scenario: &str) -> Self {
         let (desk, names): (_, Vec<String>) =
             (Desk::new(), (1..=sites).map(|site| format!("site{site}")).collect());
+        // With fewer variables, `fit` would try the covariances that these sites do not share.
         desk.succeeds(&format!(
-            "generate --variables 30 --sites {sites} --rows 90 --scenario {scenario} --out data"
+            "generate --variables 65 --sites {sites} --rows 200 --scenario {scenario} --out data"
         ));
         desk.succeeds(&format!("certs --sites {} --out certs", names.join(",")));
         desk.succeeds(&format!(

@@ -2,7 +2,8 @@
 //! facts that it is given.
 //!
 //! First the study as a whole shows whether sites' own starts can be trusted ([`Study::local_start`]).
-//! Then each site's facts give its route ([`SiteFacts::route`]).
+//! Then each site's facts give its route ([`SiteFacts::route`]). `outcome.rs` gathers the facts, and
+//! `combine::apart` says who stands apart. Under `fit` every site offers its covariance unless told not to.
 
 use crate::heat::route::{Checked, Closing, Route};
 use crate::pooled::PooledForm;

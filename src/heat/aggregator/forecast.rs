@@ -19,7 +19,7 @@ const BYTES_PER_GAP: usize = 1;
 const ENTRIES_PER_VARIABLE: usize = 10;
 /// An estimate from the pooled start is denser, and is taken to have this many entries for each
 /// variable.
-const REFITTED_ENTRIES_PER_VARIABLE: usize = 50;
+const POLISHED_ENTRIES_PER_VARIABLE: usize = 50;
 /// A summary needs this many bytes for each variable's scale, spread and kurtosis.
 const SUMMARY_BYTES_PER_VARIABLE: usize = 20;
 
@@ -44,11 +44,11 @@ pub(super) fn bytes_after(request: &Order, triangle: Triangle) -> u64 {
         }
         Task::SendCovariance => {
             let halves = 2 * width * triangle.len();
-            halves + closing(triangle.len().min(REFITTED_ENTRIES_PER_VARIABLE * triangle.size))
+            halves + closing(triangle.len().min(POLISHED_ENTRIES_PER_VARIABLE * triangle.size))
         }
         Task::Measure(_) => {
             let summary = 2 * width * triangle.len() + BYTES_PER_EXACT_NUMBER * triangle.size;
-            summary + closing(triangle.len().min(REFITTED_ENTRIES_PER_VARIABLE * triangle.size))
+            summary + closing(triangle.len().min(POLISHED_ENTRIES_PER_VARIABLE * triangle.size))
         }
         Task::Conclude { .. } => 0,
     };

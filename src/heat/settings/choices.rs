@@ -25,9 +25,9 @@ choice! {
 }
 
 choice! {
-    /// When an estimate is refitted by likelihood, which makes it positive definite.
+    /// When an estimate is polished by a likelihood fit, which makes it positive definite.
     Polish {
-        /// If it is not positive definite, or the data show that a refit is better
+        /// If it is not positive definite, or the data show that a polish is better
         #[default]
         Auto,
         /// At every site

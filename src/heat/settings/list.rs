@@ -144,7 +144,7 @@ settings! {
     #[arg(long, value_enum, default_value_t)]
     transform(Transform) -> Transform = Transform::default();
 
-    /// When an estimate is refitted by likelihood; with --paper, auto means never.
+    /// When an estimate is polished by a likelihood fit; with --paper, auto means never.
     #[arg(long, value_enum, default_value_t)]
     polish(Polish) -> Polish = Polish::default();
 

@@ -135,12 +135,11 @@ impl Search<'_> {
     /// it summarises may end at any of the last rows before its `place` among them.
     fn compare(&self, row: usize, statistics: &[Vec<Statistics>], place: usize) -> (bool, f64) {
         let (mut is_total, mut least) = (false, 1.0_f64);
-        for end in 0..=place {
-            for kind in 0..Statistics::default().len() {
-                let chance = chance(&self.columns, row, |column| statistics[column][end][kind]);
-                is_total |= kind == 0 && self.is_proof(chance);
-                least = least.min(chance);
-            }
+        let kinds = 0..Statistics::default().len();
+        for (end, kind) in (0..=place).flat_map(|end| kinds.clone().map(move |kind| (end, kind))) {
+            let chance = chance(&self.columns, row, |column| statistics[column][end][kind]);
+            is_total |= kind == 0 && self.is_proof(chance);
+            least = least.min(chance);
         }
         (is_total, least)
     }

@@ -20,7 +20,7 @@ use crate::precision::partials::SharedStart;
 const START_WIDTH: f64 = 0.05;
 const START_WIDTH_UNDER_A_BUDGET: f64 = 0.15;
 /// The same at every site, so that those with one start keep it.
-const YARDSTICK_STEP: f64 = 1.0 / 2048.0;
+const SHARED_START_STEP: f64 = 1.0 / 2048.0;
 
 /// What every coded request carries.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -96,9 +96,9 @@ impl Measure {
         Self {
             ask,
             scales: start.scales.iter().map(|scale| *scale as f32).collect(),
-            forwards: Matrix::new(&start.forwards, YARDSTICK_STEP),
-            backwards: Matrix::new(&start.backwards, YARDSTICK_STEP),
-            blend_values: Matrix::new(&start.blend_values, YARDSTICK_STEP),
+            forwards: Matrix::new(&start.forwards, SHARED_START_STEP),
+            backwards: Matrix::new(&start.backwards, SHARED_START_STEP),
+            blend_values: Matrix::new(&start.blend_values, SHARED_START_STEP),
         }
     }
 
