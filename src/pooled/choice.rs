@@ -28,6 +28,8 @@ pub(super) struct Choice {
     pub(super) tuning: PolishTuning,
     /// The polish also stands in wherever the best form turns out invalid.
     pub(super) best: PooledForm,
+    /// By how much its loss per variable, with the price of its density, is below thresholding's.
+    pub(super) gain: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,7 +49,11 @@ pub(super) fn choose(
     let held_out =
         covariances.parts_to_hold_out(borrowers, trials_worth_making(covariances.triangle.size));
     if held_out.is_empty() {
-        return Ok(Choice { tuning: PolishTuning::UNTUNED, best: PooledForm::Thresholded });
+        return Ok(Choice {
+            tuning: PolishTuning::UNTUNED,
+            best: PooledForm::Thresholded,
+            gain: 0.0,
+        });
     }
     let trials =
         held_out.into_par_iter().map(|part| trial_without(part, covariances, thresholding, halt));
@@ -68,11 +74,8 @@ pub(super) fn choose(
         (PooledForm::Polished, polished.loss + price),
         (PooledForm::WithFactors, with_factors + 2.0 * price),
     ];
-    let best = forms
-        .into_iter()
-        .min_by(|a, b| a.1.total_cmp(&b.1))
-        .map_or(PooledForm::Polished, |(form, _)| form);
-    Ok(Choice { tuning: polished.tuning, best })
+    let (best, loss) = forms.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(forms[1]);
+    Ok(Choice { tuning: polished.tuning, best, gain: as_they_are - loss })
 }
 
 /// Pairs a held-out part with the blend and thresholded estimate that its site has without it.

@@ -36,6 +36,8 @@ pub(crate) struct PooledFit {
     pub(crate) sites: Vec<Option<PooledEstimate>>,
     pub(crate) common: SparseSymmetric,
     pub(crate) multipliers: Both,
+    /// How much lower the held-out loss per variable is than that of thresholded estimates.
+    pub(crate) gain: f64,
 }
 
 pub(super) struct Estimator<'a> {
@@ -84,7 +86,8 @@ impl Estimator<'_> {
         };
 
         let common = common.precision.divided(&self.covariances.units.common);
-        Ok(PooledFit { sites, common, multipliers: self.thresholding.multipliers() })
+        let gain = self.choice.as_ref().map_or(0.0, |choice| choice.gain);
+        Ok(PooledFit { sites, common, multipliers: self.thresholding.multipliers(), gain })
     }
 
     fn each_site(

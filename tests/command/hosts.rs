@@ -69,12 +69,13 @@ impl Federation {
     }
 
     pub(crate) fn of(sites: usize, scenario: &str) -> Self {
+        Self::generated(sites, &format!("--variables 30 --rows 150 --scenario {scenario}"))
+    }
+
+    pub(crate) fn generated(sites: usize, options: &str) -> Self {
         let (desk, names): (_, Vec<String>) =
             (Desk::new(), (1..=sites).map(|site| format!("site{site}")).collect());
-        // With fewer variables, `fit` would try the covariances that these sites do not share.
-        desk.succeeds(&format!(
-            "generate --variables 65 --sites {sites} --rows 200 --scenario {scenario} --out data"
-        ));
+        desk.succeeds(&format!("generate --sites {sites} {options} --out data"));
         desk.succeeds(&format!("certs --sites {} --out certs", names.join(",")));
         desk.succeeds(&format!(
             "fit data/sites/{}.csv --out local",
@@ -116,7 +117,8 @@ impl Federation {
 
 #[test]
 fn five_sites_get_the_in_process_estimates_for_the_same_bytes() {
-    let federation = Federation::new(5);
+    // With fewer variables, `fit` would try the covariances that these sites do not share.
+    let federation = Federation::generated(5, "--variables 65 --rows 200");
     let (desk, (hub, address)) = (&federation.desk, federation.serve("--listen 0 --certs certs"));
     let options = |name| format!("--server {address} --certs certs --log {name}.jsonl");
     federation.assert_same_result(

@@ -2,7 +2,7 @@
 
 use fedheat::ndarray::Array2;
 use fedheat::study::{Design, Graph};
-use fedheat::{Concern, Edge, Method, Settings, fit_blocking};
+use fedheat::{Concern, Edge, Method, Settings, Start, fit_blocking};
 use rand::{RngExt, SeedableRng};
 
 #[test]
@@ -70,8 +70,11 @@ fn the_pooled_start_holds_the_false_discovery_rate() {
 #[test]
 fn one_round_over_many_small_sites_is_put_in_doubt() {
     let sites = Design::new().sites(50).rows(100).generate(0).unwrap().sites;
-    let fit =
-        fit_blocking(sites, &Settings::builder().method(Method::Heat).build().unwrap()).unwrap();
+    let fit = fit_blocking(
+        sites,
+        &Settings::builder().method(Method::Heat).start(Start::Local).build().unwrap(),
+    )
+    .unwrap();
     assert!(fit.warnings().iter().any(|warning| warning.concern() == Concern::TestsInDoubt));
 }
 

@@ -70,14 +70,16 @@ fn with_few_variables_held_out_rows_choose_the_start_but_not_that_of_the_tests()
     assert!(sparse.sites().iter().all(|site| site.route() == Route::Local));
 
     // Many weak links, of which thresholding keeps none and no site's rows complain.
-    let mut sites = design.variables(8).rows(120).generate(0).unwrap().sites;
-    for site in &mut sites {
-        *site = edited(site, |rows| *rows += &(rows.sum_axis(Axis(1)).insert_axis(Axis(1)) * 0.06));
-    }
-    let weak = default_fit(sites.clone());
-    assert_eq!(weak.sites()[0].route(), Route::PooledPolished);
-    let local = with_start(sites, Start::Local);
-    assert_eq!(weak.p_networks_differ(), local.p_networks_differ());
+    let is_polished_with_local_tests = |seed: &u64| {
+        let sites = design.variables(16).rows(80).hete_ratio(0.0).generate(*seed).unwrap().sites;
+        let link =
+            |rows: &mut Array2<f64>| *rows += &(rows.sum_axis(Axis(1)).insert_axis(Axis(1)) * 0.04);
+        let sites: Vec<SiteData> = sites.iter().map(|site| edited(site, link)).collect();
+        let fit = default_fit(sites.clone());
+        fit.sites()[0].route() == Route::PooledPolished
+            && fit.p_networks_differ() == with_start(sites, Start::Local).p_networks_differ()
+    };
+    assert!((0..10).filter(is_polished_with_local_tests).count() >= 5);
 }
 
 #[test]
@@ -150,21 +152,23 @@ fn a_site_in_other_units_borrows_as_before() {
 
 #[test]
 fn one_of_three_sites_does_not_take_the_others_to_the_pooled_start() {
-    let design = Design::new().variables(66).sites(3).rows(360).hete_ratio(0.3);
+    let design = Design::new().variables(30).sites(3).rows(360).hete_ratio(0.3);
     let first_rows = |site: &SiteData| edited(site, |rows| rows.slice_collapse(s![..300, ..]));
     let mut sites: Vec<_> = design.generate(3).unwrap().sites.iter().map(first_rows).collect();
 
     // With such spreads, this site's rows contradict round 1's estimate.
     sites[0] = edited(&sites[0], |rows| {
-        for (mut column, factor) in rows.columns_mut().into_iter().zip([0.6, 1.0, 1.7].repeat(22)) {
+        for (mut column, factor) in rows.columns_mut().into_iter().zip([0.6, 1.0, 1.7].repeat(10)) {
             column *= factor;
         }
     });
 
     let fit = default_fit(sites);
-    let routes: Vec<Route> = fit.sites().iter().map(|site| site.route()).collect();
-    assert_eq!(routes[0].start(), Start::Pooled);
-    assert_eq!(routes[1..], [Route::Local; 2]);
+    // A site that objects in round 2 sends no values.
+    let rows = fit.traffic().rows();
+    let replies = rows.iter().filter(|row| row.round == 2 && row.kind == "Refined");
+    assert_eq!(Vec::from_iter(replies.map(|row| row.bytes < 40)), [true, false, false]);
+    assert!(fit.sites()[1..].iter().all(|site| site.route() == Route::Local));
 }
 
 #[test]

@@ -18,6 +18,10 @@ const OBJECTING_SHARE: f64 = 0.37;
 /// Up to this many variables, both halves of a covariance take a few kilobytes, about as much as round 1.
 const FEW_VARIABLES: usize = 64;
 
+/// A sound local start gives way only to this gain in held-out loss per variable. Its later rounds,
+/// which the trials do not make, are worth about as much.
+const WORTHWHILE_GAIN: f64 = 0.01;
+
 /// What is known about the sites together.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Study {
@@ -39,7 +43,7 @@ pub(super) enum LocalStart {
     Required,
     /// Each site's own estimate decides.
     Trusted,
-    /// So it does, unless held-out rows prefer a denser estimate from the pooled start.
+    /// So it does, unless held-out rows clearly prefer the pooled start.
     OnTrial,
     FailsAll,
 }
@@ -97,12 +101,16 @@ pub(super) enum Opinion {
 }
 
 /// What has become of a site's covariance.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Sharing {
     Withheld,
     Offered,
-    /// It came, and the pooled start gave the site an estimate of this form.
-    Pooled(PooledForm),
+    /// It came, and the pooled start gave the site an estimate of this form, which held-out rows
+    /// prefer to thresholding by this gain.
+    Pooled {
+        form: PooledForm,
+        gain: f64,
+    },
 }
 
 impl SiteFacts {
@@ -126,10 +134,13 @@ impl SiteFacts {
     pub(super) fn route(&self) -> Route {
         let has_failed = self.has_local_start_failed();
         match (self.covariance, self.membership) {
-            // If held-out rows favour thresholding, a sound local start has refined that further.
-            (Sharing::Pooled(PooledForm::Thresholded), _) if has_failed => Route::PooledThresholded,
-            (Sharing::Pooled(PooledForm::Polished), _) => Route::PooledPolished,
-            (Sharing::Pooled(PooledForm::WithFactors), _) => Route::PooledWithFactors,
+            (Sharing::Pooled { form, gain }, _) if has_failed || gain > WORTHWHILE_GAIN => {
+                match form {
+                    PooledForm::Thresholded => Route::PooledThresholded,
+                    PooledForm::Polished => Route::PooledPolished,
+                    PooledForm::WithFactors => Route::PooledWithFactors,
+                }
+            }
             (Sharing::Withheld, _) if has_failed => Route::Withheld,
             (Sharing::Offered, _) if has_failed => Route::CutShort,
             (_, Membership::Inside) => Route::Local,
@@ -189,8 +200,10 @@ mod tests {
     #[test]
     #[rustfmt::skip]
     fn each_sites_route_and_what_it_need_not_check() {
-        let [thresholded, polished, with_factors] =
-            [PooledForm::Thresholded, PooledForm::Polished, PooledForm::WithFactors].map(Pooled);
+        let thresholded = Pooled { form: PooledForm::Thresholded, gain: 0.0 };
+        let hardly_better = Pooled { form: PooledForm::Polished, gain: 0.005 };
+        let polished = Pooled { form: PooledForm::Polished, gain: 0.05 };
+        let with_factors = Pooled { form: PooledForm::WithFactors, gain: 0.05 };
         let table = [
             (Trusted,  Inside,   Sound,          Accepts,  Offered,      Route::Local,             Checked::Fully),
             (Trusted,  Inside,   Sound,          NotAsked, Offered,      Route::Local,             Checked::Definite),
@@ -200,7 +213,7 @@ mod tests {
             (Trusted,  Inside,   Sound,          Objects,  Withheld,     Route::Withheld,          Checked::Definite),
             (Trusted,  Inside,   NearlySingular, Accepts,  Offered,      Route::CutShort,          Checked::Definite),
             (Trusted,  Apart,    Invalid,        NotAsked, polished,     Route::PooledPolished,    Checked::Fully),
-            (OnTrial,  Inside,   Sound,          Accepts,  thresholded,  Route::Local,             Checked::Fully),
+            (OnTrial,  Inside,   Sound,          Accepts,  hardly_better, Route::Local,            Checked::Fully),
             (OnTrial,  Inside,   Sound,          Accepts,  polished,     Route::PooledPolished,    Checked::Fully),
             (OnTrial,  Inside,   Sound,          Objects,  thresholded,  Route::PooledThresholded, Checked::Fully),
             (Required, Inside,   Invalid,        NotAsked, Offered,      Route::Local,             Checked::Not),

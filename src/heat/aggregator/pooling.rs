@@ -85,7 +85,7 @@ impl HeatAggregator {
         let fit = pooled::fit(&covariances, self.settings.recipe(), polishing, halt)?;
         for (outcome, estimate) in their_outcomes.into_iter().zip(fit.sites) {
             if let Some(estimate) = estimate {
-                outcome.take_pooled(estimate);
+                outcome.take_pooled(estimate, fit.gain);
             }
         }
 
@@ -115,9 +115,9 @@ fn measured_member(site: &Contributor) -> Option<Member> {
 }
 
 impl SiteOutcome {
-    fn take_pooled(&mut self, pooled: PooledEstimate) {
+    fn take_pooled(&mut self, pooled: PooledEstimate, gain: f64) {
         let PooledEstimate { precision, deviation, borrowed, form, ending, cause_apart } = pooled;
-        self.facts.covariance = Sharing::Pooled(form);
+        self.facts.covariance = Sharing::Pooled { form, gain };
         if self.route().start() == Start::Local {
             return;
         }
