@@ -69,7 +69,7 @@ impl Federation {
     }
 
     pub(crate) fn of(sites: usize, scenario: &str) -> Self {
-        Self::generated(sites, &format!("--variables 30 --rows 150 --scenario {scenario}"))
+        Self::generated(sites, &format!("--variables 30 --rows 90 --scenario {scenario}"))
     }
 
     pub(crate) fn generated(sites: usize, options: &str) -> Self {

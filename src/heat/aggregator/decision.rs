@@ -20,7 +20,7 @@ const FEW_VARIABLES: usize = 64;
 
 /// A sound local start gives way only to this gain in held-out loss per variable. Its later rounds,
 /// which the trials do not make, are worth about as much.
-const WORTHWHILE_GAIN: f64 = 0.01;
+const WORTHWHILE_GAIN: f64 = 0.015;
 
 /// What is known about the sites together.
 #[derive(Debug, Clone, Copy)]
