@@ -127,8 +127,10 @@ impl SiteFacts {
 
     /// Whether the pooled start should make an estimate for the site.
     pub(super) fn awaits_pooled_start(&self) -> bool {
-        self.covariance == Sharing::Offered
-            && (self.has_local_start_failed() || self.local_start == LocalStart::OnTrial)
+        // A tiny site's rows would make a noisy trial for all.
+        let is_on_trial =
+            self.local_start == LocalStart::OnTrial && self.membership != Membership::TooSmall;
+        self.covariance == Sharing::Offered && (self.has_local_start_failed() || is_on_trial)
     }
 
     pub(super) fn route(&self) -> Route {
