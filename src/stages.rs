@@ -1,11 +1,11 @@
 //! The fit's stages one at a time, for the benchmarks. Not part of the API.
 
 use std::hint::black_box;
-use std::sync::Arc;
 
 use ndarray::Array2;
 
 use crate::combine::evidence::Evidence;
+use crate::combine::inference::Question;
 use crate::combine::pool::{Member, Pool};
 use crate::combine::shrinkage::Shrinker;
 use crate::heat::messages::Reply;
@@ -48,7 +48,7 @@ pub fn each(
 
     let member = |site| {
         let bench = bench_of(site)?;
-        Ok(Member { size: bench.table.size, summary: Arc::new(bench.summary(halt)?) })
+        Ok(Member::new(bench.table.size, bench.summary(halt)?.0))
     };
     let members = sites.iter().map(member).collect::<Result<_, BoxError>>()?;
     let pool = Pool::new(Triangle { size }, members);
@@ -59,9 +59,11 @@ pub fn each(
     measure("tuning", &mut || drop(black_box(Shrinker::new(&pool, settings.recipe(), halt))));
 
     let evidence = Evidence { pool, later: None, shares_start: false };
-    measure("tests", &mut || drop(black_box(evidence.tests(settings.differences()))));
+    measure("tests", &mut || {
+        drop(black_box(evidence.tests(settings.differences(), Question::Anywhere)))
+    });
 
-    let reply = Reply::Summary(bench.report(halt)?);
+    let reply = Reply::Summary(bench.report(halt)?.0);
     let reply = wire::Reply::new(reply, Version::NEWEST);
     measure("codec", &mut || {
         let frame = Frame::encode(Purpose::Reply, 1, &reply)

@@ -100,7 +100,7 @@ pub(super) fn by_scale(pool: &Pool) -> Vec<Apart> {
     })
 }
 
-fn residual_spreads(Member { size, summary }: &Member) -> Spreads {
+fn residual_spreads(Member { size, summary, .. }: &Member) -> Spreads {
     let diagonal = (0..summary.scales.len()).map(|variable| Entry::new(variable, variable));
     Spreads {
         size: *size,
@@ -155,7 +155,7 @@ fn dissent_by_variable<'a>(
 
     for entry in entries.filter(|entry| !entry.is_diagonal()) {
         values.clear();
-        values.extend(compared.members.iter().map(|Member { size, summary }| {
+        values.extend(compared.members.iter().map(|Member { size, summary, .. }| {
             let weight = size.effective_rows() / summary.unitless_variance(*entry);
             (weight, summary.unitless_value(*entry))
         }));

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use super::centre::Centre;
+use super::block::{Block, Measurement, SiteValues};
 use super::pool::{Member, Pool};
 use crate::choice::choice;
-use crate::numeric::SampleSize;
 use crate::numeric::tails::partial_variance_ratio;
 use crate::numeric::triangle::Entry;
 
@@ -41,22 +40,6 @@ pub(crate) struct LaterRound {
     pub(super) values: Vec<Vec<f64>>,
 }
 
-/// A debiased value.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Measurement {
-    pub(crate) value: f64,
-    pub(crate) standard_error: f64,
-}
-
-/// For each tested site, a number for each of some entries.
-pub(super) struct Block {
-    pub(super) values: Vec<Vec<f64>>,
-    /// Inverse squared standard errors.
-    pub(super) weights: Vec<Vec<f64>>,
-    /// On the partial scale, the squared standard error of each entry's mean over all rows.
-    pub(super) mean_variances: Option<Vec<f64>>,
-}
-
 impl LaterRound {
     /// The places of the entries that lie in one row of the triangle.
     fn places_in(&self, row: usize) -> Range<usize> {
@@ -82,7 +65,7 @@ impl LaterRound {
 impl Evidence {
     /// The sites that the tests use, with their places in the pool.
     pub(crate) fn tested(&self) -> impl Iterator<Item = (usize, &Member)> {
-        self.pool.members.iter().enumerate().filter(|(_, member)| member.size.is_testable())
+        self.pool.members.iter().enumerate().filter(|(_, member)| member.is_tested())
     }
 
     /// The effective rows of the smallest site that the tests use.
@@ -90,12 +73,17 @@ impl Evidence {
         self.tested().map(|(_, member)| member.size.effective_rows()).reduce(f64::min)
     }
 
+    /// Whether differences are tested, which takes two sites.
+    pub(crate) fn can_compare(&self) -> bool {
+        self.tested().nth(1).is_some()
+    }
+
     /// Round 1's values from the diagonal to the row's end.
     pub(super) fn first_round(&self, row: usize, scale: Differences) -> Block {
-        let length = self.pool.triangle.size - row;
-        let read = |(_, member): (usize, &Member)| {
-            let mut values = vec![0.0; length];
-            let mut variances = vec![0.0; length];
+        let triangle = self.pool.triangle;
+        let sites = self.tested().map(|(_, member)| {
+            let mut values = vec![0.0; triangle.size - row];
+            let mut variances = values.clone();
             match scale {
                 Differences::Precision => member.summary.read_row(row, &mut values, &mut variances),
                 Differences::Partial => {
@@ -103,11 +91,9 @@ impl Evidence {
                     to_partials(&mut values, &mut variances);
                 }
             }
-            (values, variances)
-        };
-
-        let (values, variances) = self.tested().map(read).unzip();
-        self.block(values, variances, scale)
+            SiteValues::new(member, triangle.row_start(row), values, variances)
+        });
+        Block::new(sites.collect(), scale == Differences::Partial)
     }
 
     /// The later round's values at the row's candidates, with their places in `first`.
@@ -121,54 +107,25 @@ impl Evidence {
         let entries = &later.entries[later.places_in(row)];
         let places: Vec<usize> = entries.iter().map(|entry| entry.column() - row).collect();
 
-        let values_of = |((site, _), first): ((usize, &Member), &Vec<f64>)| {
-            let value = |(entry, place): (&Entry, &usize)| {
-                later.on_scale(site, *entry, scale).unwrap_or(first[*place])
-            };
-            entries.iter().zip(&places).map(value).collect()
-        };
-        let values = self.tested().zip(&first.values).map(values_of).collect();
-        let at_places = |all: &Vec<f64>| places.iter().map(|place| all[*place]).collect();
-        let weights = first.weights.iter().map(at_places).collect();
-        let mean_variances = first.mean_variances.as_ref().map(at_places);
-        Some((places, Block { values, weights, mean_variances }))
+        let sites = self.tested().zip(&first.sites).map(|((site, _), first)| {
+            let values = entries.iter().zip(&places);
+            let values = values.map(|(entry, place)| {
+                later.on_scale(site, *entry, scale).unwrap_or(first.values[*place])
+            });
+            first.with_values(&places, values.collect())
+        });
+        let block = Block { sites: sites.collect() };
+        Some((places, block))
     }
 
-    fn tested_rows(&self) -> SampleSize {
-        self.tested().map(|(_, member)| member.size).sum()
+    /// How many times the variance of a mean over sites is raised.
+    pub(super) fn allowance(&self) -> f64 {
+        if self.shares_start { SHARED_BIAS_ALLOWANCE } else { 1.0 }
     }
 
-    /// The mean over all tested rows of a number for each site and entry.
-    pub(super) fn mean_over_rows(&self, sites: &[Vec<f64>]) -> Vec<f64> {
-        let total = self.tested_rows();
-        let weights: Vec<f64> =
-            self.tested().map(|(_, member)| member.size.share_of(total)).collect();
-        Centre::of(sites, &weights).values
-    }
-
-    /// Takes each tested site's values, and their variances for one row of data.
-    fn block(
-        &self,
-        values: Vec<Vec<f64>>,
-        mut variances: Vec<Vec<f64>>,
-        scale: Differences,
-    ) -> Block {
-        // Heavy tails make a small site's own variance too small. Without units, the others' can stand in.
-        let pooled = (scale == Differences::Partial).then(|| self.mean_over_rows(&variances));
-        for ((_, member), variances) in self.tested().zip(&mut variances) {
-            for (variance, least) in variances.iter_mut().zip(pooled.iter().flatten()) {
-                *variance = variance.max(*least);
-            }
-            variances
-                .iter_mut()
-                .for_each(|variance| *variance = member.size.effective_rows() / *variance);
-        }
-
-        let allowance = if self.shares_start { SHARED_BIAS_ALLOWANCE } else { 1.0 };
-        let total = self.tested_rows().effective_rows() / allowance;
-        let mean_variances =
-            pooled.map(|pooled| pooled.into_iter().map(|variance| variance / total).collect());
-        Block { values, weights: variances, mean_variances }
+    /// How many of the tested sites have enough rows for a pair.
+    pub(crate) fn sites_measuring(&self, entry: Entry) -> usize {
+        self.one_pair(entry).sites.iter().filter(|site| site.weights[0] > 0.0).count()
     }
 
     /// Whether a variable's edges are compared between sites.
@@ -179,43 +136,47 @@ impl Evidence {
 
     /// A site's entry of the precision matrix; `None` unless the site is tested.
     pub(crate) fn precision(&self, site: usize, entry: Entry) -> Option<Measurement> {
-        let member = self.pool.members.get(site).filter(|member| member.size.is_testable())?;
+        let member = self.pool.members.get(site).filter(|member| member.is_tested())?;
         let later = self.later.as_ref().and_then(|later| later.value(site, entry));
 
         Some(Measurement {
             value: later.unwrap_or_else(|| member.summary.value(entry)),
             standard_error: member.size.standard_error(member.summary.variance(entry)),
+            freedom: member.support.freedom,
         })
     }
 
     /// A pair's partial correlation at each member of the pool that is tested.
     pub(crate) fn partial_correlations(&self, entry: Entry) -> Vec<Option<Measurement>> {
-        let Block { values, weights, .. } = self.one_pair(entry);
         let mut measurements = vec![None; self.pool.members.len()];
-        for ((site, _), (value, weight)) in self.tested().zip(values.iter().zip(weights)) {
-            measurements[site] =
-                Some(Measurement { value: value[0], standard_error: weight[0].sqrt().recip() });
+        for ((site, _), values) in self.tested().zip(self.one_pair(entry).sites) {
+            measurements[site] = values.at(0);
         }
         measurements
     }
 
     /// Its mean over all tested rows.
     pub(crate) fn mean_partial_correlation(&self, entry: Entry) -> Option<Measurement> {
-        let block = self.one_pair(entry);
-        let value = *self.mean_over_rows(&block.values).first()?;
-        Some(Measurement { value, standard_error: block.mean_variances?.first()?.sqrt() })
+        self.one_pair(entry).mean(0, self.allowance())
+    }
+
+    /// The same mean of another number for each member.
+    pub(crate) fn mean_of(&self, entry: Entry, number: impl Fn(usize) -> f64) -> f64 {
+        self.one_pair(entry).mean_of(0, self.tested().map(|(site, _)| number(site)))
     }
 
     fn one_pair(&self, entry: Entry) -> Block {
-        let measure = |(site, member): (usize, &Member)| {
+        let sites = self.tested().map(|(site, member)| {
             let first = member.summary.unitless_value(entry);
-            let later =
-                self.later.as_ref().and_then(|it| it.on_scale(site, entry, Differences::Partial));
+            let later = self
+                .later
+                .as_ref()
+                .and_then(|later| later.on_scale(site, entry, Differences::Partial));
             let variance = member.summary.unitless_variance(entry) * partial_variance_ratio(first);
-            (vec![later.unwrap_or(-first)], vec![variance])
-        };
-        let (values, variances) = self.tested().map(measure).unzip();
-        self.block(values, variances, Differences::Partial)
+            let offset = self.pool.triangle.offset(entry);
+            SiteValues::new(member, offset, vec![later.unwrap_or(-first)], vec![variance])
+        });
+        Block::new(sites.collect(), true)
     }
 }
 

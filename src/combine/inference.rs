@@ -1,15 +1,19 @@
 //! The tests: is an edge present at some site, does it differ between sites, and which site differs?
+//!
+//! They are Student's test of the mean and Welch's analysis of variance. Where variances are as good as
+//! known, those are the normal test and Cochran's Q.
 
 use rayon::prelude::*;
 
-use super::evidence::{Block, Differences, Evidence};
-use crate::numeric::tails::{benjamini_hochberg, chi_square_tail, simes};
-use crate::numeric::weighted::WeightedSums as Sums;
+use super::block::Block;
+use super::evidence::{Differences, Evidence};
+use crate::numeric::tails::{benjamini_hochberg, f_tail, simes};
+use crate::numeric::weighted::WeightedSums;
 
 /// Among many pairs, one whose squared z-score is below this cannot decide a site's p-value.
 const NOTABLE_SQUARED_Z: f64 = 4.0;
 const MANY_PAIRS: usize = 1000;
-/// The share of the test of presence that goes to the mean, the rest going to the differences.
+/// Most edges are shared, so this share of the test of presence goes to the mean, and the rest to the differences.
 const LEVEL_FOR_THE_MEAN: f64 = 0.9;
 
 /// One thing for each of the two tests of a pair.
@@ -28,36 +32,70 @@ pub(crate) struct Tests {
     pub(crate) against_the_rest: Vec<Option<f64>>,
 }
 
-impl Sums {
-    /// The paper's scale weighs the sites by their inverse variances, and the two tests alike.
-    fn p_values(self, sites: usize) -> ByTest {
-        let of_mean = chi_square_tail(self.of_mean(), 1);
-        if sites == 1 {
+/// What the first test of a pair asks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Question {
+    /// Is it non-zero at some site?
+    Anywhere,
+    /// Is its mean over the sites non-zero?
+    Mean,
+}
+
+/// The p-value for "the sites differ" at one entry, if two sites measure it.
+fn welch(block: &Block, place: usize, sums: WeightedSums) -> Option<f64> {
+    let (mut sites, mut doubt) = (0, 0.0);
+    for site in block.sites.iter().filter(|site| site.weights[place] > 0.0) {
+        sites += 1;
+        doubt += (1.0 - site.weights[place] / sums.weights).powi(2) / site.freedom;
+    }
+    (sites > 1).then(|| {
+        let doubt = doubt / (sites * sites - 1) as f64;
+        let statistic = sums.spread() / (1.0 + 2.0 * (sites - 2) as f64 * doubt);
+        f_tail(statistic, sites - 1, (3.0 * doubt).recip())
+    })
+}
+
+/// The squared z-score of one of the sites against the mean of the others, or 0 if there are none.
+fn squared_z(sums: WeightedSums, weight: f64, value: f64) -> f64 {
+    let gap = value - sums.mean();
+    let others = sums.weights - weight;
+    if weight > 0.0 && others > 0.0 { gap * gap * weight * sums.weights / others } else { 0.0 }
+}
+
+/// How the pairs are tested.
+#[derive(Clone, Copy)]
+struct Method {
+    scale: Differences,
+    question: Question,
+    /// How many times the variance of a mean is raised.
+    allowance: f64,
+}
+
+impl Method {
+    fn p_values(self, block: &Block, place: usize, sums: WeightedSums) -> ByTest {
+        let Some(mean) = block.mean(place, self.allowance) else { return NO_EVIDENCE };
+        // The paper's scale weighs the sites by their inverse variances.
+        let squared_z = match self.scale {
+            Differences::Partial => (mean.value / mean.standard_error).powi(2),
+            Differences::Precision => sums.of_mean(),
+        };
+        let of_mean = f_tail(squared_z, 1, mean.freedom);
+        let Some(difference) = welch(block, place, sums) else {
             return ByTest { presence: of_mean, ..NO_EVIDENCE };
-        }
+        };
 
         // An edge whose sign varies has a mean near zero, so either test may show that it is there.
-        let difference = self.cochran(sites);
-        let least = of_mean.min(difference);
-        ByTest { presence: least * (2.0 - least), difference }
-    }
-
-    /// Given the mean's squared z-score. Most edges are shared, so the mean gets most of the level.
-    fn p_values_with_mean(self, sites: usize, squared_z: f64) -> ByTest {
-        let of_mean = chi_square_tail(squared_z, 1);
-        if sites == 1 {
-            return ByTest { presence: of_mean, ..NO_EVIDENCE };
-        }
-
-        let difference = self.cochran(sites);
-        let presence = (of_mean / LEVEL_FOR_THE_MEAN).min(difference / (1.0 - LEVEL_FOR_THE_MEAN));
-        ByTest { presence: presence.min(1.0), difference }
-    }
-
-    /// That of one of the sites against the mean of the others.
-    fn squared_z(self, weight: f64, value: f64) -> f64 {
-        let gap = value - self.values / self.weights;
-        gap * gap * weight * self.weights / (self.weights - weight)
+        let presence = match (self.question, self.scale) {
+            (Question::Mean, _) => of_mean,
+            (Question::Anywhere, Differences::Partial) => {
+                (of_mean / LEVEL_FOR_THE_MEAN).min(difference / (1.0 - LEVEL_FOR_THE_MEAN)).min(1.0)
+            }
+            (Question::Anywhere, Differences::Precision) => {
+                let least = of_mean.min(difference);
+                least * (2.0 - least)
+            }
+        };
+        ByTest { presence, difference }
     }
 }
 
@@ -69,33 +107,21 @@ struct Tested {
 }
 
 impl Tested {
-    fn of(block: &Block, evidence: &Evidence) -> Self {
-        let sites = || block.values.iter().zip(&block.weights);
-        let mut sums = vec![Sums::default(); block.values[0].len()];
-        for (values, weights) in sites() {
-            for ((sums, value), weight) in sums.iter_mut().zip(values).zip(weights) {
+    fn of(block: &Block, method: Method) -> Self {
+        let mut sums = vec![WeightedSums::default(); block.sites[0].values.len()];
+        for site in &block.sites {
+            for ((sums, value), weight) in sums.iter_mut().zip(&site.values).zip(&site.weights) {
                 sums.add(*weight, *value);
             }
         }
 
-        let against_the_rest = |(values, weights): (&Vec<f64>, &Vec<f64>)| {
-            let entries = sums.iter().zip(values).zip(weights);
-            entries.map(|((sums, value), weight)| sums.squared_z(*weight, *value)).collect()
-        };
-        let squared_zs = sites().map(against_the_rest).collect();
-
-        let count = block.values.len();
-        let p_values = match &block.mean_variances {
-            None => sums.iter().map(|sums| sums.p_values(count)).collect(),
-            Some(variances) => {
-                let means = evidence.mean_over_rows(&block.values).into_iter().zip(variances);
-                let test = |(sums, (mean, variance)): (&Sums, (f64, &f64))| {
-                    sums.p_values_with_mean(count, mean * mean / variance)
-                };
-                sums.iter().zip(means).map(test).collect()
-            }
-        };
-        Self { p_values, squared_zs }
+        let squared_zs = block.sites.iter().map(|site| {
+            let entries = sums.iter().zip(&site.values).zip(&site.weights);
+            entries.map(|((sums, value), weight)| squared_z(*sums, *weight, *value)).collect()
+        });
+        let p_values =
+            sums.iter().enumerate().map(|(place, sums)| method.p_values(block, place, *sums));
+        Self { p_values: p_values.collect(), squared_zs: squared_zs.collect() }
     }
 
     /// Withdraws the comparison of the sites at one entry.
@@ -124,7 +150,8 @@ impl Tested {
 }
 
 impl Evidence {
-    pub(crate) fn tests(&self, scale: Differences) -> Tests {
+    pub(crate) fn tests(&self, scale: Differences, question: Question) -> Tests {
+        let method = Method { scale, question, allowance: self.allowance() };
         let triangle = self.pool.triangle;
         let pairs = triangle.len() - triangle.size;
         let mut against_the_rest = vec![None; self.pool.members.len()];
@@ -139,13 +166,15 @@ impl Evidence {
         let notable = if pairs > MANY_PAIRS { NOTABLE_SQUARED_Z } else { 0.0 };
         let bands = triangle.bands().into_par_iter();
         let rows: Vec<Tested> = bands
-            .flat_map_iter(|rows| rows.map(|row| self.test_row(row, scale, notable)))
+            .flat_map_iter(|rows| rows.map(|row| self.test_row(row, method, notable)))
             .collect();
 
-        for (place, (site, _)) in self.tested().enumerate().filter(|_| self.can_compare()) {
+        for (place, (site, member)) in self.tested().enumerate().filter(|_| self.can_compare()) {
             let squared_zs = rows.iter().flat_map(|row| &row.squared_zs[place]);
-            against_the_rest[site] =
-                Some(simes(squared_zs.map(|it| chi_square_tail(*it, 1)).collect(), pairs));
+            against_the_rest[site] = Some(simes(
+                squared_zs.map(|squared| f_tail(*squared, 1, member.support.freedom)).collect(),
+                pairs,
+            ));
         }
 
         let (presence, difference) = rows
@@ -160,17 +189,13 @@ impl Evidence {
         Tests { q_values: ByTest { presence, difference }, against_the_rest }
     }
 
-    /// Whether differences are tested, which takes two sites.
-    pub(crate) fn can_compare(&self) -> bool {
-        self.tested().nth(1).is_some()
-    }
-
     /// Keeps only the pairs' squared z-scores that are at least `notable`.
-    fn test_row(&self, row: usize, scale: Differences, notable: f64) -> Tested {
+    fn test_row(&self, row: usize, method: Method, notable: f64) -> Tested {
+        let scale = method.scale;
         let first = self.first_round(row, scale);
-        let mut tested = Tested::of(&first, self);
+        let mut tested = Tested::of(&first, method);
         if let Some((places, later)) = self.later_round(row, &first, scale) {
-            tested.keep_weaker(&places, Tested::of(&later, self));
+            tested.keep_weaker(&places, Tested::of(&later, method));
         }
 
         if scale == Differences::Partial {

@@ -2,6 +2,7 @@
 
 pub(crate) mod apart;
 mod base_levels;
+pub(crate) mod block;
 mod both;
 mod centre;
 pub(crate) mod consensus;

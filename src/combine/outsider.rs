@@ -4,8 +4,6 @@
 //! which gives a target. The site's differences from that target are thresholded as a lone site's
 //! values would be, and those that remain are added to it.
 
-use std::sync::Arc;
-
 use super::apart::Cause;
 use super::levels::Recipe;
 use super::pool::{Member, Pool};
@@ -37,8 +35,7 @@ pub(super) fn estimate(
         ..Summary::clone(summary)
     };
 
-    let alone =
-        Pool::new(triangle, vec![Member { size: member.size, summary: Arc::new(differences) }]);
+    let alone = Pool::new(triangle, vec![Member::new(member.size, differences)]);
     let shrinker = Shrinker::new(&alone, Recipe { shrinks_diagonal: true, ..recipe }, halt)?;
     let kept = shrinker.common(&shrinker.shrink(&alone.values_at(shrinker.entries())));
     Ok(target.plus(1.0, &kept))

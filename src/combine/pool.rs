@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::centre::Centre;
 use super::marginals::WildVariables;
-use super::summary::Summary;
+use super::summary::{Summary, Support};
 use crate::numeric::SampleSize;
 use crate::numeric::triangle::{Entry, Triangle};
 
@@ -17,9 +17,19 @@ use crate::numeric::triangle::{Entry, Triangle};
 pub(crate) struct Member {
     pub(crate) size: SampleSize,
     pub(crate) summary: Arc<Summary>,
+    pub(crate) support: Arc<Support>,
 }
 
 impl Member {
+    /// One whose variances are as good as known, and whose pairs all have its rows.
+    pub(crate) fn new(size: SampleSize, summary: Summary) -> Self {
+        Self { size, summary: Arc::new(summary), support: Arc::default() }
+    }
+
+    pub(crate) fn is_tested(&self) -> bool {
+        self.size.is_testable() && self.support.freedom > 0.0
+    }
+
     pub(super) fn values_at(&self, entries: &[Entry]) -> Vec<f64> {
         entries.iter().map(|entry| self.summary.value(*entry)).collect()
     }

@@ -4,7 +4,7 @@
 //! packed in few bits whatever the data's units. The readers here give it with or without those
 //! units.
 
-use crate::numeric::packed::{LARGEST, Numbers};
+use crate::numeric::packed::{Encoding, LARGEST, Numbers};
 use crate::numeric::triangle::{Entry, Triangle};
 
 /// A site's scales must lie in this range. The levels square the variances, which makes eighth
@@ -19,6 +19,44 @@ pub(crate) struct Summary {
     pub(crate) values: Numbers,
     /// Without them, v̂ is taken to be that of Gaussian data.
     pub(crate) variances: Option<Numbers>,
+}
+
+/// What a summary's variances rest on.
+#[derive(Debug, Clone)]
+pub(crate) struct Support {
+    /// Their degrees of freedom. Without any, the site is not tested.
+    pub(crate) freedom: f64,
+    /// Each entry's effective rows over the site's, where gaps make them differ. The variances
+    /// already allow for that.
+    pub(crate) shares: Option<Numbers>,
+}
+
+impl Default for Support {
+    fn default() -> Self {
+        Self::new(f64::INFINITY, None)
+    }
+}
+
+impl Support {
+    pub(crate) fn new(freedom: f64, shares: Option<Vec<f64>>) -> Self {
+        Self {
+            freedom,
+            shares: shares.map(|shares| Numbers::variances(&shares, Encoding::Compact)),
+        }
+    }
+
+    pub(crate) fn is_default(&self) -> bool {
+        self.freedom == f64::INFINITY && self.shares.is_none()
+    }
+
+    pub(crate) fn check(&self, triangle: Triangle) -> Result<(), &'static str> {
+        let are_shares_usable =
+            self.shares.iter().all(|shares| shares.are_variances(triangle.len()));
+        match self.freedom >= 0.0 && are_shares_usable {
+            true => Ok(()),
+            false => Err("its degrees of freedom or its shares of rows are out of range"),
+        }
+    }
 }
 
 impl Summary {

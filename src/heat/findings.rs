@@ -1,44 +1,16 @@
 //! A fit's tests and intervals.
 
 use super::edges::{Edge, Findings};
-use super::{Fit, SiteFit};
-use crate::combine::evidence::Measurement;
-use crate::combine::inference::{ByTest, Tests};
+use super::{Comparison, Fit, Interval, SiteFit};
+use crate::combine::inference::{ByTest, Question, Tests};
 use crate::combine::marginals::spread_q_values;
 use crate::numeric::triangle::Entry;
 use crate::runtime::workers::on_threads;
 
-/// The normal distribution's 97.5% quantile.
-const NORMAL_975: f64 = 1.959_963_984_540_054;
-
-/// A 95% confidence interval.
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Interval {
-    /// The debiased value, which is not shrunk towards zero or towards other sites.
-    pub estimate: f64,
-    /// The lower end.
-    pub lower: f64,
-    /// The upper end.
-    pub upper: f64,
-}
-
-impl Interval {
-    fn around(Measurement { value, standard_error }: Measurement) -> Self {
-        let margin = NORMAL_975 * standard_error;
-        Self { estimate: value, lower: value - margin, upper: value + margin }
-    }
-
-    fn of_correlation(measurement: Measurement) -> Self {
-        let Self { estimate, lower, upper } = Self::around(measurement);
-        let [estimate, lower, upper] = [estimate, lower, upper].map(|value| value.clamp(-1.0, 1.0));
-        Self { estimate, lower, upper }
-    }
-}
-
 impl Findings {
     fn of(fit: &Fit) -> Self {
-        let Tests { q_values, against_the_rest } = fit.evidence.tests(fit.settings().differences());
+        let Tests { q_values, against_the_rest } =
+            fit.evidence.tests(fit.settings().differences(), Question::Anywhere);
         // The least q-value is Simes's p-value for "no pair differs".
         let least = || q_values.difference.iter().copied().fold(1.0, f64::min);
         let p_networks_differ = fit.are_differences_tested().then(least);
@@ -116,6 +88,25 @@ impl Fit {
     pub fn are_differences_tested_for(&self, variable: usize) -> bool {
         variable < self.variables().len()
             && self.evidence.can_compare_edges_of(variable, self.settings().differences())
+    }
+
+    /// Whether one pair was compared between sites. That also takes two sites with enough rows in
+    /// which both its variables are seen.
+    pub fn is_difference_tested(&self, a: usize, b: usize) -> bool {
+        self.are_differences_tested_for(a)
+            && self.are_differences_tested_for(b)
+            && self.pair(a, b).is_some_and(|pair| self.evidence.sites_measuring(pair) > 1)
+    }
+
+    /// How two groups differ within the sites, if any site [has them](crate::SiteData::with_groups).
+    /// The first call tests all pairs, as that of [`Fit::edges`] does.
+    pub fn comparison(&self) -> Option<&Comparison> {
+        let contrasts = self.contrasts.as_ref()?;
+        Some(self.comparison.get().unwrap_or_else(|| {
+            let comparison =
+                on_threads(self.threads, || Comparison::new(contrasts, self.settings().fdr()));
+            self.comparison.get_or_init(|| comparison)
+        }))
     }
 
     /// For each variable, the q-value for "its spread differs between sites". It is not tested if the

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use super::comparison::{Comparison, Contrasts};
 use super::edges::Findings;
 use super::warning::merged;
 use super::{Settings, SiteFit, Warning};
@@ -36,6 +37,8 @@ pub struct Fit {
     pub(super) trace: Trace,
     pub(super) unreached: Vec<ScriptedEvent>,
     pub(super) findings: OnceLock<Findings>,
+    pub(super) contrasts: Option<Contrasts>,
+    pub(super) comparison: OnceLock<Comparison>,
     /// Those of its run, which its tests and files keep to.
     pub(crate) threads: Option<usize>,
 }
@@ -76,6 +79,8 @@ impl Fit {
             trace: Trace::default(),
             unreached: Vec::new(),
             findings: OnceLock::new(),
+            contrasts: None,
+            comparison: OnceLock::new(),
             threads: None,
         }
     }

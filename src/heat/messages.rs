@@ -8,11 +8,11 @@ use std::borrow::Cow;
 use super::Warning;
 use super::plan::Plan;
 use super::route::Closing;
-use crate::combine::summary::Summary;
+use crate::combine::summary::{Summary, Support};
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
-use crate::numeric::packed::Numbers;
-use crate::numeric::triangle::Entry;
+use crate::numeric::packed::{LARGEST, Numbers};
+use crate::numeric::triangle::{Entry, Triangle};
 use crate::precision::moments::Covariance;
 use crate::precision::partials::SharedStart;
 use crate::{Guarantee, Problem, SparseSymmetric};
@@ -86,6 +86,47 @@ pub(crate) enum Reply {
     Withheld,
     /// Even at its coarsest the reply takes this many bytes, which is past its allowance.
     Unaffordable(u64),
+}
+
+/// What a site adds to a reply about the design of its study. Only version 3 carries it.
+#[derive(Debug, Default)]
+pub(crate) struct Annex {
+    /// With a description: whether its tests need variances from units.
+    pub(crate) has_units: bool,
+    /// With a summary or a measurement.
+    pub(crate) support: Support,
+    /// With round 1's summary.
+    pub(crate) contrast: Option<Contrast>,
+}
+
+/// How a site's second group differs from its first.
+#[derive(Debug)]
+pub(crate) struct Contrast {
+    pub(crate) column: String,
+    pub(crate) labels: [String; 2],
+    /// The rows of the smaller group.
+    pub(crate) fewest_rows: usize,
+    /// The variances are those for one of this many rows.
+    pub(crate) size: SampleSize,
+    /// The first group's values, which are minus its partial correlations.
+    pub(crate) first: Numbers,
+    /// The second group's values less those.
+    pub(crate) differences: Summary,
+    pub(crate) support: Support,
+}
+
+impl Annex {
+    pub(crate) fn check(&self, triangle: Triangle, rows: usize) -> Result<(), &'static str> {
+        self.support.check(triangle)?;
+        let Some(contrast) = &self.contrast else { return Ok(()) };
+        contrast.differences.check(triangle)?;
+        contrast.support.check(triangle)?;
+        let is_size_possible = (1.0..=2.0 * rows as f64).contains(&contrast.size.effective_rows());
+        match is_size_possible && contrast.first.are_within(triangle.len(), LARGEST) {
+            true => Ok(()),
+            false => Err("its contrast is of the wrong length or not finite"),
+        }
+    }
 }
 
 #[derive(Debug)]

@@ -2,6 +2,7 @@
 
 mod aggregator;
 mod any_site;
+mod comparison;
 mod edges;
 mod error;
 mod findings;
@@ -9,7 +10,9 @@ mod finishing;
 mod fit;
 #[cfg(feature = "remote")]
 mod hosts;
+mod interval;
 pub(crate) mod limits;
+mod measuring;
 pub(crate) mod messages;
 mod outlet;
 pub(crate) mod plan;
@@ -31,12 +34,13 @@ mod fault_search;
 #[cfg(test)]
 mod tests;
 
+pub use comparison::{ComparedPair, Comparison};
 pub use edges::Edge;
 pub use error::{Error, Fault};
-pub use findings::Interval;
 pub use fit::Fit;
 #[cfg(feature = "remote")]
 pub use hosts::{OwnFit, join, serve};
+pub use interval::Interval;
 pub use role::VariableRole;
 pub use route::Route;
 pub use run::{IntoSite, fit, fit_blocking, fit_blocking_with, fit_with};

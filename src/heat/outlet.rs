@@ -1,6 +1,6 @@
 //! The one way out of a site: every reply passes its owner's policy here, and becomes bytes.
 
-use super::messages::Reply;
+use super::messages::{Annex, Reply};
 use super::wire::{self, Sender, Version};
 use crate::site::policy::{Denial, Disclosure, Policy};
 
@@ -21,6 +21,22 @@ pub(super) fn release(reply: Reply, policy: Policy, rows: usize, form: WireForm)
         WireForm::Plain(version) => wire::Reply::new(permitted, version),
         WireForm::Coded(sender) => wire::Reply::coded(permitted, &sender),
     }
+}
+
+/// The same with an annex, for an aggregator of version 3. Each group counts against the policy.
+pub(super) fn release_annexed(
+    reply: Reply,
+    mut annex: Annex,
+    policy: Policy,
+    rows: usize,
+    mut form: WireForm,
+) -> wire::Reply {
+    annex.contrast.take_if(|contrast| !policy.permits_summaries_of(contrast.fewest_rows));
+    let annex = wire::Annex::new(annex);
+    if let WireForm::Coded(Sender { allowance: Some(allowance), .. }) = &mut form {
+        *allowance = allowance.saturating_sub(annex.bytes());
+    }
+    annex.added_to(release(reply, policy, rows, form))
 }
 
 fn disclosure(reply: &Reply, rows: usize) -> Disclosure {

@@ -1,15 +1,17 @@
 //! HEAT's site role.
 
 use super::finishing::Finished;
-use super::messages::{Description, Refined, Reply, Request, Review, Task};
+use super::messages::{Annex, Description, Refined, Reply, Report, Request, Review, Task};
 use super::outlet::WireForm;
 use super::plan::Plan;
+use super::warning::about_design;
 use super::wire::{self, Sender, Version};
 use super::workbench::Workbench;
 use super::{Warning, outlet};
 use crate::numeric::{Halt, SampleSize};
 use crate::runtime::{BoxError, Context, Site};
-use crate::site::prepared::{PreparedTable, Unprepared};
+use crate::site::Unprepared;
+use crate::site::prepared::PreparedTable;
 use crate::{Problem, SiteData};
 
 pub(crate) struct HeatSite {
@@ -63,34 +65,41 @@ impl HeatSite {
     fn answer(
         &mut self,
         Request { plan, task, .. }: Request,
+        version: Version,
         halt: Halt,
-    ) -> Result<Reply, BoxError> {
-        let policy = self.data.policy;
-        match task {
-            Task::Describe => self.describe(&plan, halt),
+    ) -> Result<(Reply, Annex), BoxError> {
+        if matches!(task, Task::Describe) {
+            let has_units = self.data.structure.has_clusters();
+            return Ok((self.describe(&plan, halt)?, Annex { has_units, ..Annex::default() }));
+        }
+
+        let bench = self.take_bench(plan, halt)?;
+        let bench = self.bench.insert(bench);
+        let reply = match task {
             Task::Summarise => {
-                let report = self.bench(plan, halt)?.report(halt)?;
+                let (report, annex) = summarise(&self.data, bench, version, halt)?;
                 self.warnings = Some(report.warnings.clone());
-                Ok(Reply::Summary(report))
+                return Ok((Reply::Summary(report), annex));
+            }
+            Task::Measure(start) => {
+                let (summary, support) = bench.measure(&self.data, &start, halt).map_err(cause)?;
+                return Ok((Reply::Measured(summary), Annex { support, ..Annex::default() }));
             }
             Task::Refine { estimate, wanted, review } => {
-                let bench = self.bench(plan, halt)?;
                 let is_contradicted =
                     review != Review::Skip && bench.contradicts(&estimate, halt)?;
                 let values = match is_contradicted && review == Review::First {
                     true => Refined::Skipped,
                     false => bench.refine(&estimate, &wanted, halt)?,
                 };
-                Ok(Reply::Refined { values, is_contradicted })
+                Reply::Refined { values, is_contradicted }
             }
-            Task::SendCovariance => {
-                Ok(Reply::Covariance(self.bench(plan, halt)?.covariance(policy, halt)?))
+            Task::SendCovariance => Reply::Covariance(bench.covariance(self.data.policy, halt)?),
+            Task::Describe | Task::Conclude { .. } => {
+                return Err("the final estimate came before the run's end".into());
             }
-            Task::Measure(start) => {
-                Ok(Reply::Measured(self.bench(plan, halt)?.measure(&start, halt)?))
-            }
-            Task::Conclude { .. } => Err("the final estimate came before the run's end".into()),
-        }
+        };
+        Ok((reply, Annex::default()))
     }
 
     fn describe(&self, plan: &Plan, halt: Halt) -> Result<Reply, BoxError> {
@@ -114,11 +123,6 @@ impl HeatSite {
         }))
     }
 
-    fn bench(&mut self, plan: Plan, halt: Halt) -> Result<&mut Workbench, BoxError> {
-        let bench = self.take_bench(plan, halt)?;
-        Ok(self.bench.insert(bench))
-    }
-
     /// Every statistic comes from here, so no order of requests gets around the table's checks.
     fn take_bench(&mut self, plan: Plan, halt: Halt) -> Result<Workbench, BoxError> {
         if let Some(bench) = self.bench.take().filter(|bench| bench.plan == plan) {
@@ -132,6 +136,25 @@ impl HeatSite {
         }
         Workbench::new(&self.data, plan, halt).map_err(cause)
     }
+}
+
+fn summarise(
+    site: &SiteData,
+    bench: &Workbench,
+    version: Version,
+    halt: Halt,
+) -> Result<(Report, Annex), BoxError> {
+    let (mut report, mut annex) = bench.report(halt)?;
+    let groups = site.structure.groups.as_ref();
+    if version >= Version::Three {
+        annex.contrast = bench.contrast(site, halt).map_err(cause)?;
+        report
+            .warnings
+            .extend(groups.filter(|_| annex.contrast.is_none()).map(about_design::no_contrast));
+    } else if groups.is_some() || site.structure.has_clusters() {
+        report.warnings.push(about_design::old_aggregator());
+    }
+    Ok((report, annex))
 }
 
 fn cause(error: Unprepared) -> BoxError {
@@ -152,10 +175,11 @@ impl Site for HeatSite {
     ) -> Result<wire::Reply, BoxError> {
         let request = request.read(self.data.variables.len())?;
         let coding = request.coding;
-        let reply = match self.answer(request, Halt(&|| context.is_cancelled())) {
-            Ok(reply) => reply,
+        let version = Version::agreed(context);
+        let (reply, annex) = match self.answer(request, version, Halt(&|| context.is_cancelled())) {
+            Ok(answer) => answer,
             // Unlike other failures, this one tells of the table, so it too goes through the outlet.
-            Err(error) => Reply::Refusal(*error.downcast::<Problem>()?),
+            Err(error) => (Reply::Refusal(*error.downcast::<Problem>()?), Annex::default()),
         };
 
         let form = match coding.zip(self.bench.as_ref()) {
@@ -169,9 +193,13 @@ impl Site for HeatSite {
                 },
                 allowance: coding.allowance,
             }),
-            None => WireForm::Plain(Version::agreed(context)),
+            None => WireForm::Plain(version),
         };
-        Ok(outlet::release(reply, self.data.policy, self.data.rows.nrows(), form))
+        let (policy, rows) = (self.data.policy, self.data.rows.nrows());
+        Ok(match version {
+            Version::One | Version::Two => outlet::release(reply, policy, rows, form),
+            Version::Three => outlet::release_annexed(reply, annex, policy, rows, form),
+        })
     }
 
     fn conclude(&mut self, request: wire::Request, context: &Context) -> Result<(), BoxError> {

@@ -43,7 +43,7 @@ fn a_sites_steps_match_the_reference() {
         assert!(gaps.iter().all(|gap| gap.abs() < 1e-6));
 
         let (summary, debiased, variances) = (
-            bench.summary(Halt::NEVER).unwrap(),
+            bench.summary(Halt::NEVER).unwrap().0,
             reference("debiased", name),
             reference("variance", name),
         );

@@ -1,9 +1,10 @@
 //! What a site has computed under one plan. All of it can be computed again from the table.
 
-use super::messages::{Refined, Report};
+use super::measuring;
+use super::messages::{Annex, Contrast, Refined, Report};
 use super::plan::Plan;
 use super::warning::about_site;
-use crate::combine::summary::Summary;
+use crate::combine::summary::{Summary, Support};
 use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::{LARGEST, Numbers};
 use crate::numeric::triangle::Entry;
@@ -14,9 +15,10 @@ use crate::precision::local::LocalFit;
 use crate::precision::misfit::is_contradicted;
 use crate::precision::moments::Covariance;
 use crate::precision::partials::SharedStart;
+use crate::site::Unprepared;
 use crate::site::diagnosis::diagnose;
 use crate::site::policy::Policy;
-use crate::site::prepared::{PreparedTable, Unprepared};
+use crate::site::prepared::PreparedTable;
 use crate::{SiteData, SparseSymmetric, Warning};
 
 /// Leaves room below what the aggregator accepts for the rounding of packed values.
@@ -35,7 +37,7 @@ impl Workbench {
     pub(crate) fn new(site: &SiteData, plan: Plan, halt: Halt) -> Result<Self, Unprepared> {
         let table = PreparedTable::new(site, plan.preparation(), halt)?;
         let mut recipe = plan.local_recipe();
-        if !table.information.are_rows_independent() {
+        if !table.information.are_rows_independent() || table.information.is_weighted() {
             recipe.fold_divisor = Divisor::SizeAboutSiteMean;
         }
 
@@ -43,33 +45,64 @@ impl Workbench {
         Ok(Self { plan, table, fit })
     }
 
-    pub(crate) fn summary(&self, halt: Halt) -> Result<Summary, Halted> {
+    pub(crate) fn summary(&self, halt: Halt) -> Result<(Summary, Support), Halted> {
         let PreparedTable { data, information, .. } = &self.table;
         let mut debiased = self.fit.debiased(data, halt)?;
+        let mut shares = None;
         if let Some(variances) = debiased.variances.as_mut().filter(|_| !information.is_uniform()) {
-            information.adjust_variances(&self.fit.residuals(data), variances, halt)?;
+            let residuals = self.fit.residuals(data);
+            information.allow_for_rows(&residuals, variances);
+            shares = information.allow_for_gaps(
+                || self.fit.residual_columns(),
+                &residuals,
+                variances,
+                halt,
+            )?;
         }
-        Ok(self.packed(debiased))
+        Ok((self.packed(debiased, &self.table), Support::new(self.table.freedom(), shares)))
     }
 
-    pub(super) fn measure(&self, start: &SharedStart, halt: Halt) -> Result<Summary, Halted> {
-        let residuals = start.residuals(&self.table.data);
-        let mut measured = start.measure(&residuals, halt)?;
+    pub(super) fn measure(
+        &self,
+        site: &SiteData,
+        start: &SharedStart,
+        halt: Halt,
+    ) -> Result<(Summary, Support), Unprepared> {
+        let for_tests = PreparedTable::for_tests(site, self.plan.preparation(), halt)?;
+        let table = for_tests.as_ref().unwrap_or(&self.table);
+        let (mut measured, support) = measuring::measure(table, self.table.size, start, halt)?;
 
-        measured.variances.take_if(|_| !self.plan.with_variances);
-        if let Some(variances) = &mut measured.variances {
-            self.table.information.adjust_variances(&residuals, variances, halt)?;
+        // Under universal shrinkage the tests assume Gaussian rows, which units and gaps would belie.
+        if !self.plan.with_variances && support.is_default() {
+            measured.variances = None;
         }
-        Ok(self.packed(measured))
+        Ok((self.packed(measured, table), support))
     }
 
-    fn packed(&self, Debiased { scales, values, variances }: Debiased) -> Summary {
+    /// It is `None` unless the site has two groups that are large enough.
+    pub(super) fn contrast(
+        &self,
+        site: &SiteData,
+        halt: Halt,
+    ) -> Result<Option<Contrast>, Unprepared> {
+        let Some(groups) = &site.structure.groups else { return Ok(None) };
+        let for_tests = PreparedTable::for_tests(site, self.plan.preparation(), halt)?;
+        let table = for_tests.as_ref().unwrap_or(&self.table);
+        let contrast = measuring::contrast(table, groups, self.plan.encoding, halt)?;
+        Ok(contrast.filter(|contrast| site.policy.permits_summaries_of(contrast.fewest_rows)))
+    }
+
+    fn packed(
+        &self,
+        Debiased { scales, values, variances }: Debiased,
+        table: &PreparedTable,
+    ) -> Summary {
         let encoding = self.plan.encoding;
         let (values, variances) = rayon::join(
             || Numbers::signed(&values, encoding),
             || variances.map(|variances| Numbers::variances(&variances, encoding)),
         );
-        Summary { scales: self.in_units(&scales), values, variances }
+        Summary { scales: in_units(&scales, table), values, variances }
     }
 
     pub(super) fn warnings(&self) -> Vec<Warning> {
@@ -84,12 +117,17 @@ impl Workbench {
         )
     }
 
-    pub(crate) fn report(&self, halt: Halt) -> Result<Report, Halted> {
-        Ok(Report {
-            summary: self.summary(halt)?,
-            marginals: Some(Marginals::of(&self.table.data, &self.table.units)),
-            warnings: self.warnings(),
-        })
+    pub(crate) fn report(&self, halt: Halt) -> Result<(Report, Annex), Halted> {
+        let (summary, support) = self.summary(halt)?;
+        let mut marginals = Marginals::of(&self.table.data, &self.table.units);
+        // Unequal weights raise the fourth moments, and the effective rows have paid for that already.
+        marginals
+            .kurtoses
+            .iter_mut()
+            .for_each(|kurtosis| *kurtosis /= self.table.information.weight_effect());
+
+        let report = Report { summary, marginals: Some(marginals), warnings: self.warnings() };
+        Ok((report, Annex { support, ..Annex::default() }))
     }
 
     /// Whether the rows contradict an estimate that is relative to the summary's scales.
@@ -131,6 +169,7 @@ impl Workbench {
             &self.table.data,
             self.table.size,
             second_half,
+            self.table.information.is_weighted(),
             self.plan.encoding,
             halt,
         )?;
@@ -139,11 +178,7 @@ impl Workbench {
 
     /// Those of its summary.
     pub(super) fn scales(&self) -> Vec<f64> {
-        self.in_units(&scales(&self.fit.regressions))
-    }
-
-    fn in_units(&self, scales: &[f64]) -> Vec<f64> {
-        scales.iter().zip(&self.table.units).map(|(scale, unit)| scale / unit).collect()
+        in_units(&scales(&self.fit.regressions), &self.table)
     }
 
     /// The least share of a variable's variance that the others leave unexplained.
@@ -155,4 +190,8 @@ impl Workbench {
     pub(super) fn into_table(self) -> PreparedTable {
         self.table
     }
+}
+
+fn in_units(scales: &[f64], table: &PreparedTable) -> Vec<f64> {
+    scales.iter().zip(&table.units).map(|(scale, unit)| scale / unit).collect()
 }

@@ -35,17 +35,25 @@ pub(crate) fn centre(values: &mut [f64]) -> f64 {
 
 /// Centres each variable and scales it to unit variance. Returns the standard deviations.
 pub(crate) fn standardize(variables: &mut Array2<f64>) -> Vec<f64> {
-    let standardize_one = |values: &mut [f64]| {
+    let spreads = par_rows(variables).map(|values| {
         // The second pass removes the rounding error of a large mean.
         centre(values);
         centre(values);
+        to_unit_mean_square(values)
+    });
+    spreads.collect()
+}
 
-        let spread = (dot(values, values) / values.len() as f64).sqrt();
-        let inverse = spread.recip();
-        values.iter_mut().for_each(|value| *value *= inverse);
-        spread
-    };
-    par_rows(variables).map(standardize_one).collect()
+/// The same without centring, for variables that have been centred in some other way.
+pub(crate) fn normalise(variables: &mut Array2<f64>) -> Vec<f64> {
+    par_rows(variables).map(to_unit_mean_square).collect()
+}
+
+fn to_unit_mean_square(values: &mut [f64]) -> f64 {
+    let spread = (dot(values, values) / values.len() as f64).sqrt();
+    let inverse = spread.recip();
+    values.iter_mut().for_each(|value| *value *= inverse);
+    spread
 }
 
 /// Multiplies each variable by its own factor.

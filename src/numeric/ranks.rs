@@ -26,12 +26,38 @@ pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     }
 }
 
-/// Replaces each value by the normal quantile of its rank over n + 1.
-pub(crate) fn normal_scores(values: &mut [f64]) {
+/// Replaces each value by the normal quantile of its rank over n + 1. A value takes up as many ranks
+/// as its weight, and the weights have a mean of 1.
+pub(crate) fn normal_scores(values: &mut [f64], weights: &[f64]) {
+    let mut sorted: Vec<(f64, usize)> = values.iter().copied().zip(0..).collect();
+    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+
     let normal = Normal::standard();
-    let ranks = mean_ranks(values);
-    values
-        .iter_mut()
-        .zip(&ranks)
-        .for_each(|(value, rank)| *value = normal.inverse_cdf(rank / (ranks.len() + 1) as f64));
+    let total = weights.iter().sum::<f64>() + 1.0;
+    let mut below = 0.5;
+    for ties in sorted.chunk_by(|a, b| a.0 == b.0) {
+        let weight: f64 = ties.iter().map(|(_, place)| weights[*place]).sum();
+        let score = normal.inverse_cdf((below + 0.5 * weight) / total);
+        ties.iter().for_each(|(_, place)| values[*place] = score);
+        below += weight;
+    }
+}
+
+/// Pulls wild values in to twice as far from the median as the outermost hundredth begins, which is 4.7
+/// standard deviations of normal data. Gaps stay. Returns whether any value moved.
+pub(crate) fn winsorise(values: &mut [f64]) -> bool {
+    let mut sorted: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
+    let count = sorted.len();
+    let outermost = (count / 100).max(1);
+    if count <= 2 * outermost {
+        return false;
+    }
+    let [low, middle, high] = [outermost, count / 2, count - 1 - outermost]
+        .map(|place| *sorted.select_nth_unstable_by(place, f64::total_cmp).1);
+
+    // Where nearly all rows have one value, the rest are all that the variable has.
+    let low = if low < middle { 2.0 * low - middle } else { f64::NEG_INFINITY };
+    let high = if high > middle { 2.0 * high - middle } else { f64::INFINITY };
+    let wild = values.iter_mut().filter(|value| **value < low || **value > high);
+    wild.map(|value| *value = value.clamp(low, high)).count() > 0
 }

@@ -1,11 +1,14 @@
 //! From statistics to p-values, and from p-values to q-values.
 
 use rayon::prelude::*;
+use statrs::function::beta::{checked_beta_reg, inv_beta_reg};
 use statrs::function::erf::erfc;
 use statrs::function::gamma::checked_gamma_ur;
 
 /// Up to here the finite series is both faster than the incomplete gamma function and safe from overflow.
 const SHORT_SERIES: usize = 60;
+/// With more degrees of freedom than this, a variance's own error moves no p-value that matters.
+const AS_GOOD_AS_KNOWN: f64 = 2000.0;
 
 pub(crate) fn chi_square_tail(statistic: f64, freedom: usize) -> f64 {
     let half = 0.5 * statistic;
@@ -30,6 +33,27 @@ pub(crate) fn chi_square_tail(statistic: f64, freedom: usize) -> f64 {
         order += 1.0;
     }
     tail.min(1.0)
+}
+
+/// The tail of χ² over its `freedom`, when the variance behind it has only `residual` degrees of freedom:
+/// that of F. With one degree of freedom it is Student's, for a squared t.
+pub(crate) fn f_tail(chi_square: f64, freedom: usize, residual: f64) -> f64 {
+    if residual > AS_GOOD_AS_KNOWN {
+        return chi_square_tail(chi_square, freedom);
+    }
+    let share = residual / (residual + chi_square.max(0.0));
+    checked_beta_reg(0.5 * residual, 0.5 * freedom as f64, share).unwrap_or(1.0)
+}
+
+/// How many standard errors a 95% interval reaches to each side.
+pub(crate) fn student_975(freedom: f64) -> f64 {
+    const NORMAL: f64 = 1.959_963_984_540_054;
+    if freedom > AS_GOOD_AS_KNOWN {
+        return NORMAL;
+    }
+    // The tail is the regularised beta function of ν/(ν + t²).
+    let share = inv_beta_reg(0.5 * freedom.max(0.1), 0.5, 0.05);
+    (freedom * (1.0 - share) / share).sqrt()
 }
 
 /// Turns p-values into q-values. Values of 1 may stand in for places that are not among the `tests`.

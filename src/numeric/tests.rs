@@ -107,7 +107,7 @@ fn definiteness_is_told_on_both_sides_of_the_boundary() {
 #[test]
 fn normal_scores_match_the_tables() {
     let mut values = [10.0, -3.0, 10.0, 0.5];
-    super::ranks::normal_scores(&mut values);
+    super::ranks::normal_scores(&mut values, &[1.0; 4]);
     assert!(
         values
             .iter()

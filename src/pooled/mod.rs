@@ -85,3 +85,12 @@ pub(crate) fn shared_starts(
         |_, start: &NodewiseStart| SharedStart::new(&start.regressions, &start.correlations);
     with_each_start(&covariances, sites, None, BlendUse::Tests, halt, start)
 }
+
+/// One start for all sites, from the covariance of all their rows.
+pub(crate) fn common_start(sites: &[SiteCovariance], halt: Halt) -> Result<SharedStart, Halted> {
+    let total = sites.iter().map(|site| site.size).sum();
+    let weights: Vec<f64> = sites.iter().map(|site| site.size.share_of(total)).collect();
+    let covariances = Covariances::new(sites, Units::own(sites), halt)?;
+    let start = NodewiseStart::new(&covariances, &weights, None, halt)?;
+    Ok(SharedStart::new(&start.regressions, &start.correlations))
+}

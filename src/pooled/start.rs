@@ -26,15 +26,13 @@ pub(super) struct NodewiseStart {
 }
 
 impl NodewiseStart {
-    fn new(
+    pub(super) fn new(
         covariances: &Covariances,
-        site: usize,
-        blend_use: BlendUse,
+        weights: &[f64],
         held_out: Option<HeldOut>,
         halt: Halt,
     ) -> Result<Self, Halted> {
-        let weights = covariances.weights(site, held_out, blend_use);
-        let mut blend = covariances.blend(&weights, held_out);
+        let mut blend = covariances.blend(weights, held_out);
         let spreads = to_correlations(&mut blend.covariance, LEAST_VARIANCE);
 
         let penalty = Penalty::Scaled(blend.size.penalty_rate(spreads.len()));
@@ -58,14 +56,16 @@ pub(super) fn with_each_start<T: Send>(
     if let Some(&first) = sites.first()
         && covariances.are_alike()
     {
-        let shared = NodewiseStart::new(covariances, first, blend_use, held_out, halt)?;
+        let weights = covariances.weights(first, held_out, blend_use);
+        let shared = NodewiseStart::new(covariances, &weights, held_out, halt)?;
         return sites.par_iter().map(|&site| halt.check().map(|()| work(site, &shared))).collect();
     }
 
     sites
         .par_iter()
         .map(|&site| {
-            let start = NodewiseStart::new(covariances, site, blend_use, held_out, halt)?;
+            let weights = covariances.weights(site, held_out, blend_use);
+            let start = NodewiseStart::new(covariances, &weights, held_out, halt)?;
             Ok(work(site, &start))
         })
         .collect()

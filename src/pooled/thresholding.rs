@@ -5,8 +5,6 @@
 //! of the usual thresholds then gives sparse estimates, which are either final or the anchor of a
 //! polish.
 
-use std::sync::Arc;
-
 use super::covariances::{BlendUse, Covariances, HeldOut};
 use super::start::{NodewiseStart, with_each_start};
 use crate::combine::Both;
@@ -163,5 +161,5 @@ fn debias_site(
         variances: None,
     };
     let size = SampleSize::effective(covariances.rows_left(site, held_out));
-    Member { size, summary: Arc::new(summary) }
+    Member::new(size, summary)
 }

@@ -13,6 +13,7 @@ pub(crate) mod moments;
 pub(crate) mod nodewise;
 pub(crate) mod noised;
 pub(crate) mod partials;
+pub(crate) mod units;
 
 #[cfg(test)]
 mod tests;

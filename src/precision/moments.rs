@@ -50,6 +50,7 @@ impl Covariance {
         data: &ArrayRef2<f64>,
         size: SampleSize,
         second_half: &[usize],
+        is_weighted: bool,
         encoding: Encoding,
         halt: Halt,
     ) -> Result<Self, Halted> {
@@ -67,13 +68,19 @@ impl Covariance {
 
         // The first half keeps the gap between the halves' means, which makes the two independent.
         let mut half = data.select(Axis(1), second_half).as_standard_layout().into_owned();
-        par_rows(&mut half).for_each(|values| _ = centre(values));
+        // The plain mean of weighted rows is not zero, and no error.
+        if !is_weighted {
+            par_rows(&mut half).for_each(|values| _ = centre(values));
+        }
         let second = gram(half.view(), halt)? * second_half.len() as f64;
 
         let first_rows = rows - second_half.len();
         let first = part(all - &second, first_rows, first_rows);
         Ok(Self {
-            parts: vec![first, part(second, second_half.len(), second_half.len() - 1)],
+            parts: vec![
+                first,
+                part(second, second_half.len(), second_half.len() - usize::from(!is_weighted)),
+            ],
             unseen_noise: 1.0,
         })
     }

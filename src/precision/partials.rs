@@ -8,12 +8,11 @@
 use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
-use super::debias::{Debiased, VARIANCE_FLOOR, scales};
+use super::debias::{VARIANCE_FLOOR, scales};
 use crate::numeric::kernels::{Term, dot, row, subtract_rows};
 use crate::numeric::lasso::Regression;
 use crate::numeric::products::{gram, par_rows};
 use crate::numeric::sparse::SparseSymmetric;
-use crate::numeric::tails::partial_variance_ratio;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted};
 
@@ -33,7 +32,27 @@ pub(crate) struct SharedStart {
     pub(crate) blend_values: SparseSymmetric,
 }
 
+/// A table's step from a start, as packed triangles.
+pub(crate) struct OneStep {
+    pub(crate) scales: Vec<f64>,
+    /// A pair's value is minus its partial correlation, and the diagonal holds ones.
+    pub(crate) values: Vec<f64>,
+    /// Those of one row's influence.
+    pub(crate) variances: Vec<f64>,
+    /// The residuals' mean products.
+    pub(crate) products: Array2<f64>,
+}
+
 impl SharedStart {
+    /// The start that an estimate for unit variances gives. Its diagonal must be positive.
+    pub(crate) fn from_estimate(estimate: &SparseSymmetric) -> Self {
+        let scales: Vec<f64> = estimate.diagonal().map(f64::sqrt).collect();
+        let forwards = estimate.divided(&scales);
+        let backwards =
+            forwards.mapped(|entry, value| if entry.is_diagonal() { 0.0 } else { value });
+        Self { scales, blend_values: backwards.clone(), forwards, backwards }
+    }
+
     /// The regressions are those on these correlations.
     pub(crate) fn new(regressions: &[Regression], correlations: &ArrayRef2<f64>) -> Self {
         let scales = scales(regressions);
@@ -64,16 +83,30 @@ impl SharedStart {
         Self { scales, forwards, backwards, blend_values }
     }
 
-    /// The ε_j.
-    pub(crate) fn residuals(&self, data: &ArrayRef2<f64>) -> Array2<f64> {
-        let mut negated_columns = vec![Vec::new(); self.scales.len()];
+    /// The terms of each −u_j.
+    fn negated_columns(&self) -> Vec<Vec<Term>> {
+        let mut columns = vec![Vec::new(); self.scales.len()];
         for (node, other, value) in self.forwards.upper_entries() {
-            negated_columns[node].push((other, -value * self.scales[other]));
+            columns[node].push((other, -value * self.scales[other]));
         }
         for (other, node, value) in self.backwards.upper_entries() {
-            negated_columns[node].push((other, -value * self.scales[other]));
+            columns[node].push((other, -value * self.scales[other]));
         }
+        columns
+    }
 
+    /// The u_j, as columns.
+    pub(crate) fn columns(&self) -> Array2<f64> {
+        let mut columns = Array2::zeros((self.scales.len(), self.scales.len()));
+        for (node, terms) in self.negated_columns().into_iter().enumerate() {
+            terms.into_iter().for_each(|(other, value)| columns[[other, node]] = -value);
+        }
+        columns
+    }
+
+    /// The ε_j.
+    pub(crate) fn residuals(&self, data: &ArrayRef2<f64>) -> Array2<f64> {
+        let negated_columns = self.negated_columns();
         let mut residuals = Array2::zeros(data.dim());
         par_rows(&mut residuals)
             .zip(&negated_columns)
@@ -81,12 +114,11 @@ impl SharedStart {
         residuals
     }
 
-    /// The site's values and variances, in the form of round 1's: a pair's value is minus its partial correlation.
     pub(crate) fn measure(
         &self,
         residuals: &ArrayRef2<f64>,
         halt: Halt,
-    ) -> Result<Debiased, Halted> {
+    ) -> Result<OneStep, Halted> {
         let squares = residuals.pow2();
         let second = gram(residuals.view(), halt)?;
         let fourth = gram(squares.view(), halt)?;
@@ -113,7 +145,7 @@ impl SharedStart {
         let own_scale =
             |(scale, diagonal): (&f64, &f64)| scale * diagonal.max(LEAST_DIAGONAL).sqrt();
         let scales = self.scales.iter().zip(&diagonal).map(own_scale).collect();
-        Ok(Debiased { scales, values, variances: Some(variances) })
+        Ok(OneStep { scales, values, variances, products: second })
     }
 }
 
@@ -149,7 +181,7 @@ impl Step<'_> {
         }
         let least = VARIANCE_FLOOR * (1.0 - r * r).powi(2) * second(j, j) * second(k, k);
 
-        (value, (mean_square - mean * mean).max(least) / partial_variance_ratio(value))
+        (value, (mean_square - mean * mean).max(least))
     }
 
     /// The mean of ε_j³ ε_k + ε_j ε_k³.

@@ -107,7 +107,7 @@ fn the_halves_add_up_to_the_unbiased_covariance() {
     let data = chained(6, 31, 0.5, 5);
     let size = SampleSize::independent(31);
     let second: Vec<usize> = (0..31).step_by(2).collect();
-    let halves = Covariance::of(&data, size, &second, Encoding::Exact, Halt::NEVER).unwrap();
+    let halves = Covariance::of(&data, size, &second, false, Encoding::Exact, Halt::NEVER).unwrap();
 
     for (place, expected) in packed(&(data.dot(&data.t()) / 30.0)).into_iter().enumerate() {
         let products =

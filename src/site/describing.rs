@@ -1,12 +1,14 @@
 //! How an owner describes a table's rows.
 
+use std::collections::{BTreeSet, HashMap};
 use std::hash::Hash;
 
 use super::SiteData;
-use super::structure::{Covariate, Values};
-use crate::numeric::dependence::{Dependence, Labels};
+use super::names::folded;
+use super::structure::{Covariate, Groups, Values};
+use crate::numeric::dependence::Labels;
 
-/// All of this is handled at the site, and none of it is sent.
+/// All of this is handled at the site, and no row's label, weight or covariate is sent.
 ///
 /// ```
 /// # let rows = fedheat::study::Design::new().variables(8).sites(1).generate(1)?.sites[0].rows().clone();
@@ -41,18 +43,44 @@ impl SiteData {
         self.with_covariate(name.into(), Values::Categories(Labels::new(labels)))
     }
 
-    /// Takes rows with the same label as dependent, like one patient's visits. It replaces
-    /// [`SiteData::as_time_series`].
+    /// Takes rows with the same label as one independent unit, like a patient with several visits or a
+    /// scan. The tests' variances then come from the spread between units.
     #[must_use]
     pub fn with_clusters(mut self, labels: impl IntoIterator<Item = impl Hash + Eq>) -> Self {
-        self.structure.dependence = Dependence::Clusters(Labels::new(labels));
+        self.structure.dependence.clusters = Some(Labels::new(labels));
         self
     }
 
-    /// Takes the rows as one series in time order. It replaces [`SiteData::with_clusters`].
+    /// Takes the rows, or each cluster's rows, as a series in time order.
     #[must_use]
     pub fn as_time_series(mut self) -> Self {
-        self.structure.dependence = Dependence::Series;
+        self.structure.dependence.is_series = true;
+        self
+    }
+
+    /// Gives each row a positive sampling weight, such as the number of people that it stands for.
+    #[must_use]
+    pub fn with_weights(mut self, weights: impl IntoIterator<Item = f64>) -> Self {
+        self.structure.weights = Some(weights.into_iter().collect());
+        self
+    }
+
+    /// Puts each row in one of two groups, whose networks are [compared](crate::Fit::comparison) within
+    /// the site. The column's name and the two labels are sent, and must be the same at all sites.
+    #[must_use]
+    pub fn with_groups(
+        mut self,
+        column: impl Into<String>,
+        labels: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        let all: Vec<String> = labels.into_iter().map(Into::into).collect();
+        let mut labels = Vec::from_iter(BTreeSet::from_iter(&all).into_iter().cloned());
+        labels.sort_by_cached_key(|label| folded(label));
+        let places: HashMap<&String, usize> = labels.iter().zip(0..).collect();
+
+        let codes = all.iter().map(|label| places[label]).collect();
+        let rows = Values::Categories(Labels { codes, count: labels.len() });
+        self.structure.groups = Some(Groups { column: column.into(), labels, rows });
         self
     }
 

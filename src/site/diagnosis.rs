@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::Transform;
 use super::copies::{has_near_copies, has_repeated_rows};
+use super::gaps::Gaps;
 use super::prepared::PreparedTable;
 use super::shape::Shape;
 use crate::numeric::SampleSize;
@@ -45,6 +46,8 @@ pub(crate) enum Symptom {
     Collinear(Vec<usize>),
     RareValues(Vec<usize>),
     MostlyMissing(Vec<usize>),
+    NeverTogether(Vec<[usize; 2]>),
+    FewUnits,
     HeavyTails { columns: Vec<usize>, transform: Transform, is_positive: bool },
     FewerFolds { asked: usize, used: usize },
     NotConverged(Vec<usize>),
@@ -58,7 +61,9 @@ pub(crate) fn diagnose(
     is_penalty_fixed: bool,
 ) -> Vec<Symptom> {
     let variables = (0..table.variables()).into_par_iter();
-    let shapes = variables.map(|variable| Shape::of(row(&table.data, variable))).collect();
+    let data = table.unweighted();
+    let shapes = variables.map(|variable| Shape::of(row(&data, variable))).collect();
+    let gaps = table.information.gaps();
     let site = Examination { table, regressions, shapes };
 
     let symptoms = [
@@ -73,7 +78,13 @@ pub(crate) fn diagnose(
         is_penalty_fixed.then(|| site.small_penalty()).flatten(),
         site.collinear(),
         site.columns(|variable| site.is_rare(variable)).map(Symptom::RareValues),
-        site.columns(|it| table.information.is_mostly_missing(it)).map(Symptom::MostlyMissing),
+        gaps.map(Gaps::mostly_missing)
+            .filter(|found| !found.is_empty())
+            .map(Symptom::MostlyMissing),
+        gaps.map(Gaps::never_together)
+            .filter(|found| !found.is_empty())
+            .map(Symptom::NeverTogether),
+        (table.freedom() == 0.0).then_some(Symptom::FewUnits),
         site.heavy_tails(),
         folds.and_then(|asked| site.fewer_folds(asked)),
         site.not_converged(),

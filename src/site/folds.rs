@@ -42,12 +42,15 @@ impl Folding {
         let count = asked.min(rows / FEWEST_ROWS_IN_A_FOLD);
         let mut labels: Vec<usize> = (0..rows).map(|row| row * count / rows).collect();
 
-        match (dependence, &mut random) {
-            (Dependence::Independent, Some(random)) => labels.shuffle(random),
-            (Dependence::Independent | Dependence::Series, _) => {}
-            (Dependence::Clusters(clusters), random) => {
+        match (&dependence.clusters, &mut random) {
+            // A few long series are cut into stretches, as one is.
+            (Some(clusters), random)
+                if !dependence.is_series || clusters.count >= 2 * FEWEST_ROWS_IN_A_FOLD =>
+            {
                 labels = by_cluster(clusters, count, random.as_mut())
             }
+            (None, Some(random)) if !dependence.is_series => labels.shuffle(random),
+            _ => {}
         }
 
         let mut folds = vec![Vec::new(); count];

@@ -11,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
-use super::gaps::Gaps;
+use super::gaps::{Gaps, RowGaps};
 use crate::numeric::columns::by_variable;
 use crate::numeric::kernels::{dot, row};
 use crate::numeric::products::{gram, par_rows};
@@ -60,13 +60,13 @@ pub(super) fn complete(
         }
     }
 
-    let told = table.shares_told(&model, &doubts).slice_move(s![..variables, ..]);
-    let gaps = Gaps::new(told, &table.gaps, &model.precision);
     table.add_draws(&doubts, random);
     let completed = recoloured(table.centred_by_variable(), &model, halt)?;
 
     data.assign(&completed.slice(s![..variables, ..]));
-    Ok(gaps)
+    let rows =
+        table.gaps.into_iter().zip(doubts).map(|(variables, doubt)| RowGaps { variables, doubt });
+    Ok(Gaps::new(rows.collect(), variables, &model.precision))
 }
 
 struct Model {
@@ -155,20 +155,6 @@ impl Gapped {
             doubt
         };
         par_rows(&mut self.rows).zip(&self.gaps).map(fill).collect()
-    }
-
-    /// With a row per variable.
-    fn shares_told(&self, model: &Model, doubts: &[Array2<f64>]) -> Array2<f64> {
-        let mut told = Array2::ones(self.rows.dim());
-        let incomplete =
-            (par_rows(&mut told), &self.gaps, doubts).into_par_iter().filter(|it| !it.1.is_empty());
-        incomplete.for_each(|(told, gaps, doubt)| {
-            let links = model.precision.select(Axis(0), gaps);
-            let hidden = (blas::call(|| doubt.dot(&links)) * &links).sum_axis(Axis(0))
-                / model.precision.diag();
-            told.iter_mut().zip(hidden).for_each(|(told, hidden)| *told = (1.0 - hidden).max(0.0));
-        });
-        by_variable(told.view())
     }
 
     fn add_draws(&mut self, doubts: &[Array2<f64>], random: &mut ChaCha8Rng) {

@@ -2,6 +2,7 @@
 
 mod adjustment;
 mod checks;
+mod cleaning;
 mod copies;
 mod data;
 mod describing;
@@ -9,16 +10,17 @@ pub(crate) mod diagnosis;
 mod folds;
 mod gaps;
 mod imputation;
-mod information;
+pub(crate) mod information;
 pub(crate) mod names;
 pub(crate) mod policy;
 pub(crate) mod prepared;
 mod problem;
 mod raw;
 mod shape;
-mod structure;
+pub(crate) mod structure;
 mod transform;
 
+pub(crate) use cleaning::Unprepared;
 pub use data::SiteData;
 pub(crate) use folds::Folding;
 pub use folds::Split;

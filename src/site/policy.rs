@@ -61,6 +61,10 @@ impl Policy {
         }
     }
 
+    pub(crate) fn permits_summaries_of(self, rows: usize) -> bool {
+        self.permit(Disclosure::Summaries { rows }).is_ok()
+    }
+
     pub(crate) fn permits_covariance_of(self, rows: usize) -> bool {
         self.permit(Disclosure::Covariance { rows }).is_ok()
     }

@@ -1,33 +1,22 @@
 //! A site's rows, ready to estimate from.
 
-use ndarray::{Array2, Axis};
+use std::borrow::Cow;
+
+use ndarray::{Array1, Array2, Axis};
 use rayon::prelude::*;
 
-use super::adjustment::Basis;
-use super::checks::refuse_any;
-use super::gaps::Gaps;
-use super::imputation::{complete, standardize_observed};
-use super::information::Information;
+use super::cleaning::{Cleaned, EXPLAINED, Unprepared};
+use super::information::{FEWEST_UNITS_TESTED, Information};
 use super::raw::RawTraits;
 use super::{Folding, Problem, SiteData, Transform};
-use crate::numeric::columns::{by_variable, rescale, standardize};
-use crate::numeric::dependence::Dependence;
+use crate::numeric::columns::{by_variable, normalise, rescale, standardize};
+use crate::numeric::dependence::Labels;
 use crate::numeric::products::par_rows;
-use crate::numeric::{Halt, Halted, SampleSize};
+use crate::numeric::ranks::winsorise;
+use crate::numeric::{Halt, SampleSize};
 
-/// Two folds of two, be they clusters or effective rows.
+/// A site needs two folds of two, be they clusters or effective rows.
 const FEWEST_UNITS: usize = 4;
-/// A variable of which the covariates leave less than this share of the spread has none of its own.
-const EXPLAINED: f64 = 1e-7;
-
-/// Why a table was not prepared.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Unprepared {
-    #[error(transparent)]
-    Table(#[from] Problem),
-    #[error(transparent)]
-    Halted(#[from] Halted),
-}
 
 /// What is done to a table on its way to a [`PreparedTable`].
 #[derive(Debug, Clone, Copy)]
@@ -43,7 +32,7 @@ pub(crate) struct Preparation<'a> {
 }
 
 pub(crate) struct PreparedTable {
-    /// Centred, with a row per variable of the fit.
+    /// A row for each variable of the fit, centred. Each observation is multiplied by the root of its weight.
     pub(crate) data: Array2<f64>,
     /// What each variable was divided by, from the results' units.
     pub(crate) units: Vec<f64>,
@@ -57,59 +46,6 @@ pub(crate) struct PreparedTable {
     folding: Folding,
 }
 
-/// The variables in the site's own order, with unit variances.
-struct Cleaned {
-    data: Array2<f64>,
-    spreads: Vec<f64>,
-    gaps: Option<Gaps>,
-    covariates: usize,
-}
-
-impl Cleaned {
-    /// Fills the gaps and removes the covariates.
-    fn new(
-        mut data: Array2<f64>,
-        site: &SiteData,
-        seed: u64,
-        halt: Halt,
-    ) -> Result<Self, Unprepared> {
-        let rows = data.ncols();
-        let basis = Basis::of(&site.structure.covariates, rows)?;
-        let has_gaps = site.structure.imputes && data.iter().any(|value| value.is_nan());
-        let mut spreads =
-            if has_gaps { standardize_observed(&mut data) } else { standardize(&mut data) };
-
-        let mut gaps = None;
-        if has_gaps {
-            let mut random = crate::random::stream(seed, "gaps", &site.name);
-            gaps =
-                Some(complete(&mut data, &(&basis.0 * (rows as f64).sqrt()), &mut random, halt)?);
-        }
-
-        if has_gaps || basis.rank() > 0 {
-            basis.remove_from(&mut data);
-            let left = standardize(&mut data);
-            refuse_any(site.names_where(|column| left[column] < EXPLAINED), Problem::Explained)?;
-
-            // Each covariate takes a row's worth of squares with it.
-            let regained = (rows as f64 / (rows - basis.rank()) as f64).sqrt();
-            spreads.iter_mut().zip(left).for_each(|(spread, left)| *spread *= left * regained);
-        }
-        Ok(Self { data, spreads, gaps, covariates: basis.rank() })
-    }
-
-    fn reordered(self, order: &[usize]) -> Self {
-        let select = |of: Array2<f64>| of.select(Axis(0), order).as_standard_layout().into_owned();
-        let spreads = order.iter().map(|column| self.spreads[*column]).collect();
-        Self {
-            data: select(self.data),
-            spreads,
-            gaps: self.gaps.map(|gaps| gaps.reordered(order)),
-            ..self
-        }
-    }
-}
-
 impl PreparedTable {
     /// The table must have passed [`SiteData::check`].
     pub(crate) fn new(
@@ -117,11 +53,33 @@ impl PreparedTable {
         preparation: Preparation,
         halt: Halt,
     ) -> Result<Self, Unprepared> {
-        let Preparation { order, transform, folding, .. } = preparation;
-        let mut data = by_variable(site.rows.view());
-        let raw = RawTraits::of(&data);
-        par_rows(&mut data).for_each(|values| transform.apply(values));
+        let (data, raw) = transformed(site, preparation.transform);
+        Self::of_transformed(data, raw, site, preparation, halt)
+    }
 
+    /// The table for the tests, if it is not the one for the estimates: it has unit variances, and no wild
+    /// values. One of those would wipe out its variable's links at this site alone, and so make the
+    /// variable's neighbours seem to differ.
+    pub(crate) fn for_tests(
+        site: &SiteData,
+        preparation: Preparation,
+        halt: Halt,
+    ) -> Result<Option<Self>, Unprepared> {
+        let (mut data, raw) = transformed(site, preparation.transform);
+        let tamed = par_rows(&mut data).map(winsorise).filter(|has_moved| *has_moved).count();
+        let standard = Preparation { keeps_units: false, ..preparation };
+        let differs = tamed > 0 || preparation.keeps_units;
+        differs.then(|| Self::of_transformed(data, raw, site, standard, halt)).transpose()
+    }
+
+    fn of_transformed(
+        data: Array2<f64>,
+        raw: RawTraits,
+        site: &SiteData,
+        preparation: Preparation,
+        halt: Halt,
+    ) -> Result<Self, Unprepared> {
+        let Preparation { order, transform, folding, .. } = preparation;
         let mut cleaned = Cleaned::new(data, site, folding.seed, halt)?;
         let mut names = site.variables.clone();
         if !order.is_empty() {
@@ -129,9 +87,11 @@ impl PreparedTable {
             names = order.iter().map(|column| site.variables[*column].clone()).collect();
         }
 
-        let Cleaned { mut data, spreads: mut units, gaps, covariates } = cleaned;
-        let information = Information::new(site.structure.dependence.clone(), &data, gaps);
-        let size = effective_size(data.ncols() - covariates, &information)?;
+        let Cleaned { mut data, spreads: mut units, gaps, rows_spent } = cleaned;
+        let (dependence, weights) =
+            (site.structure.dependence.clone(), site.structure.relative_weights());
+        let information = Information::new(dependence, &data, weights, gaps);
+        let size = effective_size(data.ncols(), rows_spent as f64, &information)?;
 
         if preparation.standardize {
             units.fill(1.0);
@@ -153,6 +113,57 @@ impl PreparedTable {
         })
     }
 
+    /// Some of its rows, with unit variances again. It is `None` if they are too few, or a variable is
+    /// constant among them.
+    pub(crate) fn of_rows(&self, rows: &[usize]) -> Option<Self> {
+        let mut data = self.data.select(Axis(1), rows).as_standard_layout().into_owned();
+        let spreads = normalise(&mut data);
+        if rows.len() < FEWEST_UNITS || spreads.iter().any(|spread| *spread < EXPLAINED) {
+            return None;
+        }
+
+        // They bear their share of what the covariates cost.
+        let information = self.information.of_rows(rows, &data);
+        let kept = self.size.effective_rows() / (self.rows() as f64 * self.information.per_row());
+        Some(Self {
+            size: SampleSize::effective(kept * rows.len() as f64 * information.per_row()),
+            units: self.units.iter().zip(spreads).map(|(unit, spread)| unit * spread).collect(),
+            names: self.names.clone(),
+            site: self.site.clone(),
+            raw: self.raw.clone(),
+            data,
+            information,
+            ..*self
+        })
+    }
+
+    pub(crate) fn clusters(&self) -> Option<&Labels> {
+        self.information.dependence.clusters.as_ref()
+    }
+
+    pub(crate) fn has_gaps(&self) -> bool {
+        self.information.gaps().is_some()
+    }
+
+    /// The degrees of freedom of its variances before any moderation. Without any, it is not tested.
+    pub(crate) fn freedom(&self) -> f64 {
+        match self.information.units() {
+            None => f64::INFINITY,
+            Some(units) if units.count < FEWEST_UNITS_TESTED => 0.0,
+            Some(units) => units.count as f64 - 1.0,
+        }
+    }
+
+    /// The variables without their weights, centred and with unit variances, for a look at their shapes.
+    pub(super) fn unweighted(&self) -> Cow<'_, Array2<f64>> {
+        if !self.information.is_weighted() {
+            return Cow::Borrowed(&self.data);
+        }
+        let mut data = &self.data / &Array1::from(self.information.weights_of(self.rows())).sqrt();
+        standardize(&mut data);
+        Cow::Owned(data)
+    }
+
     pub(crate) fn rows(&self) -> usize {
         self.data.ncols()
     }
@@ -163,7 +174,7 @@ impl PreparedTable {
 
     /// The same table with unit variances, even if it was prepared to keep its units.
     pub(crate) fn standardized(mut self) -> Self {
-        let spreads = standardize(&mut self.data);
+        let spreads = normalise(&mut self.data);
         self.units.iter_mut().zip(spreads).for_each(|(unit, spread)| *unit *= spread);
         self
     }
@@ -174,15 +185,24 @@ impl PreparedTable {
     }
 }
 
-fn effective_size(free_rows: usize, information: &Information) -> Result<SampleSize, Problem> {
-    let effective = free_rows as f64 * information.per_row();
-    let units = match &information.dependence {
-        Dependence::Clusters(clusters) => clusters.count.min(effective as usize),
-        Dependence::Independent | Dependence::Series => effective as usize,
-    };
+fn transformed(site: &SiteData, transform: Transform) -> (Array2<f64>, RawTraits) {
+    let mut data = by_variable(site.rows.view());
+    let raw = RawTraits::of(&data);
+    let weights = site.structure.relative_weights();
+    par_rows(&mut data).for_each(|values| transform.apply(values, weights.as_deref()));
+    (data, raw)
+}
 
+/// A covariate is as smooth as the rows are dependent, so each of its terms costs an effective row.
+fn effective_size(
+    rows: usize,
+    spent: f64,
+    information: &Information,
+) -> Result<SampleSize, Problem> {
+    let effective = rows as f64 * information.per_row();
+    let units = information.units().map_or(usize::MAX, |units| units.count).min(effective as usize);
     match units >= FEWEST_UNITS {
-        true => Ok(SampleSize::effective(effective)),
+        true => Ok(SampleSize::effective((effective - spent).max(FEWEST_UNITS as f64))),
         false => Err(Problem::TooFewIndependentRows { rows: units, least: FEWEST_UNITS }),
     }
 }

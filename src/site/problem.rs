@@ -112,6 +112,15 @@ pub enum Problem {
         /// The number that it needs.
         least: usize,
     },
+    /// A row's weight is not a positive number.
+    #[error(
+        "has a weight in row {row} that is not a positive number; correct it, or leave the row out"
+    )]
+    #[non_exhaustive]
+    BadWeight {
+        /// The row, from 1.
+        row: usize,
+    },
     /// A private site has no bounds for these columns.
     #[error("has no bounds for {}; add them to --bounds, or --drop those columns", list(.0))]
     Unbounded(Vec<String>),
@@ -128,7 +137,7 @@ impl Problem {
                 Vec::new()
             }
             Self::TooManyCovariates { .. } | Self::TooFewIndependentRows { .. } => Vec::new(),
-            Self::NotPrivate(_) => Vec::new(),
+            Self::NotPrivate(_) | Self::BadWeight { .. } => Vec::new(),
             Self::Explained(columns) | Self::Unbounded(columns) => columns.iter().collect(),
             Self::ValueCount { name, .. } => vec![name],
             Self::NotFinite { column, .. } | Self::NotPositive { column, .. } => vec![column],

@@ -12,6 +12,7 @@ const CONSTANT_SUM: f64 = 0.03;
 const FEWEST_ROWS: usize = 8;
 const FEWEST_COLUMNS: usize = 3;
 
+#[derive(Clone)]
 pub(super) struct RawTraits {
     /// Whether every value has a logarithm.
     pub(super) is_positive: bool,

@@ -18,14 +18,15 @@ choice! {
 
 impl Transform {
     /// Transforms one variable's values, and leaves its gaps.
-    pub(super) fn apply(self, values: &mut [f64]) {
+    pub(super) fn apply(self, values: &mut [f64], weights: Option<&[f64]>) {
         match self {
             Self::None => {}
             Self::Log => values.iter_mut().for_each(|value| *value = value.ln()),
             Self::Rank => {
-                let mut observed: Vec<f64> =
-                    values.iter().copied().filter(|it| !it.is_nan()).collect();
-                normal_scores(&mut observed);
+                let rows = (0..values.len()).filter(|row| !values[*row].is_nan());
+                let weighted = rows.map(|row| (values[row], weights.map_or(1.0, |all| all[row])));
+                let (mut observed, weights): (Vec<f64>, Vec<f64>) = weighted.unzip();
+                normal_scores(&mut observed, &weights);
                 let places = values.iter_mut().filter(|value| !value.is_nan());
                 places.zip(observed).for_each(|(value, score)| *value = score);
             }

@@ -1,12 +1,14 @@
 //! The end of a run: the fit and its warnings.
 
 use super::closing::{Participant, closing_messages, fits};
+use super::contrasts;
 use super::outcome::thresholded;
 use super::state::{HeatAggregator, Outcome, SiteOutcome};
 use crate::combine::consensus::Consensus;
 use crate::combine::evidence::Evidence;
 use crate::heat::fit::{Course, Estimates};
-use crate::heat::warning::{about_fit, about_pooling, about_privacy};
+use crate::heat::warning::{about_design, about_fit, about_pooling, about_privacy};
+use crate::heat::wire::Version;
 use crate::numeric::Halt;
 use crate::runtime::{Context, Policy, Step};
 use crate::{Fit, SiteFit, SparseSymmetric, Start, StopReason, Warning};
@@ -29,7 +31,7 @@ impl HeatAggregator {
             history: self.history(consensus),
             absent: self.absent(context),
         };
-        let evidence = self.pooled_evidence().unwrap_or_else(|| consensus.evidence());
+        let evidence = self.measured_evidence().unwrap_or_else(|| consensus.evidence());
         let mut warnings = warnings_about_sites(&participants, &course.absent, variables);
         if !is_all_pooled || reason == StopReason::ByteBudget {
             warnings.extend(about_fit::rounds(reason, &course.changes, course.round_returned));
@@ -37,6 +39,9 @@ impl HeatAggregator {
         warnings.extend(self.warnings_about_tests(&evidence, &participants, variables));
 
         warnings.extend(about_privacy::noise(participants.iter().map(Participant::noise)));
+
+        let (contrasts, about_groups) = contrasts::gather(&participants, self.triangle()).unzip();
+        warnings.extend(about_groups.into_iter().flatten());
 
         let closing = closing_messages(&mut participants, context.bytes_left());
         if !fits(&closing, context.bytes_left()) {
@@ -51,6 +56,7 @@ impl HeatAggregator {
         let estimates = Estimates { sites, common };
         let mut fit =
             Fit::new(self.settings.clone(), variables.clone(), estimates, course, evidence);
+        fit.contrasts = contrasts;
         fit.add_warnings(warnings);
         Some(Step::finish_with(fit, closing).policy(Policy::new().within_budget()))
     }
@@ -66,6 +72,14 @@ impl HeatAggregator {
         warnings.extend(about_fit::untested_variables(evidence, variables, scale));
         if !self.settings.removes_units() {
             warnings.extend(about_fit::scales(evidence, variables, scale));
+        }
+
+        if self.has_units() {
+            let old = participants.iter().filter(|own| own.site.profile.version < Version::Three);
+            let old = old.filter(|own| own.site.profile.guarantee.is_none());
+            warnings.extend(old.map(|own| about_design::old_site().at_sites([own.name])));
+            let is_unmeasured = !evidence.shares_start && evidence.tested().next().is_some();
+            warnings.extend(is_unmeasured.then(about_design::units_not_measured));
         }
 
         let failed = participants.iter().filter(|site| site.outcome.facts.has_local_start_failed());

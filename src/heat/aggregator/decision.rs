@@ -133,6 +133,11 @@ impl SiteFacts {
         self.covariance == Sharing::Offered && (self.has_local_start_failed() || is_on_trial)
     }
 
+    /// A site too small to be tested lends nothing to the others, unless it has to borrow itself.
+    pub(super) fn takes_part_in_pooling(&self) -> bool {
+        self.membership != Membership::TooSmall || self.awaits_pooled_start()
+    }
+
     pub(super) fn route(&self) -> Route {
         let has_failed = self.has_local_start_failed();
         match (self.covariance, self.membership) {

@@ -7,7 +7,8 @@ use super::orders::Duty;
 use super::peer::{Contributor, Measuring, Peer, Profile};
 use super::state::{HeatAggregator, Reference};
 use crate::combine::iteration::Refinement;
-use crate::heat::messages::{Description, Refined, Reply, Report, Review};
+use crate::combine::pool::Member;
+use crate::heat::messages::{Annex, Description, Refined, Reply, Report, Review};
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Malformed, Version};
 use crate::heat::{Error, Fault, limits};
@@ -48,10 +49,13 @@ impl HeatAggregator {
         let mut faults = Vec::new();
 
         let triangle = self.triangle();
-        let read = |(id, reply): (SiteId, wire::Reply)| (id, reply.version(), reply.read(triangle));
-        let replies: Vec<_> = Vec::from_iter(replies).into_par_iter().map(read).collect();
+        let replies = Vec::from_iter(replies).into_par_iter().map(|(id, reply)| {
+            let version = reply.version();
+            let (reply, annex) = reply.without_annex();
+            (id, version, reply.read(triangle).map(|reply| (reply, annex)))
+        });
 
-        for (id, version, reply) in replies {
+        for (id, version, reply) in replies.collect::<Vec<_>>() {
             let reply = reply.map_err(Rejection::Message);
             let taken =
                 reply.and_then(|reply| self.take_reply(id, reply, version, &mut news, context));
@@ -77,7 +81,7 @@ impl HeatAggregator {
     fn take_reply(
         &mut self,
         site: SiteId,
-        reply: Reply,
+        (reply, annex): (Reply, Annex),
         version: Version,
         news: &mut News,
         context: &Context,
@@ -94,15 +98,18 @@ impl HeatAggregator {
             }
             (Peer::Unknown, Reply::Description(description)) => {
                 news.has_newcomer = true;
-                Peer::Described(self.admit(context.name(site), description, version)?)
+                let profile = self.admit(context.name(site), description, version)?;
+                Peer::Described(Profile { has_units: annex.has_units, ..profile })
             }
             (Peer::Described(profile), Reply::Summary(report)) => {
                 self.check(&report).map_err(Rejection::Message)?;
+                annex.check(self.triangle(), profile.rows).map_err(Rejection::Message)?;
                 news.has_new_summary = true;
-                Peer::Summarised(Box::new(Contributor::new(profile, report)))
+                Peer::Summarised(Box::new(Contributor::new(profile, report, annex)))
             }
             (Peer::Summarised(mut contributor), reply) => {
-                self.take_later_reply(&mut contributor, reply, news).map_err(Rejection::Message)?;
+                self.take_later_reply(&mut contributor, reply, annex, news)
+                    .map_err(Rejection::Message)?;
                 Peer::Summarised(contributor)
             }
             (Peer::Unknown | Peer::Described(_), _) => return Err(Rejection::Message(OUT_OF_TURN)),
@@ -134,7 +141,7 @@ impl HeatAggregator {
             .map_err(Rejection::Table)?;
 
         let plan = Plan::new(&self.settings).for_table(order, checksum);
-        Ok(Profile { rows, size, shares_covariance, guarantee, plan, version })
+        Ok(Profile { rows, size, shares_covariance, has_units: false, guarantee, plan, version })
     }
 
     fn check(&self, report: &Report) -> Result<(), Malformed> {
@@ -146,6 +153,7 @@ impl HeatAggregator {
         &self,
         site: &mut Contributor,
         reply: Reply,
+        annex: Annex,
         news: &mut News,
     ) -> Result<(), Malformed> {
         match (self.duty_of(site), reply) {
@@ -176,7 +184,10 @@ impl HeatAggregator {
             }
             (Duty::Measure, Reply::Measured(summary)) => {
                 summary.check(self.triangle())?;
-                site.measuring = Measuring::Done(summary.into());
+                annex.check(self.triangle(), site.profile.rows)?;
+                let (summary, support) = (summary.into(), annex.support.into());
+                site.measuring =
+                    Measuring::Done(Member { size: site.profile.size, summary, support });
             }
             // It was started again under another policy.
             (Duty::SendCovariance, Reply::Withheld) => site.profile.shares_covariance = false,

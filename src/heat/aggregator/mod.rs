@@ -6,9 +6,11 @@
 
 mod closing;
 mod conclusion;
+mod contrasts;
 mod decision;
 mod forecast;
 mod intake;
+mod measuring;
 mod orders;
 mod outcome;
 mod peer;
@@ -142,8 +144,11 @@ impl HeatAggregator {
 
         let outcome = self.local_outcome(consensus, reason, halt)?;
         let awaits_covariances = outcome.sites.iter().any(|site| site.facts.awaits_pooled_start());
-        self.phase =
-            if awaits_covariances { Phase::Pooling(outcome) } else { Phase::Settled(outcome) };
+        self.phase = if awaits_covariances {
+            Phase::Pooling(outcome)
+        } else {
+            self.measure_or_settle(outcome, halt)?
+        };
         Ok(())
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::decision::Opinion;
 use crate::combine::pool::Member;
-use crate::combine::summary::Summary;
-use crate::heat::messages::{Coding, Report, Task};
+use crate::combine::summary::{Summary, Support};
+use crate::heat::messages::{Annex, Coding, Contrast, Report, Task};
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Version};
 use crate::numeric::SampleSize;
@@ -30,6 +30,8 @@ pub(super) struct Profile {
     pub(super) rows: usize,
     pub(super) size: SampleSize,
     pub(super) shares_covariance: bool,
+    /// Whether its tests need variances from units.
+    pub(super) has_units: bool,
     pub(super) guarantee: Option<Guarantee>,
     pub(super) plan: Plan,
     pub(super) version: Version,
@@ -39,6 +41,8 @@ pub(super) struct Profile {
 pub(super) struct Contributor {
     pub(super) profile: Profile,
     pub(super) summary: Arc<Summary>,
+    support: Arc<Support>,
+    pub(super) contrast: Option<Contrast>,
     pub(super) marginals: Option<Marginals>,
     pub(super) warnings: Vec<Warning>,
     /// Its place in the pool, or `None` if it only borrows the common part.
@@ -53,7 +57,7 @@ pub(super) struct Contributor {
 pub(super) enum Measuring {
     NotAsked,
     Due(SharedStart),
-    Done(Arc<Summary>),
+    Done(Member),
 }
 
 /// A task, and whom it is for.
@@ -99,10 +103,16 @@ impl Profile {
 }
 
 impl Contributor {
-    pub(super) fn new(profile: Profile, Report { summary, marginals, warnings }: Report) -> Self {
+    pub(super) fn new(
+        profile: Profile,
+        Report { summary, marginals, warnings }: Report,
+        annex: Annex,
+    ) -> Self {
         Self {
             profile,
             summary: Arc::new(summary),
+            support: Arc::new(annex.support),
+            contrast: annex.contrast,
             marginals,
             warnings,
             member: None,
@@ -114,7 +124,11 @@ impl Contributor {
     }
 
     pub(super) fn as_member(&self) -> Member {
-        Member { size: self.profile.size, summary: Arc::clone(&self.summary) }
+        Member {
+            size: self.profile.size,
+            summary: Arc::clone(&self.summary),
+            support: Arc::clone(&self.support),
+        }
     }
 
     /// It is `None` until its covariance is in.

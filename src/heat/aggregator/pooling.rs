@@ -1,15 +1,11 @@
-//! The two steps of the pooled start: estimates from the sites' covariances, and then the starts from
-//! which the sites measure their partial correlations for the tests.
+//! The pooled start's step: estimates from the sites' covariances take the place of those that failed.
 
 use super::decision::{LocalStart, Sharing};
-use super::peer::{Contributor, Measuring};
 use super::state::{HeatAggregator, Outcome, Phase, SiteOutcome};
 use crate::combine::apart::Cause;
 use crate::combine::consensus::Thresholded;
-use crate::combine::evidence::Evidence;
-use crate::combine::pool::Member;
 use crate::numeric::{Halt, Halted, SampleSize};
-use crate::pooled::{self, Polishing, PooledEstimate, SiteCovariance};
+use crate::pooled::{self, Polishing, PooledEstimate};
 use crate::{Polish, Start};
 
 impl HeatAggregator {
@@ -17,46 +13,7 @@ impl HeatAggregator {
     pub(super) fn pool(&mut self, mut outcome: Outcome, halt: Halt) -> Result<Phase, Halted> {
         self.replace_failed_estimates(&mut outcome, halt)?;
 
-        // Tests on a sound local start have more power, whichever estimate predicts better.
-        let is_all_pooled = outcome.sites.iter().all(|site| {
-            site.facts.has_local_start_failed() && site.route().start() == Start::Pooled
-        });
-        let is_any_tested = self.contributors().any(|site| site.profile.size.is_testable());
-        // Measuring takes a site's rows, which a private one has put away.
-        let has_rows = self.contributors().all(|site| site.profile.guarantee.is_none());
-        if !(is_all_pooled && is_any_tested && has_rows) {
-            return Ok(Phase::Settled(outcome));
-        }
-        self.hand_out_shared_starts(halt)?;
-        Ok(Phase::Measuring(outcome))
-    }
-
-    /// Every site's covariance must be in.
-    fn hand_out_shared_starts(&mut self, halt: Halt) -> Result<(), Halted> {
-        let sites: Vec<SiteCovariance> =
-            self.contributors().filter_map(|site| site.covariance_for_pooling(true)).collect();
-        let tested: Vec<usize> =
-            (0..sites.len()).filter(|site| sites[*site].size.is_testable()).collect();
-        let starts = pooled::shared_starts(&sites, &tested, halt)?;
-
-        let tested = self.contributors_mut().filter(|site| site.profile.size.is_testable());
-        tested.zip(starts).for_each(|(site, start)| site.measuring = Measuring::Due(start));
-        Ok(())
-    }
-
-    /// Ends the measuring round. A site that missed it is not asked again.
-    pub(super) fn stop_measuring(&mut self) {
-        let late =
-            self.contributors_mut().filter(|site| matches!(site.measuring, Measuring::Due(_)));
-        late.for_each(|site| site.measuring = Measuring::NotAsked);
-    }
-
-    /// The measurements from the pooled start, if every site that can be tested has sent them. Its
-    /// members are all sites whose summaries are in.
-    pub(super) fn pooled_evidence(&self) -> Option<Evidence> {
-        let members = self.contributors().map(measured_member).collect::<Option<Vec<_>>>()?;
-        let evidence = Evidence { pool: self.pool_of(members), later: None, shares_start: true };
-        evidence.fewest_rows().map(|_| evidence)
+        self.measure_or_settle(outcome, halt)
     }
 
     fn replace_failed_estimates(&self, outcome: &mut Outcome, halt: Halt) -> Result<(), Halted> {
@@ -66,8 +23,8 @@ impl HeatAggregator {
             if !site.offers_covariance() {
                 // It may have been started again under another policy.
                 outcome.facts.covariance = Sharing::Withheld;
-            } else if let Some(sent) =
-                site.covariance_for_pooling(outcome.facts.awaits_pooled_start())
+            } else if outcome.facts.takes_part_in_pooling()
+                && let Some(sent) = site.covariance_for_pooling(outcome.facts.awaits_pooled_start())
             {
                 covariances.push(sent);
                 their_outcomes.push(outcome);
@@ -101,16 +58,6 @@ impl HeatAggregator {
         let sites = self.contributors().zip(&outcome.sites);
         let with_start = sites.filter(|(_, outcome)| outcome.route().start() == start);
         with_start.map(|(site, _)| site.profile.size).sum()
-    }
-}
-
-/// A site that is too small to test needs no measurement, so its summary stands in.
-fn measured_member(site: &Contributor) -> Option<Member> {
-    match &site.measuring {
-        Measuring::Done(summary) => {
-            Some(Member { size: site.profile.size, summary: summary.clone() })
-        }
-        _ => (!site.profile.size.is_testable()).then(|| site.as_member()),
     }
 }
 

@@ -7,8 +7,9 @@ use super::{Concern, Warning};
 use crate::Transform;
 use crate::numeric::sample_size::FEWEST_ROWS_TESTED;
 use crate::site::diagnosis::Symptom;
+use crate::site::information::FEWEST_UNITS_TESTED;
 use crate::site::prepared::PreparedTable;
-use crate::wording::list;
+use crate::wording::{join, list};
 
 /// The warnings for one site's table. They do not yet name the site.
 pub(crate) fn about_site(table: &PreparedTable, symptoms: Vec<Symptom>) -> Vec<Warning> {
@@ -42,6 +43,22 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
                 names.len()
             ),
         ),
+        Symptom::FewUnits => Warning::new(
+            Concern::FewRows,
+            format!(
+                "fewer than {FEWEST_UNITS_TESTED} clusters are too few to tell how much they vary, so the site is not tested; \
+                 merge it with a similar site, or if each cluster is a series and they share one network, add --time-series"
+            ),
+        ),
+        Symptom::NeverTogether(pairs) => {
+            let named =
+                join(pairs.iter().map(|[a, b]| format!("`{}` with `{}`", names[*a], names[*b])));
+            let text = format!(
+                "no row has {named}, so those pairs are tested at the other sites alone, and the site's own estimates of them are \
+                 guesses; drop one of each pair (--drop) if you need those"
+            );
+            Warning::new(Concern::TestsInDoubt, text)
+        }
         Symptom::Autocorrelated => Warning::new(
             Concern::Autocorrelated,
             "neighbouring rows are autocorrelated, so the q-values and intervals are too confident; use --time-series \

@@ -47,17 +47,20 @@ pub enum Concern {
     ConstantSum,
     /// A site added noise for differential privacy.
     Noised,
+    /// A site is left out of the comparison of two groups.
+    NotCompared,
 }
 
 impl Concern {
     /// Where its warnings stand in a list. This is free to change, unlike the variants' order.
     pub(super) fn rank(self) -> usize {
-        const ORDER: [Concern; 19] = {
+        const ORDER: [Concern; 20] = {
             use Concern::*;
             [
                 Absent,
                 StandsApart,
                 Withheld,
+                NotCompared,
                 FewRows,
                 Autocorrelated,
                 ConstantSum,

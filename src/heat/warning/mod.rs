@@ -3,6 +3,7 @@
 //! A site sees a [`Symptom`](crate::site::diagnosis::Symptom) in its table. A [`Warning`] is that, or
 //! something about the whole fit, put into words. Its [`Concern`] is the category that it is filed under.
 
+pub(super) mod about_design;
 pub(super) mod about_fit;
 pub(super) mod about_pooling;
 pub(super) mod about_privacy;

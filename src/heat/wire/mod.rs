@@ -9,6 +9,7 @@
 
 mod v1;
 mod v2;
+mod v3;
 
 #[cfg(test)]
 mod tests;
@@ -23,6 +24,7 @@ use super::route::Closing;
 use crate::numeric::SampleSize;
 use crate::numeric::triangle::Triangle;
 use crate::runtime::Context;
+use crate::runtime::codec::size_of;
 
 /// A frame's header, its checksum and the longest of our kinds.
 pub(crate) const FRAME_OVERHEAD: u64 = 29;
@@ -31,15 +33,17 @@ pub(crate) const FRAME_OVERHEAD: u64 = 29;
 pub(crate) enum Version {
     One = 1,
     Two = 2,
+    Three = 3,
 }
 
 impl Version {
-    pub(crate) const NEWEST: Self = Self::Two;
+    pub(crate) const NEWEST: Self = Self::Three;
 
     /// The newest that a site has in common with its aggregator.
     pub(crate) fn agreed(context: &Context) -> Self {
         match context.aggregator_version() {
             Some(..=1) => Self::One,
+            Some(2) => Self::Two,
             _ => Self::NEWEST,
         }
     }
@@ -105,10 +109,17 @@ pub(crate) enum Reply {
     Unaffordable(u64),
     #[serde(rename(serialize = "Description"))]
     PrivateDescription(v2::PrivateDescription),
+
+    #[serde(rename(serialize = "Description"))]
+    Description3(v3::Description),
+    #[serde(rename(serialize = "Summary"))]
+    Summary3(Box<(v3::Report, v3::Annex)>),
+    #[serde(rename(serialize = "Measured"))]
+    Measured3(Box<(v3::Measured, v3::Annex)>),
 }
 
 impl Request {
-    /// Only a site that said, in version 2, that it shares its covariance is asked to lend or measure.
+    /// Only a site of version 2 or later is asked for its covariance or to measure.
     pub(crate) fn new(plan: Plan, task: Task, version: Version) -> Self {
         match task {
             Task::Describe => Self::Describe(plan.into()),
@@ -119,14 +130,14 @@ impl Request {
                 let refine = v1::Refine::new(plan, &estimate, &wanted);
                 match version {
                     Version::One => Self::Refine(refine),
-                    Version::Two => Self::Refine2(v2::Refine::new(refine, review)),
+                    _ => Self::Refine2(v2::Refine::new(refine, review)),
                 }
             }
             Task::Conclude { estimate, closing, .. } => {
                 let estimate = v1::Estimate::new(plan, &estimate);
                 match version {
                     Version::One => Self::Estimate(estimate),
-                    Version::Two => Self::Estimate2(v2::Estimate::new(estimate, closing)),
+                    _ => Self::Estimate2(v2::Estimate::new(estimate, closing)),
                 }
             }
         }
@@ -173,6 +184,47 @@ impl Request {
     }
 }
 
+/// An annex as it travels. One that says nothing is left out, and costs no byte.
+pub(crate) struct Annex {
+    has_units: bool,
+    numbers: Option<v3::Annex>,
+}
+
+impl Annex {
+    pub(crate) fn new(annex: messages::Annex) -> Self {
+        let is_empty = annex.support.is_default() && annex.contrast.is_none();
+        Self { has_units: annex.has_units, numbers: (!is_empty).then(|| annex.into()) }
+    }
+
+    /// What it adds to a reply's length.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.numbers.as_ref().map_or(0, |numbers| size_of(numbers) + 1)
+    }
+
+    pub(crate) fn added_to(self, reply: Reply) -> Reply {
+        let bytes = self.bytes();
+        match (reply, self.numbers) {
+            (Reply::Description2(description), _) => {
+                Reply::Description3(v3::Description { description, has_units: self.has_units })
+            }
+            (Reply::Summary2(report), Some(annex)) => {
+                Reply::Summary3((v3::Report::Plain(report), annex).into())
+            }
+            (Reply::CodedSummary(report), Some(annex)) => {
+                Reply::Summary3((v3::Report::Coded(report), annex).into())
+            }
+            (Reply::Measured(values), Some(annex)) => {
+                Reply::Measured3((v3::Measured::Plain(values), annex).into())
+            }
+            (Reply::CodedMeasured(values), Some(annex)) => {
+                Reply::Measured3((v3::Measured::Coded(values), annex).into())
+            }
+            (Reply::Unaffordable(needed), _) => Reply::Unaffordable(needed + bytes),
+            (reply, _) => reply,
+        }
+    }
+}
+
 impl Reply {
     pub(crate) fn new(reply: messages::Reply, version: Version) -> Self {
         use messages::Reply as Said;
@@ -187,13 +239,13 @@ impl Reply {
             (Said::Summary(report), Version::One) => Self::Summary(report.into()),
             (Said::Refined { values, .. }, Version::One) => Self::Refined(values.into()),
 
-            (Said::Description(description), Version::Two) => match description.guarantee {
+            (Said::Description(description), _) => match description.guarantee {
                 Some(it) => Self::PrivateDescription(v2::PrivateDescription::new(description, it)),
                 None => Self::Description2(description.into()),
             },
-            (Said::Refusal(problem), Version::Two) => Self::Refusal2(problem.into()),
-            (Said::Summary(report), Version::Two) => Self::Summary2(report.into()),
-            (Said::Refined { values, is_contradicted }, Version::Two) => {
+            (Said::Refusal(problem), _) => Self::Refusal2(problem.into()),
+            (Said::Summary(report), _) => Self::Summary2(report.into()),
+            (Said::Refined { values, is_contradicted }, _) => {
                 Self::Refined2(v2::Refined::new(values, is_contradicted))
             }
         }
@@ -232,10 +284,30 @@ impl Reply {
             | Self::CodedMeasured(_)
             | Self::Unaffordable(_)
             | Self::PrivateDescription(_) => Version::Two,
+            Self::Description3(_) | Self::Summary3(_) | Self::Measured3(_) => Version::Three,
         }
     }
 
-    /// Reads it in a fit with these entries.
+    /// Parts a reply of version 3 into that of version 2 and its annex.
+    pub(crate) fn without_annex(self) -> (Self, messages::Annex) {
+        match self {
+            Self::Description3(v3::Description { description, has_units }) => (
+                Self::Description2(description),
+                messages::Annex { has_units, ..Default::default() },
+            ),
+            Self::Summary3(both) => match *both {
+                (v3::Report::Plain(report), annex) => (Self::Summary2(report), annex.into()),
+                (v3::Report::Coded(report), annex) => (Self::CodedSummary(report), annex.into()),
+            },
+            Self::Measured3(both) => match *both {
+                (v3::Measured::Plain(values), annex) => (Self::Measured(values), annex.into()),
+                (v3::Measured::Coded(values), annex) => (Self::CodedMeasured(values), annex.into()),
+            },
+            earlier => (earlier, messages::Annex::default()),
+        }
+    }
+
+    /// Reads it, without any annex, in a fit with these entries.
     pub(crate) fn read(self, triangle: Triangle) -> Result<messages::Reply, Malformed> {
         use messages::Reply as Said;
         Ok(match self {
@@ -260,6 +332,10 @@ impl Reply {
             Self::CodedMeasured(summary) => Said::Measured(summary.read(triangle)?),
             Self::Unaffordable(bytes) => Said::Unaffordable(bytes),
             Self::PrivateDescription(description) => Said::Description(description.read()?),
+
+            annexed @ (Self::Description3(_) | Self::Summary3(_) | Self::Measured3(_)) => {
+                annexed.without_annex().0.read(triangle)?
+            }
         })
     }
 }

@@ -115,7 +115,7 @@ fn replies(version: Version) -> Vec<super::Reply> {
     let part = Part { rows: 9, size: SampleSize::effective(8.0), values: summary.values.clone() };
     let added = match version {
         Version::One => Vec::new(),
-        Version::Two => vec![
+        Version::Two | Version::Three => vec![
             refined(Refined::Skipped),
             Reply::Covariance(Covariance { parts: vec![part], unseen_noise: 1.25 }),
             Reply::Withheld,

@@ -69,13 +69,13 @@ same_variants!(Problem, crate::Problem, {
     crate::Problem::Explained(columns) => Self::Constant(columns),
     crate::Problem::TooFewIndependentRows { rows, least } => Self::TooFewRows { rows, least },
     // A site with these never starts, so they do not travel.
-    crate::Problem::Unbounded(_) | crate::Problem::NotPrivate(_) => Self::TooFewVariables(0)
+    crate::Problem::Unbounded(_) | crate::Problem::NotPrivate(_) | crate::Problem::BadWeight { .. } => Self::TooFewVariables(0)
 });
 same_variants!(Concern, crate::Concern, {
     Absent, FewRows, Autocorrelated, Collinear, RareValues, HeavyTails, UnequalScales, TestsInDoubt,
     Diverged, Polished, NotPositiveDefinite, OutOfBudget, FewerFolds, NotConverged
 }, newer {
-    crate::Concern::StandsApart | crate::Concern::Withheld => Self::TestsInDoubt,
+    crate::Concern::NotCompared | crate::Concern::StandsApart | crate::Concern::Withheld => Self::TestsInDoubt,
     crate::Concern::Floor | crate::Concern::ConstantSum | crate::Concern::Noised => Self::TestsInDoubt
 });
 
