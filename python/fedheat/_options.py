@@ -30,6 +30,8 @@ class Options(TypedDict, total=False):
     keep: Names
     adjust: Names
     cluster: Hashable
+    weights: Hashable
+    compare: Hashable
     time_series: bool
     impute: Literal["none", "mean", "em"] | None
     missing: Names | float
@@ -72,7 +74,7 @@ class Options(TypedDict, total=False):
 
 _NAME_LISTS = ("columns", "drop", "keep", "adjust")
 _LISTS = (*_NAME_LISTS, "missing")
-_SINGLE_NAMES = ("group_by", "cluster")
+_SINGLE_NAMES = ("group_by", "cluster", "weights", "compare")
 # Names between backticks are users' own, so they are matched only to be passed over.
 _QUOTED_OR_FLAG = re.compile(r"`[^`]*`|(?<![^\s(])--([a-z][a-z0-9-]*)(=?)")
 

@@ -122,7 +122,7 @@ impl Column {
         if cell.is_empty() || self.entry.missing.iter().any(|code| code.matches(cell, reading)) {
             return Ok(f64::NAN);
         } else if self.has_names() {
-            if self.role != Role::Group || names_a_group(cell) {
+            if !self.role.names_groups() || names_a_group(cell) {
                 self.add_label(line, cell)?;
             }
             return Ok(f64::NAN);
@@ -170,7 +170,7 @@ impl Column {
 
     /// Whether every cell is a name, of a site or a level, whose spelling is needed later.
     fn has_names(&self) -> bool {
-        self.role == Role::Group || !self.entry.levels.is_empty()
+        self.role.names_groups() || !self.entry.levels.is_empty()
     }
 
     fn add_label(&mut self, line: u64, cell: &Cell) -> Result<(), InputError> {

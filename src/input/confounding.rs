@@ -38,7 +38,8 @@ fn makes_up_for(used: &Descriptor, unused: &Descriptor) -> bool {
     match used.purpose {
         Purpose::Adjust => used.quantities().is_none() && determines(),
         Purpose::Cluster => determines() && used.labels().count == unused.labels().count,
-        Purpose::Unused => false,
+        Purpose::Compare => determines(),
+        Purpose::Weights | Purpose::Unused => false,
     }
 }
 

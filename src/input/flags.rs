@@ -73,7 +73,13 @@ pub struct TableOptions {
     /// Rows that share this column's value are dependent, like one patient's visits
     #[cfg_attr(feature = "cli", arg(long, value_name = "COLUMN"))]
     pub(crate) cluster: Option<String>,
-    /// Each site's rows are in time order
+    /// This column holds each row's sampling weight; rows of weight 0 are left out
+    #[cfg_attr(feature = "cli", arg(long, value_name = "COLUMN"))]
+    pub(crate) weights: Option<String>,
+    /// Compare the networks of this column's two groups, within each site
+    #[cfg_attr(feature = "cli", arg(long, value_name = "COLUMN"))]
+    pub(crate) compare: Option<String>,
+    /// Each site's rows, or each cluster's, are in time order
     #[cfg_attr(feature = "cli", arg(long))]
     pub(crate) time_series: bool,
     /// What to do about missing values; with no value, mean
@@ -112,6 +118,17 @@ pub struct FormOptions {
 }
 
 impl TableOptions {
+    /// Each column that an option names to describe the rows, behind that option.
+    pub(super) fn describing(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        let single = [
+            ("--cluster", &self.cluster),
+            ("--weights", &self.weights),
+            ("--compare", &self.compare),
+        ];
+        let single = single.into_iter().filter_map(|(flag, name)| Some((flag, name.as_ref()?)));
+        self.adjust.iter().map(|name| ("--adjust", name)).chain(single)
+    }
+
     /// Splits the lists at their commas, except where they are written `\,`.
     pub fn with_lists_split(mut self) -> Self {
         let Self { columns, drop, keep, adjust, missing, .. } = &mut self;

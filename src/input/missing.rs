@@ -4,7 +4,7 @@ use ndarray::{Array2, ShapeBuilder};
 
 use super::descriptor::{Descriptor, Purpose};
 use super::table::{Table, select_in_all};
-use super::{Impute, InputError, Note, NoteKind, Reader};
+use super::{Impute, InputError, Note, NoteKind, Reader, design};
 use crate::SiteData;
 use crate::site::policy::FEWEST_ROWS;
 use crate::wording::{self, join, list, shell_word};
@@ -26,6 +26,8 @@ pub(super) fn complete(
     options: &Reader,
     notes: &mut Vec<Note>,
 ) -> Result<Vec<Completed>, InputError> {
+    notes.extend(tables.iter_mut().filter_map(drop_weightless_rows));
+    design::check_groups(&tables)?;
     notes.extend(tables.iter_mut().filter_map(drop_undescribed_rows));
     let mut small = skip_small(&mut tables, options, Table::rows)?;
     // A constant column's gaps must cost no rows, and dropping rows can make more columns constant.
@@ -121,6 +123,12 @@ fn drop_rows_with_gaps(table: &mut Table, too_many: usize) -> Option<Note> {
         true => Note::warning(NoteKind::Values, dropped + "; --impute em would use them"),
         false => Note::routine(NoteKind::Values, dropped),
     })
+}
+
+fn drop_weightless_rows(table: &mut Table) -> Option<Note> {
+    let weights = table.descriptor(Purpose::Weights)?.clone();
+    let dropped = retain_rows(table, |row| weights.numbers()[row] > 0.0)?;
+    Some(Note::routine(NoteKind::Rows, format!("{dropped} with weight 0 in `{}`", weights.name)))
 }
 
 /// A row whose covariate or cluster is unknown cannot be used.

@@ -8,6 +8,7 @@ pub(crate) mod cell;
 mod column;
 mod confounding;
 mod descriptor;
+mod design;
 mod dictionary;
 mod error;
 mod exports;

@@ -112,7 +112,19 @@ impl Reader {
         self
     }
 
-    /// Takes each site's rows as a series in time order.
+    /// Takes this column as each row's sampling weight, and leaves out the rows of weight zero.
+    pub fn weights(mut self, column: impl Into<String>) -> Self {
+        self.table.weights = Some(column.into());
+        self
+    }
+
+    /// [Compares](crate::Fit::comparison) this column's two groups within each site. Every row needs one.
+    pub fn compare(mut self, column: impl Into<String>) -> Self {
+        self.table.compare = Some(column.into());
+        self
+    }
+
+    /// Takes each site's rows, or each cluster's, as a series in time order.
     pub fn time_series(mut self, time_series: bool) -> Self {
         self.table.time_series = time_series;
         self
@@ -200,11 +212,6 @@ impl Reader {
         if self.form.delimiter.is_some_and(|it| !it.is_ascii() || b"\"\r\n".contains(&it)) {
             return Err(InputError::new(
                 "the --delimiter must be one ASCII character, and no quote or line end",
-            ));
-        }
-        if self.table.time_series && self.table.cluster.is_some() {
-            return Err(InputError::new(
-                "--cluster covers any order in time within a cluster, so leave out --time-series",
             ));
         }
         self.check_for_privacy()

@@ -12,6 +12,7 @@ use super::role::Role;
 pub(super) struct Roles<'a> {
     options: &'a Reader,
     group: NameSet,
+    compared: NameSet,
     describing: NameSet,
     dropped: NameSet,
     named: NameSet,
@@ -24,7 +25,8 @@ impl<'a> Roles<'a> {
         Self {
             options,
             group: NameSet::new(&options.sites.group_by),
-            describing: NameSet::new(options.table.adjust.iter().chain(&options.table.cluster)),
+            compared: NameSet::new(&options.table.compare),
+            describing: NameSet::new(options.table.describing().map(|(_, name)| name)),
             dropped: NameSet::new(&options.table.drop),
             named: NameSet::new(options.table.columns.iter().chain(&options.table.keep)),
             bounded: NameSet::new(options.bounded.iter().flatten()),
@@ -38,6 +40,7 @@ impl<'a> Roles<'a> {
         let entry = dictionary.and_then(|dictionary| dictionary.entry(&name));
         let role = match &name {
             name if self.group.contains(name) => Role::Group,
+            name if self.compared.contains(name) => Role::Compared,
             name if self.describing.contains(name) => Role::Describing,
             name if self.dropped.contains(name) => Role::Skipped,
             name if self.named.contains(name) => Role::Chosen,

@@ -10,7 +10,7 @@ use super::role::Role;
 use super::scan::{Scanned, scan};
 use super::source::{Declared, DeclaredAs};
 use super::verdict::{Verdict, check_numbers};
-use super::{InputError, Note, NoteKind, Reader, dictionary, grouping, identifiers};
+use super::{InputError, Note, NoteKind, Reader, design, dictionary, grouping, identifiers};
 use crate::Problem;
 use crate::site::names::duplicates;
 use crate::wording::{join, list, nearest};
@@ -31,6 +31,10 @@ pub(super) struct Table {
 impl Table {
     pub(super) fn rows(&self) -> usize {
         self.columns.first().map_or(0, Vec::len)
+    }
+
+    pub(super) fn descriptor(&self, purpose: Purpose) -> Option<&Descriptor> {
+        self.descriptors.iter().find(|descriptor| descriptor.purpose == purpose)
     }
 
     /// Keeps these columns, in this order.
@@ -94,7 +98,7 @@ impl Sorted {
         (mut column, declared): (Column, Declared),
         options: &Reader,
     ) -> Result<(), InputError> {
-        if column.is_read && column.role != Role::Group {
+        if column.is_read && !column.role.names_groups() {
             let outside = dictionary::apply(&mut column, &declared)?;
             self.out_of_range
                 .extend((outside > 0).then(|| format!("{outside} in `{}`", column.name)));
@@ -107,7 +111,9 @@ impl Sorted {
         let is_first = self.variables.is_empty() && (place == 0 || !column.name.is_empty());
         let verdict = match column.role {
             Role::Skipped => return Ok(()),
-            Role::Describing => return self.add_descriptors(&column, &declared, options),
+            Role::Describing | Role::Compared => {
+                return self.add_descriptors(&column, &declared, options);
+            }
             Role::Group => {
                 self.group = Some((column, declared));
                 return Ok(());
@@ -145,6 +151,13 @@ impl Sorted {
         }
         self.descriptors
             .extend(is_cluster.then(|| Descriptor::new(column, Purpose::Cluster, false)));
+        if NameSet::new(&options.table.weights).contains(&column.name) {
+            design::check_weights(column)?;
+            self.descriptors.push(Descriptor::new(column, Purpose::Weights, false));
+        }
+        if column.role == Role::Compared {
+            self.descriptors.push(Descriptor::of_groups(column, declared));
+        }
         Ok(())
     }
 
@@ -272,10 +285,7 @@ fn check_descriptors(
     let present = NameSet::new(
         table.descriptors.iter().filter(|it| it.purpose != Purpose::Unused).map(|it| &it.name),
     );
-    let adjust = options.table.adjust.iter().map(|name| ("--adjust", name));
-    let mut wanted = adjust.chain(options.table.cluster.iter().map(|name| ("--cluster", name)));
-
-    match wanted.find(|(_, name)| !present.contains(name)) {
+    match options.table.describing().find(|(_, name)| !present.contains(name)) {
         None => Ok(()),
         Some((option, name)) if NameSet::new(&options.sites.group_by).contains(name) => {
             Err(InputError::new(format!(

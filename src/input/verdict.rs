@@ -101,7 +101,9 @@ impl Verdict {
             Self::Identifier => routine("an index, ids or dates (--keep overrides this)"),
             Self::Record(whose) => routine(&format!("{whose} (--keep overrides this)")),
             Self::Unlisted => routine("not in the dictionary"),
-            Self::Weight => warning("the file declares it a weight, but all rows count alike"),
+            Self::Weight => warning(
+                "the file declares it a weight, but all rows count alike; give it to --weights to apply it",
+            ),
             Self::Filter => warning(
                 "the file's filter, which was not applied; delete the rows that it excludes, if they are not meant",
             ),

@@ -1,7 +1,7 @@
 //! The command's flags, under the names that the library has for them.
 
 /// These have a setter of the same name, with `_` for `-`.
-const SAME_NAME: [&str; 40] = [
+const SAME_NAME: [&str; 42] = [
     "adjust",
     "all-rows",
     "by-sheet",
@@ -11,6 +11,7 @@ const SAME_NAME: [&str; 40] = [
     "charset",
     "cluster",
     "columns",
+    "compare",
     "deadline",
     "decimal",
     "delimiter",
@@ -42,6 +43,7 @@ const SAME_NAME: [&str; 40] = [
     "time-series",
     "transform",
     "transpose",
+    "weights",
 ];
 
 /// These go by another name in the library.

@@ -104,10 +104,6 @@ fn a_column_that_describes_rows_must_exist_and_be_sound() {
     assert!(
         desk.fails(2, "fit SITES --adjust v99 --out out").contains("no column `v99` for --adjust")
     );
-    assert!(
-        desk.fails(2, "fit SITES --cluster v1 --time-series --out out")
-            .contains("leave out --time-series")
-    );
 
     let table = desk.read("data/sites/site1.csv");
     desk.write("a.csv", format!("{table}old{}\n", ",0".repeat(11)));
