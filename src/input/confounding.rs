@@ -12,8 +12,8 @@ use crate::numeric::dependence::Labels;
 use crate::wording::{list, shell_word};
 
 /// A column explains a variable if the analysis of variance is this sure, and this share of the variance beyond chance.
-const CERTAIN: f64 = 1e-3;
-const NOTABLE_SHARE: f64 = 0.02;
+pub(super) const CERTAIN: f64 = 1e-3;
+pub(super) const NOTABLE_SHARE: f64 = 0.02;
 /// It takes two variables to make a false edge, and one in this many to be more than an isolated effect.
 const FEWEST_EXPLAINED: usize = 2;
 const EXPLAINED_ODDS: usize = 5;
@@ -81,13 +81,17 @@ fn explains_the_variables(site: &SiteData, labels: &Labels) -> bool {
     let tried =
         site.rows().columns().into_iter().step_by(variables.div_ceil(MOST_VARIABLES_TRIED).max(1));
     let verdicts: Vec<bool> = tried.map(|values| explains(labels, values)).collect();
+    are_many_explained(&verdicts)
+}
 
+/// Takes, for each variable tried, whether a column explains it.
+pub(super) fn are_many_explained(verdicts: &[bool]) -> bool {
     let explained = verdicts.iter().filter(|is_explained| **is_explained).count();
     explained >= FEWEST_EXPLAINED && EXPLAINED_ODDS * explained >= verdicts.len()
 }
 
 /// A one-way analysis of variance on the observed values.
-fn explains(labels: &Labels, values: ArrayView1<f64>) -> bool {
+pub(super) fn explains(labels: &Labels, values: ArrayView1<f64>) -> bool {
     let counts = labels.sums(values.iter().map(|value| f64::from(!value.is_nan())));
     let rows: f64 = counts.iter().sum();
     let mean = values.iter().filter(|value| !value.is_nan()).sum::<f64>() / rows;
@@ -121,12 +125,17 @@ pub(super) fn shared_clusters<'a>(
 
     holders.retain(|(_, _, keys)| !keys.is_disjoint(&shared));
     let name = holders.first()?.1;
+    let sites: Vec<&str> = holders.iter().map(|(site, ..)| *site).collect();
+    Some(on_shared_subjects(shared.len(), name, &sites))
+}
+
+/// `count` values of the column `name` recur among these sites.
+pub(super) fn on_shared_subjects(count: usize, name: &str, sites: &[&str]) -> Note {
     let text = format!(
-        "{} values of `{name}` occur at more than one of the sites {}; if they are the same subjects, the sites are \
+        "{count} values of `{name}` occur at more than one of the sites {}; if they are the same subjects, the sites are \
          not independent, which makes the test of presence too confident and that of differences too cautious; \
          keep each subject at one site to avoid that",
-        shared.len(),
-        list(holders.iter().map(|(site, ..)| site))
+        list(sites)
     );
-    Some(Note::warning(NoteKind::Dependence, text))
+    Note::warning(NoteKind::Dependence, text)
 }

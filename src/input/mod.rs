@@ -29,6 +29,7 @@ mod roles;
 mod rows;
 mod sample;
 mod scan;
+mod signs;
 mod sites;
 pub(crate) mod source;
 pub(crate) mod summaries;

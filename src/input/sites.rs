@@ -10,7 +10,7 @@ use super::missing::Completed;
 use super::options::NameSet;
 use super::origin::Origin;
 use super::table::{FileTables, Table, select_in_all};
-use super::{InputError, Note, NoteKind, Reader, confounding, limits, missing, table};
+use super::{InputError, Note, NoteKind, Reader, confounding, limits, missing, signs, table};
 use crate::SiteData;
 use crate::runtime::workers::on_threads;
 use crate::site::names::{align, folded, locate};
@@ -84,6 +84,7 @@ impl Reader {
         limits::check_memory(8.0 * numbers as f64).map_err(InputError::new)?;
         let completed = missing::complete(tables, self, &mut notes)?;
         notes.extend(advice_on_rows(&completed));
+        notes.extend(signs::warnings(&completed, self));
 
         let sites = completed.into_iter().map(|completed| {
             let site = completed.site.with_min_rows(self.fewest_rows());

@@ -164,6 +164,82 @@ fn series_and_gaps_work_across_hosts() {
 }
 
 #[test]
+fn series_within_clusters_work_across_hosts() {
+    let case = Case::new("series-in-clusters");
+    case.assert_same_across_hosts("--cluster subject --time-series");
+    case.assert_is_the_chain(11);
+}
+
+#[test]
+fn a_sampling_weight_is_named_and_applied() {
+    let case = Case::new("weight-column");
+    let doubt = "`sampling_weight` looks like a sampling weight";
+    assert!(case.fit("").contains(doubt));
+    assert!(!case.fit("--keep sampling_weight").contains(doubt));
+    case.assert_same_across_hosts("--weights sampling_weight");
+    case.assert_is_the_chain(11);
+}
+
+#[test]
+fn groups_are_compared_across_hosts() {
+    let case = Case::new("scale-differences");
+    case.edit(|place, line| {
+        format!("{line},{}", if place == 0 { "dx" } else { ["case", "control"][place % 2] })
+    });
+    case.assert_same_across_hosts("--compare dx");
+    case.assert_is_the_chain(19);
+}
+
+#[test]
+fn nominal_codes_are_named_and_adjusted_for() {
+    let case = Case::new("nominal-codes");
+    assert!(case.fit("").contains("`region` acts like codes without an order"));
+    assert!(!case.fit("--adjust region").contains("warning"));
+    case.assert_is_the_chain(9);
+}
+
+#[test]
+fn a_recurring_id_is_pointed_out_only_if_its_rows_are_alike() {
+    let case = Case::new("shared-subjects");
+    let warning = "200 values of `subject` occur at more than one of the sites";
+    assert!(case.fit("").contains(warning));
+
+    // Each site gives the same ids to other people.
+    for (site, file) in case.files.split(' ').enumerate() {
+        let table = case.desk.read(file);
+        let (header, rows) = table.split_once('\n').unwrap();
+        let mut renamed = format!("{header}\n");
+        for (row, line) in rows.lines().enumerate() {
+            renamed +=
+                &format!("s{},{}\n", (row + 7 * site) % 200, line.split_once(',').unwrap().1);
+        }
+        case.desk.write(file, renamed);
+    }
+    assert!(!case.fit("").contains("occur at more than one"));
+}
+
+#[test]
+fn sites_or_groups_split_by_their_total_are_pointed_out() {
+    let Case { desk, .. } = Case::new("split-by-total");
+    let said = desk.succeeds("fit high.csv low.csv --out out");
+    assert!(said.contains("at sites `high`, `low` meet but do not overlap"));
+
+    let mut both = format!("{},dx\n", desk.read("low.csv").lines().next().unwrap());
+    for group in ["high", "low"] {
+        let table = desk.read(&format!("{group}.csv"));
+        both.extend(table.lines().skip(1).map(|line| format!("{line},{group}\n")));
+    }
+    desk.write("both.csv", both);
+    let said = desk.succeeds("fit both.csv --compare dx --out out");
+    assert!(said.contains("groups of `dx` meet but do not overlap"));
+}
+
+#[test]
+fn a_noisier_site_is_named() {
+    assert!(Case::new("read-depth").fit("").contains("at `b`, nearly all correlations are weaker"));
+}
+
+#[test]
 fn stacked_imputations_are_noticed() {
     assert!(Case::new("stacked-imputations").fit("").contains("near copies of other rows"));
 }

@@ -20,6 +20,7 @@ mod report;
 mod saved;
 mod stored;
 mod study;
+mod weights_and_groups;
 
 use std::collections::HashMap;
 use std::path::Path;

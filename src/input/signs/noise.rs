@@ -1,0 +1,86 @@
+//! A site that measures with more noise, as shallow sequencing does, and so has weaker correlations throughout.
+
+use std::collections::BTreeSet;
+
+use ndarray::Array2;
+
+use super::sampling;
+use crate::input::missing::Completed;
+use crate::input::{Note, NoteKind};
+use crate::wording::list;
+
+/// Only pairs that correlate this much over all sites can be seen to weaken, and it takes this many.
+const CLEAR_CORRELATION: f64 = 0.2;
+const FEWEST_PAIRS: usize = 10;
+/// Noise weakens nearly every pair, whereas networks that differ do so in some, and both ways.
+const NEARLY_ALL: f64 = 0.9;
+/// A site's correlations are notably weaker under this share of the other sites'.
+const NOTABLY_WEAKER: f64 = 0.75;
+/// In standard errors; chance does not get this far, even among hundreds of sites.
+const CERTAIN: f64 = 4.0;
+
+/// Sums over rows for each pair of variables.
+struct Products {
+    sums: Array2<f64>,
+    rows: Array2<f64>,
+}
+
+impl Products {
+    fn of(standardized: &Array2<f64>) -> Self {
+        let filled = standardized.mapv(|value| if value.is_finite() { value } else { 0.0 });
+        let present = standardized.mapv(|value| f64::from(value.is_finite()));
+        Self { sums: filled.t().dot(&filled), rows: present.t().dot(&present) }
+    }
+}
+
+pub(super) fn noisier_sites(sites: &[Completed]) -> Option<Note> {
+    if sites.len() < 2 {
+        return None;
+    }
+    let each: Vec<Products> =
+        sites.iter().map(|own| Products::of(&sampling::standardized(&own.site))).collect();
+    let mut all = Products { sums: each[0].sums.clone(), rows: each[0].rows.clone() };
+    for own in &each[1..] {
+        all.sums += &own.sums;
+        all.rows += &own.rows;
+    }
+
+    let weaker = sites.iter().zip(&each).filter(|(_, own)| is_weaker_throughout(own, &all));
+    let names = list(weaker.map(|(own, _)| own.site.name()));
+    let text = format!(
+        "at {names}, nearly all correlations are weaker than elsewhere; more noise does that, such as a lower read depth, \
+         and shows as differences; if so, thin all sites' counts to one depth, or distrust edges that are only weaker there"
+    );
+    (!names.is_empty()).then(|| Note::warning(NoteKind::Sites, text))
+}
+
+fn is_weaker_throughout(own: &Products, all: &Products) -> bool {
+    let (mut pairs, mut weaker) = (0, 0);
+    let (mut strength_here, mut strength_elsewhere, mut variance) = (0.0, 0.0, 0.0);
+    let mut variables = BTreeSet::new();
+    for ((from, to), sum) in all.sums.indexed_iter().filter(|((from, to), _)| from < to) {
+        let rows_here = own.rows[[from, to]];
+        let rows_elsewhere = all.rows[[from, to]] - rows_here;
+        // Choosing pairs by all rows together favours neither side.
+        let is_clear = sum.abs() > CLEAR_CORRELATION * all.rows[[from, to]];
+        if !is_clear || rows_here == 0.0 || rows_elsewhere == 0.0 {
+            continue;
+        }
+        let here = sum.signum() * own.sums[[from, to]] / rows_here;
+        let elsewhere = sum.signum() * (sum - own.sums[[from, to]]) / rows_elsewhere;
+        pairs += 1;
+        weaker += usize::from(here < elsewhere);
+        strength_here += here;
+        strength_elsewhere += elsewhere;
+        variance += rows_here.recip() + rows_elsewhere.recip();
+        variables.extend([from, to]);
+    }
+
+    // Pairs that share a variable err alike, so only as many count as could share none.
+    let independent = variables.len() as f64 / 2.0;
+    let standard_error = (variance / pairs as f64 / independent).sqrt();
+    pairs >= FEWEST_PAIRS
+        && weaker as f64 >= NEARLY_ALL * pairs as f64
+        && strength_here < NOTABLY_WEAKER * strength_elsewhere
+        && (strength_elsewhere - strength_here) / pairs as f64 > CERTAIN * standard_error
+}
