@@ -28,7 +28,22 @@ pub(super) fn advice(site: &SiteData, descriptors: &[Descriptor]) -> Vec<Note> {
         descriptors.iter().filter(|it| it.purpose == Purpose::Unused && !it.name.is_empty());
     let unhandled = unused.filter(|it| !descriptors.iter().any(|used| makes_up_for(used, it)));
     let advice = unhandled.filter_map(|descriptor| about(site, descriptor));
+    let advice = advice.chain(on_adjusting_for_people(descriptors));
     advice.map(|text| Note::warning(NoteKind::Dependence, text)).collect()
+}
+
+/// People differ in their networks as well as their means, which only clusters allow for.
+fn on_adjusting_for_people(descriptors: &[Descriptor]) -> Option<String> {
+    if descriptors.iter().any(|column| column.purpose == Purpose::Cluster) {
+        return None;
+    }
+    let Descriptor { name, .. } = descriptors.iter().find(|column| {
+        column.purpose == Purpose::Adjust && identifiers::names_a_person(&column.name)
+    })?;
+    Some(format!(
+        "adjusting for `{name}` removes each person's means, but where their networks vary too, that makes false differences; add --cluster {}",
+        shell_word(name)
+    ))
 }
 
 /// Whether a column in use already tells all that an unused one does.
@@ -55,7 +70,9 @@ fn about(site: &SiteData, descriptor: &Descriptor) -> Option<String> {
     let name = &descriptor.name;
     let word = shell_word(&name.replace(',', r"\,"));
     let cluster = format!("--cluster {}", shell_word(name));
-    let remedy = if labels.count < FEWEST_CLUSTERS {
+    let remedy = if identifiers::names_a_person(name) {
+        cluster
+    } else if labels.count < FEWEST_CLUSTERS {
         format!("--adjust {word}")
     } else if rows >= FEWEST_ROWS_TO_ADJUST * labels.count {
         format!("{cluster}, or --adjust {word}")

@@ -67,6 +67,14 @@ pub(super) fn names_a_subject(name: &str) -> bool {
     is_id_name(name) && !["date", "time"].iter().any(|word| lower.contains(word))
 }
 
+/// An id's name that is a person's, and so no batch's or plate's.
+pub(super) fn names_a_person(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    let says_person =
+        ["subj", "patient", "participant", "donor"].iter().any(|word| lower.contains(word));
+    says_person && names_a_subject(name)
+}
+
 pub(super) fn is_identifier(name: &str, values: &[f64]) -> bool {
     if says_id(name) || ["timestamp", "date"].iter().any(|word| name.eq_ignore_ascii_case(word)) {
         return true;

@@ -171,6 +171,13 @@ fn series_within_clusters_work_across_hosts() {
 }
 
 #[test]
+fn adjusting_for_people_calls_for_clusters() {
+    let case = Case::new("series-in-clusters");
+    assert!(case.fit("--adjust subject --time-series").contains("add --cluster subject"));
+    assert!(!case.fit("--adjust subject --cluster subject").contains("add --cluster"));
+}
+
+#[test]
 fn a_sampling_weight_is_named_and_applied() {
     let case = Case::new("weight-column");
     let doubt = "`sampling_weight` looks like a sampling weight";

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::missing::Completed;
 use super::options::NameSet;
-use super::{Note, NoteKind, Reader};
+use super::{Impute, Note, NoteKind, Reader};
 use crate::SiteData;
 use crate::wording::list;
 
@@ -41,9 +41,10 @@ pub(super) fn warnings(sites: &[Completed], options: &Reader) -> Vec<Note> {
     notes.extend(selection::of_sites(sites));
     notes.extend(selection::of_groups(sites));
 
-    // The raw correlations say little where batches or dependent rows have a part in them.
+    // The raw correlations say little where batches, dependent rows or filled-in means have a part in them.
     let table = &options.table;
-    if table.adjust.is_empty() && table.cluster.is_none() && !table.time_series {
+    let is_plain = table.adjust.is_empty() && table.cluster.is_none() && !table.time_series;
+    if is_plain && table.impute != Impute::Mean {
         notes.extend(noise::noisier_sites(sites));
     }
     notes

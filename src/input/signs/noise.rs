@@ -20,6 +20,7 @@ const NOTABLY_WEAKER: f64 = 0.75;
 const CERTAIN: f64 = 4.0;
 
 /// Sums over rows for each pair of variables.
+#[derive(Clone)]
 struct Products {
     sums: Array2<f64>,
     rows: Array2<f64>,
@@ -31,6 +32,10 @@ impl Products {
         let present = standardized.mapv(|value| f64::from(value.is_finite()));
         Self { sums: filled.t().dot(&filled), rows: present.t().dot(&present) }
     }
+
+    fn plus(&self, other: &Self) -> Self {
+        Self { sums: &self.sums + &other.sums, rows: &self.rows + &other.rows }
+    }
 }
 
 pub(super) fn noisier_sites(sites: &[Completed]) -> Option<Note> {
@@ -39,13 +44,12 @@ pub(super) fn noisier_sites(sites: &[Completed]) -> Option<Note> {
     }
     let each: Vec<Products> =
         sites.iter().map(|own| Products::of(&sampling::standardized(&own.site))).collect();
-    let mut all = Products { sums: each[0].sums.clone(), rows: each[0].rows.clone() };
-    for own in &each[1..] {
-        all.sums += &own.sums;
-        all.rows += &own.rows;
-    }
+    let all = each[1..].iter().fold(each[0].clone(), |sum, own| sum.plus(own));
 
-    let weaker = sites.iter().zip(&each).filter(|(_, own)| is_weaker_throughout(own, &all));
+    let weaker = sites
+        .iter()
+        .zip(&each)
+        .filter(|(_, own)| is_weaker_throughout(own, &all) && is_weaker_than_most(own, &each));
     let names = list(weaker.map(|(own, _)| own.site.name()));
     let text = format!(
         "at {names}, nearly all correlations are weaker than elsewhere; more noise does that, such as a lower read depth, \
@@ -54,6 +58,13 @@ pub(super) fn noisier_sites(sites: &[Completed]) -> Option<Note> {
     (!names.is_empty()).then(|| Note::warning(NoteKind::Sites, text))
 }
 
+/// One site with strong correlations must not make the rest look noisy. `each` includes the site itself.
+fn is_weaker_than_most(own: &Products, each: &[Products]) -> bool {
+    let stronger = each.iter().filter(|other| is_weaker_throughout(own, &own.plus(other))).count();
+    2 * stronger + 1 >= each.len()
+}
+
+/// `all` includes the site's own rows.
 fn is_weaker_throughout(own: &Products, all: &Products) -> bool {
     let (mut pairs, mut weaker) = (0, 0);
     let (mut strength_here, mut strength_elsewhere, mut variance) = (0.0, 0.0, 0.0);
