@@ -6,13 +6,13 @@ use std::time::Instant;
 use super::digest::as_notes;
 use super::folder::{Planned, planned};
 use super::text::csv_paths;
-use super::{Digest, Timing, findings, graphml, report, summary, tables};
+use super::{Digest, Timing, comparison, findings, graphml, report, summary, tables};
 use crate::Fit;
 use crate::input::Note;
 use crate::runtime::workers::on_threads;
 use crate::runtime::{Trace, Traffic, write_page};
 
-/// Beside these, each site has its matrix, and a traced run its trace.
+/// Beside these, each site has its matrix, a comparison its table, and a traced run its trace.
 pub(super) const FIT_FILES: [&str; 11] = [
     "common.csv",
     "edges.csv",
@@ -114,6 +114,11 @@ impl<'a> Contents<'a> {
         files.extend(paths.into_iter().zip(fit.sites()).map(|(path, site)| {
             planned(path, |out| tables::write_matrix(out, fit.variables(), site.precision()))
         }));
+        if let Some(groups) = fit.comparison() {
+            files.push(planned(comparison::FILE, |out| {
+                comparison::write_table(out, fit.variables(), groups)
+            }));
+        }
         if !fit.trace().events().is_empty() {
             files.extend(trace_files("", fit.traffic(), fit.trace()));
         }

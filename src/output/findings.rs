@@ -2,15 +2,13 @@
 
 use std::io::{self, Write};
 
-use super::text::{Number, OrEmpty, cell, header};
+use super::text::{Ends, Number, OrEmpty, cell, header};
 use crate::wording::spelled;
 use crate::{Edge, Fit, Interval};
 
 /// The q-value for "differs between sites", if that was tested.
 pub(super) fn q_difference(fit: &Fit, edge: &Edge) -> Option<f64> {
-    let is_tested =
-        fit.are_differences_tested_for(edge.from) && fit.are_differences_tested_for(edge.to);
-    is_tested.then_some(edge.q_heterogeneity)
+    fit.is_difference_tested(edge.from, edge.to).then_some(edge.q_heterogeneity)
 }
 
 pub(super) fn q_presence(fit: &Fit, edge: &Edge) -> Option<f64> {
@@ -62,12 +60,7 @@ fn write_discovery(out: &mut dyn Write, fit: &Fit, discovery: &Discovery) -> io:
     write!(out, ",{},{}", Number(edge.q_edge), OrEmpty(q_difference(fit, edge).map(Number)))?;
 
     for interval in std::iter::once(mean).chain(sites) {
-        match interval {
-            Some(it) => {
-                write!(out, ",{},{},{}", Number(it.estimate), Number(it.lower), Number(it.upper))?
-            }
-            None => write!(out, ",,,")?,
-        }
+        write!(out, ",{}", Ends(*interval))?;
     }
     writeln!(out)
 }

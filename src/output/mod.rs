@@ -1,6 +1,7 @@
 //! Writing results to a folder: all of them or none, and never over someone else's files.
 
 mod clinics;
+mod comparison;
 mod contents;
 mod digest;
 mod figure;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::fmt::Write;
 
+use crate::Interval;
 pub(crate) use crate::formulas::csv_cell as cell;
 use crate::paths::leading_stem;
 
@@ -25,6 +26,16 @@ pub(crate) struct OrEmpty<T>(pub(crate) Option<T>);
 impl<T: std::fmt::Display> std::fmt::Display for OrEmpty<T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.0.iter().try_for_each(|value| value.fmt(f))
+    }
+}
+
+/// An interval's estimate, lower end and upper end, or three empty cells.
+pub(crate) struct Ends(pub(crate) Option<Interval>);
+
+impl std::fmt::Display for Ends {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Some(Interval { estimate, lower, upper }) = self.0 else { return f.write_str(",,") };
+        write!(f, "{},{},{}", Number(estimate), Number(lower), Number(upper))
     }
 }
 
