@@ -82,6 +82,16 @@ class Result:
         return self._table("discoveries.csv")
 
     @cached_property
+    def comparison(self) -> pd.DataFrame | None:
+        """How the groups of `compare` differ, the surest pair first; None if none were compared."""
+        return self._table("comparison.csv") if self._fitted.has_comparison() else None
+
+    @cached_property
+    def across_sites(self) -> pd.DataFrame:
+        """Each discovery's random-effects mean, its spread, and the interval for a new site."""
+        return self._table("across_sites.csv")
+
+    @cached_property
     def edges(self) -> pd.DataFrame:
         """Every pair that is non-zero in an estimate or is a discovery."""
         return self._table("edges.csv")

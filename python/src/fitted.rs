@@ -60,6 +60,10 @@ impl Fitted {
         self.0.findings.iter().map(|text| in_keywords(python, text)).collect()
     }
 
+    fn has_comparison(&self) -> bool {
+        self.0.fit.comparison().is_some()
+    }
+
     fn common<'a>(&self, python: Python<'a>) -> Bound<'a, PyBytes> {
         dense(python, self.0.fit.common())
     }

@@ -18,6 +18,7 @@ pub struct Comparison {
     sites: Vec<String>,
     pairs: Vec<ComparedPair>,
     p_groups_differ: f64,
+    is_tested: bool,
 }
 
 /// One pair of variables in a [`Comparison`].
@@ -80,7 +81,14 @@ impl Comparison {
 
         let Contrasts { column, groups, sites, .. } = contrasts.clone();
         let p_groups_differ = q_values.presence.into_iter().fold(1.0, f64::min);
-        Self { column, groups, sites, pairs, p_groups_differ }
+        let mut all_pairs = triangle.entries().filter(|entry| !entry.is_diagonal());
+        let is_tested = all_pairs.any(|entry| evidence.sites_measuring(entry) > 0);
+        Self { column, groups, sites, pairs, p_groups_differ, is_tested }
+    }
+
+    /// Whether any pair was tested. If not, [`Comparison::p_groups_differ`] is 1 and means nothing.
+    pub fn is_tested(&self) -> bool {
+        self.is_tested
     }
 
     /// The column that holds the groups.

@@ -1,5 +1,6 @@
 //! HEAT and IteHEAT as a protocol on the runtime.
 
+mod across_sites;
 mod aggregator;
 mod any_site;
 mod comparison;
@@ -32,8 +33,11 @@ pub(crate) mod workbench;
 #[cfg(test)]
 mod fault_search;
 #[cfg(test)]
+mod reference_tests;
+#[cfg(test)]
 mod tests;
 
+pub use across_sites::AcrossSites;
 pub use comparison::{ComparedPair, Comparison};
 pub use edges::Edge;
 pub use error::{Error, Fault};

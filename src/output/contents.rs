@@ -13,11 +13,12 @@ use crate::runtime::workers::on_threads;
 use crate::runtime::{Trace, Traffic, write_page};
 
 /// Beside these, each site has its matrix, a comparison its table, and a traced run its trace.
-pub(super) const FIT_FILES: [&str; 11] = [
+pub(super) const FIT_FILES: [&str; 12] = [
     "common.csv",
     "edges.csv",
     "intervals.csv",
     "discoveries.csv",
+    "across_sites.csv",
     "variables.csv",
     "sites.csv",
     "network.graphml",
@@ -71,6 +72,7 @@ impl<'a> Contents<'a> {
         let started = Instant::now();
         // Listed once here, and not by each file's thread.
         fit.edges();
+        fit.comparison();
         Self { fit, notes, digest: Digest::new(fit, &[]).with_notes(notes), timing, started }
     }
 
@@ -89,6 +91,7 @@ impl<'a> Contents<'a> {
             edges,
             intervals,
             discoveries,
+            across_sites,
             variables,
             sites,
             network,
@@ -98,6 +101,7 @@ impl<'a> Contents<'a> {
             _,
         ] = FIT_FILES;
         let mut files = vec![
+            planned(across_sites, |out| findings::write_across_sites(out, fit)),
             planned(edges, |out| tables::write_edges(out, fit)),
             planned(intervals, |out| tables::write_intervals(out, fit)),
             planned(discoveries, |out| findings::write_discoveries(out, fit)),

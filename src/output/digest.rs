@@ -2,12 +2,14 @@
 
 use crate::input::{Note, NoteKind, Severity};
 use crate::wording::list;
-use crate::{Fit, Start, Warning};
+use crate::{Concern, Fit, Start, Warning};
 
 /// The level at which a site is named as differing, after Bonferroni's correction for their number.
 const SITE_LEVEL: f64 = 0.05;
 /// A p-value below this is beyond what a normal approximation can vouch for.
 const SMALLEST_P: f64 = 1e-15;
+/// The surest differences between groups get a sentence each, and this many leave the rest in view.
+const MOST_PAIRS_NAMED: usize = 3;
 
 /// What people should read about a fit, with repeated warnings merged.
 #[derive(Debug, Clone)]
@@ -28,7 +30,7 @@ impl Digest {
         let findings =
             [Some(edges(fit)), Some(differences(fit)), sites_that_differ(fit), spreads(fit)];
         let mut digest = Self::of_warnings(fit.warnings(), reading_notes);
-        digest.findings = findings.into_iter().flatten().collect();
+        digest.findings = groups(fit).into_iter().chain(findings.into_iter().flatten()).collect();
         digest.notes.insert(0, provenance(fit));
         digest
     }
@@ -66,11 +68,53 @@ fn count(number: usize, one: &str, many: &str) -> String {
 }
 
 pub(super) fn p_value(p: f64) -> String {
-    match p {
-        _ if p < SMALLEST_P => format!("p < {SMALLEST_P:e}"),
-        _ if p < 0.001 => format!("p = {p:.1e}"),
-        _ => format!("p = {p:.3}"),
+    probability("p", p)
+}
+
+pub(super) fn probability(letter: &str, value: f64) -> String {
+    match value {
+        _ if value < SMALLEST_P => format!("{letter} < {SMALLEST_P:e}"),
+        _ if value < 0.001 => format!("{letter} = {value:.1e}"),
+        _ => format!("{letter} = {value:.3}"),
     }
+}
+
+/// The answer to `--compare`, if it was asked.
+fn groups(fit: &Fit) -> Vec<String> {
+    let Some(comparison) = fit.comparison().filter(|own| own.is_tested()) else {
+        let was_asked = fit.comparison().is_some()
+            || fit.warnings().iter().any(|warning| warning.concern() == Concern::NotCompared);
+        let sentence =
+            "Differences between the groups were not tested: no site could compare them.";
+        return Vec::from_iter(was_asked.then(|| sentence.into()));
+    };
+
+    let [first, second] = comparison.groups();
+    let differing: Vec<_> = comparison.pairs().iter().filter(|pair| pair.differs).collect();
+    let mut sentences = vec![format!(
+        "{} between the groups `{first}` and `{second}` of `{}`, compared within {} at a false discovery rate of {} (overall test: {}).",
+        count(differing.len(), "edge differs", "edges differ"),
+        comparison.column(),
+        count(comparison.sites().len(), "site", "sites"),
+        fit.settings().fdr(),
+        p_value(comparison.p_groups_differ())
+    )];
+    for pair in differing.into_iter().take(MOST_PAIRS_NAMED) {
+        let [from, to] = [pair.from, pair.to].map(|variable| &fit.variables()[variable]);
+        let [in_first, in_second] = pair.partial_correlations;
+        sentences.push(format!(
+            "`{from}` and `{to}` have a partial correlation of {in_first:.2} in `{first}` and {in_second:.2} in `{second}` ({}).",
+            probability("q", pair.q_difference)
+        ));
+    }
+
+    let varying = comparison.pairs().iter().filter(|pair| pair.varies).count();
+    sentences.push(if comparison.sites().len() < 2 {
+        "Whether the groups' difference varies between sites was not tested: that takes two sites with both groups.".into()
+    } else {
+        format!("The groups' difference was found to vary between sites for {}.", count(varying, "edge", "edges"))
+    });
+    sentences
 }
 
 fn edges(fit: &Fit) -> String {
@@ -102,6 +146,12 @@ fn differences(fit: &Fit) -> String {
     let untested = list(untested.map(|site| fit.sites()[site].name()));
     if !untested.is_empty() {
         sentence += &format!(" Not tested, with too few rows: {untested}.");
+    }
+
+    let present = fit.edges().iter().filter(|edge| edge.is_present);
+    let uncompared = present.filter(|edge| !fit.is_difference_tested(edge.from, edge.to)).count();
+    if uncompared > 0 {
+        sentence += &format!(" Not tested for a difference: {uncompared} of the edges present.");
     }
     sentence
 }

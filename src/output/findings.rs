@@ -65,6 +65,23 @@ fn write_discovery(out: &mut dyn Write, fit: &Fit, discovery: &Discovery) -> io:
     writeln!(out)
 }
 
+pub(super) fn write_across_sites(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
+    writeln!(out, "from,to,mean,lower,upper,q_mean,spread,new_site_lower,new_site_upper")?;
+
+    let mut tested = fit.across_sites().into_iter().peekable();
+    for edge in fit.edges().iter().filter(|edge| edge.is_present || edge.differs) {
+        let [from, to] = [edge.from, edge.to].map(|variable| cell(&fit.variables()[variable]));
+        let Some(pair) = tested.next_if(|pair| (pair.from, pair.to) == (edge.from, edge.to)) else {
+            writeln!(out, "{from},{to},,,,,,,")?;
+            continue;
+        };
+        let [q_mean, spread, lower, upper] =
+            [pair.q_mean, pair.spread, pair.new_site.lower, pair.new_site.upper].map(Number);
+        writeln!(out, "{from},{to},{},{q_mean},{spread},{lower},{upper}", Ends(Some(pair.mean)))?;
+    }
+    Ok(())
+}
+
 pub(super) fn write_variables(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
     writeln!(
         out,

@@ -68,6 +68,13 @@ pub(super) fn write(
             "edges_differing": fit.are_differences_tested().then(|| count(|edge| edge.differs)),
             "p_networks_differ": fit.p_networks_differ(),
         },
+        "comparison": fit.comparison().filter(|own| own.is_tested()).map(|comparison| json!({
+            "column": comparison.column(),
+            "groups": comparison.groups(),
+            "sites": comparison.sites(),
+            "edges_differing": comparison.pairs().iter().filter(|pair| pair.differs).count(),
+            "p_groups_differ": comparison.p_groups_differ(),
+        })),
         "rounds_run": fit.rounds_run(),
         "round_returned": fit.round_returned(),
         "stop_reason": fit.stop_reason(),

@@ -1,6 +1,7 @@
 //! The estimator through its public API.
 
 mod accuracy;
+mod across_sites;
 mod bad_input;
 mod bad_site;
 mod bytes;

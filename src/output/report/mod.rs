@@ -1,6 +1,7 @@
 //! `report.html`: one offline page. Its words and tables are written here, and its script draws the
 //! charts from a bounded selection of the results.
 
+mod groups;
 mod selection;
 mod subject;
 
@@ -34,6 +35,7 @@ pub(super) fn write(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
                 &subject.digest.warnings,
             )?,
             "notes" => write_list(out, "notes", "What was done", &subject.digest.notes)?,
+            "groups" => subject.fit.map_or(Ok(()), |fit| groups::write(out, fit))?,
             "sites" => write_sites(out, subject)?,
             "rounds" => write_rounds(out, subject.traffic)?,
             _ => out.write_all(env!("CARGO_PKG_VERSION").as_bytes())?,
