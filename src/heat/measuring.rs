@@ -184,7 +184,7 @@ fn own_start(table: &PreparedTable, halt: Halt) -> Result<SharedStart, Halted> {
     let correlations = gram(table.data.view(), halt)?;
     let penalty = Penalty::Scaled(table.size.penalty_rate(table.variables()));
     let mut regressions = nodewise(&correlations, penalty, TOLERANCE, halt)?;
-    regressions.iter_mut().for_each(|fit| fit.limit_diagonal_bias(table.size));
+    regressions.iter_mut().for_each(|fit| fit.remove_diagonal_bias(table.size));
     Ok(SharedStart::new(&regressions, &correlations))
 }
 

@@ -103,7 +103,6 @@ fn the_jackknife_is_club_sandwichs_cr2() {
 
 /// A fit takes one step from a penalised start and moderates its variances, so it is only near survey's.
 #[test]
-#[ignore = "with weights, the standard error of the unlinked pair is 26% below that of survey"]
 fn a_fits_standard_errors_are_near_surveys() {
     let rows = table::<6>("units");
     let values = Array2::from_shape_fn((rows.len(), VARIABLES), |(row, at)| rows[row][3 + at]);

@@ -91,6 +91,7 @@ pub(crate) fn common_start(sites: &[SiteCovariance], halt: Halt) -> Result<Share
     let total = sites.iter().map(|site| site.size).sum();
     let weights: Vec<f64> = sites.iter().map(|site| site.size.share_of(total)).collect();
     let covariances = Covariances::new(sites, Units::own(sites), halt)?;
-    let start = NodewiseStart::new(&covariances, &weights, None, halt)?;
+    let mut start = NodewiseStart::new(&covariances, &weights, None, halt)?;
+    start.regressions.iter_mut().for_each(|fit| fit.remove_diagonal_bias(total));
     Ok(SharedStart::new(&start.regressions, &start.correlations))
 }

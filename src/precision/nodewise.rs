@@ -57,10 +57,20 @@ impl Regression {
     /// The paper's Ω̂_jj is 1/(σ̂² + λ‖γ̂‖₁), far too small where the others explain nearly all of a
     /// variable. This keeps it near 1/σ̂², with σ̂² corrected for overfitting. The data have unit variance.
     pub(crate) fn limit_diagonal_bias(&mut self, size: SampleSize) {
+        self.raise_diagonal(LEAST_DIAGONAL_SHARE, size);
+    }
+
+    /// Raises Ω̂_jj all the way. A start with a lower one shrinks weak pairs and their standard errors
+    /// alike, the more so the fewer its effective rows.
+    pub(crate) fn remove_diagonal_bias(&mut self, size: SampleSize) {
+        self.raise_diagonal(1.0, size);
+    }
+
+    fn raise_diagonal(&mut self, share: f64, size: SampleSize) {
         let optimism = 2.0 * self.terms.len() as f64 / size.effective_rows();
         let from_residuals =
             (1.0 - optimism) / self.residual_variance.max(LEAST_RESIDUAL_SPREAD.powi(2));
-        self.precision = self.precision.max(LEAST_DIAGONAL_SHARE * from_residuals);
+        self.precision = self.precision.max(share * from_residuals);
     }
 
     /// Writes this node's residuals on `data`, which has a row per variable.
