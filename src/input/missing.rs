@@ -4,7 +4,7 @@ use ndarray::{Array2, ShapeBuilder};
 
 use super::descriptor::{Descriptor, Purpose};
 use super::table::{Table, select_in_all};
-use super::{Impute, InputError, Note, NoteKind, Reader, design};
+use super::{Impute, InputError, Note, NoteKind, Reader, compared};
 use crate::SiteData;
 use crate::site::policy::FEWEST_ROWS;
 use crate::wording::{self, join, list, shell_word};
@@ -27,7 +27,7 @@ pub(super) fn complete(
     notes: &mut Vec<Note>,
 ) -> Result<Vec<Completed>, InputError> {
     notes.extend(tables.iter_mut().filter_map(drop_weightless_rows));
-    design::check_groups(&tables)?;
+    compared::check_groups(&tables)?;
     notes.extend(tables.iter_mut().filter_map(drop_undescribed_rows));
     let mut small = skip_small(&mut tables, options, Table::rows)?;
     // A constant column's gaps must cost no rows, and dropping rows can make more columns constant.

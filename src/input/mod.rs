@@ -6,9 +6,9 @@
 mod bounds;
 pub(crate) mod cell;
 mod column;
+mod compared;
 mod confounding;
 mod descriptor;
-mod design;
 mod dictionary;
 mod error;
 mod exports;
@@ -36,6 +36,7 @@ pub(crate) mod summaries;
 mod table;
 mod turned;
 mod verdict;
+mod weights;
 
 pub use bounds::read_bounds;
 pub use cell::Decimal;

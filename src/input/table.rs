@@ -10,7 +10,7 @@ use super::role::Role;
 use super::scan::{Scanned, scan};
 use super::source::{Declared, DeclaredAs};
 use super::verdict::{Verdict, check_numbers};
-use super::{InputError, Note, NoteKind, Reader, design, dictionary, grouping, identifiers};
+use super::{InputError, Note, NoteKind, Reader, dictionary, grouping, identifiers, weights};
 use crate::Problem;
 use crate::site::names::duplicates;
 use crate::wording::{join, list, nearest};
@@ -152,7 +152,7 @@ impl Sorted {
         self.descriptors
             .extend(is_cluster.then(|| Descriptor::new(column, Purpose::Cluster, false)));
         if NameSet::new(&options.table.weights).contains(&column.name) {
-            design::check_weights(column)?;
+            weights::check(column)?;
             self.descriptors.push(Descriptor::new(column, Purpose::Weights, false));
         }
         if column.role == Role::Compared {
