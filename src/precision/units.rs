@@ -13,7 +13,6 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayRef2, Axis, s};
 use rayon::prelude::*;
 
-use super::debias::VARIANCE_FLOOR;
 use crate::numeric::dependence::Labels;
 use crate::numeric::kernels::{Term, dot, row};
 use crate::numeric::sparse::SparseSymmetric;
@@ -71,8 +70,11 @@ pub(crate) fn variance_ratios(
         let members = halves.iter().zip(&classes).filter(|(_, own)| **own == class);
         Prior::of(members.map(|(halves, _)| *halves))
     });
-    let values =
-        halves.iter().zip(&classes).map(|(own, class)| priors[*class as usize].moderate(own));
+    // A pair whose units happen to agree would look too certain, so none counts as less dependent than
+    // the typical pair without a link.
+    let least = priors[Class::Unlinked as usize].mean;
+    let values = halves.iter().zip(&classes);
+    let values = values.map(|(own, class)| priors[*class as usize].moderate(own).max(least));
     let noise_left =
         priors[..Class::Diagonal as usize].iter().map(Prior::noise_left).fold(0.0, f64::max);
     Ok(Ratios { values: values.collect(), freedom: freedom(samples) / noise_left })
@@ -116,10 +118,8 @@ impl Prior {
         Self { pairs, mean: even + odd, own_weight }
     }
 
-    /// The floor is for rare events that happen never to coincide, as with independent rows.
     fn moderate(&self, [even, odd]: &[f64; 2]) -> f64 {
-        let ratio = self.own_weight * (even + odd) + (1.0 - self.own_weight) * self.mean;
-        ratio.max(VARIANCE_FLOOR * self.mean.min(1.0))
+        self.own_weight * (even + odd) + (1.0 - self.own_weight) * self.mean
     }
 
     /// The share of the jackknife's noise that is left in a moderated ratio.

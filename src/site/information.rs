@@ -39,7 +39,9 @@ impl Information {
         let typical_profile = dependence.profiles(data).sum_axis(Axis(0)) / data.nrows() as f64;
         let series_effect = 1.0 + typical_profile.pow2().sum();
         let mut information = Self {
-            weight_effect: weights.as_ref().map_or(1.0, |all| dot(all, all) / all.len() as f64),
+            weight_effect: weights
+                .as_ref()
+                .map_or(1.0, |all| (dot(all, all) / all.len() as f64).max(1.0)),
             typical_told: gaps.as_ref().map_or(1.0, Gaps::typical_told),
             design_effect: series_effect,
             series_effect,

@@ -194,6 +194,7 @@ fn groups_are_compared_across_hosts() {
         format!("{line},{}", if place == 0 { "dx" } else { ["case", "control"][place % 2] })
     });
     case.assert_same_across_hosts("--compare dx");
+    assert_eq!(case.desk.read("hub/comparison.csv"), case.desk.read("out/comparison.csv"));
     case.assert_is_the_chain(19);
 }
 

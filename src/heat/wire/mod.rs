@@ -208,16 +208,16 @@ impl Annex {
                 Reply::Description3(v3::Description { description, has_units: self.has_units })
             }
             (Reply::Summary2(report), Some(annex)) => {
-                Reply::Summary3((v3::Report::Plain(report), annex).into())
+                Reply::Summary3((v3::Report::Plain(report.into()), annex).into())
             }
             (Reply::CodedSummary(report), Some(annex)) => {
-                Reply::Summary3((v3::Report::Coded(report), annex).into())
+                Reply::Summary3((v3::Report::Coded(report.into()), annex).into())
             }
             (Reply::Measured(values), Some(annex)) => {
-                Reply::Measured3((v3::Measured::Plain(values), annex).into())
+                Reply::Measured3((v3::Measured::Plain(values.into()), annex).into())
             }
             (Reply::CodedMeasured(values), Some(annex)) => {
-                Reply::Measured3((v3::Measured::Coded(values), annex).into())
+                Reply::Measured3((v3::Measured::Coded(values.into()), annex).into())
             }
             (Reply::Unaffordable(needed), _) => Reply::Unaffordable(needed + bytes),
             (reply, _) => reply,
@@ -296,12 +296,14 @@ impl Reply {
                 messages::Annex { has_units, ..Default::default() },
             ),
             Self::Summary3(both) => match *both {
-                (v3::Report::Plain(report), annex) => (Self::Summary2(report), annex.into()),
-                (v3::Report::Coded(report), annex) => (Self::CodedSummary(report), annex.into()),
+                (v3::Report::Plain(report), annex) => (Self::Summary2(*report), annex.into()),
+                (v3::Report::Coded(report), annex) => (Self::CodedSummary(*report), annex.into()),
             },
             Self::Measured3(both) => match *both {
-                (v3::Measured::Plain(values), annex) => (Self::Measured(values), annex.into()),
-                (v3::Measured::Coded(values), annex) => (Self::CodedMeasured(values), annex.into()),
+                (v3::Measured::Plain(values), annex) => (Self::Measured(*values), annex.into()),
+                (v3::Measured::Coded(values), annex) => {
+                    (Self::CodedMeasured(*values), annex.into())
+                }
             },
             earlier => (earlier, messages::Annex::default()),
         }

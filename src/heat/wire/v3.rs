@@ -17,14 +17,14 @@ pub(crate) struct Description {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Report {
-    Plain(v2::Report),
-    Coded(coded::Report),
+    Plain(Box<v2::Report>),
+    Coded(Box<coded::Report>),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Measured {
-    Plain(v2::Measured),
-    Coded(coded::Summary),
+    Plain(Box<v2::Measured>),
+    Coded(Box<coded::Summary>),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
