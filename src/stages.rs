@@ -104,7 +104,7 @@ pub fn graphical_lasso_path(
     let mut correlations = covariance.as_standard_layout().into_owned();
     let spreads = to_correlations(&mut correlations, f64::MIN_POSITIVE);
 
-    let mut path = Likelihood::new(&correlations, None);
+    let mut path = Likelihood::<f64>::new(&correlations, None);
     let solve = |penalty: &f64| {
         let estimate = path.solve(*penalty, TOLERANCE_PER_PENALTY * penalty, Halt::NEVER)?.estimate;
         Ok(estimate.divided(&spreads).to_array())

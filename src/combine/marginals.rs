@@ -44,6 +44,14 @@ impl WildVariables {
         Self { at_most_sites: variables.map(is_wild_on_average).collect(), at_some_site }
     }
 
+    /// Those among some of the variables, numbered afresh.
+    pub(crate) fn of_some(&self, variables: &[usize]) -> Self {
+        Self {
+            at_some_site: variables.iter().map(|variable| self.at_some_site(*variable)).collect(),
+            at_most_sites: variables.iter().map(|variable| self.at_most_sites(*variable)).collect(),
+        }
+    }
+
     /// Then its spread says nothing of a site's units.
     pub(crate) fn at_some_site(&self, variable: usize) -> bool {
         self.at_some_site.get(variable) == Some(&true)

@@ -62,3 +62,8 @@ pub(crate) fn rescale(variables: &mut Array2<f64>, factors: &[f64]) {
         .zip(factors)
         .for_each(|(values, factor)| values.iter_mut().for_each(|value| *value *= factor));
 }
+
+/// The values at these places.
+pub(crate) fn picked<T: Copy>(values: &[T], places: &[usize]) -> Vec<T> {
+    places.iter().map(|place| values[*place]).collect()
+}

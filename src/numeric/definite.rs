@@ -1,10 +1,12 @@
 //! Whether a matrix is a valid precision matrix.
 
+use ndarray::ArrayRef2;
 use ndarray_linalg::{CholeskyInto, InverseCInto, UPLO};
 
 use super::blas;
+use super::real::Real;
 use super::sparse::SparseSymmetric;
-use super::spectrum::least_eigenvalue;
+use super::spectrum::{least_eigenvalue, least_eigenvalue_of_product};
 use super::triangle::Entry;
 
 /// The least eigenvalue at unit diagonal that rounding, in any reader's check, cannot turn negative.
@@ -14,6 +16,10 @@ const SMALL: usize = 1000;
 /// From a random start, the error falls as exp(−2 · steps · √margin), so a wrong pass is very unlikely.
 const LANCZOS_STEPS: usize = 160;
 const LANCZOS_MARGIN: f64 = 0.004;
+/// A product near the identity gets this many steps, which bring the error far below its margin.
+const PRODUCT_STEPS: usize = 24;
+/// Such a product is surely definite if its least eigenvalue seems above this.
+const PRODUCT_MARGIN: f64 = 0.2;
 /// At unit diagonal. Far above the error of the Lanczos method, and small enough to change little.
 const REPAIRED_EIGENVALUE: f64 = 0.1;
 /// Past this size an inverse would cost a noticeable share of a fit.
@@ -30,6 +36,20 @@ pub(crate) fn is_positive_definite(matrix: &SparseSymmetric) -> bool {
     let mut dense = matrix.to_array().reversed_axes();
     dense.diag_mut().fill(1.0 - MARGIN);
     blas::call(|| dense.cholesky_into(UPLO::Lower)).is_ok()
+}
+
+/// The same test, given a positive definite matrix that is near its inverse. Their product is then well
+/// conditioned, and has a negative eigenvalue only if the matrix does, so a few Lanczos steps replace a
+/// factorisation.
+pub(crate) fn is_positive_definite_near<T: Real>(
+    matrix: &SparseSymmetric,
+    inverse: &ArrayRef2<T>,
+) -> bool {
+    if matrix.size() <= SMALL {
+        return is_positive_definite(matrix);
+    }
+    let least = least_eigenvalue_of_product(&matrix.rows(), inverse, PRODUCT_STEPS);
+    least > PRODUCT_MARGIN || (least > 0.0 && is_positive_definite(matrix))
 }
 
 /// `None` unless the diagonal is positive and every entry is finite.

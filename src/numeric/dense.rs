@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::kernels::row;
 use super::products::{mirror_upper, par_rows};
+use super::real::Real;
 use super::triangle::Triangle;
 
 /// The upper triangle, row by row.
@@ -22,6 +23,15 @@ pub(crate) fn unpacked(triangle: Triangle, packed: &[f64]) -> Array2<f64> {
     });
     mirror_upper(matrix.view_mut());
     matrix
+}
+
+/// The matrix in another width.
+pub(crate) fn converted<T: Real>(matrix: &ArrayRef2<f64>) -> Array2<T> {
+    let mut converted = Array2::zeros(matrix.dim());
+    par_rows(&mut converted).enumerate().for_each(|(index, out)| {
+        out.iter_mut().zip(row(matrix, index)).for_each(|(out, value)| *out = T::of(*value));
+    });
+    converted
 }
 
 /// Divides row and column j by `divisors[j]`.

@@ -6,7 +6,7 @@ use ndarray::ArrayRef2;
 
 use super::real::Real;
 
-/// Defines a function over a [`Real`] `T` that is compiled for AVX2 as well, and chooses at run time.
+/// Defines a function over a [`Real`] `T` that is compiled for AVX2 and AVX-512 as well, and chooses at run time.
 macro_rules! vectorised {
     ($(#[$doc:meta])* fn $name:ident($($argument:ident: $kind:ty),*) $(-> $output:ty)? $body:block) => {
         $(#[$doc])*
@@ -14,6 +14,15 @@ macro_rules! vectorised {
             #[inline(always)]
             fn portable<T: Real>($($argument: $kind),*) $(-> $output)? $body
 
+            #[cfg(target_arch = "x86_64")]
+            if is_x86_feature_detected!("avx512f") {
+                #[target_feature(enable = "avx512f")]
+                fn widest<T: Real>($($argument: $kind),*) $(-> $output)? {
+                    portable($($argument),*)
+                }
+                // SAFETY: the processor has AVX-512, as just checked.
+                return unsafe { widest($($argument),*) };
+            }
             #[cfg(target_arch = "x86_64")]
             if is_x86_feature_detected!("avx2") {
                 #[target_feature(enable = "avx2")]
@@ -35,6 +44,11 @@ pub(crate) type Term = (usize, f64);
 #[inline]
 pub(crate) fn row<T>(matrix: &ArrayRef2<T>, index: usize) -> &[T] {
     matrix.row(index).to_slice().expect("rows are contiguous")
+}
+
+/// The inner product of a sparse vector and a dense one.
+pub(crate) fn sparse_dot<T: Real>(terms: &[Term], values: &[T]) -> f64 {
+    terms.iter().map(|&(index, value)| value * values[index].wide()).sum()
 }
 
 vectorised! {
@@ -86,5 +100,19 @@ vectorised! {
             }
         }
         sums.iter().sum::<f64>() + left_rest.iter().zip(right_rest).map(|(a, b)| a.wide() * b.wide()).sum::<f64>()
+    }
+}
+
+vectorised! {
+    /// The largest absolute value.
+    fn largest_size(values: &[T]) -> f64 {
+        let (blocks, rest) = values.as_chunks::<16>();
+        let mut largest = [T::zero(); 16];
+        for block in blocks {
+            for (largest, value) in largest.iter_mut().zip(block) {
+                *largest = if value.abs() > *largest { value.abs() } else { *largest };
+            }
+        }
+        largest.iter().chain(rest).map(|value| value.wide().abs()).fold(0.0, f64::max)
     }
 }

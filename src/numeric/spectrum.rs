@@ -1,11 +1,13 @@
 //! The least eigenvalue of a sparse symmetric matrix, by the Lanczos method.
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2, ArrayRef2};
 use ndarray_linalg::{Eigh, UPLO};
 
 use rand::RngExt;
+use rayon::prelude::*;
 
-use super::kernels::{Term, dot, row, subtract_rows};
+use super::kernels::{Term, dot, row, sparse_dot, subtract_rows};
+use super::real::Real;
 
 /// A vector this short means that the basis spans all that the start can reach.
 const EXHAUSTED: f64 = 1e-9;
@@ -28,7 +30,7 @@ pub(crate) fn least_eigenvalue(rows: &[Vec<Term>], steps: usize) -> f64 {
 
         let unit = row(&basis, step);
         for (out, terms) in next.iter_mut().zip(rows) {
-            *out = terms.iter().map(|&(index, value)| value * unit[index]).sum();
+            *out = sparse_dot(terms, unit);
         }
         tridiagonal.push((dot(&next, unit), if step == 0 { 0.0 } else { length }));
 
@@ -38,6 +40,38 @@ pub(crate) fn least_eigenvalue(rows: &[Vec<Term>], steps: usize) -> f64 {
                 earlier.map(|index| (index, dot(&next, row(&basis, index)))).collect();
             subtract_rows(&mut next, &basis, &overlaps);
         }
+    }
+    least_of_tridiagonal(&tridiagonal)
+}
+
+/// The same bound for the product of the matrix and a positive definite `metric`, in whose inner product
+/// it is symmetric.
+pub(crate) fn least_eigenvalue_of_product<T: Real>(
+    rows: &[Vec<Term>],
+    metric: &ArrayRef2<T>,
+    steps: usize,
+) -> f64 {
+    let mut random = crate::random::stream(0, "lanczos", "");
+    let mut next: Array1<f64> = rows.iter().map(|_| random.random::<f64>() - 0.5).collect();
+    let mut unit = Array1::zeros(rows.len());
+    let mut tridiagonal: Vec<(f64, f64)> = Vec::new();
+
+    for step in 0..steps {
+        let narrow: Vec<T> = next.iter().map(|value| T::of(*value)).collect();
+        let image: Vec<f64> =
+            (0..rows.len()).into_par_iter().map(|index| dot(row(metric, index), &narrow)).collect();
+        let length = dot(&next.to_vec(), &image).sqrt();
+        if length < EXHAUSTED {
+            break;
+        }
+
+        let product = rows.iter().map(|terms| sparse_dot(terms, &image) / length);
+        let product: Vec<f64> = product.collect();
+        let diagonal = dot(&product, &image) / length;
+        tridiagonal.push((diagonal, if step == 0 { 0.0 } else { length }));
+
+        let before = std::mem::replace(&mut unit, next / length);
+        next = Array1::from(product) - diagonal * &unit - length * before;
     }
     least_of_tridiagonal(&tridiagonal)
 }

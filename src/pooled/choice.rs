@@ -23,6 +23,15 @@ const FIRST_FOR_THRESHOLDED: f64 = 2.2;
 /// that a near tie goes to the sparser network.
 const PRICE_OF_DENSITY: f64 = 3.0;
 
+/// Trials use at most this many variables. Their loss is a mean over variables, so more would cost far
+/// more than they would steady it.
+const MOST_VARIABLES_TRIED: usize = 400;
+/// Those variables are taken in runs of this many.
+const RUN: usize = 20;
+/// The correction for factors fills every entry, so it is offered up to this many variables, where a
+/// site's estimate takes 32 MB.
+const MOST_VARIABLES_DENSE: usize = 2000;
+
 /// What the held-out halves say.
 pub(super) struct Choice {
     pub(super) tuning: PolishTuning,
@@ -46,6 +55,33 @@ pub(super) fn choose(
     borrowers: &[usize],
     halt: Halt,
 ) -> Result<Choice, Halted> {
+    let variables = covariances.triangle.size;
+    let most: usize = std::env::var("SUB").map_or(MOST_VARIABLES_TRIED, |v| v.parse().unwrap());
+    if variables <= most {
+        return choose_by_trials(covariances, thresholding, borrowers, variables, halt);
+    }
+    let tried = variables_to_try(variables, most);
+    let covariances = covariances.among(&tried);
+    let thresholding = thresholding.among(&covariances, &tried, halt)?;
+    choose_by_trials(&covariances, &thresholding, borrowers, variables, halt)
+}
+
+/// Runs of neighbours, spread evenly over all variables, so that an order that means something keeps
+/// its links.
+fn variables_to_try(variables: usize, most: usize) -> Vec<usize> {
+    let runs = most / RUN;
+    let starts = (0..runs).map(|run| run * variables / runs);
+    starts.flat_map(|start| start..start + RUN).collect()
+}
+
+/// The final estimates will have `all_variables`, which may be more than the trials have.
+fn choose_by_trials(
+    covariances: &Covariances,
+    thresholding: &Thresholding,
+    borrowers: &[usize],
+    all_variables: usize,
+    halt: Halt,
+) -> Result<Choice, Halted> {
     let held_out =
         covariances.parts_to_hold_out(borrowers, trials_worth_making(covariances.triangle.size));
     if held_out.is_empty() {
@@ -60,7 +96,8 @@ pub(super) fn choose(
     let trials = Trials(trials.collect::<Result<_, Halted>>()?);
 
     let as_they_are = trials.loss_of_anchors();
-    let with_factors = trials.loss_with_factors();
+    let may_be_dense = all_variables <= MOST_VARIABLES_DENSE;
+    let with_factors = if may_be_dense { trials.loss_with_factors() } else { f64::INFINITY };
     let from_zero = trials.tune(Anchor::Zero, FIRST_FOR_ZERO, f64::INFINITY, halt)?;
     let from_anchor =
         trials.tune(Anchor::Thresholded, FIRST_FOR_THRESHOLDED, from_zero.loss, halt)?;
@@ -86,10 +123,10 @@ fn trial_without(
     halt: Halt,
 ) -> Result<Trial, Halted> {
     let weights = covariances.weights(held_out.site, Some(held_out), BlendUse::Estimates);
-    let blend = covariances.cautious_blend(&weights, Some(held_out));
+    let blend = covariances.cautious_blend(&weights, Some(held_out), halt)?;
     let anchor = thresholding.without(held_out, halt)?;
     let training = Sample::new(blend.covariance, blend.size, &anchor);
 
-    let part = covariances.held_out_part(held_out);
+    let part = covariances.held_out_part(held_out, halt)?;
     Ok(Trial::new(training, part.covariance, part.size))
 }

@@ -9,9 +9,11 @@ use rayon::prelude::*;
 
 use super::distances::Distances;
 use super::inputs::{ScaledPart, ScaledSite, SiteCovariance};
+use super::scaled::{Scaled, Weighted, dense_sum, factor_of_sum};
 use super::units::Units;
 use super::weights::BlendWeights;
-use crate::numeric::dense::unpacked;
+use crate::numeric::columns::picked;
+use crate::numeric::kernels::row;
 use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
@@ -19,6 +21,9 @@ use crate::numeric::{Halt, Halted, SampleSize};
 /// A variance is raised by up to this many times its squared relative error from heavy tails,
 /// because new rows punish one that is too small more than one that is too large.
 const CAUTION: f64 = 2.0;
+
+/// Sites are worked on side by side up to this many variables, where a matrix takes 32 MB.
+const MOST_VARIABLES_ABREAST: usize = 2000;
 
 /// A part that a trial is scored on, and must not learn from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,7 +70,7 @@ impl Covariances {
         let sites: Vec<ScaledSite> = sent
             .par_iter()
             .enumerate()
-            .map(|(site, own)| rescaled(own, &units.of_site(site), triangle))
+            .map(|(site, own)| rescaled(own, &units.of_site(site)))
             .collect();
         let tail_noises = sent
             .iter()
@@ -78,6 +83,27 @@ impl Covariances {
         let blend_weights = BlendWeights::new(&distances, &sizes);
         let effective_rows = sent.iter().map(|own| own.size.effective_rows()).collect();
         Ok(Self { effective_rows, triangle, tail_noises, units, sites, blend_weights })
+    }
+
+    /// The same sites and blends, with only these variables, which are in rising order.
+    pub(super) fn among(&self, variables: &[usize]) -> Self {
+        let sites = self.sites.iter();
+        Self {
+            triangle: Triangle { size: variables.len() },
+            units: self.units.among(variables),
+            sites: sites
+                .map(|site| site.mapped(|all| all.among(variables, self.triangle)))
+                .collect(),
+            tail_noises: self.tail_noises.iter().map(|noises| picked(noises, variables)).collect(),
+            effective_rows: self.effective_rows.clone(),
+            blend_weights: self.blend_weights.clone(),
+        }
+    }
+
+    /// The fewest sites that one thread takes in turn. A large matrix keeps all threads busy by itself,
+    /// and several at once would only multiply the memory.
+    pub(super) fn sites_in_turn(&self) -> usize {
+        if self.triangle.size > MOST_VARIABLES_ABREAST { usize::MAX } else { 1 }
     }
 
     pub(super) fn count(&self) -> usize {
@@ -127,35 +153,48 @@ impl Covariances {
         self.blend_weights.weights(site, &noise_factors)
     }
 
-    pub(super) fn blend(&self, weights: &[f64], held_out: Option<HeldOut>) -> Blend {
-        let mut values = vec![0.0; self.triangle.len()];
+    /// The parts in a blend, each with its weight, and the sample size that they amount to.
+    fn terms(&self, weights: &[f64], held_out: Option<HeldOut>) -> (Vec<Weighted<'_>>, SampleSize) {
+        let mut terms = Vec::new();
         let mut noise = 0.0;
         for (site, weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
             let size = self.size(site, held_out);
             for part in self.training(site, held_out) {
                 let factor = weight * part.size.share_of(size);
-                values.iter_mut().zip(&part.values).for_each(|(sum, value)| *sum += factor * value);
+                terms.push((factor, &part.values));
                 noise += factor * factor / part.size.effective_rows();
             }
         }
-        Blend {
-            covariance: unpacked(self.triangle, &values),
-            size: SampleSize::effective(noise.recip()),
-        }
+        (terms, SampleSize::effective(noise.recip()))
+    }
+
+    pub(super) fn blend(
+        &self,
+        weights: &[f64],
+        held_out: Option<HeldOut>,
+        halt: Halt,
+    ) -> Result<Blend, Halted> {
+        let (terms, size) = self.terms(weights, held_out);
+        Ok(Blend { covariance: dense_sum(self.triangle, &terms, halt)?, size })
     }
 
     /// A blend for the likelihood fit. A variance that rests on a few wild rows is probably too small,
     /// and new rows punish that far more than one too large, so it is raised. Only the variable's
     /// own share is: raising what it has in common with another would wipe out their edge.
-    pub(super) fn cautious_blend(&self, weights: &[f64], held_out: Option<HeldOut>) -> Blend {
-        let mut blend = self.blend(weights, held_out);
+    pub(super) fn cautious_blend(
+        &self,
+        weights: &[f64],
+        held_out: Option<HeldOut>,
+        halt: Halt,
+    ) -> Result<Blend, Halted> {
+        let mut blend = self.blend(weights, held_out, halt)?;
         let own_shares = unexplained_shares(&blend.covariance);
         for (variable, variance) in blend.covariance.diag_mut().iter_mut().enumerate() {
             let noise = self.tail_noise_of_blend(weights, variable);
             let doubt = (noise / (*variance * *variance)).min(1.0);
             *variance *= 1.0 + CAUTION * doubt * own_shares[variable];
         }
-        blend
+        Ok(blend)
     }
 
     /// The variance that heavy tails add to a blend's estimate of one variable's variance.
@@ -165,15 +204,30 @@ impl Covariances {
     }
 
     /// The covariance of one site's own rows.
-    pub(super) fn own(&self, site: usize, held_out: Option<HeldOut>) -> Blend {
+    pub(super) fn own(
+        &self,
+        site: usize,
+        held_out: Option<HeldOut>,
+        halt: Halt,
+    ) -> Result<Scaled, Halted> {
         let mut weights = vec![0.0; self.count()];
         weights[site] = 1.0;
-        self.blend(&weights, held_out)
+        let (terms, _) = self.terms(&weights, held_out);
+        if let Some(factor) = factor_of_sum(&terms) {
+            return Ok(Scaled::Factor(factor));
+        }
+        let mut sum = vec![0.0; self.triangle.len()];
+        terms.iter().try_for_each(|(weight, term)| term.add_to(&mut sum, *weight, halt))?;
+        Ok(Scaled::Packed(sum))
     }
 
-    pub(super) fn held_out_part(&self, HeldOut { site, part }: HeldOut) -> Blend {
-        let part = &self.sites[site].parts[part];
-        Blend { covariance: unpacked(self.triangle, &part.values), size: part.size }
+    pub(super) fn held_out_part(
+        &self,
+        HeldOut { site, part }: HeldOut,
+        halt: Halt,
+    ) -> Result<Blend, Halted> {
+        let ScaledPart { values, size } = &self.sites[site].parts[part];
+        Ok(Blend { covariance: dense_sum(self.triangle, &[(1.0, values)], halt)?, size: *size })
     }
 
     /// Up to `most` parts, of as many sites as possible, spread evenly over the borrowers' rows.
@@ -211,14 +265,14 @@ impl Covariances {
 
 /// The share of each variable's variance that the variable closest to it leaves unexplained.
 fn unexplained_shares(covariance: &Array2<f64>) -> Vec<f64> {
-    let variances = covariance.diag().to_vec();
-    let mut shares = Vec::with_capacity(variances.len());
-    for (variable, row) in covariance.rows().into_iter().enumerate() {
-        let others = row.iter().zip(&variances).enumerate().filter(|(other, _)| *other != variable);
-        let explained = others.map(|(_, (value, variance))| value * value / variance);
-        shares.push((1.0 - explained.fold(0.0, f64::max) / variances[variable]).max(0.0));
-    }
-    shares
+    let inverses: Vec<f64> = covariance.diag().iter().map(|variance| variance.recip()).collect();
+    let shares = (0..inverses.len()).into_par_iter().map(|variable| {
+        let others = row(covariance, variable).iter().zip(&inverses).enumerate();
+        let others = others.filter(|(other, _)| *other != variable);
+        let explained = others.map(|(_, (value, inverse))| value * value * inverse);
+        (1.0 - explained.fold(0.0, f64::max) * inverses[variable]).max(0.0)
+    });
+    shares.collect()
 }
 
 /// For each variable, the variance of the site's estimate of its variance, beyond a Gaussian's.
@@ -233,14 +287,12 @@ fn tail_noise(own: &SiteCovariance, units: &[f64]) -> Vec<f64> {
 }
 
 /// The site's covariance on the common scale.
-fn rescaled(own: &SiteCovariance, units: &[f64], triangle: Triangle) -> ScaledSite {
+fn rescaled(own: &SiteCovariance, units: &[f64]) -> ScaledSite {
     let spreads: Vec<f64> =
         own.marginals.spreads.iter().zip(units).map(|(own, unit)| own / unit).collect();
-    let parts = own.covariance.parts.iter().map(|part| {
-        let values = part.values.iter(triangle.len()).zip(triangle.entries());
-        let values = values.map(|(value, entry)| value * entry.product(&spreads)).collect();
-        ScaledPart { values, size: part.size }
-    });
+    let parts = own.covariance.parts.iter();
+    let parts = parts
+        .map(|part| ScaledPart { values: Scaled::new(&part.values, &spreads), size: part.size });
     ScaledSite { parts: parts.collect(), unseen_noise: own.covariance.unseen_noise }
 }
 

@@ -8,6 +8,8 @@ use ndarray_linalg::{CholeskyInto, Diag, SolveTriangularInto, UPLO};
 use rayon::prelude::*;
 
 use super::inputs::ScaledSite;
+use super::scaled::Scaled;
+use super::span::Span;
 use crate::numeric::dense::{packed, unpacked};
 use crate::numeric::products::{par_rows, product};
 use crate::numeric::ranks::median;
@@ -37,23 +39,37 @@ impl Distances {
         halt: Halt,
     ) -> Result<Self, Halted> {
         let total: SampleSize = sites.iter().map(ScaledSite::size).sum();
+        let ridge = (RIDGE * triangle.size as f64 / total.effective_rows()).max(LEAST_RIDGE);
+        match Span::of(sites, halt)? {
+            Some(span) => Self::in_basis(&span.sites, span.triangle, ridge, halt),
+            None => Self::in_basis(sites, triangle, ridge, halt),
+        }
+    }
+
+    fn in_basis(
+        sites: &[ScaledSite],
+        triangle: Triangle,
+        ridge: f64,
+        halt: Halt,
+    ) -> Result<Self, Halted> {
+        let total: SampleSize = sites.iter().map(ScaledSite::size).sum();
         let all_parts = sites.iter().flat_map(|site| &site.parts);
-        let pooled = combination(
-            triangle,
-            all_parts.map(|part| (part.size.share_of(total), &part.values[..])),
-        );
-        let whitener = Whitener::new(&pooled, triangle, total);
+        let all_parts = all_parts.map(|part| (part.size.share_of(total), &part.values));
+        let pooled = combination(triangle, all_parts, halt)?;
+        let whitener = Whitener::new(&pooled, triangle, ridge);
 
         let offsets = whitener.stack(sites, halt, |site| {
             let parts =
-                site.parts.iter().map(|part| (part.size.share_of(site.size()), &part.values[..]));
-            Some(combination(triangle, parts.chain([(-1.0, &pooled[..])])))
+                site.parts.iter().map(|part| (part.size.share_of(site.size()), &part.values));
+            let mut offset = combination(triangle, parts, halt)?;
+            offset.iter_mut().zip(&pooled).for_each(|(own, pooled)| *own -= pooled);
+            Ok(Some(offset))
         })?;
         let products = inner_products(&offsets, halt)?;
         drop(offsets);
 
-        let errors =
-            inner_products(&whitener.stack(sites, halt, |site| error_draw(site, triangle))?, halt)?;
+        let draws = whitener.stack(sites, halt, |site| error_draw(site, triangle, halt))?;
+        let errors = inner_products(&draws, halt)?;
         let gaussian = whitener.gaussian_noise(&pooled, halt)?;
         let noise_factor = noise_factor(sites, &errors, gaussian);
 
@@ -68,25 +84,30 @@ impl Distances {
     }
 }
 
-/// The sum of packed matrices, each times its factor.
-fn combination<'a>(triangle: Triangle, terms: impl Iterator<Item = (f64, &'a [f64])>) -> Vec<f64> {
+/// The packed sum of covariances, each times its factor.
+fn combination<'a>(
+    triangle: Triangle,
+    terms: impl IntoIterator<Item = (f64, &'a Scaled)>,
+    halt: Halt,
+) -> Result<Vec<f64>, Halted> {
     let mut sum = vec![0.0; triangle.len()];
     for (factor, values) in terms {
-        sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+        values.add_to(&mut sum, factor, halt)?;
     }
-    sum
+    Ok(sum)
 }
 
 /// The halves' difference, scaled to have the distribution of the whole's error.
-fn error_draw(site: &ScaledSite, triangle: Triangle) -> Option<Vec<f64>> {
-    let [first, second] = &site.parts[..] else { return None };
+fn error_draw(
+    site: &ScaledSite,
+    triangle: Triangle,
+    halt: Halt,
+) -> Result<Option<Vec<f64>>, Halted> {
+    let [first, second] = &site.parts[..] else { return Ok(None) };
     let factor =
         (first.size.share_of(site.size()) * second.size.share_of(site.size()) * site.unseen_noise)
             .sqrt();
-    Some(combination(
-        triangle,
-        [(factor, &first.values[..]), (-factor, &second.values[..])].into_iter(),
-    ))
+    combination(triangle, [(factor, &first.values), (-factor, &second.values)], halt).map(Some)
 }
 
 fn inner_products(rows: &Array2<f32>, halt: Halt) -> Result<Array2<f64>, Halted> {
@@ -118,10 +139,9 @@ struct Whitener {
 }
 
 impl Whitener {
-    fn new(pooled: &[f64], triangle: Triangle, total: SampleSize) -> Self {
+    fn new(pooled: &[f64], triangle: Triangle, ridge: f64) -> Self {
         let size = triangle.size;
         let mut ridged = unpacked(triangle, pooled);
-        let ridge = (RIDGE * size as f64 / total.effective_rows()).max(LEAST_RIDGE);
         ridged.diag_mut().map_inplace(|variance| *variance += ridge);
 
         let inverse = blas::call(|| {
@@ -144,11 +164,11 @@ impl Whitener {
         &self,
         sites: &[ScaledSite],
         halt: Halt,
-        matrix_of: impl Fn(&ScaledSite) -> Option<Vec<f64>> + Sync,
+        matrix_of: impl Fn(&ScaledSite) -> Result<Option<Vec<f64>>, Halted> + Sync,
     ) -> Result<Array2<f32>, Halted> {
         let mut rows = Array2::zeros((sites.len(), self.triangle.len()));
         par_rows(&mut rows).zip(sites).try_for_each(|(out, site)| {
-            let Some(values) = matrix_of(site) else { return Ok(()) };
+            let Some(values) = matrix_of(site)? else { return Ok(()) };
 
             // The packed triangle holds each pair once.
             let mut whitened = self.whiten(&values, halt)? * std::f32::consts::SQRT_2;

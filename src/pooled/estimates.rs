@@ -78,11 +78,8 @@ impl Estimator<'_> {
             let sites = self.each_site(sites, &thresholded_common, Some(&common))?;
             (common, sites)
         } else {
-            let (common, sites) = rayon::join(
-                || self.keep_or_polish(&weights, &thresholded_common),
-                || self.each_site(sites, &thresholded_common, None),
-            );
-            (common?, sites?)
+            let common = self.keep_or_polish(&weights, &thresholded_common)?;
+            (common, self.each_site(sites, &thresholded_common, None)?)
         };
 
         let common = common.precision.divided(&self.covariances.units.common);
@@ -97,6 +94,7 @@ impl Estimator<'_> {
         common: Option<&Estimate>,
     ) -> Result<Vec<Option<PooledEstimate>>, Halted> {
         let each = sites.par_iter().enumerate().with_max_len(1);
+        let each = each.with_min_len(self.covariances.sites_in_turn());
         each.map(|(site, own)| {
             own.borrows.then(|| self.of_site(site, thresholded_common, common)).transpose()
         })
@@ -150,7 +148,7 @@ impl Estimator<'_> {
     ) -> Result<Estimate, Halted> {
         let Some(choice) = &self.choice else { return Ok(Estimate::thresholded(thresholded)) };
 
-        let blend = self.covariances.cautious_blend(weights, None);
+        let blend = self.covariances.cautious_blend(weights, None, self.halt)?;
         let spreads = blend.covariance.diag().mapv(f64::sqrt).to_vec();
         if choice.best == PooledForm::Thresholded && is_sound(thresholded, &spreads, blend.size) {
             return Ok(Estimate::thresholded(thresholded));

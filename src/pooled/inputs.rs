@@ -3,6 +3,7 @@
 //! Each site sends its covariance over its own spreads, so two sites' values can be compared or
 //! averaged only after rescaling. A type for each stage keeps the two from being mixed.
 
+use super::scaled::Scaled;
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
 use crate::precision::moments::Covariance;
@@ -16,9 +17,9 @@ pub(crate) struct SiteCovariance<'a> {
     pub(crate) borrows: bool,
 }
 
-/// A packed covariance on the common scale.
+/// A covariance on the common scale.
 pub(super) struct ScaledPart {
-    pub(super) values: Vec<f64>,
+    pub(super) values: Scaled,
     pub(super) size: SampleSize,
 }
 
@@ -31,5 +32,12 @@ pub(super) struct ScaledSite {
 impl ScaledSite {
     pub(super) fn size(&self) -> SampleSize {
         self.parts.iter().map(|part| part.size).sum()
+    }
+
+    /// The same site with each covariance changed.
+    pub(super) fn mapped(&self, mut change: impl FnMut(&Scaled) -> Scaled) -> Self {
+        let parts = self.parts.iter();
+        let parts = parts.map(|part| ScaledPart { values: change(&part.values), size: part.size });
+        Self { parts: parts.collect(), unseen_noise: self.unseen_noise }
     }
 }

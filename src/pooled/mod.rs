@@ -9,6 +9,8 @@ mod covariances;
 mod distances;
 mod estimates;
 mod inputs;
+mod scaled;
+mod span;
 mod start;
 mod thresholding;
 mod units;
@@ -82,7 +84,7 @@ pub(crate) fn shared_starts(
 ) -> Result<Vec<SharedStart>, Halted> {
     let covariances = Covariances::new(covariances, Units::own(covariances), halt)?;
     let start =
-        |_, start: &NodewiseStart| SharedStart::new(&start.regressions, &start.correlations);
+        |_, start: &NodewiseStart| Ok(SharedStart::new(&start.regressions, &start.correlations));
     with_each_start(&covariances, sites, None, BlendUse::Tests, halt, start)
 }
 

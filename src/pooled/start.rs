@@ -11,7 +11,7 @@ use crate::numeric::dense::to_correlations;
 use crate::numeric::lasso::{Penalty, Regression};
 use crate::numeric::{Halt, Halted};
 use crate::precision::held_out::LEAST_VARIANCE;
-use crate::precision::nodewise::nodewise;
+use crate::precision::nodewise::nodewise_roughly;
 
 /// The lasso is solved to this many standard errors. More precision would be wasted, since
 /// debiasing removes the start's error to first order.
@@ -32,12 +32,12 @@ impl NodewiseStart {
         held_out: Option<HeldOut>,
         halt: Halt,
     ) -> Result<Self, Halted> {
-        let mut blend = covariances.blend(weights, held_out);
+        let mut blend = covariances.blend(weights, held_out, halt)?;
         let spreads = to_correlations(&mut blend.covariance, LEAST_VARIANCE);
 
         let penalty = Penalty::Scaled(blend.size.penalty_rate(spreads.len()));
         let tolerance = TOLERANCE * blend.size.standard_error(1.0);
-        let mut regressions = nodewise(&blend.covariance, penalty, tolerance, halt)?;
+        let mut regressions = nodewise_roughly(&blend.covariance, penalty, tolerance, halt)?;
         regressions.iter_mut().for_each(|fit| fit.limit_diagonal_bias(blend.size));
 
         Ok(Self { correlations: blend.covariance, spreads, regressions })
@@ -51,22 +51,22 @@ pub(super) fn with_each_start<T: Send>(
     held_out: Option<HeldOut>,
     blend_use: BlendUse,
     halt: Halt,
-    work: impl Fn(usize, &NodewiseStart) -> T + Sync,
+    work: impl Fn(usize, &NodewiseStart) -> Result<T, Halted> + Sync,
 ) -> Result<Vec<T>, Halted> {
+    let in_turn = sites.par_iter().with_min_len(covariances.sites_in_turn());
     if let Some(&first) = sites.first()
         && covariances.are_alike()
     {
         let weights = covariances.weights(first, held_out, blend_use);
         let shared = NodewiseStart::new(covariances, &weights, held_out, halt)?;
-        return sites.par_iter().map(|&site| halt.check().map(|()| work(site, &shared))).collect();
+        return in_turn.map(|&site| halt.check().and_then(|()| work(site, &shared))).collect();
     }
 
-    sites
-        .par_iter()
+    in_turn
         .map(|&site| {
             let weights = covariances.weights(site, held_out, blend_use);
             let start = NodewiseStart::new(covariances, &weights, held_out, halt)?;
-            Ok(work(site, &start))
+            work(site, &start)
         })
         .collect()
 }

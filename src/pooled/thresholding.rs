@@ -5,7 +5,10 @@
 //! of the usual thresholds then gives sparse estimates, which are either final or the anchor of a
 //! polish.
 
+use ndarray::{Axis, aview1};
+
 use super::covariances::{BlendUse, Covariances, HeldOut};
+use super::scaled::Scaled;
 use super::start::{NodewiseStart, with_each_start};
 use crate::combine::Both;
 use crate::combine::apart::Cause;
@@ -15,11 +18,12 @@ use crate::combine::levels::Recipe;
 use crate::combine::marginals::WildVariables;
 use crate::combine::pool::{Member, Pool};
 use crate::combine::summary::Summary;
-use crate::numeric::dense::divide;
+use crate::numeric::dense::{divide, unpacked};
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted, SampleSize};
 use crate::precision::debias::debias_on_covariance;
+use crate::precision::low_rank_debias::debias_on_factor;
 
 /// A trial keeps another site's start if the held-out site weighs no more than this in it. Such a
 /// start has learnt little from the held-out rows, and making it again costs p lassos.
@@ -49,6 +53,16 @@ impl<'a> Thresholding<'a> {
 
         let consensus = Consensus::new(pool, recipe, ONE_ROUND, halt)?;
         Ok(Self { covariances, wild, recipe, members, consensus })
+    }
+
+    /// The same thresholding of the covariances of some of the variables.
+    pub(super) fn among<'b>(
+        &self,
+        covariances: &'b Covariances,
+        variables: &[usize],
+        halt: Halt,
+    ) -> Result<Thresholding<'b>, Halted> {
+        Thresholding::new(covariances, self.wild.of_some(variables), self.recipe, halt)
     }
 
     /// The estimate of the held-out part's site, as it would have been without that part.
@@ -135,7 +149,7 @@ fn debias_sites(
     halt: Halt,
 ) -> Result<Vec<Member>, Halted> {
     with_each_start(covariances, sites, held_out, BlendUse::Estimates, halt, |site, start| {
-        debias_site(covariances, site, held_out, start)
+        debias_site(covariances, site, held_out, start, halt)
     })
 }
 
@@ -145,10 +159,20 @@ fn debias_site(
     site: usize,
     held_out: Option<HeldOut>,
     start: &NodewiseStart,
-) -> Member {
-    let mut own = covariances.own(site, held_out);
-    divide(&mut own.covariance, &start.spreads);
-    let debiased = debias_on_covariance(&own.covariance, &start.regressions);
+    halt: Halt,
+) -> Result<Member, Halted> {
+    let (debiased, encoding) = match covariances.own(site, held_out, halt)? {
+        Scaled::Packed(values) => {
+            let mut own = unpacked(covariances.triangle, &values);
+            divide(&mut own, &start.spreads);
+            (debias_on_covariance(&own, &start.regressions), Encoding::Exact)
+        }
+        // Sixteen bits are far finer than the standard errors of so few rows.
+        Scaled::Factor(factor) => {
+            let own = factor / aview1(&start.spreads).insert_axis(Axis(1));
+            (debias_on_factor(&own, &start.regressions, halt)?, Encoding::Compact)
+        }
+    };
 
     let summary = Summary {
         scales: debiased
@@ -157,9 +181,9 @@ fn debias_site(
             .zip(&start.spreads)
             .map(|(scale, spread)| scale / spread)
             .collect(),
-        values: Numbers::signed(&debiased.values, Encoding::Exact),
+        values: Numbers::signed(&debiased.values, encoding),
         variances: None,
     };
     let size = SampleSize::effective(covariances.rows_left(site, held_out));
-    Member::new(size, summary)
+    Ok(Member::new(size, summary))
 }

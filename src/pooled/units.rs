@@ -10,6 +10,7 @@ use crate::combine::apart::Cause;
 use crate::combine::majority::FEWEST_SITES;
 use crate::combine::marginals::WildVariables;
 use crate::combine::units::{Spreads, other_units};
+use crate::numeric::columns::picked;
 use crate::numeric::ranks::median;
 
 /// A site is rescaled if its gap in spread is this many standard errors past the largest that chance gives.
@@ -47,6 +48,12 @@ impl Units {
         let factors: Vec<Vec<f64>> =
             sites.iter().map(|site| site.marginals.spreads.clone()).collect();
         Self { common: vec![1.0; factors[0].len()], factors }
+    }
+
+    /// The units of some of the variables.
+    pub(super) fn among(&self, variables: &[usize]) -> Self {
+        let factors = self.factors.iter().map(|factors| picked(factors, variables)).collect();
+        Self { common: picked(&self.common, variables), factors }
     }
 
     /// What the site's variables are divided by on the common scale.

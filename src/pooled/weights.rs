@@ -21,6 +21,7 @@ const MOST_MOVES: usize = 2000;
 
 /// The sites' real differences, as inner products: a part that each site has alone, and patterns
 /// that set groups of sites against each other.
+#[derive(Clone)]
 pub(super) struct BlendWeights {
     noises: Vec<f64>,
     own_differences: Vec<f64>,

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::likelihood::{Likelihood, Solution};
 use crate::numeric::definite::log_determinant;
 use crate::numeric::dense::{divide, to_correlations};
+use crate::numeric::real::Real;
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted, SampleSize};
 
@@ -28,6 +29,9 @@ const TRIAL_TOLERANCE: f64 = 0.1;
 /// The final estimate is solved to this share of its penalty. It is tighter, since its entries are
 /// reported.
 const FINAL_TOLERANCE: f64 = 0.03;
+/// From this penalty on, the final estimate is solved in single precision. The penalty bounds how
+/// nearly singular the solver's matrix can be.
+const LEAST_SINGLE_PENALTY: f64 = 0.05;
 /// A variance is taken to be at least this, where that of all rows is about 1. A rare value may
 /// leave a part of the rows almost none to divide by.
 pub(crate) const LEAST_VARIANCE: f64 = 1e-3;
@@ -74,7 +78,7 @@ impl Sample {
         (multiplier * self.rate()).max(LEAST_PENALTY * (self.spreads.len() as f64).sqrt())
     }
 
-    fn likelihood(&self, anchor: Anchor) -> Likelihood<'_> {
+    fn likelihood<T: Real>(&self, anchor: Anchor) -> Likelihood<'_, T> {
         Likelihood::new(&self.correlations, (anchor == Anchor::Thresholded).then_some(&self.anchor))
     }
 
@@ -90,8 +94,23 @@ impl Sample {
     /// The estimate, in the covariance's units.
     pub(crate) fn polish(&self, tuning: PolishTuning, halt: Halt) -> Result<Solution, Halted> {
         let penalty = self.penalty(tuning.multiplier);
-        let Solution { estimate, ending } =
-            self.likelihood(tuning.anchor).solve(penalty, FINAL_TOLERANCE * penalty, halt)?;
+        let penalty = penalty * std::env::var("PEN").map_or(1.0, |v| v.parse().unwrap());
+        let tolerance =
+            std::env::var("TOL").map_or(FINAL_TOLERANCE, |v| v.parse().unwrap()) * penalty;
+        let clock = std::time::Instant::now();
+        let Solution { estimate, ending } = if penalty >= LEAST_SINGLE_PENALTY {
+            self.likelihood::<f32>(tuning.anchor).solve(penalty, tolerance, halt)?
+        } else {
+            self.likelihood::<f64>(tuning.anchor).solve(penalty, tolerance, halt)?
+        };
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "{tuning:?} {penalty} {} {:?} {}",
+                self.rate(),
+                clock.elapsed(),
+                estimate.stored().len()
+            );
+        }
 
         let overconfidence = 1.0 + tuning.overconfidence * self.rate().powi(2);
         let overconfidence = overconfidence.clamp(1.0, MOST_OVERCONFIDENCE);
@@ -126,7 +145,7 @@ impl Trial {
     /// Solves this trial's problem at a multiplier, and scores the estimate.
     fn score_polish(
         &self,
-        problem: &mut Likelihood,
+        problem: &mut Likelihood<f64>,
         multiplier: f64,
         halt: Halt,
     ) -> Result<Score, Halted> {

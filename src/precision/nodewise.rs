@@ -6,6 +6,7 @@
 use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
+use crate::numeric::dense::converted;
 use crate::numeric::kernels::{Term, row, subtract_rows};
 use crate::numeric::lasso::{LEAST_RESIDUAL_SPREAD, Lasso, Penalty, Regression};
 use crate::numeric::real::Real;
@@ -18,6 +19,10 @@ const LEAST_DIAGONAL_SHARE: f64 = 0.8;
 /// solver.
 const NODES_PER_JOB: usize = 8;
 
+/// Single precision resolves a tolerance down to this, even where the others explain nearly all of a
+/// variable.
+const LEAST_SINGLE_TOLERANCE: f64 = 1e-3;
+
 /// Calls `solve` with a solver for each variable in turn.
 pub(crate) fn for_each_node<T: Real>(
     gram: &ArrayRef2<T>,
@@ -26,23 +31,37 @@ pub(crate) fn for_each_node<T: Real>(
     solve: impl Fn(&mut Lasso<T>, usize) -> Regression + Sync,
 ) -> Result<Vec<Regression>, Halted> {
     let diagonal: Vec<f64> = gram.diag().iter().map(|variance| variance.wide()).collect();
+    let stage = halt.stage("regressions", diagonal.len());
     (0..diagonal.len())
         .into_par_iter()
         .with_min_len(NODES_PER_JOB)
         .map_init(
             || Lasso::new(gram, &diagonal, tolerance),
-            |lasso, node| halt.check().map(|()| solve(lasso, node)),
+            |lasso, node| stage.step().map(|()| solve(lasso, node)),
         )
         .collect()
 }
 
-pub(crate) fn nodewise(
-    gram: &ArrayRef2<f64>,
+pub(crate) fn nodewise<T: Real>(
+    gram: &ArrayRef2<T>,
     penalty: Penalty,
     tolerance: f64,
     halt: Halt,
 ) -> Result<Vec<Regression>, Halted> {
     for_each_node(gram, tolerance, halt, |lasso, node| lasso.solve(node, penalty, &[]))
+}
+
+/// The same in single precision, which halves what the lassos stream, if that resolves the tolerance.
+pub(crate) fn nodewise_roughly(
+    gram: &ArrayRef2<f64>,
+    penalty: Penalty,
+    tolerance: f64,
+    halt: Halt,
+) -> Result<Vec<Regression>, Halted> {
+    if tolerance < LEAST_SINGLE_TOLERANCE {
+        return nodewise(gram, penalty, tolerance, halt);
+    }
+    nodewise(&converted::<f32>(gram), penalty, tolerance, halt)
 }
 
 impl Regression {

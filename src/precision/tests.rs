@@ -52,7 +52,7 @@ fn the_polish_meets_its_optimality_conditions() {
         let target = Design::new().variables(size).sites(1).generate(1).unwrap().truth[0]
             .scaled(&vec![strength; size]);
         let polished =
-            Likelihood::new(&sample, Some(&target)).solve(0.2, 1e-9, Halt::NEVER).unwrap();
+            Likelihood::<f64>::new(&sample, Some(&target)).solve(0.2, 1e-9, Halt::NEVER).unwrap();
         assert_eq!(polished.ending, Ending::Converged);
         let polished = polished.estimate;
         let gradient = blas::call(|| polished.to_array().invc()).unwrap() - &sample;
@@ -74,9 +74,9 @@ fn the_polish_meets_its_optimality_conditions() {
 #[test]
 fn the_graphical_lasso_is_the_same_from_a_warm_start() {
     let sample = gram(chained(25, 40, 0.8, 2).view(), Halt::NEVER).unwrap();
-    let cold = Likelihood::new(&sample, None).solve(0.05, 1e-9, Halt::NEVER).unwrap();
+    let cold = Likelihood::<f64>::new(&sample, None).solve(0.05, 1e-9, Halt::NEVER).unwrap();
 
-    let mut path = Likelihood::new(&sample, None);
+    let mut path = Likelihood::<f64>::new(&sample, None);
     path.solve(0.3, 1e-3, Halt::NEVER).unwrap();
     let warm = path.solve(0.05, 1e-9, Halt::NEVER).unwrap();
     assert!(
@@ -87,7 +87,7 @@ fn the_graphical_lasso_is_the_same_from_a_warm_start() {
 #[test]
 fn a_solve_that_cannot_reach_its_tolerance_says_so() {
     let sample = gram(chained(6, 40, 0.8, 2).view(), Halt::NEVER).unwrap();
-    let solution = Likelihood::new(&sample, None).solve(0.05, -1.0, Halt::NEVER).unwrap();
+    let solution = Likelihood::<f64>::new(&sample, None).solve(0.05, -1.0, Halt::NEVER).unwrap();
     assert_eq!(solution.ending, Ending::CycleLimit);
 }
 
