@@ -28,5 +28,5 @@ pub(crate) mod working_set;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub(crate) use halt::{Halt, Halted};
+pub(crate) use halt::{Halt, Halted, Watcher};
 pub(crate) use sample_size::SampleSize;
