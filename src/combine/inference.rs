@@ -3,11 +3,14 @@
 //! They are Student's test of the mean and Welch's analysis of variance. Where variances are as good as
 //! known, those are the normal test and Cochran's Q.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::block::Block;
 use super::evidence::{Differences, Evidence};
-use crate::numeric::tails::{benjamini_hochberg, f_tail, simes};
+use super::q_values::QValues;
+use crate::numeric::tails::{f_tail, simes};
 use crate::numeric::weighted::WeightedSums;
 
 /// Among many pairs, one whose squared z-score is below this cannot decide a site's p-value.
@@ -27,7 +30,7 @@ const NO_EVIDENCE: ByTest = ByTest { presence: 1.0, difference: 1.0 };
 
 pub(crate) struct Tests {
     /// For each entry of the triangle; those of the diagonal mean nothing.
-    pub(crate) q_values: ByTest<Vec<f64>>,
+    pub(crate) q_values: ByTest<QValues>,
     /// For each member of the pool, the p-value for "it differs from the others together".
     pub(crate) against_the_rest: Vec<Option<f64>>,
 }
@@ -156,7 +159,7 @@ impl Evidence {
         let pairs = triangle.len() - triangle.size;
         let mut against_the_rest = vec![None; self.pool.members.len()];
         if self.tested().next().is_none() {
-            let none = || vec![1.0; triangle.len()];
+            let none = || QValues::new(vec![1.0; triangle.len()], pairs);
             return Tests {
                 q_values: ByTest { presence: none(), difference: none() },
                 against_the_rest,
@@ -164,29 +167,52 @@ impl Evidence {
         }
 
         let notable = if pairs > MANY_PAIRS { NOTABLE_SQUARED_Z } else { 0.0 };
-        let bands = triangle.bands().into_par_iter();
-        let rows: Vec<Tested> = bands
-            .flat_map_iter(|rows| rows.map(|row| self.test_row(row, method, notable)))
+        let mut presence = vec![0.0; triangle.len()];
+        let mut difference = vec![0.0; triangle.len()];
+        let bands = triangle.bands();
+        let pieces =
+            (triangle.split(&mut presence, &bands), triangle.split(&mut difference, &bands), bands);
+        let squared_zs: Vec<Vec<Vec<f64>>> = pieces
+            .into_par_iter()
+            .with_max_len(1)
+            .map(|(presence, difference, rows)| {
+                self.test_band(rows, method, notable, ByTest { presence, difference })
+            })
             .collect();
 
         for (place, (site, member)) in self.tested().enumerate().filter(|_| self.can_compare()) {
-            let squared_zs = rows.iter().flat_map(|row| &row.squared_zs[place]);
+            let squared_zs = squared_zs.par_iter().flat_map_iter(|band| &band[place]);
             against_the_rest[site] = Some(simes(
                 squared_zs.map(|squared| f_tail(*squared, 1, member.support.freedom)).collect(),
                 pairs,
             ));
         }
 
-        let (presence, difference) = rows
-            .into_iter()
-            .flat_map(|row| row.p_values)
-            .map(|p| (p.presence, p.difference))
-            .unzip();
-        let (presence, difference) = rayon::join(
-            || benjamini_hochberg(presence, pairs),
-            || benjamini_hochberg(difference, pairs),
-        );
+        // One sort follows the other, so that they need one copy of the p-values between them.
+        let presence = QValues::new(presence, pairs);
+        let difference = QValues::new(difference, pairs);
         Tests { q_values: ByTest { presence, difference }, against_the_rest }
+    }
+
+    /// Writes these rows' p-values, and returns each tested site's notable squared z-scores.
+    fn test_band(
+        &self,
+        rows: Range<usize>,
+        method: Method,
+        notable: f64,
+        out: ByTest<&mut [f64]>,
+    ) -> Vec<Vec<f64>> {
+        let mut squared_zs = vec![Vec::new(); self.tested().count()];
+        let mut places = out.presence.iter_mut().zip(out.difference);
+        for row in rows {
+            let tested = self.test_row(row, method, notable);
+            for (p, (presence, difference)) in tested.p_values.into_iter().zip(&mut places) {
+                *presence = p.presence;
+                *difference = p.difference;
+            }
+            squared_zs.iter_mut().zip(tested.squared_zs).for_each(|(all, own)| all.extend(own));
+        }
+        squared_zs
     }
 
     /// Keeps only the pairs' squared z-scores that are at least `notable`.

@@ -14,6 +14,7 @@ pub(crate) mod majority;
 pub(crate) mod marginals;
 mod outsider;
 pub(crate) mod pool;
+pub(crate) mod q_values;
 pub(crate) mod random_effects;
 pub(crate) mod shrinkage;
 pub(crate) mod stopping;

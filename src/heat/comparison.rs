@@ -66,24 +66,31 @@ impl Comparison {
         let q_values = evidence.tests(Differences::Partial, Question::Mean).q_values;
         let triangle = evidence.pool.triangle;
 
+        let may_differ = q_values.presence.within(LISTED_BELOW.max(fdr));
+        let may_vary = q_values.difference.within(LISTED_BELOW.max(fdr));
         let mut pairs = Vec::new();
         for (offset, entry) in
             triangle.entries().enumerate().filter(|(_, entry)| !entry.is_diagonal())
         {
-            let (q_difference, q_varies) = (q_values.presence[offset], q_values.difference[offset]);
-            if triangle.len() <= MOST_PAIRS_LISTED
-                || q_difference.min(q_varies) <= LISTED_BELOW.max(fdr)
-            {
-                pairs.extend(compare(&evidence, contrasts, entry, [q_difference, q_varies], fdr));
+            if triangle.len() <= MOST_PAIRS_LISTED || may_differ(offset) || may_vary(offset) {
+                let both = [q_values.presence.get(offset), q_values.difference.get(offset)];
+                pairs.extend(compare(&evidence, contrasts, entry, both, fdr));
             }
         }
         pairs.sort_by(|a, b| a.q_difference.total_cmp(&b.q_difference));
 
-        let Contrasts { column, groups, sites, .. } = contrasts.clone();
-        let p_groups_differ = q_values.presence.into_iter().fold(1.0, f64::min);
+        let Contrasts { column, groups, sites, .. } = contrasts;
+        let p_groups_differ = q_values.presence.least();
         let mut all_pairs = triangle.entries().filter(|entry| !entry.is_diagonal());
         let is_tested = all_pairs.any(|entry| evidence.sites_measuring(entry) > 0);
-        Self { column, groups, sites, pairs, p_groups_differ, is_tested }
+        Self {
+            column: column.clone(),
+            groups: groups.clone(),
+            sites: sites.clone(),
+            pairs,
+            p_groups_differ,
+            is_tested,
+        }
     }
 
     /// Whether any pair was tested. If not, [`Comparison::p_groups_differ`] is 1 and means nothing.

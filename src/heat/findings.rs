@@ -4,6 +4,7 @@ use super::edges::{Edge, Findings};
 use super::{Comparison, Fit, Interval, SiteFit};
 use crate::combine::inference::{ByTest, Question, Tests};
 use crate::combine::marginals::spread_q_values;
+use crate::combine::q_values::QValues;
 use crate::numeric::triangle::Entry;
 use crate::runtime::workers::on_threads;
 
@@ -11,15 +12,13 @@ impl Findings {
     fn of(fit: &Fit) -> Self {
         let Tests { q_values, against_the_rest } =
             fit.evidence.tests(fit.settings().differences(), Question::Anywhere);
-        // The least q-value is Simes's p-value for "no pair differs".
-        let least = || q_values.difference.iter().copied().fold(1.0, f64::min);
-        let p_networks_differ = fit.are_differences_tested().then(least);
+        let p_networks_differ = fit.are_differences_tested().then(|| q_values.difference.least());
 
         Self { edges: list_edges(fit, &q_values), p_networks_differ, against_the_rest }
     }
 }
 
-fn list_edges(fit: &Fit, q_values: &ByTest<Vec<f64>>) -> Vec<Edge> {
+fn list_edges(fit: &Fit, q_values: &ByTest<QValues>) -> Vec<Edge> {
     let triangle = fit.evidence.pool.triangle;
     let mut is_estimated = vec![false; triangle.len()];
     for matrix in fit.sites().iter().map(|site| site.precision()).chain([fit.common()]) {
@@ -27,17 +26,18 @@ fn list_edges(fit: &Fit, q_values: &ByTest<Vec<f64>>) -> Vec<Edge> {
     }
 
     let fdr = fit.settings().fdr();
+    let is_present = q_values.presence.within(fdr);
+    let differs = q_values.difference.within(fdr);
     let if_listed = |(offset, entry): (usize, Entry)| {
-        let edge = Edge {
+        let is_listed = is_estimated[offset] || is_present(offset) || differs(offset);
+        (is_listed && !entry.is_diagonal()).then(|| Edge {
             from: entry.row(),
             to: entry.column(),
-            q_edge: q_values.presence[offset],
-            q_heterogeneity: q_values.difference[offset],
-            is_present: q_values.presence[offset] <= fdr,
-            differs: q_values.difference[offset] <= fdr,
-        };
-        let is_listed = is_estimated[offset] || edge.is_present || edge.differs;
-        (is_listed && !entry.is_diagonal()).then_some(edge)
+            q_edge: q_values.presence.get(offset),
+            q_heterogeneity: q_values.difference.get(offset),
+            is_present: is_present(offset),
+            differs: differs(offset),
+        })
     };
     triangle.entries().enumerate().filter_map(if_listed).collect()
 }

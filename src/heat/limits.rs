@@ -6,10 +6,15 @@
 
 use super::{Error, Settings};
 use crate::numeric::openblas;
-use crate::{SiteData, memory};
+use crate::numeric::triangle::Triangle;
+use crate::precision::local::is_wide;
+use crate::runtime::Frame;
+use crate::{Encoding, SiteData, memory};
 
-/// A fit takes at most this many variables, whose exact summary just fits one frame.
-pub(crate) const MOST_VARIABLES: usize = 16_000;
+/// An entry numbers its variables in 16 bits. On most machines, memory sets a lower limit.
+pub(crate) const MOST_VARIABLES: usize = u16::MAX as usize;
+/// A summary's frame has this much room for each variable's scale, moments and warnings.
+const FRAME_BYTES_PER_VARIABLE: usize = 256;
 /// A site may have at most this many rows.
 const MOST_ROWS: usize = 1 << 30;
 const BYTES_PER_NUMBER: f64 = 8.0;
@@ -29,6 +34,20 @@ pub(crate) fn check_variables(variables: usize) -> Result<(), Error> {
     )))
 }
 
+/// Checks that a summary's two triangles fit one frame, where their length is known beforehand.
+fn check_frame(variables: usize, encoding: Encoding) -> Result<(), Error> {
+    let numbers = 2 * Triangle { size: variables }.len();
+    let bytes = numbers * encoding.bytes_per_number() + variables * FRAME_BYTES_PER_VARIABLE;
+    if encoding == Encoding::Coded || bytes <= Frame::MAX_BYTES {
+        return Ok(());
+    }
+    Err(Error::TooLarge(format!(
+        "a summary of {variables} variables would take {:.1} GiB in this encoding, past the limit of one frame; \
+         use --encoding coded, or choose fewer variables (--columns)",
+        bytes as f64 / GIB
+    )))
+}
+
 /// Checks a fit of these sites in this process.
 pub(crate) fn check_sites(
     sites: &[SiteData],
@@ -37,6 +56,7 @@ pub(crate) fn check_sites(
 ) -> Result<(), Error> {
     let variables = sites.iter().map(|site| site.rows.ncols()).max().unwrap_or(0);
     check_variables(variables)?;
+    check_frame(variables, settings.encoding())?;
 
     let rows: Vec<usize> = sites.iter().map(|site| site.rows.nrows()).collect();
     if let Some(rows) = rows.iter().find(|rows| **rows > MOST_ROWS) {
@@ -55,15 +75,26 @@ fn bytes_needed(rows: &[usize], variables: usize, settings: &Settings, threads: 
     let matrix = matrix_bytes(variables);
     let table = |rows: usize| BYTES_PER_NUMBER * rows as f64 * (variables as f64 + NUMBERS_PER_ROW);
 
-    // Each of these counts matrices.
-    let kept_for_folds = f64::from(settings.iterates());
+    // Each of these counts matrices. A wide table keeps only its folds' correction, in single
+    // precision, and that is among the working matrices while the site works.
     let working = 1.5;
+    let at_work = sites.min(threads as f64);
+    let kept_for_folds = if !settings.iterates() {
+        0.0
+    } else if settings.encoding() != Encoding::Exact
+        && rows.iter().all(|rows| is_wide(*rows, variables))
+    {
+        0.5 * (sites - at_work)
+    } else {
+        sites
+    };
 
-    let per_site = matrix * (matrices_exchanged(settings) + kept_for_folds);
+    let per_site = matrix * matrices_exchanged(settings);
     let per_thread = working * matrix + 2.0 * table(rows.iter().copied().max().unwrap_or(0));
     sites * per_site
         + table(rows.iter().sum())
-        + sites.min(threads as f64) * per_thread
+        + kept_for_folds * matrix
+        + at_work * per_thread
         + matrix * matrices_exchanged(settings)
 }
 
@@ -79,19 +110,15 @@ fn matrices_exchanged(settings: &Settings) -> f64 {
     summary + later_rounds
 }
 
-/// Checks the pooled start, which holds the two half-sample covariances of each site that
-/// shares them, and a few trial estimates, in full.
+/// Checks the pooled start's working matrices. The sites' covariances have already arrived.
 pub(super) fn check_pooling(sites: usize, variables: usize) -> Result<(), Error> {
-    const MATRICES_PER_SITE: f64 = 2.0;
-    const MATRICES_FOR_TRIALS: f64 = 10.0;
-    let matrices = MATRICES_PER_SITE * sites as f64 + MATRICES_FOR_TRIALS;
-
+    const MATRICES: f64 = 3.0;
     let what = || {
         format!(
             "the pooled start (avoided by --start local) for {sites} sites and {variables} variables"
         )
     };
-    check_memory(matrices * matrix_bytes(variables), what)
+    check_memory(MATRICES * matrix_bytes(variables), what)
 }
 
 /// Checks a private release, which holds two copies of the table and a few matrices for each thread.
@@ -111,6 +138,7 @@ pub(super) fn check_aggregation(
     variables: usize,
     settings: &Settings,
 ) -> Result<(), Error> {
+    check_frame(variables, settings.encoding())?;
     let needed = (sites + 1) as f64 * matrix_bytes(variables) * matrices_exchanged(settings);
     check_memory(needed, || format!("aggregating {sites} sites and {variables} variables"))
 }
@@ -121,4 +149,25 @@ pub(crate) fn check_memory(needed: f64, what: impl FnOnce() -> String) -> Result
         .map_err(|shortage| Error::TooLarge(format!("{} {shortage}", what())))?;
     spare.into_iter().for_each(openblas::settle_within);
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_transcriptome_at_two_small_sites_fits_a_machine_of_16_gib() {
+        assert!(check_variables(17_287).is_ok());
+        let needed = bytes_needed(&[35, 34], 17_287, &Settings::default(), 2);
+        assert!(needed < 13.0 * GIB, "{}", needed / GIB);
+    }
+
+    #[test]
+    fn a_summary_that_no_frame_holds_is_refused_with_the_remedy() {
+        assert!(check_frame(16_000, Encoding::Exact).is_ok());
+        assert!(check_frame(32_000, Encoding::Compact).is_ok());
+        assert!(check_frame(33_000, Encoding::Compact).is_err());
+        let refusal = check_frame(17_287, Encoding::Exact).unwrap_err().to_string();
+        assert!(refusal.contains("--encoding coded"), "{refusal}");
+    }
 }

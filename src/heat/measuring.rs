@@ -44,11 +44,21 @@ impl<'a> Measured<'a> {
         self.step.variances.iter().map(move |variance| factor * variance)
     }
 
-    fn as_sample<'b>(&'b self, units: &'b Labels, sign: f64) -> Sample<'b> {
+    /// The residuals' mean products, which only the variances between units need in full.
+    fn products(&self, halt: Halt) -> Result<Array2<f64>, Halted> {
+        gram(self.residuals.view(), halt)
+    }
+
+    fn as_sample<'b>(
+        &'b self,
+        products: &'b Array2<f64>,
+        units: &'b Labels,
+        sign: f64,
+    ) -> Sample<'b> {
         let rows = self.table.rows();
         let weights = self.table.information.weights_of(rows).into_iter();
         let shares = units.sums(weights.map(|weight| weight / rows as f64));
-        Sample { residuals: &self.residuals, products: &self.step.products, units, shares, sign }
+        Sample { residuals: &self.residuals, products, units, shares, sign }
     }
 
     /// Returns each pair's share of the effective rows.
@@ -73,7 +83,8 @@ pub(super) fn measure(
     let mut freedom = table.freedom();
     if let Some(units) = table.information.units().filter(|_| freedom > 0.0) {
         let expected: Vec<f64> = measured.expected_variances().collect();
-        let sample = measured.as_sample(units, 1.0);
+        let products = measured.products(halt)?;
+        let sample = measured.as_sample(&products, units, 1.0);
         let ratios = variance_ratios(&[sample], &start.blend_values, &expected, halt)?;
 
         let typical = table.information.cluster_effect();
@@ -83,7 +94,7 @@ pub(super) fn measure(
     }
     let shares = measured.allow_for_gaps(start, halt)?;
 
-    let OneStep { scales, values, variances, .. } = measured.step;
+    let OneStep { scales, values, variances } = measured.step;
     let variances = as_sent(variances, &values, size.share_of(table.size));
     Ok((Debiased { scales, values, variances: Some(variances) }, Support::new(freedom, shares)))
 }
@@ -127,8 +138,11 @@ pub(super) fn contrast(
         let own_units = members.each_ref().map(|rows| units.of_rows(rows));
         let expected = both[0].expected_variances().zip(both[1].expected_variances());
         let expected: Vec<f64> = expected.map(|(first, second)| first + second).collect();
-        let samples =
-            [both[0].as_sample(&own_units[0], -1.0), both[1].as_sample(&own_units[1], 1.0)];
+        let products = [both[0].products(halt)?, both[1].products(halt)?];
+        let samples = [
+            both[0].as_sample(&products[0], &own_units[0], -1.0),
+            both[1].as_sample(&products[1], &own_units[1], 1.0),
+        ];
         ratios = Some(variance_ratios(&samples, &start.blend_values, &expected, halt)?);
     } else {
         raise_smaller_group(&mut both);

@@ -69,8 +69,20 @@ pub(crate) fn upper_panel<T: Real>(
     })
 }
 
+/// The mean products of these rows of `data` with the rows from the first of them on. Only the upper
+/// triangle is filled.
+pub(crate) fn gram_panel<T: Real>(
+    data: ArrayView2<T>,
+    rows: Range<usize>,
+    halt: Halt,
+) -> Result<Array2<T>, Halted> {
+    let mut panel = Array2::zeros((rows.len(), data.nrows() - rows.start));
+    upper_panel(data.slice(s![rows.start.., ..]), panel.view_mut(), halt)?;
+    Ok(panel)
+}
+
 /// The mean products of all pairs of rows.
-pub(crate) fn gram(data: ArrayView2<f64>, halt: Halt) -> Result<Array2<f64>, Halted> {
+pub(crate) fn gram<T: Real>(data: ArrayView2<T>, halt: Halt) -> Result<Array2<T>, Halted> {
     let mut gram = Array2::zeros((data.nrows(), data.nrows()));
     for_each_panel(&mut gram, |rows, panel| {
         upper_panel(data.slice(s![rows.start.., ..]), panel.slice_move(s![.., rows.start..]), halt)
@@ -105,7 +117,7 @@ pub(crate) fn product<T: Real>(
 }
 
 /// Copies the upper triangle onto the lower.
-pub(crate) fn mirror_upper(mut matrix: ArrayViewMut2<f64>) {
+pub(crate) fn mirror_upper<T: Real>(mut matrix: ArrayViewMut2<T>) {
     let size = matrix.nrows();
     if size <= MIRRORED_AT_ONCE {
         for row in 1..size {
@@ -126,7 +138,7 @@ pub(crate) fn mirror_upper(mut matrix: ArrayViewMut2<f64>) {
 }
 
 /// Writes the transpose of `from`, in tiles that fit the cache.
-pub(crate) fn transpose(from: ArrayView2<f64>, mut to: ArrayViewMut2<f64>) {
+pub(crate) fn transpose<T: Real>(from: ArrayView2<T>, mut to: ArrayViewMut2<T>) {
     const TILE: usize = 64;
     for (from, mut to) in
         from.axis_chunks_iter(Axis(0), TILE).zip(to.axis_chunks_iter_mut(Axis(1), TILE))

@@ -6,14 +6,14 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayRef2, s};
+use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
 use crate::numeric::columns::by_variable;
 use crate::numeric::dense::packed;
 use crate::numeric::kernels::{row, subtract_rows};
 use crate::numeric::lasso::Regression;
-use crate::numeric::products::{panels, par_rows, upper_panel};
+use crate::numeric::products::{gram_panel, panels, par_rows};
 use crate::numeric::real::Real;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted};
@@ -120,10 +120,7 @@ impl<T: Real> Residuals<T> {
         variances: &mut [f64],
         halt: Halt,
     ) -> Result<(), Halted> {
-        let mean_products = |of: &Array2<T>| {
-            let mut panel = Array2::zeros((nodes.len(), of.nrows() - nodes.start));
-            upper_panel(of.slice(s![nodes.start.., ..]), panel.view_mut(), halt).map(|()| panel)
-        };
+        let mean_products = |of: &Array2<T>| gram_panel(of.view(), nodes.clone(), halt);
         let second = mean_products(&self.values)?;
         let fourth =
             (wanted != Variances::None).then(|| mean_products(&self.squares)).transpose()?;

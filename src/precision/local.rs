@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::crossfit::{CrossFit, Divisor, FullFit};
 use super::debias::{Debiased, Variances, debias, scales};
-use super::nodewise::nodewise;
+use super::nodewise::{for_each_node, nodewise};
 use crate::numeric::lasso::{Penalty, Regression};
 use crate::numeric::products::{gram, par_rows};
 use crate::numeric::sparse::SparseSymmetric;
@@ -24,8 +24,10 @@ const EXACT_TOLERANCE: f64 = 1e-10;
 /// A fold's lassos are solved to this many standard errors. They only steer the correction, so
 /// their error enters at second order.
 const FOLD_TOLERANCE: f64 = 0.05;
-/// A fold's tolerance is never below this, which is what single precision can resolve.
-const LEAST_FOLD_TOLERANCE: f64 = 3e-4;
+/// No tolerance in single precision is below this, which is what it can resolve.
+const LEAST_SINGLE_TOLERANCE: f64 = 3e-4;
+/// Up to this many variables a Gram matrix takes at most 8 MB, so no digits are given up to shrink it.
+const FEW_VARIABLES: usize = 1000;
 
 /// How closely the lassos are solved.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,7 +54,7 @@ pub(crate) struct LocalRecipe {
     pub(crate) floors_diagonal: bool,
     pub(crate) variances: Variances,
     pub(crate) fold_divisor: Divisor,
-    /// Whether later rounds are planned, for which the Gram matrix is kept.
+    /// Whether later rounds are planned, for which a Gram matrix of many rows is kept.
     pub(crate) expects_folds: bool,
 }
 
@@ -71,6 +73,23 @@ pub(crate) struct LocalFit {
     folds: Option<FittedFolds>,
 }
 
+/// Whether a table's Gram matrix is large, and larger than the table. It is then cheaper to compute
+/// again than to keep, and its sampling error dwarfs the rounding of single precision.
+pub(crate) fn is_wide(rows: usize, variables: usize) -> bool {
+    variables > rows.max(FEW_VARIABLES)
+}
+
+fn nodewise_in_single(
+    data: &ArrayRef2<f64>,
+    penalty: Penalty,
+    halt: Halt,
+) -> Result<Vec<Regression>, Halted> {
+    let gram = gram(data.mapv(|value| value as f32).view(), halt)?;
+    for_each_node(&gram, LEAST_SINGLE_TOLERANCE, halt, |lasso, node| {
+        lasso.solve(node, penalty, &[])
+    })
+}
+
 impl LocalFit {
     pub(crate) fn new(
         data: &ArrayRef2<f64>,
@@ -85,13 +104,20 @@ impl LocalFit {
             Accuracy::Exact => EXACT_TOLERANCE,
         };
 
-        let gram = gram(data.view(), halt)?;
-        let mut regressions = nodewise(&gram, penalty, tolerance, halt)?;
+        let is_wide = is_wide(data.ncols(), data.nrows());
+        let is_single_enough =
+            recipe.width == Width::Single && recipe.accuracy == Accuracy::Statistical;
+        let (mut regressions, gram) = if is_wide && is_single_enough {
+            (nodewise_in_single(data, penalty, halt)?, None)
+        } else {
+            let gram = gram(data.view(), halt)?;
+            let regressions = nodewise(&gram, penalty, tolerance, halt)?;
+            (regressions, (recipe.expects_folds && !is_wide).then_some(gram))
+        };
         if recipe.floors_diagonal {
             regressions.iter_mut().for_each(|fit| fit.limit_diagonal_bias(size));
         }
 
-        let gram = recipe.expects_folds.then_some(gram);
         Ok(Self { regressions, recipe, size, gram, folds: None })
     }
 
@@ -156,7 +182,7 @@ impl LocalFit {
         let gram = self.gram.take().map_or_else(|| gram(data.view(), halt), Ok)?;
         let tolerance = match self.recipe.accuracy {
             Accuracy::Statistical => {
-                (FOLD_TOLERANCE / self.size.effective_rows().sqrt()).max(LEAST_FOLD_TOLERANCE)
+                (FOLD_TOLERANCE / self.size.effective_rows().sqrt()).max(LEAST_SINGLE_TOLERANCE)
             }
             Accuracy::Exact => EXACT_TOLERANCE,
         };
@@ -167,5 +193,36 @@ impl LocalFit {
             Width::Single => CrossFit::new(full, folds, divisor, halt).map(FittedFolds::Single),
             Width::Double => CrossFit::new(full, folds, divisor, halt).map(FittedFolds::Double),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::numeric::columns::standardize;
+
+    #[test]
+    fn single_precision_moves_a_wide_fit_by_far_less_than_a_standard_error() {
+        let (variables, rows) = (150, 35);
+        let mut random = crate::random::stream(1, "wide", "");
+        let factors = Array2::from_shape_simple_fn((10, rows), || random.random::<f64>());
+        let mut data = Array2::from_shape_fn((variables, rows), |(variable, at)| {
+            factors[[variable % 10, at]] + 0.5 * random.random::<f64>()
+        });
+        standardize(&mut data);
+
+        let penalty = Penalty::Scaled(SampleSize::independent(rows).penalty_rate(variables));
+        let gram = gram(data.view(), Halt::NEVER).unwrap();
+        let double = nodewise(&gram, penalty, TOLERANCE, Halt::NEVER).unwrap();
+        let single = nodewise_in_single(&data, penalty, Halt::NEVER).unwrap();
+        assert!(double.iter().all(|fit| !fit.terms.is_empty()));
+
+        let [double, single] = [double, single]
+            .map(|fits| debias::<f64>(&data, &fits, Variances::None, Halt::NEVER).unwrap().values);
+        let gaps = double.iter().zip(single).map(|(double, single)| (double - single).abs());
+        let standard_errors = gaps.fold(0.0, f64::max) * (rows as f64).sqrt();
+        assert!(standard_errors < 0.05, "{standard_errors}");
     }
 }

@@ -5,13 +5,15 @@
 //! blend's value r, is −z_jk + r (z_jj + z_kk − 2)/2. Sites with equal networks and one start then differ
 //! by noise alone, whatever the start's bias.
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
 use super::debias::{VARIANCE_FLOOR, scales};
 use crate::numeric::kernels::{Term, dot, row, subtract_rows};
 use crate::numeric::lasso::Regression;
-use crate::numeric::products::{gram, par_rows};
+use crate::numeric::products::{gram_panel, panels, par_rows};
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted};
@@ -39,8 +41,6 @@ pub(crate) struct OneStep {
     pub(crate) values: Vec<f64>,
     /// Those of one row's influence.
     pub(crate) variances: Vec<f64>,
-    /// The residuals' mean products.
-    pub(crate) products: Array2<f64>,
 }
 
 impl SharedStart {
@@ -114,72 +114,118 @@ impl SharedStart {
         residuals
     }
 
+    /// The products of the residuals are formed one panel of rows at a time.
     pub(crate) fn measure(
         &self,
         residuals: &ArrayRef2<f64>,
         halt: Halt,
     ) -> Result<OneStep, Halted> {
-        let squares = residuals.pow2();
-        let second = gram(residuals.view(), halt)?;
-        let fourth = gram(squares.view(), halt)?;
-        let own_diagonal = |(start, mean_square): (f64, &f64)| 2.0 * start - mean_square;
-        let diagonal: Vec<f64> =
-            self.forwards.diagonal().zip(second.diag()).map(own_diagonal).collect();
+        let step = Step::new(self, residuals);
+        let triangle = Triangle { size: self.scales.len() };
+        let mut values = vec![0.0; triangle.len()];
+        let mut variances = vec![0.0; triangle.len()];
 
-        let step = Step {
-            residuals,
-            squares: &squares,
-            second: &second,
-            fourth: &fourth,
-            diagonal: &diagonal,
-        };
-        let triangle = Triangle { size: diagonal.len() };
-        let (mut values, mut variances): (Vec<f64>, Vec<f64>) =
-            triangle.entries().map(|it| step.at(it, 0.0, 0.0)).unzip();
-        for &(entry, both) in self.forwards.plus(1.0, &self.backwards).stored() {
-            let blend_value = self.blend_values.get(entry.row(), entry.column());
-            let offset = triangle.offset(entry);
-            (values[offset], variances[offset]) = step.at(entry, both, blend_value);
-        }
+        let panels = panels(triangle.size);
+        let pieces =
+            (triangle.split(&mut values, &panels), triangle.split(&mut variances, &panels), panels);
+        pieces.into_par_iter().with_max_len(1).try_for_each(|(values, variances, nodes)| {
+            step.fill_panel(nodes, values, variances, halt)
+        })?;
 
         let own_scale =
             |(scale, diagonal): (&f64, &f64)| scale * diagonal.max(LEAST_DIAGONAL).sqrt();
-        let scales = self.scales.iter().zip(&diagonal).map(own_scale).collect();
-        Ok(OneStep { scales, values, variances, products: second })
+        let scales = self.scales.iter().zip(&step.diagonal).map(own_scale).collect();
+        Ok(OneStep { scales, values, variances })
     }
 }
 
-/// The moments of the ε_j that one step needs.
+/// What one step needs beside the moments of each pair.
 struct Step<'a> {
     residuals: &'a ArrayRef2<f64>,
-    squares: &'a ArrayRef2<f64>,
-    second: &'a ArrayRef2<f64>,
-    fourth: &'a ArrayRef2<f64>,
+    squares: Array2<f64>,
+    /// Each variable's moments with itself.
+    own: Vec<Moments>,
     /// The z_jj.
-    diagonal: &'a [f64],
+    diagonal: Vec<f64>,
+    /// The sum of the start's two entries.
+    both_ways: SparseSymmetric,
+    blend_values: &'a SparseSymmetric,
 }
 
-impl Step<'_> {
+/// The means of ε_j ε_k and of its square.
+#[derive(Clone, Copy)]
+struct Moments {
+    second: f64,
+    fourth: f64,
+}
+
+impl<'a> Step<'a> {
+    fn new(start: &'a SharedStart, residuals: &'a ArrayRef2<f64>) -> Self {
+        let squares = residuals.pow2();
+        let mean_square = |values: &[f64]| dot(values, values) / values.len() as f64;
+        let own: Vec<Moments> = (0..residuals.nrows())
+            .into_par_iter()
+            .map(|node| Moments {
+                second: mean_square(row(residuals, node)),
+                fourth: mean_square(row(&squares, node)),
+            })
+            .collect();
+
+        let starts = start.forwards.diagonal().zip(&own);
+        let diagonal = starts.map(|(start, own)| 2.0 * start - own.second).collect();
+        let both_ways = start.forwards.plus(1.0, &start.backwards);
+        Self { residuals, squares, own, diagonal, both_ways, blend_values: &start.blend_values }
+    }
+
+    /// Writes these nodes' rows of the two packed triangles.
+    fn fill_panel(
+        &self,
+        nodes: Range<usize>,
+        values: &mut [f64],
+        variances: &mut [f64],
+        halt: Halt,
+    ) -> Result<(), Halted> {
+        let second = gram_panel(self.residuals.view(), nodes.clone(), halt)?;
+        let fourth = gram_panel(self.squares.view(), nodes.clone(), halt)?;
+        let stored = self.both_ways.stored();
+        let first = stored.partition_point(|(entry, _)| entry.row() < nodes.start);
+        let mut links = stored[first..].iter().peekable();
+
+        let mut places = values.iter_mut().zip(variances);
+        for (line, node) in nodes.enumerate() {
+            let moments = row(&second, line)[line..].iter().zip(&row(&fourth, line)[line..]);
+            let pairs = moments.zip(node..).zip(&mut places);
+            for (((&second, &fourth), other), (value, variance)) in pairs {
+                let entry = Entry::new(node, other);
+                let (start, r) = match links.next_if(|(linked, _)| *linked == entry) {
+                    Some((_, start)) => (*start, self.blend_values.get(node, other)),
+                    None => (0.0, 0.0),
+                };
+                (*value, *variance) = self.at(entry, Moments { second, fourth }, start, r);
+            }
+        }
+        Ok(())
+    }
+
     /// An entry's value and variance, given the sum of the start's two entries, and r.
-    fn at(&self, entry: Entry, start: f64, r: f64) -> (f64, f64) {
+    fn at(&self, entry: Entry, pair: Moments, start: f64, r: f64) -> (f64, f64) {
         let j = entry.row();
         let k = entry.column();
-        let second = |a, b| self.second[[a, b]];
-        let fourth = |a, b| self.fourth[[a, b]];
         if j == k {
-            return (1.0, fourth(j, j) - second(j, j).powi(2));
+            return (1.0, pair.fourth - pair.second.powi(2));
         }
 
-        let value = start - second(j, k) - 0.5 * r * (self.diagonal[j] + self.diagonal[k] - 2.0);
+        let value = start - pair.second - 0.5 * r * (self.diagonal[j] + self.diagonal[k] - 2.0);
 
         // Each row's influence is ε_j ε_k − r (ε_j² + ε_k²)/2.
-        let mean = second(j, k) - 0.5 * r * (second(j, j) + second(k, k));
-        let mut mean_square = fourth(j, k);
+        let (of_j, of_k) = (self.own[j], self.own[k]);
+        let mean = pair.second - 0.5 * r * (of_j.second + of_k.second);
+        let mut mean_square = pair.fourth;
         if r != 0.0 {
-            mean_square += 0.25 * r * r * (fourth(j, j) + fourth(k, k) + 2.0 * fourth(j, k))
+            mean_square += 0.25 * r * r * (of_j.fourth + of_k.fourth + 2.0 * pair.fourth)
                 - r * self.cubes(j, k);
         }
-        let least = VARIANCE_FLOOR * (1.0 - r * r).powi(2) * second(j, j) * second(k, k);
+        let least = VARIANCE_FLOOR * (1.0 - r * r).powi(2) * of_j.second * of_k.second;
 
         (value, (mean_square - mean * mean).max(least))
     }
@@ -188,7 +234,7 @@ impl Step<'_> {
     fn cubes(&self, j: usize, k: usize) -> f64 {
         let products: Vec<f64> =
             row(self.residuals, j).iter().zip(row(self.residuals, k)).map(|(a, b)| a * b).collect();
-        (dot(&products, row(self.squares, j)) + dot(&products, row(self.squares, k)))
+        (dot(&products, row(&self.squares, j)) + dot(&products, row(&self.squares, k)))
             / products.len() as f64
     }
 }

@@ -66,7 +66,7 @@ impl Client {
         Self { proxy: ProxyChoice::Direct, ..self }
     }
 
-    /// The longest frame to accept, 256 MiB by default.
+    /// The longest frame to accept, 2 GiB by default.
     pub fn max_frame(self, bytes: usize) -> Self {
         Self { max_frame: bytes, ..self }
     }

@@ -16,8 +16,8 @@ pub(super) const VERSION_KEY: &str = "fedheat-version";
 pub(super) const PULSE_KEY: &str = "fedheat-pulse-ms";
 /// The version of an aggregator that states none.
 pub(super) const FIRST_VERSION: u32 = 1;
-/// Exact summaries of 5,000 variables take 200 MB.
-pub(super) const DEFAULT_MAX_FRAME: usize = 256 << 20;
+/// Any frame is taken, since the checks of memory decide how large a fit may be.
+pub(super) const DEFAULT_MAX_FRAME: usize = crate::runtime::Frame::MAX_BYTES;
 pub(super) const DEFAULT_PATIENCE: Duration = Duration::from_secs(3600);
 pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// One handshake is TLS's, and the other ours.

@@ -95,7 +95,7 @@ impl Server {
         Self { checkpoint: Some(folder.into()), ..self }
     }
 
-    /// The longest frame to accept, 256 MiB by default.
+    /// The longest frame to accept, 2 GiB by default.
     pub fn max_frame(self, bytes: usize) -> Self {
         Self { max_frame: bytes, ..self }
     }

@@ -45,7 +45,7 @@ fn sizes_past_the_limits_and_damaged_archives() {
     refused(&saved("titled.xlsx")[..900], "not a readable .xlsx");
     refused(&saved("plain.npy")[..150], "cut short");
     refused(b"\x93NUMPY\x01\x00\x50\x00{'descr': '<f8', 'fortran_order': True, 'shape': (99999999, 99999)}", "GiB");
-    refused((vec!["0.5"; 20_000].join(",") + "\n").repeat(3), "20000 variables are past the limit");
+    refused((vec!["0.5"; 70_000].join(",") + "\n").repeat(3), "70000 variables are past the limit");
 }
 
 #[test]

@@ -34,7 +34,7 @@ struct ConnectionOptions {
     /// No encryption and no proof of identity
     #[arg(long, conflicts_with_all = ["certs", "cert"])]
     plaintext: bool,
-    /// The longest frame to accept [default: 268435456, enough for 11,000 variables]
+    /// The longest frame to accept [default: 2147483648, the longest there is]
     #[arg(long, value_name = "BYTES")]
     max_frame: Option<usize>,
     /// How long a line may bring no byte at all before it counts as dead [default: 45]
