@@ -238,3 +238,43 @@ impl<'a> Step<'a> {
             / products.len() as f64
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array1;
+    use rand::RngExt;
+
+    use super::*;
+
+    #[test]
+    fn every_panel_agrees_with_the_rows_own_influences() {
+        let (variables, rows) = (270, 12);
+        let mut random = crate::random::stream(1, "panels", "");
+        let data =
+            Array2::from_shape_simple_fn((variables, rows), || random.random_range(-2.0..2.0));
+        let diagonal = (0..variables).map(|node| (Entry::new(node, node), 1.5));
+        let links = (0..variables).map(|node| (Entry::new(node, (node + 127) % variables), 0.3));
+        let estimate = SparseSymmetric::sum(variables, diagonal.chain(links));
+
+        let start = SharedStart::from_estimate(&estimate);
+        let residuals = start.residuals(&data);
+        let step = start.measure(&residuals, Halt::NEVER).unwrap();
+
+        let mean = |values: &Array1<f64>| values.sum() / rows as f64;
+        let squares: Vec<_> = residuals.rows().into_iter().map(|own| own.pow2()).collect();
+        for (offset, entry) in (Triangle { size: variables }).entries().enumerate() {
+            let (j, k) = (entry.row(), entry.column());
+            let (value, variance) = if j == k {
+                (1.0, squares[j].var(0.0))
+            } else {
+                let r = estimate.get(j, k) / 1.5;
+                let influences =
+                    &residuals.row(j) * &residuals.row(k) - 0.5 * r * (&squares[j] + &squares[k]);
+                let independent = (1.0 - r * r).powi(2) * mean(&squares[j]) * mean(&squares[k]);
+                (r - mean(&influences), influences.var(0.0).max(VARIANCE_FLOOR * independent))
+            };
+            assert!((step.values[offset] - value).abs() < 1e-10, "{entry:?}");
+            assert!((step.variances[offset] - variance).abs() < 1e-10, "{entry:?}");
+        }
+    }
+}
