@@ -60,7 +60,7 @@ pub fn each(
 
     let evidence = Evidence { pool, later: None, shares_start: false };
     measure("tests", &mut || {
-        drop(black_box(evidence.tests(settings.differences(), Question::Anywhere)))
+        drop(black_box(evidence.tests(settings.differences(), Question::Anywhere, Halt::NEVER)))
     });
 
     let reply = Reply::Summary(bench.report(halt)?.0);

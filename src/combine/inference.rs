@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::block::Block;
 use super::evidence::{Differences, Evidence};
 use super::q_values::QValues;
+use crate::numeric::Halt;
 use crate::numeric::tails::{f_tail, simes};
 use crate::numeric::weighted::WeightedSums;
 
@@ -153,7 +154,8 @@ impl Tested {
 }
 
 impl Evidence {
-    pub(crate) fn tests(&self, scale: Differences, question: Question) -> Tests {
+    /// `halt` only hears of progress, since a fit keeps its tests and needs them whole.
+    pub(crate) fn tests(&self, scale: Differences, question: Question, halt: Halt) -> Tests {
         let method = Method { scale, question, allowance: self.allowance() };
         let triangle = self.pool.triangle;
         let pairs = triangle.len() - triangle.size;
@@ -170,11 +172,13 @@ impl Evidence {
         let mut presence = vec![0.0; triangle.len()];
         let mut difference = vec![0.0; triangle.len()];
         let bands = triangle.bands();
+        let stage = halt.stage("testing pairs", bands.len());
         let pieces =
             (triangle.split(&mut presence, &bands), triangle.split(&mut difference, &bands), bands);
         let squared_zs: Vec<Vec<Vec<f64>>> = pieces
             .into_par_iter()
             .with_max_len(1)
+            .inspect(|_| _ = stage.step())
             .map(|(presence, difference, rows)| {
                 self.test_band(rows, method, notable, ByTest { presence, difference })
             })

@@ -98,7 +98,8 @@ fn choose_multipliers(
     recipe: Recipe,
     halt: Halt,
 ) -> Result<Both<ByGroup<f64>>, Halted> {
-    let profile_band = |rows| halt.check().map(|()| risk_profiles(pool, base, rows));
+    let stage = halt.stage("tuning thresholds", pool.triangle.bands().len());
+    let profile_band = |rows| stage.step().map(|()| risk_profiles(pool, base, rows));
     let bands: Vec<_> =
         pool.triangle.bands().into_par_iter().map(profile_band).collect::<Result<_, Halted>>()?;
 

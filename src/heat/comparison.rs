@@ -4,6 +4,7 @@ use super::interval::Interval;
 use crate::combine::evidence::{Differences, Evidence};
 use crate::combine::inference::Question;
 use crate::combine::pool::Pool;
+use crate::numeric::Halt;
 use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::Entry;
 
@@ -63,7 +64,7 @@ const LISTED_BELOW: f64 = 0.5;
 impl Comparison {
     pub(super) fn new(contrasts: &Contrasts, fdr: f64) -> Self {
         let evidence = Evidence { pool: contrasts.pool.clone(), later: None, shares_start: false };
-        let q_values = evidence.tests(Differences::Partial, Question::Mean).q_values;
+        let q_values = evidence.tests(Differences::Partial, Question::Mean, Halt::NEVER).q_values;
         let triangle = evidence.pool.triangle;
 
         let may_differ = q_values.presence.within(LISTED_BELOW.max(fdr));

@@ -5,13 +5,14 @@ use super::{Comparison, Fit, Interval, SiteFit};
 use crate::combine::inference::{ByTest, Question, Tests};
 use crate::combine::marginals::spread_q_values;
 use crate::combine::q_values::QValues;
+use crate::numeric::Halt;
 use crate::numeric::triangle::Entry;
 use crate::runtime::workers::on_threads;
 
 impl Findings {
-    fn of(fit: &Fit) -> Self {
+    fn of(fit: &Fit, halt: Halt) -> Self {
         let Tests { q_values, against_the_rest } =
-            fit.evidence.tests(fit.settings().differences(), Question::Anywhere);
+            fit.evidence.tests(fit.settings().differences(), Question::Anywhere, halt);
         let p_networks_differ = fit.are_differences_tested().then(|| q_values.difference.least());
 
         Self { edges: list_edges(fit, &q_values), p_networks_differ, against_the_rest }
@@ -45,9 +46,18 @@ fn list_edges(fit: &Fit, q_values: &ByTest<QValues>) -> Vec<Edge> {
 /// The tests. Sites and variables are given by their places. A site of fewer than 20 effective rows is not tested.
 impl Fit {
     fn findings(&self) -> &Findings {
+        self.watched_findings(Halt::NEVER)
+    }
+
+    /// Makes the tests now, if they are not made yet, and tells `halt` how far they are.
+    pub(crate) fn test_pairs(&self, halt: Halt) {
+        self.watched_findings(halt);
+    }
+
+    fn watched_findings(&self, halt: Halt) -> &Findings {
         // Made outside the lock, because a pool thread that waits there may be needed to make them.
         self.findings.get().unwrap_or_else(|| {
-            let findings = on_threads(self.threads, || Findings::of(self));
+            let findings = on_threads(self.threads, || Findings::of(self, halt));
             self.findings.get_or_init(|| findings)
         })
     }

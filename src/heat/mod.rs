@@ -27,6 +27,7 @@ mod settings;
 mod site;
 mod site_fit;
 mod warning;
+mod watching;
 pub(crate) mod wire;
 pub(crate) mod workbench;
 

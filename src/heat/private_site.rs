@@ -167,7 +167,7 @@ impl Site for PrivateSite {
         context: &Context,
     ) -> Result<wire::Reply, BoxError> {
         let Request { plan, task, coding } = self.read(request)?;
-        let halt = Halt(&|| context.is_cancelled());
+        let halt = Halt(context);
         let write = |form| {
             let reply = self.answer(&plan, &task, halt)?;
             Ok::<_, BoxError>(outlet::release(reply, self.policy, self.release.rows, form))
@@ -196,7 +196,7 @@ impl Site for PrivateSite {
 
         let mut estimate = estimate.into_owned();
         if step.is_some() {
-            let fit = self.fit(&plan, Halt(&|| context.is_cancelled()))?;
+            let fit = self.fit(&plan, Halt(context))?;
             estimate = wire::in_units(&estimate, &self.report(&fit, &plan).summary.scales);
         }
 

@@ -176,7 +176,7 @@ impl Site for HeatSite {
         let request = request.read(self.data.variables.len())?;
         let coding = request.coding;
         let version = Version::agreed(context);
-        let (reply, annex) = match self.answer(request, version, Halt(&|| context.is_cancelled())) {
+        let (reply, annex) = match self.answer(request, version, Halt(context)) {
             Ok(answer) => answer,
             // Unlike other failures, this one tells of the table, so it too goes through the outlet.
             Err(error) => (Reply::Refusal(*error.downcast::<Problem>()?), Annex::default()),
@@ -208,7 +208,7 @@ impl Site for HeatSite {
             return Err("the run ended without an estimate".into());
         };
 
-        let halt = Halt(&|| context.is_cancelled());
+        let halt = Halt(context);
         let polish = plan.polish;
         let bench = self.take_bench(plan, halt)?;
         self.warnings.get_or_insert_with(|| bench.warnings());

@@ -84,8 +84,14 @@ pub(crate) fn gram_panel<T: Real>(
 /// The mean products of all pairs of rows.
 pub(crate) fn gram<T: Real>(data: ArrayView2<T>, halt: Halt) -> Result<Array2<T>, Halted> {
     let mut gram = Array2::zeros((data.nrows(), data.nrows()));
+    let stage = halt.stage("covariances", data.nrows().div_ceil(PANEL_ROWS));
     for_each_panel(&mut gram, |rows, panel| {
-        upper_panel(data.slice(s![rows.start.., ..]), panel.slice_move(s![.., rows.start..]), halt)
+        upper_panel(
+            data.slice(s![rows.start.., ..]),
+            panel.slice_move(s![.., rows.start..]),
+            halt,
+        )?;
+        stage.step()
     })?;
     mirror_upper(gram.view_mut());
     Ok(gram)

@@ -5,16 +5,18 @@ use std::time::Instant;
 
 use super::digest::as_notes;
 use super::folder::{Planned, planned};
-use super::text::csv_paths;
-use super::{Digest, Timing, comparison, findings, graphml, report, summary, tables};
-use crate::Fit;
+use super::matrices::write_names;
+use super::{Digest, Matrices, Timing, comparison, findings, graphml, report, summary, tables};
 use crate::input::Note;
+use crate::numeric::Halt;
 use crate::runtime::workers::on_threads;
 use crate::runtime::{Trace, Traffic, write_page};
+use crate::{AcrossSites, Fit};
 
-/// Beside these, each site has its matrix, a comparison its table, and a traced run its trace.
-pub(super) const FIT_FILES: [&str; 12] = [
-    "common.csv",
+const COMMON: &str = "common";
+const NAMES: &str = "names.csv";
+/// Beside these are the matrices, a comparison's table, and a traced run's trace.
+const FIT_FILES: [&str; 11] = [
     "edges.csv",
     "intervals.csv",
     "discoveries.csv",
@@ -28,15 +30,30 @@ pub(super) const FIT_FILES: [&str; 12] = [
     "summary.json",
 ];
 
+/// The files that every fit of these sites has.
+pub(super) fn file_names<'a>(
+    sites: impl IntoIterator<Item = &'a str>,
+    matrices: Matrices,
+) -> Vec<String> {
+    let mut names = matrices.site_files(sites);
+    names.push(matrices.file(COMMON));
+    names.extend(matrices.lacks_names().then(|| NAMES.into()));
+    names.extend(FIT_FILES.map(String::from));
+    names
+}
+
 pub(super) struct Contents<'a> {
     fit: &'a Fit,
-    notes: &'a [Note],
+    notes: Vec<Note>,
     digest: Digest,
+    /// They take a pass over all pairs, which most single files do not need.
+    across_sites: Option<Vec<AcrossSites>>,
     timing: Timing,
     started: Instant,
 }
 
-/// Writes one file of the result folder, such as `discoveries.csv` or `report.html`, anywhere else. The
+/// Writes one file of the result folder, such as `discoveries.csv` or `report.html`, anywhere else. A
+/// matrix comes in the form that its name ends in, at any size. The
 /// other arguments are those of [`Folder::write_fit`](super::Folder::write_fit).
 pub fn write_result_file(
     name: &str,
@@ -57,8 +74,11 @@ pub fn write_result_file_with_notes(
     mut out: impl Write + Send,
 ) -> io::Result<()> {
     on_threads(fit.threads, || {
-        let contents = Contents::new(fit, notes, timing);
-        let mut files = contents.files().into_iter().chain([contents.summary()]);
+        let contents = Contents::new(fit, notes.to_vec(), timing, Halt::NEVER);
+        let usual = Matrices::usual_for(fit.variables().len());
+        let forms = [usual, Matrices::Dense, Matrices::Sparse].into_iter();
+        let mut files =
+            forms.flat_map(|form| contents.files(form)).chain([contents.summary(usual)]);
         let unknown =
             || io::Error::new(io::ErrorKind::NotFound, format!("a result has no file `{name}`"));
 
@@ -68,16 +88,30 @@ pub fn write_result_file_with_notes(
 }
 
 impl<'a> Contents<'a> {
-    pub(super) fn new(fit: &'a Fit, notes: &'a [Note], timing: Timing) -> Self {
+    pub(super) fn new(fit: &'a Fit, notes: Vec<Note>, timing: Timing, halt: Halt) -> Self {
         let started = Instant::now();
         // Listed once here, and not by each file's thread.
-        fit.edges();
+        fit.test_pairs(halt);
         fit.comparison();
-        Self { fit, notes, digest: Digest::new(fit, &[]).with_notes(notes), timing, started }
+        let digest = Digest::new(fit, &[]).with_notes(&notes);
+        Self { fit, notes, digest, across_sites: None, timing, started }
+    }
+
+    /// Makes the last pass over all pairs now, so that writing has no long pause.
+    pub(super) fn with_across_sites(self, halt: Halt) -> Self {
+        halt.stage("testing across sites", 1);
+        Self { across_sites: Some(self.fit.across_sites()), ..self }
+    }
+
+    fn write_across_sites(&self, out: &mut dyn Write) -> io::Result<()> {
+        match &self.across_sites {
+            Some(tested) => findings::write_across_sites(out, self.fit, tested),
+            None => findings::write_across_sites(out, self.fit, &self.fit.across_sites()),
+        }
     }
 
     /// All but the summary, the slowest first.
-    pub(super) fn files(&self) -> Vec<Planned<'_>> {
+    pub(super) fn files(&self, matrices: Matrices) -> Vec<Planned<'_>> {
         let fit = self.fit;
         let subject = report::Subject {
             variables: fit.variables(),
@@ -87,7 +121,6 @@ impl<'a> Contents<'a> {
             fit: Some(fit),
         };
         let [
-            common,
             edges,
             intervals,
             discoveries,
@@ -101,23 +134,28 @@ impl<'a> Contents<'a> {
             _,
         ] = FIT_FILES;
         let mut files = vec![
-            planned(across_sites, |out| findings::write_across_sites(out, fit)),
+            planned(across_sites, |out| self.write_across_sites(out)),
             planned(edges, |out| tables::write_edges(out, fit)),
             planned(intervals, |out| tables::write_intervals(out, fit)),
             planned(discoveries, |out| findings::write_discoveries(out, fit)),
             planned(variables, |out| findings::write_variables(out, fit)),
             planned(sites, |out| findings::write_sites(out, fit)),
-            planned(network, |out| graphml::write(out, fit)),
+            planned(network, move |out| graphml::write(out, fit, matrices)),
             planned(page, move |out| report::write(out, subject)),
-            planned(common, |out| tables::write_matrix(out, fit.variables(), fit.common())),
+            planned(matrices.file(COMMON), move |out| {
+                matrices.write(out, fit.variables(), fit.common())
+            }),
             planned(traffic, |out| tables::write_traffic(out, fit.traffic())),
             planned(messages, |out| tables::write_messages(out, fit.traffic())),
         ];
 
-        let paths = csv_paths("precision/", fit.sites().iter().map(|site| site.name()));
+        let paths = matrices.site_files(fit.sites().iter().map(|site| site.name()));
         files.extend(paths.into_iter().zip(fit.sites()).map(|(path, site)| {
-            planned(path, |out| tables::write_matrix(out, fit.variables(), site.precision()))
+            planned(path, move |out| matrices.write(out, fit.variables(), site.precision()))
         }));
+        if matrices.lacks_names() {
+            files.push(planned(NAMES, |out| write_names(out, fit.variables())));
+        }
         if let Some(groups) = fit.comparison() {
             files.push(planned(comparison::FILE, |out| {
                 comparison::write_table(out, fit.variables(), groups)
@@ -129,12 +167,12 @@ impl<'a> Contents<'a> {
         files
     }
 
-    pub(super) fn summary(&self) -> Planned<'_> {
+    pub(super) fn summary(&self, matrices: Matrices) -> Planned<'_> {
         let [.., name] = FIT_FILES;
         let own = self.fit.warnings().iter().map(ToString::to_string);
         let warnings: Vec<String> = self.notes.iter().map(Note::to_string).chain(own).collect();
         planned(name, move |out| {
-            summary::write(out, self.fit, &warnings, self.timing, self.started.elapsed())
+            summary::write(out, self.fit, matrices, &warnings, self.timing, self.started.elapsed())
         })
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::text::{Ends, Number, OrEmpty, cell, header};
 use crate::wording::spelled;
-use crate::{Edge, Fit, Interval};
+use crate::{AcrossSites, Edge, Fit, Interval};
 
 /// The q-value for "differs between sites", if that was tested.
 pub(super) fn q_difference(fit: &Fit, edge: &Edge) -> Option<f64> {
@@ -65,10 +65,14 @@ fn write_discovery(out: &mut dyn Write, fit: &Fit, discovery: &Discovery) -> io:
     writeln!(out)
 }
 
-pub(super) fn write_across_sites(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
+pub(super) fn write_across_sites(
+    out: &mut dyn Write,
+    fit: &Fit,
+    tested: &[AcrossSites],
+) -> io::Result<()> {
     writeln!(out, "from,to,mean,lower,upper,q_mean,spread,new_site_lower,new_site_upper")?;
 
-    let mut tested = fit.across_sites().into_iter().peekable();
+    let mut tested = tested.iter().peekable();
     for edge in fit.edges().iter().filter(|edge| edge.is_present || edge.differs) {
         let [from, to] = [edge.from, edge.to].map(|variable| cell(&fit.variables()[variable]));
         let Some(pair) = tested.next_if(|pair| (pair.from, pair.to) == (edge.from, edge.to)) else {

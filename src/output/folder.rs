@@ -4,20 +4,27 @@
 //! checksums tells our earlier files, which may be replaced, from everything else.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Read, Write};
+use std::panic::RefUnwindSafe;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::digest::as_notes;
-use super::{OutputError, at};
+use super::watch::{Stoppable, Watch};
+use super::{Matrices, OutputError, at};
 use crate::input::Note;
+use crate::numeric::Halt;
 use crate::runtime::Canceller;
 
 const MANIFEST_VERSION: u32 = 1;
 const STAGING_PREFIX: &str = ".fedheat-staging-";
+/// A run that waits for its turn looks this often, so that it also notices a cancellation at once.
+const PAUSE_FOR_LOCK: Duration = Duration::from_millis(20);
 
 /// A file to be: its path in the folder, and what writes it.
 pub(crate) type Planned<'a> =
@@ -41,20 +48,46 @@ struct Manifest {
 #[derive(Debug, Clone)]
 pub struct Folder {
     path: PathBuf,
-    canceller: Option<Canceller>,
+    watch: Watch,
+    matrices: Option<Matrices>,
     notes: Vec<Note>,
 }
 
 impl Folder {
     /// The folder at this path.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), canceller: None, notes: Vec::new() }
+        Self { path: path.into(), watch: Watch::default(), matrices: None, notes: Vec::new() }
     }
 
     /// Abandons a write, leaving the folder as it was, when this handle cancels.
     #[must_use]
-    pub fn cancelled_by(self, canceller: Canceller) -> Self {
-        Self { canceller: Some(canceller), ..self }
+    pub fn cancelled_by(mut self, canceller: Canceller) -> Self {
+        self.watch.canceller = Some(canceller);
+        self
+    }
+
+    /// Tells `listener` of each stage of a write, and of the percentage done. Any thread may call it.
+    #[must_use]
+    pub fn watched_by(
+        mut self,
+        listener: impl Fn(&'static str, u8) + Send + Sync + RefUnwindSafe + 'static,
+    ) -> Self {
+        self.watch.listener = Some(Arc::new(listener));
+        self
+    }
+
+    /// Writes a fit's matrices in this form. By default they are dense up to 16,000 variables.
+    #[must_use]
+    pub fn matrices(self, matrices: Matrices) -> Self {
+        Self { matrices: Some(matrices), ..self }
+    }
+
+    pub(super) fn matrices_for(&self, variables: usize) -> Matrices {
+        self.matrices.unwrap_or(Matrices::usual_for(variables))
+    }
+
+    pub(super) fn halt(&self) -> Halt<'_> {
+        Halt(&self.watch)
     }
 
     /// Has the reader's notes, such as [`Loaded::remarks`](crate::input::Loaded), go into the results
@@ -95,8 +128,10 @@ impl Folder {
         };
         manifest.files.retain(|name, sums| {
             self.obstacle(name).is_none()
-                && checksum_of(&self.path.join(name)).is_some_and(|sum| sums.contains(&sum))
+                && checksum_of(&self.path.join(name), self.halt())
+                    .is_some_and(|sum| sums.contains(&sum))
         });
+        self.check_cancelled()?;
         for name in names.filter(|name| !manifest.files.contains_key(*name)) {
             let path = self.path.join(name);
             if let Some(obstacle) =
@@ -148,9 +183,9 @@ impl Folder {
         last: Option<Planned>,
     ) -> Result<(), OutputError> {
         // Where folders can be locked, runs take turns, and any staging folder is a killed run's.
-        let lock = File::open(&self.path).and_then(|folder| folder.lock().map(|()| folder));
+        let lock = self.lock()?;
         for entry in fs::read_dir(&self.path).map_err(at(&self.path))?.flatten() {
-            if lock.is_ok() && entry.file_name().to_string_lossy().starts_with(STAGING_PREFIX) {
+            if lock.is_some() && entry.file_name().to_string_lossy().starts_with(STAGING_PREFIX) {
                 let _ = fs::remove_dir_all(entry.path());
             }
         }
@@ -161,9 +196,12 @@ impl Folder {
             .tempdir_in(&self.path)
             .map_err(at(&self.path))?;
         let staged = |index: usize| staging.path().join(format!("new-{index}"));
+        let progress = self.halt().stage("writing", names.len());
         let stage = |(index, (name, write)): (usize, &Planned)| {
             self.check_cancelled()?;
-            write_file(&staged(index), write).map_err(at(&self.path.join(name)))
+            let written = write_file(&staged(index), write, self.halt());
+            progress.step().map_err(|_| OutputError::Cancelled)?;
+            written.map_err(at(&self.path.join(name)))
         };
         let mut sums: Vec<u32> =
             files.par_iter().enumerate().map(stage).collect::<Result<_, _>>()?;
@@ -186,6 +224,19 @@ impl Folder {
         self.write_manifest(owner, &new, staging.path())
     }
 
+    /// Waits for the folder's lock. It is `None` where folders cannot be locked.
+    fn lock(&self) -> Result<Option<File>, OutputError> {
+        let Ok(folder) = File::open(&self.path) else { return Ok(None) };
+        loop {
+            match folder.try_lock() {
+                Ok(()) => return Ok(Some(folder)),
+                Err(TryLockError::Error(_)) => return Ok(None),
+                Err(TryLockError::WouldBlock) => self.check_cancelled()?,
+            }
+            std::thread::sleep(PAUSE_FOR_LOCK);
+        }
+    }
+
     fn write_manifest(
         &self,
         owner: &str,
@@ -194,17 +245,17 @@ impl Folder {
     ) -> Result<(), OutputError> {
         let draft = staging.join("manifest");
         let path = self.path.join(manifest_name(owner));
-        write_file(&draft, &|out: &mut dyn Write| Ok(serde_json::to_writer(out, manifest)?))
-            .and_then(|_| fs::rename(&draft, &path))
-            .map_err(at(&path))
+        write_file(
+            &draft,
+            &|out: &mut dyn Write| Ok(serde_json::to_writer(out, manifest)?),
+            Halt::NEVER,
+        )
+        .and_then(|_| fs::rename(&draft, &path))
+        .map_err(at(&path))
     }
 
     fn check_cancelled(&self) -> Result<(), OutputError> {
-        if self.canceller.as_ref().is_some_and(Canceller::is_cancelled) {
-            Err(OutputError::Cancelled)
-        } else {
-            Ok(())
-        }
+        self.halt().check().map_err(|_| OutputError::Cancelled)
     }
 }
 
@@ -239,17 +290,42 @@ impl<W: Write> Write for Summing<W> {
     }
 }
 
-fn write_file(path: &Path, write: &dyn Fn(&mut dyn Write) -> io::Result<()>) -> io::Result<u32> {
-    let mut out =
-        BufWriter::with_capacity(1 << 16, Summing(File::create(path)?, crc32fast::Hasher::new()));
+fn write_file(
+    path: &Path,
+    write: &dyn Fn(&mut dyn Write) -> io::Result<()>,
+    halt: Halt,
+) -> io::Result<u32> {
+    let file = Stoppable(File::create(path)?, halt);
+    let mut out = BufWriter::with_capacity(1 << 16, Summing(file, crc32fast::Hasher::new()));
     write(&mut out)?;
     Ok(out.into_inner()?.1.finalize())
 }
 
 /// `None` unless it is a readable plain file.
-fn checksum_of(path: &Path) -> Option<u32> {
+fn checksum_of(path: &Path, halt: Halt) -> Option<u32> {
     let size = path.symlink_metadata().ok().filter(fs::Metadata::is_file)?.len();
-    let mut sink = Summing(io::sink(), crc32fast::Hasher::new());
+    let mut sink = Summing(Stoppable(io::sink(), halt), crc32fast::Hasher::new());
     io::copy(&mut File::open(path).ok()?.take(size), &mut sink).ok()?;
     Some(sink.1.finalize())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::runtime::RunOptions;
+
+    #[test]
+    fn cancelling_stops_a_file_midway_and_leaves_nothing() {
+        let (scratch, canceller) = (tempfile::tempdir().unwrap(), RunOptions::new().canceller());
+        let folder = Folder::new(scratch.path().join("out")).cancelled_by(canceller.clone());
+        let long = planned("long", |out| {
+            canceller.cancel();
+            let written = out.write_all(&vec![0; 1 << 20]);
+            assert!(written.is_err());
+            written
+        });
+
+        assert!(matches!(folder.publish("test", vec![long], None), Err(OutputError::Cancelled)));
+        assert!(!folder.path().exists());
+    }
 }

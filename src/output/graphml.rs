@@ -2,12 +2,14 @@
 
 use std::io::{self, Write};
 
+use super::Matrices;
 use super::findings::{q_difference, q_presence};
 use super::text::Number;
-use crate::Fit;
 use crate::markup::Markup;
+use crate::{Edge, Fit};
 
-pub(super) fn write(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
+/// Beside sparse matrices it holds only the discoveries, since a viewer cannot open a million edges.
+pub(super) fn write(out: &mut dyn Write, fit: &Fit, matrices: Matrices) -> io::Result<()> {
     writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
     writeln!(out, r#"<graphml xmlns="http://graphml.graphdrawing.org/xmlns">"#)?;
     writeln!(out, r#"<key id="name" for="node" attr.name="name" attr.type="string"/>"#)?;
@@ -32,7 +34,8 @@ pub(super) fn write(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
     for name in fit.variables().iter().map(|name| Markup(name)) {
         writeln!(out, r#"<node id="{name}"><data key="name">{name}</data></node>"#)?;
     }
-    for edge in fit.edges() {
+    let is_listed = |edge: &&Edge| matrices == Matrices::Dense || edge.is_present || edge.differs;
+    for edge in fit.edges().iter().filter(is_listed) {
         let [source, target] =
             [edge.from, edge.to].map(|variable| Markup(&fit.variables()[variable]));
         write!(out, r#"<edge source="{source}" target="{target}">"#)?;

@@ -8,6 +8,7 @@ mod figure;
 mod findings;
 mod folder;
 mod graphml;
+mod matrices;
 #[cfg(feature = "remote")]
 mod own_fit;
 mod report;
@@ -17,12 +18,15 @@ mod summary;
 mod tables;
 mod text;
 mod timing;
+mod watch;
 
 use std::path::{Path, PathBuf};
 
 pub use contents::{write_result_file, write_result_file_with_notes};
 pub use digest::Digest;
 pub use folder::Folder;
+pub use matrices::Matrices;
+pub use results::PreparedFit;
 pub use timing::Timing;
 
 /// Why results could not be written. The folder is as it was before.

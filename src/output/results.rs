@@ -1,26 +1,65 @@
 //! Which files make up each kind of result.
 
 use super::clinics::{CLINICS, Clinic};
-use super::contents::{Contents, FIT_FILES, trace_files};
+use super::contents::{Contents, file_names, trace_files};
 use super::folder::planned;
 use super::text::csv_paths;
-use super::{Folder, OutputError, Timing, tables};
-use crate::Fit;
+use super::{Folder, OutputError, Timing, comparison, tables};
 use crate::counts::Expression;
-use crate::input::Note;
 use crate::runtime::workers::on_threads;
 use crate::runtime::{Trace, Traffic};
 use crate::study::Simulated;
+use crate::{Fit, SiteData};
+
+/// A fit whose tests are made, so that only its files remain to be written.
+#[doc(hidden)]
+pub struct PreparedFit<'a> {
+    folder: &'a Folder,
+    fit: &'a Fit,
+    contents: Contents<'a>,
+}
+
+impl std::fmt::Debug for PreparedFit<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("PreparedFit").field("folder", self.folder).finish_non_exhaustive()
+    }
+}
+
+impl PreparedFit<'_> {
+    /// The second half of [`Folder::write_fit`].
+    pub fn write(&self) -> Result<(), OutputError> {
+        let Self { folder, fit, contents } = self;
+        let matrices = folder.matrices_for(fit.variables().len());
+        on_threads(fit.threads, || {
+            folder.publish("fit", contents.files(matrices), Some(contents.summary(matrices)))
+        })
+    }
+}
 
 impl Folder {
-    /// Fails early if [`Folder::write_fit`] would find something in its way for these sites.
+    /// Fails early if [`Folder::write_fit`] could find something in its way for sites of these names.
+    /// They are taken to be of a usual size, and may compare groups.
     #[doc(hidden)]
     pub fn check_for_fit<'a>(
         &self,
         sites: impl IntoIterator<Item = &'a str>,
     ) -> Result<(), OutputError> {
-        let mut names = csv_paths("precision/", sites);
-        names.extend(FIT_FILES.map(String::from));
+        let mut names = file_names(sites, self.matrices_for(0));
+        names.push(comparison::FILE.into());
+        self.check("fit", &names)
+    }
+
+    /// The same for sites whose tables are at hand, which tell exactly what will be written.
+    #[doc(hidden)]
+    pub fn check_for_sites(&self, sites: &[SiteData]) -> Result<(), OutputError> {
+        let variables = sites.first().map_or(0, |site| site.variables().len());
+        let mut names = file_names(sites.iter().map(SiteData::name), self.matrices_for(variables));
+        names.extend(
+            sites
+                .iter()
+                .any(|site| site.structure.groups.is_some())
+                .then(|| comparison::FILE.into()),
+        );
         self.check("fit", &names)
     }
 
@@ -32,12 +71,22 @@ impl Folder {
         notes: &[String],
         timing: Timing,
     ) -> Result<(), OutputError> {
-        on_threads(fit.threads, || self.publish_fit(fit, &self.notes_and(notes), timing))
+        self.prepare_fit(fit, notes, timing).write()
     }
 
-    fn publish_fit(&self, fit: &Fit, notes: &[Note], timing: Timing) -> Result<(), OutputError> {
-        let contents = Contents::new(fit, notes, timing);
-        self.publish("fit", contents.files(), Some(contents.summary()))
+    /// The first half of [`Folder::write_fit`]. It touches no file, so a process may end at any point of it.
+    #[doc(hidden)]
+    pub fn prepare_fit<'a>(
+        &'a self,
+        fit: &'a Fit,
+        notes: &[String],
+        timing: Timing,
+    ) -> PreparedFit<'a> {
+        let contents = on_threads(fit.threads, || {
+            Contents::new(fit, self.notes_and(notes), timing, self.halt())
+                .with_across_sites(self.halt())
+        });
+        PreparedFit { folder: self, fit, contents }
     }
 
     /// Writes `failed-trace.jsonl` and `failed-trace.html`, beside any earlier results.

@@ -5,14 +5,21 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::Timing;
+use super::{Matrices, Timing};
 use crate::{Edge, Fit};
 
-const FORMAT_VERSION: u32 = 1;
+/// The version covers the whole folder, and a reader of version 1 expects dense matrices.
+fn format_version(matrices: Matrices) -> u32 {
+    match matrices {
+        Matrices::Dense => 1,
+        Matrices::Sparse => 2,
+    }
+}
 
 pub(super) fn write(
     out: &mut dyn Write,
     fit: &Fit,
+    matrices: Matrices,
     warnings: &[String],
     timing: Timing,
     writing: Duration,
@@ -54,7 +61,7 @@ pub(super) fn write(
     let count = |is_called: fn(&&Edge) -> bool| fit.edges().iter().filter(is_called).count();
 
     let summary = json!({
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version(matrices),
         "fedheat_version": env!("CARGO_PKG_VERSION"),
         "settings": fit.settings(),
         "variables": fit.variables(),

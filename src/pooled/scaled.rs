@@ -72,7 +72,7 @@ impl Scaled {
 pub(super) fn factor_of_sum(terms: &[Weighted]) -> Option<Array2<f64>> {
     let factors = terms.iter().map(|(weight, term)| Some(&term.factor()? * weight.sqrt()));
     let factors: Vec<Array2<f64>> = factors.collect::<Option<_>>()?;
-    let views: Vec<_> = factors.iter().map(Array2::view).collect();
+    let views: Vec<_> = factors.iter().map(|factor| factor.view()).collect();
     Some(concatenate(Axis(1), &views).ok()?.as_standard_layout().into_owned())
 }
 

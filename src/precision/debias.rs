@@ -69,9 +69,11 @@ pub(crate) fn debias<T: Real>(
     let panels = panels(triangle.size);
     let value_pieces = triangle.split(&mut values, &panels);
     let variance_pieces = triangle.split(&mut variances, &panels);
+    let stage = halt.stage("debiasing", panels.len());
     let pieces = (value_pieces, variance_pieces, panels).into_par_iter().with_max_len(1);
     pieces.try_for_each(|(values, variances, nodes)| {
-        residuals.debias_panel(nodes, wanted, values, variances, halt)
+        residuals.debias_panel(nodes, wanted, values, variances, halt)?;
+        stage.step()
     })?;
 
     Ok(Debiased { scales, values, variances: with_variances.then_some(variances) })

@@ -126,9 +126,11 @@ impl SharedStart {
         let mut variances = vec![0.0; triangle.len()];
 
         let panels = panels(triangle.size);
+        let stage = halt.stage("measuring pairs", panels.len());
         let pieces =
             (triangle.split(&mut values, &panels), triangle.split(&mut variances, &panels), panels);
         pieces.into_par_iter().with_max_len(1).try_for_each(|(values, variances, nodes)| {
+            stage.step()?;
             step.fill_panel(nodes, values, variances, halt)
         })?;
 

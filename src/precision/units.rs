@@ -141,8 +141,12 @@ pub(crate) fn jackknife(
     let mut halves = vec![[0.0; 2]; triangle.len()];
     let starts = (0..triangle.size).step_by(PANEL_ROWS);
     let panels: Vec<_> = starts.map(|first| first..triangle.size.min(first + PANEL_ROWS)).collect();
+    let stage = halt.stage("measuring clusters", panels.len());
     let pieces = (triangle.split(&mut halves, &panels), panels).into_par_iter().with_max_len(1);
-    pieces.try_for_each(|(out, nodes)| by_unit.add_squares(samples, &links, nodes, out, halt))?;
+    pieces.try_for_each(|(out, nodes)| {
+        by_unit.add_squares(samples, &links, nodes, out, halt)?;
+        stage.step()
+    })?;
     Ok(halves)
 }
 

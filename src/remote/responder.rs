@@ -31,7 +31,7 @@ pub(super) struct Responder<'a, S: Site> {
 impl<'a, S: Site> Responder<'a, S> {
     pub(super) async fn new(site: S, run: &'a Run) -> Result<Self, RunError> {
         let (outbox, inbox) = mpsc::unbounded_channel();
-        let end = SiteEnd::new(SiteId(0), site, run.site_context());
+        let end = SiteEnd::new(SiteId(0), site, run.site_context(SiteId(0)));
 
         Ok(Self {
             run,

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use tokio_util::sync::CancellationToken;
 
 use super::SiteId;
+use super::progress::Reporter;
 
 /// What a role may know about the run.
 #[derive(Debug, Clone)]
@@ -16,16 +17,32 @@ pub struct Context {
     pub(crate) cancellation: CancellationToken,
     pub(crate) aggregator_version: Option<u32>,
     pub(crate) bytes_left: Option<u64>,
+    pub(crate) reporter: Reporter,
 }
 
 impl Context {
-    pub(crate) fn new(roster: Arc<[String]>, cancellation: CancellationToken) -> Self {
-        Self { round: 0, roster, cancellation, aggregator_version: None, bytes_left: None }
+    pub(crate) fn new(
+        roster: Arc<[String]>,
+        cancellation: CancellationToken,
+        reporter: Reporter,
+    ) -> Self {
+        Self {
+            round: 0,
+            roster,
+            cancellation,
+            aggregator_version: None,
+            bytes_left: None,
+            reporter,
+        }
     }
 
     /// Round 0 among these sites, for calling a role in a test, with no runtime.
     pub fn standalone(sites: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self::new(sites.into_iter().map(Into::into).collect(), CancellationToken::new())
+        Self::new(
+            sites.into_iter().map(Into::into).collect(),
+            CancellationToken::new(),
+            Reporter::default(),
+        )
     }
 
     /// The same context in another round.
@@ -63,6 +80,12 @@ impl Context {
     /// For the aggregator, what the byte budget has left, if there is one.
     pub fn bytes_left(&self) -> Option<u64> {
         self.bytes_left
+    }
+
+    /// Tells whoever watches the run in this process how far the role has come, as an
+    /// [`Event::Progress`](super::Event::Progress). Nothing goes to the other roles.
+    pub fn report_progress(&self, stage: &'static str, percent: u8) {
+        self.reporter.report(stage, percent.min(100));
     }
 
     /// Whether the run is over. Long computations should look now and then, and return any error.

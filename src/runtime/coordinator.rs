@@ -43,7 +43,11 @@ impl<'a, A: Aggregator> Coordinator<'a, A> {
         recorder: &'a mut Recorder,
     ) -> Result<Self, RunError> {
         let (outbox, inbox) = mpsc::unbounded_channel();
-        let context = Context::new(Arc::clone(&run.roster), run.cancellation.clone());
+        let context = Context::new(
+            Arc::clone(&run.roster),
+            run.cancellation.clone(),
+            run.options.reporter(None),
+        );
         let end = AggregatorEnd::new(aggregator, context);
 
         Ok(Self {

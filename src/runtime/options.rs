@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
+use super::progress::Reporter;
 use super::{Canceller, Event, Events, Network, PostMortem, Recording, RunError};
 
 /// The runtime's options. The default is perfect links, all cores, and waiting for every site.
@@ -85,6 +86,10 @@ impl RunOptions {
     #[cfg(feature = "remote")]
     pub(crate) fn for_one_site(self) -> Self {
         Self { network: Network::new(), quorum: None, ..self }
+    }
+
+    pub(crate) fn reporter(&self, site: Option<String>) -> Reporter {
+        Reporter { listener: self.listener.as_ref().map(mpsc::UnboundedSender::downgrade), site }
     }
 
     pub(crate) fn announce(&self, event: impl FnOnce() -> Event) {

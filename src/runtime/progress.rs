@@ -69,6 +69,34 @@ pub enum Event {
         /// Why.
         reason: String,
     },
+    /// A role in this process has come further in a long computation. A stage may end short of 100,
+    /// and may come again.
+    #[non_exhaustive]
+    Progress {
+        /// The site's name, or `None` for the aggregator.
+        site: Option<String>,
+        /// What it is doing, in words for a person. They may change between releases.
+        stage: &'static str,
+        /// The share of the stage that is done, from 0 to 100.
+        percent: u8,
+    },
+}
+
+/// Sends one role's progress. It is weak, so that a role that lingers does not hold [`Events`] open.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Reporter {
+    pub(crate) listener: Option<mpsc::WeakUnboundedSender<Event>>,
+    pub(crate) site: Option<String>,
+}
+
+impl Reporter {
+    pub(crate) fn report(&self, stage: &'static str, percent: u8) {
+        if let Some(listener) = self.listener.as_ref().and_then(mpsc::WeakUnboundedSender::upgrade)
+        {
+            // A listener that has left does not concern the run.
+            let _ = listener.send(Event::Progress { site: self.site.clone(), stage, percent });
+        }
+    }
 }
 
 /// The stream of a run's [`Event`]s. It ends when the run and every copy of its options are gone.

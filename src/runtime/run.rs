@@ -9,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::recorder::Recorder;
 use super::workers::Workers;
-use super::{Context, RunError, RunOptions};
+use super::{Context, RunError, RunOptions, SiteId};
 
 /// What the parts of one run share. Dropping it tells the roles to stop computing.
 pub(crate) struct Run {
@@ -31,8 +31,9 @@ impl Run {
     }
 
     /// Makes a site's context. Its roster is empty, since the runtime tells no site of the others.
-    pub(crate) fn site_context(&self) -> Context {
-        Context::new(Arc::default(), self.cancellation.clone())
+    pub(crate) fn site_context(&self, site: SiteId) -> Context {
+        let reporter = self.options.reporter(self.roster.get(site.0).cloned());
+        Context::new(Arc::default(), self.cancellation.clone(), reporter)
     }
 
     pub(crate) fn recorder(&self) -> Recorder {

@@ -26,6 +26,11 @@ impl Process {
         (process, line.trim().rsplit(' ').next().unwrap().into())
     }
 
+    #[cfg(target_os = "linux")]
+    pub(crate) fn id(&self) -> u32 {
+        self.0.id()
+    }
+
     /// Returns standard error.
     #[track_caller]
     pub(crate) fn exits(self, status: i32) -> String {

@@ -7,13 +7,17 @@ mod designs;
 mod findings;
 mod fit;
 mod hosts;
+#[cfg(target_os = "linux")]
+mod interrupts;
 mod lines;
 #[cfg(target_os = "linux")]
 mod machines;
 mod manual;
+mod matrices;
 mod names;
 mod pinned;
 mod privacy;
+mod progress;
 mod recovery;
 mod relay;
 mod report;

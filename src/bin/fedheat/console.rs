@@ -7,13 +7,13 @@ use std::time::Duration;
 use fedheat::Fit;
 use fedheat::input::Note;
 use fedheat::output::Digest;
-use fedheat::runtime::{Event, Events, Traffic};
+use fedheat::runtime::Traffic;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 const MOST_SITES_SHOWN: usize = 12;
 
 /// Names come from users' files, and must not steer the terminal.
-fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.replace(|character: char| character.is_control() && character != '\n', "\u{fffd}")
 }
 
@@ -42,37 +42,6 @@ pub(crate) fn progress_bar(message: &'static str) -> ProgressBar {
         bar.enable_steady_tick(Duration::from_millis(120));
     }
     bar
-}
-
-/// Awaits a run while showing its events.
-pub(crate) async fn with_progress<T>(mut events: Events, run: impl Future<Output = T>) -> T {
-    let bar = progress_bar("starting");
-    let begin = |message: String, sites: usize| {
-        bar.set_message(message);
-        bar.set_length(sites as u64);
-        bar.set_position(0);
-    };
-    let mut run = std::pin::pin!(run);
-    loop {
-        tokio::select! {
-            result = &mut run => return result,
-            Some(event) = events.next() => match event {
-                Event::RoundOpened { round, sites, .. } => begin(format!("round {round}"), sites),
-                Event::Closing { sites, .. } => begin("closing".into(), sites),
-                Event::Answered { .. } => bar.inc(1),
-                Event::Joined { site, .. } => bar.println(printable(&format!("site `{site}` is connected"))),
-                Event::Missing { round, sites, .. } => bar.suspend(|| {
-                    complain(&format!("round {round} is waiting for sites to connect"), sites.join(", "))
-                }),
-                Event::Replayed { round: 0, .. } => bar.suspend(|| {
-                    complain("resuming", "delete .fedheat-checkpoint in --out to start afresh")
-                }),
-                Event::Refused { reason, .. } => bar.suspend(|| complain("refused", reason)),
-                Event::Dialling { reason, .. } => bar.suspend(|| complain("waiting for the aggregator", reason)),
-                _ => {}
-            },
-        }
-    }
 }
 
 /// What needs action first, and then what is routine.

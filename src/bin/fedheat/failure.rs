@@ -79,9 +79,19 @@ pub(crate) async fn stop_on_signal(canceller: Canceller, is_resumable: bool) {
         writing(|| {
             let remedy = if is_resumable { "; run the same command to resume" } else { "" };
             console::complain("error", format!("interrupted{remedy}"));
-            std::process::exit(1)
+            exit_at_once(1)
         })
     }
+}
+
+/// Skips the libraries' exit handlers. That of OpenBLAS frees buffers that a running call still uses.
+#[allow(unsafe_code)]
+fn exit_at_once(status: std::ffi::c_int) -> ! {
+    // SAFETY: this is the C library's signature, and the call touches no memory.
+    unsafe extern "C" {
+        safe fn _exit(status: std::ffi::c_int) -> !;
+    }
+    _exit(status)
 }
 
 #[cfg(unix)]

@@ -8,11 +8,11 @@ use fedheat::input::{Loaded, Note, NoteKind, read_text};
 use fedheat::output::{Digest, Folder, Timing};
 use fedheat::runtime::{Network, PostMortem, RunOptions};
 
-use crate::console;
 use crate::failure::{Failure, writing};
-use crate::options::RoundOptions;
+use crate::options::{ResultOptions, RoundOptions};
 use crate::privacy::{self, PrivacyOptions};
 use crate::tables::{SiteFiles, TableArguments};
+use crate::{console, progress};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -32,6 +32,8 @@ pub(crate) struct Arguments {
     network: Option<PathBuf>,
     #[command(flatten)]
     privacy: PrivacyOptions,
+    #[command(flatten)]
+    results: ResultOptions,
 }
 
 pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Failure> {
@@ -39,7 +41,7 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     let network = arguments.network.as_deref().map(read_network).transpose()?.unwrap_or_default();
     let mut run = arguments.rounds.apply(run).network(network.or_seed(settings.seed()));
     let post_mortem = run.post_mortem();
-    let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
+    let folder = arguments.results.folder(&arguments.out, &run);
 
     let started = Instant::now();
     let Loaded { sites, remarks: mut notes, .. } = arguments
@@ -52,10 +54,10 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     }
 
     let fit_and_write = async {
-        folder.check_for_fit(sites.iter().map(|site| site.name()))?;
+        folder.check_for_sites(&sites)?;
         privacy::prepare_all(&sites, &settings)?;
         let fitting =
-            console::with_progress(run.events(), fedheat::fit_with(sites, &settings, run));
+            progress::with_progress(run.events(), fedheat::fit_with(sites, &settings, run));
         let fit = fitting.await.inspect_err(|_| save_failed_trace(&post_mortem, &folder))?;
 
         let unreached = fit.unreached_events().iter();
@@ -75,15 +77,19 @@ pub(crate) fn conclude(
     notes: &[Note],
     timing: Timing,
 ) -> Result<(), Failure> {
-    let bar = console::progress_bar("writing");
-    writing(|| folder.clone().with_notes(notes).write_fit(fit, &[], timing))?;
-    drop(bar);
+    write(fit, progress::watched(folder).with_notes(notes), timing)?;
 
     let digest = Digest::new(fit, &[]).with_notes(notes);
     console::describe_fit(fit, &digest);
     console::pass_on(&digest);
     console::say(format!("Results are in {}", folder.path().display()));
     Ok(())
+}
+
+/// The tests come first and apart, so that a signal need not wait for them.
+fn write(fit: &fedheat::Fit, folder: Folder, timing: Timing) -> Result<(), Failure> {
+    let prepared = folder.prepare_fit(fit, &[], timing);
+    Ok(writing(|| prepared.write())?)
 }
 
 /// Under `--trace`, a run that fails is the one whose trace is wanted most.

@@ -6,15 +6,15 @@ use std::time::{Duration, Instant};
 use fedheat::SettingsBuilder;
 use fedheat::Share;
 use fedheat::input::Loaded;
-use fedheat::output::{Digest, Folder, Timing};
+use fedheat::output::{Digest, Timing};
 use fedheat::remote::{Client, Security, Server};
 use fedheat::runtime::{RunError, RunOptions};
 
-use crate::console;
 use crate::failure::{Failure, writing};
-use crate::options::{RoundOptions, apply_given, seconds};
+use crate::options::{ResultOptions, RoundOptions, apply_given, seconds};
 use crate::privacy::{self, PrivacyOptions};
 use crate::tables::TableArguments;
+use crate::{console, progress};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
@@ -59,6 +59,8 @@ pub(crate) struct ServeArguments {
     method: SettingsBuilder,
     #[command(flatten)]
     rounds: RoundOptions,
+    #[command(flatten)]
+    results: ResultOptions,
 }
 
 #[derive(clap::Args)]
@@ -93,6 +95,8 @@ pub(crate) struct JoinArguments {
     tables: TableArguments,
     #[command(flatten)]
     privacy: PrivacyOptions,
+    #[command(flatten)]
+    results: ResultOptions,
 }
 
 pub(crate) fn name(text: &str) -> Result<String, String> {
@@ -131,7 +135,7 @@ impl ConnectionOptions {
 pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<(), Failure> {
     let settings = arguments.method.clone().build()?;
     let mut run = arguments.rounds.apply(run);
-    let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
+    let folder = arguments.results.folder(&arguments.out, &run);
     folder.check_for_fit(arguments.sites.iter().map(String::as_str))?;
     let server = Server::bind(
         &arguments.listen,
@@ -144,7 +148,7 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
 
     let started = Instant::now();
     let post_mortem = run.post_mortem();
-    let serving = console::with_progress(run.events(), fedheat::serve(server, &settings, run));
+    let serving = progress::with_progress(run.events(), fedheat::serve(server, &settings, run));
     let (fit, farewell) =
         serving.await.inspect_err(|_| crate::fit::save_failed_trace(&post_mortem, &folder))?;
     crate::fit::conclude(&fit, &folder, &[], Timing::new(Duration::ZERO, started.elapsed()))?;
@@ -160,8 +164,9 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
     let data = sites.pop().ok_or_else(|| Failure::usage("the file holds no site"))?;
     let data = data.with_share(arguments.share);
     let name = arguments.site.clone().unwrap_or_else(|| data.name().into());
-    let folder = Folder::new(&arguments.out).cancelled_by(run.canceller());
-    folder.check_for_own_fit(&name)?;
+    let folder = arguments.results.folder(&arguments.out, &run);
+    let data = data.with_name(&name);
+    folder.check_for_own_site(&data)?;
     let client = Client::new(
         &arguments.server,
         &name,
@@ -169,13 +174,12 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
     );
     let client = apply_given!(client, arguments, log, patience, proxy);
     let client = apply_given!(client, arguments.connection, max_frame, silence);
-    let data = data.with_name(&name);
     // The aggregator's settings are not known yet. If they are refused, the release is kept for the next run.
     privacy::prepare(&data, &fedheat::Settings::default())?;
 
     let (fit, farewell) =
-        console::with_progress(run.events(), fedheat::join(data, client, run)).await?;
-    writing(|| folder.with_notes(&notes).write_own_fit(&fit, &[]))?;
+        progress::with_progress(run.events(), fedheat::join(data, client, run)).await?;
+    writing(|| progress::watched(&folder).with_notes(&notes).write_own_fit(&fit, &[]))?;
     console::say(format!("Site {name} has its estimate for {} variables.", fit.variables().len()));
     console::describe_traffic(fit.traffic());
     console::pass_on(&Digest::of_warnings(fit.warnings(), &[]));

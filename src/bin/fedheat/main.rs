@@ -12,6 +12,7 @@ mod inspect;
 mod manual;
 mod options;
 mod privacy;
+mod progress;
 mod study;
 mod tables;
 
@@ -83,8 +84,9 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
         .map_err(Failure::other)?;
     let is_resumable =
         matches!(arguments.command, Command::Study(_) | Command::Serve(_) | Command::Join(_));
-    runtime.spawn(failure::stop_on_signal(run.canceller(), is_resumable));
-    runtime.block_on(async {
+    let canceller = run.canceller();
+    let stopping = runtime.spawn(failure::stop_on_signal(run.canceller(), is_resumable));
+    let result = runtime.block_on(async {
         match arguments.command {
             Command::Fit(arguments) => fit::run(*arguments, run).await,
             Command::Inspect(arguments) => inspect::run(&arguments),
@@ -99,7 +101,12 @@ fn start(arguments: Arguments) -> Result<(), Failure> {
             }
             Command::OptionsPage => print(manual::options_page(Arguments::command())),
         }
-    })
+    });
+    if result.is_err() && canceller.is_cancelled() {
+        // The signal caused this failure, and its task says so and ends the process.
+        let _ = runtime.block_on(stopping);
+    }
+    result
 }
 
 /// The text is our own, so its tabs need no taming. A closed pipe is the reader's choice.

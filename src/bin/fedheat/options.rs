@@ -1,8 +1,10 @@
 //! Groups of options that several commands share.
 
+use std::path::Path;
 use std::time::Duration;
 
 use clap::Args;
+use fedheat::output::{Folder, Matrices};
 use fedheat::runtime::{Recording, RunOptions};
 
 /// Applies each optional argument that was given to the builder's method of the same name.
@@ -17,6 +19,20 @@ macro_rules! apply_given {
 }
 
 pub(crate) use apply_given;
+
+#[derive(Args)]
+#[command(next_help_heading = "Results")]
+pub(crate) struct ResultOptions {
+    /// The form of the matrices [default: dense up to 16,000 variables, then sparse]
+    #[arg(long, value_enum, value_name = "FORM")]
+    matrices: Option<Matrices>,
+}
+
+impl ResultOptions {
+    pub(crate) fn folder(&self, path: &Path, run: &RunOptions) -> Folder {
+        apply_given!(Folder::new(path), self, matrices).cancelled_by(run.canceller())
+    }
+}
 
 #[derive(Args)]
 #[command(next_help_heading = "Rounds")]

@@ -42,7 +42,7 @@ impl HeatAggregator {
         absent: &[SiteId],
         context: &Context,
     ) -> Result<(), BoxError> {
-        let halt = Halt(&|| context.is_cancelled());
+        let halt = Halt(context);
         if news.has_new_summary {
             self.start_over(halt)?;
             return Ok(self.end_rounds_if_due(halt)?);
@@ -199,11 +199,9 @@ impl Aggregator for HeatAggregator {
             Phase::Pooling(outcome) | Phase::Measuring(outcome) | Phase::Settled(outcome) => {
                 outcome
             }
-            Phase::Opening | Phase::Refining { .. } => self.local_outcome(
-                consensus,
-                StopReason::ByteBudget,
-                Halt(&|| context.is_cancelled()),
-            )?,
+            Phase::Opening | Phase::Refining { .. } => {
+                self.local_outcome(consensus, StopReason::ByteBudget, Halt(context))?
+            }
         };
         Ok(self.conclude(Outcome { reason: StopReason::ByteBudget, ..outcome }, context))
     }

@@ -28,7 +28,7 @@ impl<'a, S: Site> Sites<'a, S> {
         let batcher = Batcher::new(&run.workers, sites.len());
         let mut actors = Vec::new();
         for (index, site) in sites.into_iter().enumerate() {
-            let end = SiteEnd::new(SiteId(index), site, run.site_context());
+            let end = SiteEnd::new(SiteId(index), site, run.site_context(SiteId(index)));
             actors.push(Hosted::spawn(end, Arc::clone(&batcher), outbox.clone()).await?);
             tokio::task::coop::consume_budget().await;
         }
