@@ -16,7 +16,7 @@ use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
 use crate::numeric::packed::{LARGEST, Numbers};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
-use crate::precision::moments::{Covariance, Part};
+use crate::precision::moments::{Covariance, Moments, Part};
 use crate::precision::noised::NoisedFit;
 use crate::privacy::{Release, Released};
 use crate::runtime::codec::size_of;
@@ -119,7 +119,7 @@ impl PrivateSite {
                 );
                 let values = Numbers::signed(&packed(&fit.correlations), plan.encoding);
                 Reply::Covariance(Covariance {
-                    parts: vec![Part { rows, size, values }],
+                    parts: vec![Part { rows, size, values: Moments::Packed(values) }],
                     unseen_noise: 1.0,
                 })
             }
@@ -174,7 +174,7 @@ impl Site for PrivateSite {
         };
 
         // Plain numbers have a length that is known beforehand, so they are coded only for a budget.
-        let plain = write(WireForm::Plain(Version::agreed(context)))?;
+        let plain = write(WireForm::Plain(Version::agreed(context), plan.encoding))?;
         match coding.and_then(|coding| coding.allowance) {
             Some(most) if size_of(&plain) + wire::FRAME_OVERHEAD > most => {
                 write(WireForm::Coded(Sender {

@@ -174,7 +174,7 @@ impl Site for HeatSite {
         context: &Context,
     ) -> Result<wire::Reply, BoxError> {
         let request = request.read(self.data.variables.len())?;
-        let coding = request.coding;
+        let (coding, encoding) = (request.coding, request.plan.encoding);
         let version = Version::agreed(context);
         let (reply, annex) = match self.answer(request, version, Halt(context)) {
             Ok(answer) => answer,
@@ -193,7 +193,7 @@ impl Site for HeatSite {
                 },
                 allowance: coding.allowance,
             }),
-            None => WireForm::Plain(version),
+            None => WireForm::Plain(version, encoding),
         };
         let (policy, rows) = (self.data.policy, self.data.rows.nrows());
         Ok(match version {

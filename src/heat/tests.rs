@@ -70,7 +70,7 @@ fn the_outlet_holds_back_what_the_owner_forbids() {
         Reply::Refined { values: Refined::Values(values), is_contradicted: false },
         site.policy,
         150,
-        outlet::WireForm::Plain(Version::NEWEST),
+        outlet::WireForm::Plain(Version::NEWEST, crate::Encoding::Exact),
     )
     .read(Triangle { size: 12 })
     .unwrap();
@@ -83,7 +83,7 @@ fn a_covariance_leaves_only_if_shared_and_of_enough_rows() {
     let bench = Workbench::new(&site, Plan::new(&Settings::default()), Halt::NEVER).unwrap();
     let parts_released = |computed_for: &SiteData, owner: &SiteData| {
         let covariance = bench.covariance(computed_for.policy, Halt::NEVER).unwrap();
-        let form = outlet::WireForm::Plain(Version::NEWEST);
+        let form = outlet::WireForm::Plain(Version::NEWEST, crate::Encoding::Exact);
         let released = outlet::release(Reply::Covariance(covariance), owner.policy, 150, form);
         match released.read(Triangle { size: 12 }).unwrap() {
             Reply::Covariance(covariance) => covariance.parts.len(),
@@ -193,7 +193,7 @@ proptest! {
             (reply @ Reply::Summary(_), 4) => *reply = Reply::Withheld,
             (Reply::Summary(Report { marginals: Some(marginals), .. }), 5) => marginals.spreads[place] = bad,
             (Reply::Refined { values, .. }, 6) => *values = Refined::Values(spoiled(78)),
-            (Reply::Covariance(covariance), 7) => covariance.parts[place % 2].values = spoiled(78),
+            (Reply::Covariance(covariance), 7) => covariance.parts[place % 2].values = crate::precision::moments::Moments::Packed(spoiled(78)),
             _ => {}
         };
         let site = Tampered(HeatSite::new(SiteData::new("a", reference("sites", "a")).with_share(Share::Covariance)), tamper);

@@ -104,14 +104,22 @@ fn debiasing_on_the_covariance_agrees_with_the_rows() {
 
 #[test]
 fn the_halves_add_up_to_the_unbiased_covariance() {
-    let data = chained(6, 31, 0.5, 5);
+    halves_add_up(6, [None, None]);
+    halves_add_up(30, [Some(15), Some(15)]);
+}
+
+fn halves_add_up(variables: usize, ranks: [Option<usize>; 2]) {
+    let data = chained(variables, 31, 0.5, 5);
     let size = SampleSize::independent(31);
     let second: Vec<usize> = (0..31).step_by(2).collect();
     let halves = Covariance::of(&data, size, &second, false, Encoding::Exact, Halt::NEVER).unwrap();
 
+    assert!(halves.parts.iter().map(|part| part.values.rank()).eq(ranks));
     for (place, expected) in packed(&(data.dot(&data.t()) / 30.0)).into_iter().enumerate() {
-        let products =
-            halves.parts.iter().map(|part| part.size.effective_rows() * part.values.get(place));
+        let products = halves
+            .parts
+            .iter()
+            .map(|part| part.size.effective_rows() * part.values.to_packed()[place]);
         assert!((products.sum::<f64>() / 30.0 - expected).abs() < 1e-12);
     }
 }

@@ -1,10 +1,11 @@
-//! Each site's closing message: exact, or rounded as little as the byte budget allows.
+//! Each site's closing message: rounded harmlessly if it is coded, and further if a budget requires.
 
 use std::borrow::Cow;
 
 use rayon::prelude::*;
 
 use super::peer::{Contributor, Order};
+use super::rounding::harmlessly_rounded;
 use super::state::SiteOutcome;
 use crate::SparseSymmetric;
 use crate::heat::messages::Task;
@@ -19,6 +20,10 @@ use crate::runtime::site_end::RECEIPT_BYTES;
 /// more accuracy than telling the sites is worth.
 const WIDTHS: [f64; 8] = [0.001, 0.02, 0.06, 0.125, 0.25, 0.4, 0.7, 1.0];
 
+/// Without a budget no step is wider than this, in a site's standard errors. It adds 0.02% to an
+/// entry's variance.
+const WIDEST_BY_CHOICE: f64 = 0.05;
+
 type Messages = Vec<(SiteId, wire::Request)>;
 
 /// A site that took part.
@@ -32,13 +37,19 @@ pub(super) struct Participant<'a> {
 
 /// Where they are rounded, so are the participants' estimates, which stay those of the sites.
 pub(super) fn closing_messages(participants: &mut [Participant], left: Option<u64>) -> Messages {
-    let exact = messages(participants, None);
-    if fits(&exact, left) {
-        return exact;
+    let (finest, estimates): (Messages, Vec<_>) =
+        participants.par_iter().map(Participant::finest).unzip();
+    if fits(&finest, left) {
+        for (site, rounded) in participants.iter_mut().zip(estimates) {
+            if let Some(rounded) = rounded {
+                site.outcome.estimate.precision = rounded;
+            }
+        }
+        return finest;
     }
     let fitting =
         WIDTHS.into_iter().find(|width| fits(&messages(participants, Some(*width)), left));
-    let Some(width) = fitting else { return exact };
+    let Some(width) = fitting else { return finest };
 
     participants.par_iter_mut().map(|site| (site.id, site.round(width))).collect()
 }
@@ -54,6 +65,29 @@ pub(super) fn fits(messages: &Messages, left: Option<u64>) -> bool {
 }
 
 impl Participant<'_> {
+    /// Its message if bytes are no object, and its estimate if that message rounds it.
+    fn finest(&self) -> ((SiteId, wire::Request), Option<SparseSymmetric>) {
+        let Some((step, rounded)) = self.rounded_by_choice() else {
+            return ((self.id, self.order(None).into_wire(None)), None);
+        };
+        let estimate = Cow::Owned(self.relative());
+        let task = Task::Conclude { estimate, step: Some(step), closing: self.closing };
+        let message = self.site.profile.order(task).into_wire(None);
+        ((self.id, message), Some(wire::in_units(&rounded, &self.site.summary.scales)))
+    }
+
+    /// What rounding costs can be told only of an estimate that is known to be positive definite.
+    fn rounded_by_choice(&self) -> Option<(f64, SparseSymmetric)> {
+        let widest = self.step(WIDEST_BY_CHOICE)?;
+        let marginals = self.site.marginals.as_ref()?;
+        if self.closing.checked == Checked::Not {
+            return None;
+        }
+        let spreads = marginals.spreads.iter().zip(&self.site.summary.scales);
+        let variances = spreads.map(|(spread, scale)| (spread * scale).powi(2)).collect();
+        harmlessly_rounded(&self.relative(), variances, widest)
+    }
+
     fn step(&self, width: f64) -> Option<f64> {
         let size = self.site.profile.order(Task::Describe).coded_for?;
         Some(width * size.standard_error(1.0))

@@ -15,6 +15,7 @@ mod orders;
 mod outcome;
 mod peer;
 mod pooling;
+mod rounding;
 mod shares;
 mod state;
 

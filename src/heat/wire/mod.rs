@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use self::v2::coded;
 pub(crate) use self::v2::coded::{Sender, in_units, rounded};
+pub(crate) use self::v3::Covariance as FactoredCovariance;
 use super::messages::{self, Coding, Task};
 use super::plan::Plan;
 use super::route::Closing;
@@ -116,6 +117,8 @@ pub(crate) enum Reply {
     Summary3(Box<(v3::Report, v3::Annex)>),
     #[serde(rename(serialize = "Measured"))]
     Measured3(Box<(v3::Measured, v3::Annex)>),
+    #[serde(rename(serialize = "Covariance"))]
+    Covariance3(v3::Covariance),
 }
 
 impl Request {
@@ -284,7 +287,10 @@ impl Reply {
             | Self::CodedMeasured(_)
             | Self::Unaffordable(_)
             | Self::PrivateDescription(_) => Version::Two,
-            Self::Description3(_) | Self::Summary3(_) | Self::Measured3(_) => Version::Three,
+            Self::Description3(_)
+            | Self::Summary3(_)
+            | Self::Measured3(_)
+            | Self::Covariance3(_) => Version::Three,
         }
     }
 
@@ -335,6 +341,7 @@ impl Reply {
             Self::Unaffordable(bytes) => Said::Unaffordable(bytes),
             Self::PrivateDescription(description) => Said::Description(description.read()?),
 
+            Self::Covariance3(covariance) => Said::Covariance(covariance.read(triangle)?),
             annexed @ (Self::Description3(_) | Self::Summary3(_) | Self::Measured3(_)) => {
                 annexed.without_annex().0.read(triangle)?
             }

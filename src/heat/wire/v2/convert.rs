@@ -11,8 +11,9 @@ use crate::heat::messages::{self, Reply, Request, Task};
 use crate::heat::plan::Plan;
 use crate::heat::route::{Checked, Closing, Route};
 use crate::heat::wire::Malformed;
+use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::{SampleSize, marginals};
-use crate::precision::moments;
+use crate::precision::moments::{self, Moments};
 use crate::precision::partials::SharedStart;
 use crate::wording::spelled;
 use crate::{Concern, Guarantee};
@@ -193,7 +194,10 @@ impl From<moments::Covariance> for Covariance {
         let part = |moments::Part { rows, size, values }| Part {
             rows,
             freedom: size.effective_rows(),
-            values: values.into(),
+            values: match values {
+                Moments::Packed(values) => values.into(),
+                Moments::Factor(_) => Numbers::signed(&values.to_packed(), Encoding::Exact).into(),
+            },
         };
         Self {
             parts: today.parts.into_iter().map(part).collect(),
@@ -207,7 +211,7 @@ impl From<Covariance> for moments::Covariance {
         let part = |Part { rows, freedom, values }| moments::Part {
             rows,
             size: SampleSize::effective(freedom),
-            values: values.into(),
+            values: Moments::Packed(values.into()),
         };
         Self { parts: wire.parts.into_iter().map(part).collect(), unseen_noise: wire.unseen_noise }
     }

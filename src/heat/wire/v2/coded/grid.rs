@@ -17,7 +17,7 @@ use crate::numeric::triangle::{Entry, Triangle};
 const MOST_STEPS: f64 = 1e9;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Grid {
+pub(crate) struct Grid {
     step: f64,
     multiples: Integers,
 }
@@ -34,7 +34,7 @@ pub(super) fn check_step(step: f64) -> Result<(), Malformed> {
 }
 
 impl Grid {
-    pub(super) fn new(values: &[f64], step: f64) -> Self {
+    pub(crate) fn new(values: &[f64], step: f64) -> Self {
         let step = wide_enough(step, values);
         let per_step = step.recip();
         let multiples = values.iter().map(|value| nearest(value * per_step)).collect();
@@ -45,7 +45,7 @@ impl Grid {
         self.multiples.len()
     }
 
-    pub(super) fn read(self, count: usize) -> Result<Vec<f64>, Malformed> {
+    pub(crate) fn read(self, count: usize) -> Result<Vec<f64>, Malformed> {
         check_step(self.step)?;
         let multiples = self.multiples.read(count)?;
         Ok(multiples.into_iter().map(|multiple| self.step * f64::from(multiple)).collect())

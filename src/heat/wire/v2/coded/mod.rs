@@ -11,6 +11,7 @@ mod variances;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use replies::{Covariance, Refined, Report, Sender};
+pub(crate) use grid::Grid;
+pub(crate) use replies::{COVARIANCE_WIDTHS, Covariance, Refined, Report, Sender};
 pub(crate) use requests::{Ask, Estimate, Measure, Refine, in_units, rounded};
 pub(crate) use summary::Summary;

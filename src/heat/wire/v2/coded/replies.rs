@@ -28,7 +28,7 @@ const SUMMARY_WIDTHS: RangeInclusive<f64> = 0.2..=5.0;
 const REFINED_WIDTHS: RangeInclusive<f64> = 0.04..=0.25;
 /// A covariance's step lies in this range, in standard errors of the direction in which the
 /// variables vary least.
-const COVARIANCE_WIDTHS: RangeInclusive<f64> = 0.05..=0.8;
+pub(crate) const COVARIANCE_WIDTHS: RangeInclusive<f64> = 0.05..=0.8;
 /// Under a tight budget, the logarithms of spreads are rounded to this many standard errors.
 const SPREAD_WIDTH: f64 = 0.1;
 /// Under a tight budget, the logarithms of kurtoses are rounded to this step, which is about 5%.
@@ -152,7 +152,7 @@ impl Sender {
                 rows: *rows,
                 freedom: size.effective_rows(),
                 values: Grid::new(
-                    &values.to_vec(),
+                    &values.to_packed(),
                     width * self.thinnest * size.standard_error(1.0),
                 ),
             };
@@ -165,7 +165,7 @@ impl Sender {
     }
 
     /// The reply at the least of these widths that fits the allowance, by bisection.
-    fn finest(
+    pub(crate) fn finest(
         &self,
         widths: RangeInclusive<f64>,
         write: impl Fn(f64) -> wire::Reply,
@@ -255,6 +255,7 @@ impl Covariance {
         }
         let part = |Part { rows, freedom, values }| {
             let values = Numbers::signed(&values.read(triangle.len())?, Encoding::Compact);
+            let values = moments::Moments::Packed(values);
             Ok(moments::Part { rows, size: SampleSize::effective(freedom), values })
         };
         let parts = self.parts.into_iter().map(part).collect::<Result<_, Malformed>>()?;

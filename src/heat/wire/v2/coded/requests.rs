@@ -1,6 +1,7 @@
 //! The aggregator's coded messages.
 
 use std::borrow::Cow;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
@@ -19,8 +20,12 @@ use crate::precision::partials::SharedStart;
 /// In a site's standard errors. The error of an estimate that is debiased enters at second order.
 const START_WIDTH: f64 = 0.05;
 const START_WIDTH_UNDER_A_BUDGET: f64 = 0.15;
-/// The same at every site, so that those with one start keep it.
-const SHARED_START_STEP: f64 = 1.0 / 2048.0;
+/// Rounding a shared start may add this share to a residual's variance. The site debiases the start
+/// as it reads it, so only errors of this second order remain.
+const SHARED_START_NOISE: f64 = 2.5e-4;
+/// A shared start's step lies in this range. The widest is a standard error of 65,000 rows, and the
+/// finest bounds the bytes where variables are nearly collinear.
+const SHARED_START_STEPS: RangeInclusive<f64> = 1.0 / 2048.0..=1.0 / 256.0;
 
 /// What every coded request carries.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -91,14 +96,30 @@ pub(crate) struct Measure {
     blend_values: Matrix,
 }
 
+/// It depends on the start alone, so that sites with one start keep it.
+fn shared_start_step(start: &SharedStart) -> f64 {
+    // An entry's error enters a residual times the other variable, whose spread is its scale.
+    let mut exposures = vec![0.0; start.scales.len()];
+    for (node, other, _) in start.forwards.upper_entries() {
+        exposures[node] += start.scales[other].powi(2);
+    }
+    for (other, node, _) in start.backwards.upper_entries() {
+        exposures[node] += start.scales[other].powi(2);
+    }
+    let most = exposures.into_iter().fold(0.0, f64::max);
+    let step = (12.0 * SHARED_START_NOISE / most).sqrt();
+    step.clamp(*SHARED_START_STEPS.start(), *SHARED_START_STEPS.end())
+}
+
 impl Measure {
     pub(crate) fn new(ask: Ask, start: &SharedStart) -> Self {
+        let step = shared_start_step(start);
         Self {
             ask,
             scales: start.scales.iter().map(|scale| *scale as f32).collect(),
-            forwards: Matrix::new(&start.forwards, SHARED_START_STEP),
-            backwards: Matrix::new(&start.backwards, SHARED_START_STEP),
-            blend_values: Matrix::new(&start.blend_values, SHARED_START_STEP),
+            forwards: Matrix::new(&start.forwards, step),
+            backwards: Matrix::new(&start.backwards, step),
+            blend_values: Matrix::new(&start.blend_values, step),
         }
     }
 

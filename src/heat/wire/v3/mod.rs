@@ -1,8 +1,12 @@
-//! Version 3, which adds variances from units, information by pair, and contrasts of two groups. Each
-//! reply is version 2's with an annex. Once released, no type here may change in any way.
+//! Version 3, which adds variances from units, information by pair, and contrasts of two groups, each
+//! as an annex to a reply of version 2, and covariances of low rank. Once released, no type here may
+//! change in any way.
+
+mod covariance;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::covariance::Covariance;
 use super::v2::coded;
 use super::{v1, v2};
 use crate::combine::summary;
