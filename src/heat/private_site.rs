@@ -181,6 +181,7 @@ impl Site for PrivateSite {
                     size: self.size,
                     seed: self.seed(),
                     thinnest: 1.0,
+                    has_units: false,
                     allowance: Some(most),
                 }))
             }

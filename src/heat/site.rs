@@ -186,6 +186,7 @@ impl Site for HeatSite {
             Some((coding, bench)) => WireForm::Coded(Sender {
                 size: bench.table.size,
                 seed: crc32fast::hash(self.data.name.as_bytes()),
+                has_units: self.data.structure.has_clusters(),
                 thinnest: if matches!(reply, Reply::Covariance(_)) {
                     bench.thinnest_share()
                 } else {

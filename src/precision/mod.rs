@@ -8,6 +8,7 @@ mod factors;
 pub(crate) mod held_out;
 pub(crate) mod likelihood;
 pub(crate) mod local;
+pub(crate) mod low_rank;
 pub(crate) mod low_rank_debias;
 pub(crate) mod misfit;
 pub(crate) mod moments;

@@ -241,7 +241,10 @@ pub(super) fn coded_messages() -> (Vec<Request>, Vec<super::Reply>) {
         (Reply::Description(description), None),
     ];
     let write = |(reply, allowance)| {
-        super::Reply::coded(reply, &Sender { size, seed: 7, thinnest: 0.5, allowance })
+        super::Reply::coded(
+            reply,
+            &Sender { size, seed: 7, thinnest: 0.5, has_units: false, allowance },
+        )
     };
     (requests.into(), replies.map(write).into())
 }

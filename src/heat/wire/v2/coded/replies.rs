@@ -47,6 +47,7 @@ pub(crate) struct Sender {
     pub(crate) seed: u32,
     /// The least share of a variable's variance that the others leave unexplained.
     pub(crate) thinnest: f64,
+    pub(crate) has_units: bool,
     pub(crate) allowance: Option<u64>,
 }
 
@@ -134,7 +135,11 @@ impl Sender {
     }
 
     pub(crate) fn measured(&self, summary: &crate::combine::summary::Summary) -> wire::Reply {
-        let draft = Draft::new(summary, self.size, !self.seed);
+        let mut draft = Draft::new(summary, self.size, !self.seed);
+        // Variances from units differ too much between pairs for a model to stand in for them.
+        if self.has_units && self.allowance.is_none() {
+            draft = draft.with_all_variances();
+        }
         self.finest(SUMMARY_WIDTHS, |width| wire::Reply::CodedMeasured(draft.write(width)))
     }
 

@@ -46,6 +46,7 @@ pub(super) struct Draft {
     model: Option<VarianceModel>,
     size: SampleSize,
     seed: u32,
+    are_all_notable: bool,
 }
 
 impl Draft {
@@ -59,7 +60,12 @@ impl Draft {
             .as_ref()
             .map(|variances| VarianceModel::new(&variances.to_vec(), triangle));
         let scales = summary.scales.iter().map(|scale| *scale as f32).collect();
-        Self { scales, values, model, size, seed }
+        Self { scales, values, model, size, seed, are_all_notable: false }
+    }
+
+    /// Gives every entry a precise variance.
+    pub(super) fn with_all_variances(self) -> Self {
+        Self { are_all_notable: true, ..self }
     }
 
     /// The summary at a step of `width` standard errors.
@@ -86,6 +92,7 @@ impl Draft {
 
         // A value of one step may be mere rounding when steps are wide, so two are needed.
         let least_notable = ((NOTABLE * error * per_step).ceil() as u32).max(2);
+        let least_notable = if self.are_all_notable { 0 } else { least_notable };
         let notable = notable(&multiples, least_notable, triangle);
         Summary {
             scales: self.scales.clone(),
