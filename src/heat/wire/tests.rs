@@ -5,9 +5,11 @@ use std::borrow::Cow;
 use proptest::prelude::*;
 
 use super::v1::Entries;
-use super::{Request, Sender, Version};
-use crate::combine::summary::Summary;
-use crate::heat::messages::{Coding, Description, Refined, Reply, Report, Review, Task};
+use super::{Annex, FactoredCovariance, Request, Sender, Version};
+use crate::combine::summary::{Summary, Support};
+use crate::heat::messages::{
+    self, Coding, Contrast, Description, Refined, Reply, Report, Review, Task,
+};
 use crate::heat::plan::Plan;
 use crate::heat::route::{Checked, Closing, Route};
 use crate::heat::settings::Edition;
@@ -16,7 +18,7 @@ use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::tests::seeded;
 use crate::numeric::triangle::{Entry, Triangle};
-use crate::precision::moments::{Covariance, Part};
+use crate::precision::moments::{Covariance, Moments, Part};
 use crate::precision::partials::SharedStart;
 use crate::runtime::frame::Purpose;
 use crate::runtime::{Frame, Message};
@@ -112,7 +114,11 @@ fn replies(version: Version) -> Vec<super::Reply> {
     let refined = |values| Reply::Refined { values, is_contradicted: true };
     let marginals = Some(Marginals { spreads: vec![0.5, 2.0], kurtoses: vec![3.0, 4.5] });
     let warnings = concerns.map(|concern| Warning::new(concern, "!").about_columns(["a"])).into();
-    let part = Part { rows: 9, size: SampleSize::effective(8.0), values: summary.values.clone() };
+    let part = Part {
+        rows: 9,
+        size: SampleSize::effective(8.0),
+        values: Moments::Packed(summary.values.clone()),
+    };
     let added = match version {
         Version::One => Vec::new(),
         Version::Two | Version::Three => vec![
@@ -169,6 +175,87 @@ fn version_2_keeps_its_bytes() {
     assert_eq!(frames(Version::Two), stored.lines().collect::<Vec<_>>());
 }
 
+/// A factor of 40 variables beside a packed triangle.
+fn factored() -> Covariance {
+    let entry = |(row, column)| ((row * 7 + column * row) % 23) as f64 / 32.0 - 0.3;
+    let factor = Moments::Factor(ndarray::Array2::from_shape_fn((40, 5), entry));
+    let packed = Moments::Packed(Numbers::signed(&[0.25; 820], Encoding::Compact));
+    let parts = [factor, packed];
+    let parts = parts.map(|values| Part { rows: 6, size: SampleSize::effective(5.0), values });
+    Covariance { parts: parts.into(), unseen_noise: 1.25 }
+}
+
+fn sender(allowance: Option<u64>) -> Sender {
+    Sender { size: SampleSize::independent(12), seed: 7, thinnest: 0.25, allowance }
+}
+
+fn added_in_version_3() -> Vec<super::Reply> {
+    let values = Numbers::signed(&[1.0, -0.25, 1.0], Encoding::Compact);
+    let support = Support { freedom: 11.5, shares: Some(values.clone()) };
+    let contrast = || Contrast {
+        column: "arm".into(),
+        labels: ["a".into(), "b".into()],
+        fewest_rows: 20,
+        size: SampleSize::effective(39.5),
+        first: values.clone(),
+        differences: Summary { scales: vec![1.0, 2.0], values: values.clone(), variances: None },
+        support: support.clone(),
+    };
+
+    let mut added = Vec::new();
+    for reply in replies(Version::Three).into_iter().chain(coded_messages().1) {
+        let annex = messages::Annex {
+            has_units: true,
+            support: support.clone(),
+            contrast: Some(contrast()),
+        };
+        added.push(Annex::new(annex).added_to(reply));
+    }
+    added.retain(|reply| reply.version() == Version::Three);
+    added.push(FactoredCovariance::plain(&factored(), Encoding::Compact));
+    added.push(FactoredCovariance::coded(&factored(), &sender(None)));
+    added
+}
+
+#[test]
+fn version_3_keeps_its_bytes() {
+    let stored = include_str!("../../../tests/data/stored/heat-3.hex");
+    let frames: Vec<String> = in_hex(Purpose::Reply, added_in_version_3()).collect();
+    assert_eq!(frames, stored.lines().collect::<Vec<_>>());
+}
+
+#[test]
+fn a_factor_survives_the_wire_and_only_at_its_own_size() {
+    let sent = factored();
+    let replies = [
+        (FactoredCovariance::plain(&sent, Encoding::Exact), 1e-12),
+        (FactoredCovariance::plain(&sent, Encoding::Compact), 1e-4),
+        // Five products of entries below 0.39, each entry off by up to half a step of 0.0224.
+        (FactoredCovariance::coded(&sent, &sender(None)), 0.045),
+    ];
+    for (reply, tolerance) in replies {
+        assert!(reply.clone().read(Triangle { size: 39 }).is_err());
+        assert!(reply.clone().read(Triangle { size: 4 }).is_err());
+        let Ok(Reply::Covariance(read)) = reply.read(Triangle { size: 40 }) else { panic!() };
+        for (read, sent) in read.parts.iter().zip(&sent.parts) {
+            assert_eq!(read.values.rank(), sent.values.rank());
+            let mut pairs = read.values.to_packed().into_iter().zip(sent.values.to_packed());
+            assert!(pairs.all(|(read, sent)| (read - sent).abs() < tolerance));
+        }
+    }
+}
+
+#[test]
+fn a_factor_keeps_to_its_allowance() {
+    let length =
+        |reply: &super::Reply| crate::runtime::codec::size_of(reply) + super::FRAME_OVERHEAD;
+    let allowance = length(&FactoredCovariance::coded(&factored(), &sender(None))) - 10;
+    let reply = FactoredCovariance::coded(&factored(), &sender(Some(allowance)));
+    assert!(reply.version() == Version::Three && length(&reply) <= allowance);
+    let reply = FactoredCovariance::coded(&factored(), &sender(Some(40)));
+    assert!(matches!(reply, super::Reply::Unaffordable(_)));
+}
+
 /// One of each, for 40 variables.
 pub(super) fn coded_messages() -> (Vec<Request>, Vec<super::Reply>) {
     let triangle = Triangle { size: 40 };
@@ -216,7 +303,7 @@ pub(super) fn coded_messages() -> (Vec<Request>, Vec<super::Reply>) {
         let warnings = vec![Warning::new(Concern::Floor, "!")];
         Reply::Summary(Report { summary: summary.clone(), marginals, warnings })
     };
-    let part = Part { rows: 400, size, values: summary.values.clone() };
+    let part = Part { rows: 400, size, values: Moments::Packed(summary.values.clone()) };
     let description = Description {
         rows: 400,
         size,
