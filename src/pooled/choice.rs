@@ -56,11 +56,10 @@ pub(super) fn choose(
     halt: Halt,
 ) -> Result<Choice, Halted> {
     let variables = covariances.triangle.size;
-    let most: usize = std::env::var("SUB").map_or(MOST_VARIABLES_TRIED, |v| v.parse().unwrap());
-    if variables <= most {
+    if variables <= MOST_VARIABLES_TRIED {
         return choose_by_trials(covariances, thresholding, borrowers, variables, halt);
     }
-    let tried = variables_to_try(variables, most);
+    let tried = variables_to_try(variables);
     let covariances = covariances.among(&tried);
     let thresholding = thresholding.among(&covariances, &tried, halt)?;
     choose_by_trials(&covariances, &thresholding, borrowers, variables, halt)
@@ -68,8 +67,8 @@ pub(super) fn choose(
 
 /// Runs of neighbours, spread evenly over all variables, so that an order that means something keeps
 /// its links.
-fn variables_to_try(variables: usize, most: usize) -> Vec<usize> {
-    let runs = most / RUN;
+fn variables_to_try(variables: usize) -> Vec<usize> {
+    let runs = MOST_VARIABLES_TRIED / RUN;
     let starts = (0..runs).map(|run| run * variables / runs);
     starts.flat_map(|start| start..start + RUN).collect()
 }

@@ -58,6 +58,10 @@ struct Estimate {
 }
 
 impl Estimate {
+    fn polished(Solution { estimate, ending }: Solution) -> Self {
+        Self { precision: estimate, form: PooledForm::Polished, ending }
+    }
+
     fn thresholded(precision: &SparseSymmetric) -> Self {
         Self {
             precision: precision.clone(),
@@ -70,56 +74,86 @@ impl Estimate {
 impl Estimator<'_> {
     pub(super) fn finish(&self, sites: &[SiteCovariance]) -> Result<PooledFit, Halted> {
         let thresholded_common = self.thresholding.common();
-        let weights = self.thresholding.common_weights();
+        let borrowers: Vec<usize> = (0..sites.len()).filter(|site| sites[*site].borrows).collect();
+        let thresholded =
+            borrowers.par_iter().map(|site| self.thresholding.of_site(*site, self.halt));
+        let thresholded: Vec<SparseSymmetric> = thresholded.collect::<Result<_, _>>()?;
 
-        // Sites that cannot be told apart have the common part's blend, and mostly its estimate too.
-        let (common, sites) = if self.covariances.are_alike() {
-            let common = self.keep_or_polish(&weights, &thresholded_common)?;
-            let sites = self.each_site(sites, &thresholded_common, Some(&common))?;
-            (common, sites)
+        let weights = self.thresholding.common_weights();
+        let (common, finished) = if self.covariances.are_alike() {
+            self.on_one_blend(&weights, &thresholded_common, &thresholded)?
         } else {
             let common = self.keep_or_polish(&weights, &thresholded_common)?;
-            (common, self.each_site(sites, &thresholded_common, None)?)
+            (common, self.on_own_blends(&borrowers, &thresholded)?)
         };
 
+        let mut sites = vec![None; sites.len()];
+        for ((site, thresholded), finished) in borrowers.into_iter().zip(thresholded).zip(finished)
+        {
+            sites[site] = Some(self.of_site(site, finished, &thresholded, &thresholded_common));
+        }
         let common = common.precision.divided(&self.covariances.units.common);
         let gain = self.choice.as_ref().map_or(0.0, |choice| choice.gain);
         Ok(PooledFit { sites, common, multipliers: self.thresholding.multipliers(), gain })
     }
 
-    fn each_site(
+    /// The common part, and the estimates of sites that cannot be told apart. They have its blend, and
+    /// so its estimate too, unless their own thresholded ones matter.
+    fn on_one_blend(
         &self,
-        sites: &[SiteCovariance],
+        weights: &[f64],
         thresholded_common: &SparseSymmetric,
-        common: Option<&Estimate>,
-    ) -> Result<Vec<Option<PooledEstimate>>, Halted> {
-        let each = sites.par_iter().enumerate().with_max_len(1);
+        thresholded: &[SparseSymmetric],
+    ) -> Result<(Estimate, Vec<Estimate>), Halted> {
+        let differs = |own: &&SparseSymmetric| *own != thresholded_common && !self.ignores_anchor();
+        let others: Vec<&SparseSymmetric> = thresholded.iter().filter(differs).collect();
+        let (common, others) = match &self.choice {
+            Some(Choice { best: PooledForm::Polished, tuning, .. }) => {
+                let blend = self.covariances.cautious_blend(weights, None, self.halt)?;
+                let sample = Sample::new(blend.covariance, blend.size, thresholded_common);
+                let (common, others) = sample.polish_with_variants(*tuning, &others, self.halt)?;
+                (Estimate::polished(common), others.into_iter().map(Estimate::polished).collect())
+            }
+            _ => {
+                let others = others.par_iter().with_min_len(self.covariances.sites_in_turn());
+                let others = others.map(|own| self.keep_or_polish(weights, own));
+                let others: Vec<Estimate> = others.collect::<Result<_, _>>()?;
+                (self.keep_or_polish(weights, thresholded_common)?, others)
+            }
+        };
+
+        let mut others = others.into_iter();
+        let sites = thresholded.iter().map(|own| differs(&own).then(|| others.next()).flatten());
+        let sites = sites.map(|own| own.unwrap_or_else(|| common.clone())).collect();
+        Ok((common, sites))
+    }
+
+    fn on_own_blends(
+        &self,
+        sites: &[usize],
+        thresholded: &[SparseSymmetric],
+    ) -> Result<Vec<Estimate>, Halted> {
+        let each = sites.par_iter().zip(thresholded).with_max_len(1);
         let each = each.with_min_len(self.covariances.sites_in_turn());
-        each.map(|(site, own)| {
-            own.borrows.then(|| self.of_site(site, thresholded_common, common)).transpose()
+        each.map(|(site, thresholded)| {
+            let weights = self.covariances.weights(*site, None, BlendUse::Estimates);
+            self.keep_or_polish(&weights, thresholded)
         })
         .collect()
     }
 
-    /// One site's result. `common` is the finished common part, if the site has the same blend.
+    /// One site's result in its own units.
     fn of_site(
         &self,
         site: usize,
+        finished: Estimate,
+        thresholded: &SparseSymmetric,
         thresholded_common: &SparseSymmetric,
-        common: Option<&Estimate>,
-    ) -> Result<PooledEstimate, Halted> {
+    ) -> PooledEstimate {
         let weights = self.covariances.weights(site, None, BlendUse::Estimates);
-        let thresholded = self.thresholding.of_site(site, self.halt)?;
-        let finished = match common {
-            Some(common) if thresholded == *thresholded_common || self.ignores_anchor() => {
-                common.clone()
-            }
-            _ => self.keep_or_polish(&weights, &thresholded)?,
-        };
-
         let units = &self.covariances.units;
         let own_units = units.of_site(site);
-        Ok(PooledEstimate {
+        PooledEstimate {
             precision: finished.precision.divided(&own_units),
             deviation: thresholded
                 .divided(&own_units)
@@ -130,7 +164,7 @@ impl Estimator<'_> {
             cause_apart: self.in_other_units[site]
                 .clone()
                 .or_else(|| self.thresholding.cause_apart(site)),
-        })
+        }
     }
 
     /// Whether the final estimate depends on the blend alone, and not on the thresholded one.
@@ -166,8 +200,7 @@ impl Estimator<'_> {
                 ending: Ending::Converged,
             });
         }
-        let Solution { estimate, ending } = sample.polish(choice.tuning, self.halt)?;
-        Ok(Estimate { precision: estimate, form: PooledForm::Polished, ending })
+        sample.polish(choice.tuning, self.halt).map(Estimate::polished)
     }
 }
 

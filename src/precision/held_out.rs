@@ -29,6 +29,8 @@ const TRIAL_TOLERANCE: f64 = 0.1;
 /// The final estimate is solved to this share of its penalty. It is tighter, since its entries are
 /// reported.
 const FINAL_TOLERANCE: f64 = 0.03;
+/// That share holds up to this many variables, and then grows towards a trial's.
+const VARIABLES_AT_FINAL_TOLERANCE: f64 = 200.0;
 /// From this penalty on, the final estimate is solved in single precision. The penalty bounds how
 /// nearly singular the solver's matrix can be.
 const LEAST_SINGLE_PENALTY: f64 = 0.05;
@@ -93,31 +95,57 @@ impl Sample {
 
     /// The estimate, in the covariance's units.
     pub(crate) fn polish(&self, tuning: PolishTuning, halt: Halt) -> Result<Solution, Halted> {
-        let penalty = self.penalty(tuning.multiplier);
-        let penalty = penalty * std::env::var("PEN").map_or(1.0, |v| v.parse().unwrap());
-        let tolerance =
-            std::env::var("TOL").map_or(FINAL_TOLERANCE, |v| v.parse().unwrap()) * penalty;
-        let clock = std::time::Instant::now();
-        let Solution { estimate, ending } = if penalty >= LEAST_SINGLE_PENALTY {
-            self.likelihood::<f32>(tuning.anchor).solve(penalty, tolerance, halt)?
-        } else {
-            self.likelihood::<f64>(tuning.anchor).solve(penalty, tolerance, halt)?
-        };
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "{tuning:?} {penalty} {} {:?} {}",
-                self.rate(),
-                clock.elapsed(),
-                estimate.stored().len()
-            );
-        }
+        Ok(self.polish_with_variants(tuning, &[], halt)?.0)
+    }
 
+    /// The estimate, and one for each of the other anchors, which are in the covariance's units. Those
+    /// start from the first, and so cost little if their anchors are near its own.
+    pub(crate) fn polish_with_variants(
+        &self,
+        tuning: PolishTuning,
+        anchors: &[&SparseSymmetric],
+        halt: Halt,
+    ) -> Result<(Solution, Vec<Solution>), Halted> {
+        if self.penalty(tuning.multiplier) >= LEAST_SINGLE_PENALTY {
+            self.polish_in::<f32>(tuning, anchors, halt)
+        } else {
+            self.polish_in::<f64>(tuning, anchors, halt)
+        }
+    }
+
+    fn polish_in<T: Real>(
+        &self,
+        tuning: PolishTuning,
+        anchors: &[&SparseSymmetric],
+        halt: Halt,
+    ) -> Result<(Solution, Vec<Solution>), Halted> {
+        let penalty = self.penalty(tuning.multiplier);
+        let tolerance = final_tolerance(self.spreads.len()) * penalty;
+        let mut problem = self.likelihood::<T>(tuning.anchor);
+        let first = problem.solve(penalty, tolerance, halt)?;
+
+        let mut variants = Vec::new();
+        for anchor in anchors {
+            let mut problem = problem.with_anchor(&anchor.scaled(&self.spreads));
+            variants.push(self.finished(problem.solve(penalty, tolerance, halt)?, tuning));
+        }
+        Ok((self.finished(first, tuning), variants))
+    }
+
+    /// Takes the overconfidence out of a solution, and returns it to the covariance's units.
+    fn finished(&self, Solution { estimate, ending }: Solution, tuning: PolishTuning) -> Solution {
         let overconfidence = 1.0 + tuning.overconfidence * self.rate().powi(2);
         let overconfidence = overconfidence.clamp(1.0, MOST_OVERCONFIDENCE);
         let estimate =
             estimate.mapped(|entry, value| value / (overconfidence * entry.product(&self.spreads)));
-        Ok(Solution { estimate, ending })
+        Solution { estimate, ending }
     }
+}
+
+/// The tolerance is for the worst entry, which is further from the typical one the more there are.
+fn final_tolerance(variables: usize) -> f64 {
+    let growth = (variables as f64 / VARIABLES_AT_FINAL_TOLERANCE).sqrt();
+    (FINAL_TOLERANCE * growth).clamp(FINAL_TOLERANCE, TRIAL_TOLERANCE)
 }
 
 /// A sample, and the covariance of other rows to score its estimates on.

@@ -19,6 +19,8 @@ use crate::numeric::{Halt, Halted, SampleSize};
 /// The lassos on all rows are solved to this tolerance, which is far below the statistical error of
 /// 1/√n for any n that fits in memory.
 pub(crate) const TOLERANCE: f64 = 1e-5;
+/// A wide table has so few rows that this tolerance is a small share of a standard error.
+const WIDE_TOLERANCE: f64 = 1e-3;
 /// Exact lassos are solved to this tolerance, about as near as double precision gets.
 const EXACT_TOLERANCE: f64 = 1e-10;
 /// A fold's lassos are solved to this many standard errors. They only steer the correction, so
@@ -85,9 +87,7 @@ fn nodewise_in_single(
     halt: Halt,
 ) -> Result<Vec<Regression>, Halted> {
     let gram = gram(data.mapv(|value| value as f32).view(), halt)?;
-    for_each_node(&gram, LEAST_SINGLE_TOLERANCE, halt, |lasso, node| {
-        lasso.solve(node, penalty, &[])
-    })
+    for_each_node(&gram, WIDE_TOLERANCE, halt, |lasso, node| lasso.solve(node, penalty, &[]))
 }
 
 impl LocalFit {

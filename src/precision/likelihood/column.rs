@@ -187,6 +187,12 @@ impl Column {
         Self { anchor, moves, diagonal: 1.0 }
     }
 
+    /// The same moves from another row of an anchor.
+    pub(super) fn with_anchor(&self, node: usize, mut anchor: Vec<Term>) -> Self {
+        anchor.retain(|(index, _)| *index != node);
+        Self { anchor, moves: self.moves.clone(), diagonal: self.diagonal }
+    }
+
     /// The off-diagonal part, θ.
     pub(super) fn terms(&self) -> Vec<Term> {
         summed([&self.anchor[..], &self.moves].concat())

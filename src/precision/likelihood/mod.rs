@@ -100,6 +100,13 @@ impl<'a, T: Real> Likelihood<'a, T> {
         Self { correlations, inverse: Array2::eye(size), penalty: 1.0, columns }
     }
 
+    /// The problem with another anchor, which starts from this one's solution.
+    pub(crate) fn with_anchor(&self, anchor: &SparseSymmetric) -> Self {
+        let columns = self.columns.iter().zip(anchor.rows()).enumerate();
+        let columns = columns.map(|(node, (column, anchor))| column.with_anchor(node, anchor));
+        Self { inverse: self.inverse.clone(), columns: columns.collect(), ..*self }
+    }
+
     /// Stops when no entry of W moves by more than `tolerance` in a cycle. Penalties must not rise
     /// from call to call.
     pub(crate) fn solve(
