@@ -186,7 +186,13 @@ fn factored() -> Covariance {
 }
 
 fn sender(allowance: Option<u64>) -> Sender {
-    Sender { size: SampleSize::independent(12), seed: 7, thinnest: 0.25, allowance }
+    Sender {
+        has_units: false,
+        size: SampleSize::independent(12),
+        seed: 7,
+        thinnest: 0.25,
+        allowance,
+    }
 }
 
 fn added_in_version_3() -> Vec<super::Reply> {
