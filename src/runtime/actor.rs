@@ -68,9 +68,12 @@ impl<E: Endpoint> Actor for Host<E> {
             Mail::Handle(input, span) => {
                 let state = Arc::downgrade(state);
                 let outbox = self.outbox.clone();
+                let batcher = Arc::clone(&self.batcher);
                 self.batcher
                     .put(move || {
-                        if let Some(state) = state.upgrade() {
+                        if batcher.is_abandoned() {
+                            let _ = outbox.send(Err("the run had failed".into()));
+                        } else if let Some(state) = state.upgrade() {
                             work(&state, input, &span, &outbox);
                         }
                     })

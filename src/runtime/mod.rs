@@ -79,6 +79,7 @@ mod simulation;
 pub(crate) mod site_end;
 mod site_id;
 mod trace;
+mod turns;
 pub(crate) mod workers;
 
 pub use context::Context;

@@ -8,14 +8,14 @@ use std::sync::Arc;
 use tokio_util::sync::CancellationToken;
 
 use super::recorder::Recorder;
-use super::workers::Workers;
+use super::workers::{Share, Workers};
 use super::{Context, RunError, RunOptions, SiteId};
 
 /// What the parts of one run share. Dropping it tells the roles to stop computing.
 pub(crate) struct Run {
     pub(crate) roster: Arc<[String]>,
     pub(crate) options: RunOptions,
-    pub(crate) workers: Arc<Workers>,
+    pub(crate) workers: Arc<Share>,
     pub(crate) cancellation: CancellationToken,
 }
 
@@ -25,8 +25,8 @@ impl Run {
             return Err(RunError::Setup("a federation must be awaited on a tokio runtime".into()));
         }
         options.validate(&roster)?;
-        let workers = Workers::shared(options.threads)?;
         let cancellation = options.cancellation.child_token();
+        let workers = Share::new(Workers::shared(options.threads)?);
         Ok(Self { roster: roster.into(), options, workers, cancellation })
     }
 
@@ -43,6 +43,7 @@ impl Run {
 
 impl Drop for Run {
     fn drop(&mut self) {
+        self.workers.abandon();
         self.cancellation.cancel();
     }
 }

@@ -3,12 +3,13 @@
 //! Federations that ask for the same number of threads share one pool, so running many at once does
 //! not multiply the threads.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, LazyLock, Mutex, Weak};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use super::RunError;
 use super::panics::{catch_panic, lock};
+use super::turns::{Job, Place, RunId, SPARE_THREADS, Turn, Turns};
 
 /// A pool has at most this many threads, to stay below the 64 callers for which OpenBLAS has
 /// memory.
@@ -18,19 +19,13 @@ const MOST_THREADS: usize = 48;
 /// barely delays a job inside which the thread was waiting.
 const LONGEST_BATCH: Duration = Duration::from_millis(1);
 
-type Job = Box<dyn FnOnce() + Send>;
-
 /// A thread pool that starts at most one job per thread. Jobs may use rayon inside, and idle
 /// threads then help them; starting all jobs at once would instead hold all their memory at once.
 pub(crate) struct Workers {
     pool: rayon::ThreadPool,
-    queue: Mutex<Queue>,
-}
-
-#[derive(Default)]
-struct Queue {
-    waiting: VecDeque<Job>,
-    running: usize,
+    /// Each is started when it is first needed.
+    spares: [OnceLock<Option<rayon::ThreadPool>>; SPARE_THREADS],
+    turns: Mutex<Turns>,
 }
 
 impl Workers {
@@ -45,14 +40,11 @@ impl Workers {
         {
             return Ok(workers);
         }
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .thread_name(|index| format!("fedheat-{index}"))
-            .build()
-            .map_err(|error| {
-                RunError::System(format!("could not start {threads} threads: {error}"))
-            })?;
-        let workers = Arc::new(Self { pool, queue: Mutex::default() });
+        let pool = start_pool(threads, "fedheat".into()).map_err(|error| {
+            RunError::System(format!("could not start {threads} threads: {error}"))
+        })?;
+        let turns = Mutex::new(Turns::new(threads));
+        let workers = Arc::new(Self { pool, spares: Default::default(), turns });
         pools.push(Arc::downgrade(&workers));
         Ok(workers)
     }
@@ -61,51 +53,101 @@ impl Workers {
         self.pool.current_num_threads()
     }
 
-    /// Queues jobs, and starts as many as there are idle threads.
-    fn submit(self: &Arc<Self>, jobs: Vec<Job>) {
-        let mut queue = lock(&self.queue);
-        queue.waiting.extend(jobs);
+    /// Queues jobs, and starts as many as have a place.
+    fn submit(self: &Arc<Self>, run: RunId, jobs: Vec<Job>) {
+        let mut turns = lock(&self.turns);
+        turns.add(run, jobs);
+        let starting: Vec<Turn> = std::iter::from_fn(|| turns.take()).collect();
+        drop(turns);
+        starting.into_iter().for_each(|turn| self.launch(turn));
+    }
 
-        let idle = self.threads() - queue.running;
-        let starting = idle.min(queue.waiting.len());
-        queue.running += starting;
-        let first_jobs: Vec<Job> = queue.waiting.drain(..starting).collect();
-        drop(queue);
-        first_jobs.into_iter().for_each(|job| Arc::clone(self).launch(job));
+    /// The pool stands in for a spare thread that cannot be started.
+    fn threads_at(&self, place: Place) -> &rayon::ThreadPool {
+        let Place::Spare(spare) = place else { return &self.pool };
+        let start = || start_pool(1, format!("fedheat-s{spare}")).ok();
+        self.spares[spare].get_or_init(start).as_ref().unwrap_or(&self.pool)
+    }
+
+    fn launch(self: &Arc<Self>, turn: Turn) {
+        let workers = Arc::clone(self);
+        self.threads_at(turn.place).spawn(move || workers.work(turn));
     }
 
     /// Runs a job and then waiting ones. After a moment it queues behind the pool's other work, in
     /// case this thread took it up while waiting inside another job.
-    fn launch(self: Arc<Self>, mut job: Job) {
-        Arc::clone(&self).pool.spawn(move || {
-            let started = Instant::now();
-            loop {
-                // Roles' panics are caught where they run; one from a `Drop` must not cost the place.
-                let _ = catch_panic(job);
-                let mut queue = lock(&self.queue);
-                let Some(next) = queue.waiting.pop_front() else { return queue.running -= 1 };
-                drop(queue);
-                if started.elapsed() > LONGEST_BATCH {
-                    return self.launch(next);
+    fn work(self: Arc<Self>, mut turn: Turn) {
+        let started = Instant::now();
+        loop {
+            let Turn { run, place, job } = turn;
+            // Roles' panics are caught where they run; one from a `Drop` must not cost the place.
+            let _ = catch_panic(job);
+
+            // The place is free again, and the job's run may now be due a spare one.
+            let mut turns = lock(&self.turns);
+            turns.end(run, place);
+            let (next, another) = (turns.take(), turns.take());
+            drop(turns);
+
+            another.into_iter().for_each(|turn| self.launch(turn));
+            match next {
+                Some(next) if next.place == place && started.elapsed() <= LONGEST_BATCH => {
+                    turn = next
                 }
-                job = next;
+                Some(next) => return self.launch(next),
+                None => return,
             }
-        });
+        }
+    }
+}
+
+fn start_pool(
+    threads: usize,
+    name: String,
+) -> Result<rayon::ThreadPool, rayon::ThreadPoolBuildError> {
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads);
+    builder.thread_name(move |index| format!("{name}-{index}")).build()
+}
+
+/// One run's use of a pool.
+pub(crate) struct Share {
+    workers: Arc<Workers>,
+    run: RunId,
+    is_abandoned: AtomicBool,
+}
+
+impl Share {
+    pub(crate) fn new(workers: Arc<Workers>) -> Arc<Self> {
+        static RUNS: AtomicU64 = AtomicU64::new(0);
+        let run = RunId(RUNS.fetch_add(1, Ordering::Relaxed));
+        Arc::new(Self { workers, run, is_abandoned: AtomicBool::new(false) })
+    }
+
+    /// Tells the jobs that are still waiting that no one wants their work.
+    pub(crate) fn abandon(&self) {
+        self.is_abandoned.store(true, Ordering::SeqCst);
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.workers.threads()
     }
 }
 
 /// Collects the jobs of a group of actors. Waking a thread costs more than a small job does, so the
 /// jobs of actors that run back to back go to the workers together.
 pub(crate) struct Batcher {
-    workers: Arc<Workers>,
+    share: Arc<Share>,
     jobs: Mutex<Vec<Job>>,
     is_shared: bool,
 }
 
 impl Batcher {
-    pub(crate) fn new(workers: &Arc<Workers>, actors: usize) -> Arc<Self> {
-        let workers = Arc::clone(workers);
-        Arc::new(Self { workers, jobs: Mutex::default(), is_shared: actors > 1 })
+    pub(crate) fn new(share: &Arc<Share>, actors: usize) -> Arc<Self> {
+        Arc::new(Self { share: Arc::clone(share), jobs: Mutex::default(), is_shared: actors > 1 })
+    }
+
+    pub(crate) fn is_abandoned(&self) -> bool {
+        self.share.is_abandoned.load(Ordering::SeqCst)
     }
 
     /// Adds a job. The first of a batch lets the other actors add theirs, and then submits them
@@ -124,7 +166,7 @@ impl Batcher {
             tokio::task::yield_now().await;
         }
         let jobs = std::mem::take(&mut *lock(&self.jobs));
-        self.workers.submit(jobs);
+        self.share.workers.submit(self.share.run, jobs);
     }
 }
 

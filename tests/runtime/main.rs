@@ -4,6 +4,7 @@ mod delivery;
 mod embedding;
 mod faults;
 mod frames;
+mod manners;
 mod page;
 #[path = "../support/planned.rs"]
 mod planned;

@@ -126,6 +126,9 @@ where
             _ => Ok(output),
         });
 
+        if result.is_err() {
+            run.workers.abandon();
+        }
         run.cancellation.cancel();
         let sites = if matches!(result, Err(RunError::Cancelled)) {
             simulation.sites.kill().await;
