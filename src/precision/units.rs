@@ -75,9 +75,9 @@ pub(crate) fn variance_ratios(
     let least = priors[Class::Unlinked as usize].mean;
     let values = halves.iter().zip(&classes);
     let values = values.map(|(own, class)| priors[*class as usize].moderate(own).max(least));
-    let noise_left =
-        priors[..Class::Diagonal as usize].iter().map(Prior::noise_left).fold(0.0, f64::max);
-    Ok(Ratios { values: values.collect(), freedom: freedom(samples) / noise_left })
+    // Moderation buys no degrees of freedom: a mean of the units' products has tails like Student's
+    // even if its variance is known.
+    Ok(Ratios { values: values.collect(), freedom: freedom(samples) })
 }
 
 /// Satterthwaite's degrees of freedom for the jackknife, if all units vary alike.
@@ -98,7 +98,6 @@ enum Class {
 
 /// What the ratios of one class of pairs have in common.
 struct Prior {
-    pairs: f64,
     mean: f64,
     /// The weight of a pair's own ratio: the share of the spread between pairs that is not noise.
     own_weight: f64,
@@ -115,16 +114,11 @@ impl Prior {
         // Few pairs measure the noise poorly, so it is taken one standard error lower.
         let noise_share = noise / spread * (1.0 - (2.0 / pairs).sqrt());
         let own_weight = if noise_share > 0.0 { (1.0 - noise_share).max(0.0) } else { 1.0 };
-        Self { pairs, mean: even + odd, own_weight }
+        Self { mean: even + odd, own_weight }
     }
 
     fn moderate(&self, [even, odd]: &[f64; 2]) -> f64 {
         self.own_weight * (even + odd) + (1.0 - self.own_weight) * self.mean
-    }
-
-    /// The share of the jackknife's noise that is left in a moderated ratio.
-    fn noise_left(&self) -> f64 {
-        if self.pairs == 0.0 { 0.0 } else { self.own_weight + (1.0 - self.own_weight) / self.pairs }
     }
 }
 

@@ -145,7 +145,7 @@ impl PreparedTable {
         self.information.gaps().is_some()
     }
 
-    /// The degrees of freedom of its variances before any moderation. Without any, it is not tested.
+    /// The degrees of freedom of its variances. Without any, it is not tested.
     pub(crate) fn freedom(&self) -> f64 {
         match self.information.units() {
             None => f64::INFINITY,
