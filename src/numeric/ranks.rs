@@ -43,12 +43,15 @@ pub(crate) fn normal_scores(values: &mut [f64], weights: &[f64]) {
     }
 }
 
-/// Pulls wild values in to twice as far from the median as the outermost hundredth begins, which is 4.7
-/// standard deviations of normal data. Gaps stay. Returns whether any value moved.
+/// A value is wild past this many times the distance from the median to the outermost twentieth, which
+/// is 4.7 standard deviations of normal data. A narrower tail would itself be wild at some sites only.
+const WILD_DISTANCE: f64 = 2.85;
+
+/// Pulls wild values in to that distance. Gaps stay. Returns whether any value moved.
 pub(crate) fn winsorise(values: &mut [f64]) -> bool {
     let mut sorted: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
     let count = sorted.len();
-    let outermost = (count / 100).max(1);
+    let outermost = (count / 20).max(1);
     if count <= 2 * outermost {
         return false;
     }
@@ -56,8 +59,8 @@ pub(crate) fn winsorise(values: &mut [f64]) -> bool {
         .map(|place| *sorted.select_nth_unstable_by(place, f64::total_cmp).1);
 
     // Where nearly all rows have one value, the rest are all that the variable has.
-    let low = if low < middle { 2.0 * low - middle } else { f64::NEG_INFINITY };
-    let high = if high > middle { 2.0 * high - middle } else { f64::INFINITY };
+    let low = if low < middle { middle + WILD_DISTANCE * (low - middle) } else { f64::NEG_INFINITY };
+    let high = if high > middle { middle + WILD_DISTANCE * (high - middle) } else { f64::INFINITY };
     let wild = values.iter_mut().filter(|value| **value < low || **value > high);
     wild.map(|value| *value = value.clamp(low, high)).count() > 0
 }
