@@ -97,8 +97,8 @@ pub enum RunError {
     /// The machine could not provide a thread, a socket or a file.
     #[error("{0}")]
     System(String),
-    /// Under a [`Search`](super::Search)'s faults, the aggregator kept opening rounds.
-    #[error("the run had not ended by round {round}, far past where it ends without faults")]
+    /// Under a [`Search`](super::Search), the aggregator kept opening rounds.
+    #[error("the run had not ended by round {round}, which is the search's limit")]
     #[non_exhaustive]
     Endless {
         /// The round that was not opened.

@@ -10,6 +10,8 @@ mod planned;
 mod policies;
 mod quorums;
 mod search;
+mod search_paxos;
+mod search_trust;
 #[path = "../support/mod.rs"]
 mod support;
 #[path = "../support/toy.rs"]

@@ -35,6 +35,11 @@ const CHANCE_OF_GROUPS: f64 = 0.4;
 const CHANCE_OF_OPPOSITE: f64 = 0.4;
 /// A group is cut off for exactly one round with this chance, so that it misses just that request.
 const CHANCE_OF_WHOLE_ROUND: f64 = 0.4;
+/// A schedule is one of absences with this chance, if the protocol has rounds that allow them.
+const CHANCE_OF_ABSENCES: f64 = 0.25;
+/// A schedule's last fault is a crash after the run with this chance, which shows what was
+/// acknowledged and never stored. It is small, since one such crash is mostly enough.
+const CHANCE_OF_FINAL_CRASH: f64 = 0.1;
 /// A fault lasts one of these multiples of its round's timeout. They lie on both sides of 1, so
 /// that some faults are waited out and others outlast the round.
 const LENGTHS: [f64; 8] = [0.001, 0.01, 0.02, 0.5, 1.1, 1.5, 2.5, 4.5];
@@ -44,6 +49,8 @@ pub(super) struct Generator {
     /// The run without faults went through these stages.
     usual: Vec<Stage>,
     most_summaries: usize,
+    /// The closing of the run without faults took this long.
+    closing_time: Duration,
     roster: Vec<String>,
     crashes_aggregator: bool,
 }
@@ -55,7 +62,9 @@ impl Generator {
         crashes_aggregator: bool,
     ) -> Self {
         let most_summaries = clean.len() + MOST_EXTRA_ROUNDS;
+        let closing_time = clean.last().map_or(Duration::ZERO, |summary| summary.duration);
         let mut generator = Self {
+            closing_time,
             summaries: BTreeMap::new(),
             usual: Vec::new(),
             most_summaries,
@@ -79,9 +88,61 @@ impl Generator {
     }
 
     pub(super) fn schedule(&self, most_faults: usize, random: &mut ChaCha8Rng) -> Vec<Fault> {
+        let count = random.random_range(1..=most_faults.max(1));
+        let final_crash =
+            self.final_crash(random).filter(|_| random.random_bool(CHANCE_OF_FINAL_CRASH));
+        let count = count - usize::from(final_crash.is_some());
+
+        let mut faults = Vec::new();
+        if random.random_bool(CHANCE_OF_ABSENCES) {
+            faults = self.absences(count, random);
+        }
+        if faults.is_empty() {
+            faults = self.mixture(count, random);
+        }
+        faults.extend(final_crash);
+        faults
+    }
+
+    /// Draws a crash of some sites just after the run has ended.
+    fn final_crash(&self, random: &mut ChaCha8Rng) -> Option<Fault> {
+        let at =
+            Moment::closing().after(scaled(self.closing_time, 1.0)).after(Duration::from_secs(1));
+        Some(Fault { sites: self.group(random)?, kind: Kind::Crash, at, until: None })
+    }
+
+    /// Has a minority miss each of some rounds. Such a run keeps its quorums and so goes on to its
+    /// end, while each round is heard by other sites: the case that agreement protocols get wrong.
+    fn absences(&self, count: usize, random: &mut ChaCha8Rng) -> Vec<Fault> {
+        let open_to_absence = self.summaries.values().filter(|summary| summary.may_close_early);
+        let mut rounds = open_to_absence.sample(random, count);
+        // A site that misses two rounds in a row must be repaired before it is cut off again.
+        rounds.sort_by_key(|summary| summary.stage);
+
+        let mut faults = Vec::new();
+        for RoundSummary { stage, asked, .. } in rounds {
+            let minority = (asked.len().saturating_sub(1) / 2).max(1);
+            let mut sites: Vec<String> = asked.sample(random, minority).cloned().collect();
+            sites.sort();
+
+            let at = Moment { stage: *stage, ..Moment::default() };
+            if !sites.is_empty() {
+                faults.push(Fault {
+                    sites,
+                    kind: Kind::Partition(None),
+                    at,
+                    until: self.later(at),
+                });
+            }
+        }
+        faults
+    }
+
+    /// Draws faults of all kinds, each often close to the one before.
+    fn mixture(&self, count: usize, random: &mut ChaCha8Rng) -> Vec<Fault> {
         let mut faults: Vec<Fault> = Vec::new();
         let strikes_groups = random.random_bool(CHANCE_OF_GROUPS);
-        for _ in 0..random.random_range(1..=most_faults.max(1)) {
+        for _ in 0..count {
             let next = match strikes_groups {
                 true => self.fault_of_group(faults.last(), random),
                 false => self.fault(faults.last(), random),

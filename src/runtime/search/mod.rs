@@ -1,34 +1,21 @@
 //! Looks for the faults that break a protocol, by property-based testing of whole runs.
 //!
-//! A run without faults shows which rounds there are. The search then draws schedules of faults for
-//! those rounds and checks the caller's invariant after each run. It shrinks the first schedule
-//! that fails, so that the counterexample is short enough to read.
+//! `hunt` is the loop for any kind of protocol: it draws schedules, shrinks the first that fails,
+//! and checks that it replays. `star` runs a federation for it, with faults from `generator`.
 
 mod counterexample;
 mod fault;
 mod generator;
-
-use std::sync::Arc;
+mod hunt;
+mod star;
+mod star_story;
+mod violation;
 
 pub use self::counterexample::Counterexample;
-use self::counterexample::Evidence;
 pub use self::fault::Fault;
-use self::fault::with_faults;
-use self::generator::Generator;
-use super::panics::catch_panic;
-use super::simulation::RoundSummary;
-use super::workers::Workers;
-use super::{Aggregator, BoxError, Ending, Federation, Recording, RunError, Site};
-use crate::random::stream;
-
-/// Once a failure is shrunk, this many new schedules look for one with fewer faults. Shrinking only
-/// simplifies the faults that it has, so it can miss a shorter way to fail.
-const TRIES_FOR_FEWER: usize = 300;
-/// A trial may take this many times the rounds of the run without faults, plus [`SPARE_ROUNDS`].
-/// The limit is generous, since it serves only to end a protocol that would never finish.
-const ROUNDS_FACTOR: usize = 10;
-/// A trial may take this many further rounds, so that a short protocol has room to recover too.
-const SPARE_ROUNDS: usize = 100;
+use self::hunt::hunt;
+use self::star::Star;
+use super::{Aggregator, BoxError, Ending, Federation, Site};
 
 /// Tries seeded schedules of lost and delayed messages, partitions and crashes against an invariant.
 ///
@@ -63,10 +50,11 @@ pub struct Search {
     schedules: u64,
     seed: u64,
     most_faults: usize,
+    most_steps: usize,
     crashes_aggregator: bool,
 }
 
-/// A search in which the invariant always held.
+/// A search in which the invariant held in every run that was tried.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Searched {
@@ -74,11 +62,19 @@ pub struct Searched {
     pub schedules: u64,
     /// How many of their runs ended in an error that the invariant accepted.
     pub errors: u64,
+    /// Whether a [`Canceller`](super::Canceller) stopped the search before its last schedule.
+    pub is_cancelled: bool,
 }
 
 impl Default for Search {
     fn default() -> Self {
-        Self { schedules: 1000, seed: 0, most_faults: 5, crashes_aggregator: true }
+        Self {
+            schedules: 1000,
+            seed: 0,
+            most_faults: 5,
+            most_steps: 10_000,
+            crashes_aggregator: true,
+        }
     }
 }
 
@@ -103,6 +99,11 @@ impl Search {
         Self { most_faults, ..self }
     }
 
+    /// Fails a run without faults that has not ended after this many rounds. The default is 10,000.
+    pub fn most_steps(self, most_steps: usize) -> Self {
+        Self { most_steps, ..self }
+    }
+
     /// Never crashes the aggregator.
     pub fn spare_aggregator(self) -> Self {
         Self { crashes_aggregator: false, ..self }
@@ -112,150 +113,28 @@ impl Search {
     /// added. The invariant sees runs that fail too, and may return an error or panic.
     pub async fn run<A, S>(
         self,
-        build: impl FnMut() -> Federation<A, S>,
+        mut build: impl FnMut() -> Federation<A, S>,
         invariant: impl FnMut(&Ending<A::Output, S>) -> Result<(), BoxError>,
     ) -> Result<Searched, Counterexample>
     where
         A: Aggregator,
         S: Site<Request = A::Request, Reply = A::Reply>,
     {
-        let mut subject = Subject { build, invariant, workers: None, most_rounds: None };
-        let clean = subject.try_out(&[], 0).await;
-        if let Some(evidence) = clean.evidence {
-            return Err(Counterexample(evidence));
-        }
-
-        subject.most_rounds = Some(ROUNDS_FACTOR * clean.summaries.len() + SPARE_ROUNDS);
-
-        let mut generator = Generator::new(clean.roster, clean.summaries, self.crashes_aggregator);
-        let mut random = stream(self.seed, "search", "");
-        let mut searched = Searched::default();
-        while searched.schedules < self.schedules {
-            searched.schedules += 1;
-            let faults = generator.schedule(self.most_faults, &mut random);
-            let trial = subject.try_out(&faults, searched.schedules).await;
-
-            if let Some(evidence) = trial.evidence {
-                let smallest =
-                    subject.minimise(evidence, |most| generator.schedule(most, &mut random)).await;
-                return Err(Counterexample(smallest));
-            }
-            searched.errors += u64::from(trial.has_failed);
-            generator.learn(trial.summaries);
-        }
-        Ok(searched)
-    }
-}
-
-/// The protocol under test.
-struct Subject<B, I> {
-    build: B,
-    invariant: I,
-    /// The pool is held so that its threads are not started anew for each run.
-    workers: Option<Arc<Workers>>,
-    most_rounds: Option<usize>,
-}
-
-struct Trial {
-    roster: Vec<String>,
-    summaries: Vec<RoundSummary>,
-    has_failed: bool,
-    evidence: Option<Box<Evidence>>,
-}
-
-impl<A, S, B, I> Subject<B, I>
-where
-    A: Aggregator,
-    S: Site<Request = A::Request, Reply = A::Reply>,
-    B: FnMut() -> Federation<A, S>,
-    I: FnMut(&Ending<A::Output, S>) -> Result<(), BoxError>,
-{
-    /// Runs a new federation with these faults, and keeps the evidence if the invariant fails.
-    async fn try_out(&mut self, faults: &[Fault], schedules: u64) -> Trial {
-        let mut federation = (self.build)();
-        let options = &mut federation.options;
-        self.workers = Workers::shared(options.threads).ok();
-        options.most_rounds = self.most_rounds;
-        if options.recording == Recording::Off {
-            options.recording = Recording::Events;
-        }
-
-        let network = with_faults(options.network.clone().lenient(), faults);
-        let roster = federation.roster.clone();
-        let mut summaries = Vec::new();
-        let ending = federation.network(network.clone()).run_noting(Some(&mut summaries)).await;
-
-        let has_failed = ending.result.is_err();
-        let evidence = self.violation_in(&ending).map(|violation| {
-            let Ending { traffic, trace, .. } = ending;
-            Box::new(Evidence {
-                schedules,
-                violation,
-                faults: faults.into(),
-                network,
-                traffic,
-                trace,
-            })
-        });
-        Trial { roster, summaries, has_failed, evidence }
+        let found = self.run_seeded(move |_| build(), invariant).await;
+        found.map_err(Counterexample::without_seed)
     }
 
-    fn violation_in(&mut self, ending: &Ending<A::Output, S>) -> Option<String> {
-        // An invariant that accepts errors would otherwise pass a federation that never ran.
-        if let Err(error @ (RunError::Setup(_) | RunError::System(_) | RunError::Cancelled)) =
-            &ending.result
-        {
-            return Some(error.to_string());
-        }
-
-        let verdict = catch_panic(|| (self.invariant)(ending).map_err(|error| error.to_string()));
-        verdict.flatten().err()
+    /// Like [`run`](Self::run), but gives `build` another seed in each schedule, from which to draw
+    /// the inputs. [`Counterexample::seed`] is the one that failed.
+    pub async fn run_seeded<A, S>(
+        self,
+        build: impl FnMut(u64) -> Federation<A, S>,
+        invariant: impl FnMut(&Ending<A::Output, S>) -> Result<(), BoxError>,
+    ) -> Result<Searched, Counterexample>
+    where
+        A: Aggregator,
+        S: Site<Request = A::Request, Reply = A::Reply>,
+    {
+        hunt(self, Star::new(self, build, invariant)).await
     }
-
-    /// Shrinks a failure, and looks for others with fewer faults. `draw` gives a new schedule of at
-    /// most so many faults.
-    async fn minimise(
-        &mut self,
-        first: Box<Evidence>,
-        mut draw: impl FnMut(usize) -> Vec<Fault>,
-    ) -> Box<Evidence> {
-        let mut smallest = self.shrink(first).await;
-        for _ in 0..TRIES_FOR_FEWER {
-            let Some(fewer @ 1..) = smallest.faults.len().checked_sub(1) else { break };
-            if let Some(evidence) = self.try_out(&draw(fewer), smallest.schedules).await.evidence {
-                smallest = self.shrink(evidence).await;
-            }
-        }
-        smallest
-    }
-
-    /// Takes simpler schedules for as long as one of them fails too.
-    async fn shrink(&mut self, mut failing: Box<Evidence>) -> Box<Evidence> {
-        'simplify: loop {
-            for faults in simpler(&failing.faults) {
-                if let Some(evidence) = self.try_out(&faults, failing.schedules).await.evidence {
-                    failing = evidence;
-                    continue 'simplify;
-                }
-            }
-            return failing;
-        }
-    }
-}
-
-/// Lists the schedule without each fault in turn, and then with each made plainer.
-fn simpler(faults: &[Fault]) -> Vec<Vec<Fault>> {
-    let mut simpler: Vec<_> =
-        (0..faults.len()).map(|place| replacing(faults, place, &[])).collect();
-    for (place, fault) in faults.iter().enumerate() {
-        simpler.extend(
-            fault.plainer().into_iter().map(|plainer| replacing(faults, place, &[plainer])),
-        );
-    }
-    simpler
-}
-
-/// Returns the schedule with other faults, or none, in the place of one.
-fn replacing(faults: &[Fault], place: usize, by: &[Fault]) -> Vec<Fault> {
-    [&faults[..place], by, &faults[place + 1..]].concat()
 }

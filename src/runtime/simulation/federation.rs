@@ -113,12 +113,20 @@ where
 
         let mut recorder = run.recorder();
         let result = play(&run, &mut self.new_aggregator, &mut simulation, &mut recorder).await;
-        if let Some(summaries) = summaries {
-            *summaries = simulation.summaries.take().unwrap_or_default();
+        if result.is_ok() {
+            simulation.crash_sites_after_run(&mut recorder);
         }
 
         let unreached = simulation.unreached();
-        unreached.iter().for_each(|event| tracing::warn!(%event, "a scripted event never came"));
+        match summaries {
+            // A search expects that many of its faults strike nothing.
+            Some(summaries) => *summaries = simulation.summaries.take().unwrap_or_default(),
+            None => {
+                for event in &unreached {
+                    tracing::warn!(%event, "a scripted event never came");
+                }
+            }
+        }
         let result = result.and_then(|output| match unreached.first() {
             Some(event) if run.options.network.is_strict => Err(RunError::Setup(format!(
                 "the run ended before this event of the network's script: {event}"
@@ -131,7 +139,7 @@ where
             simulation.sites.kill().await;
             Vec::new()
         } else {
-            simulation.sites.reclaim().await?
+            simulation.reclaim_sites().await?
         };
         Ok(Ending { sites, unreached, ..recorder.close::<_, S>(result, &run.options) })
     }

@@ -57,6 +57,8 @@ pub(super) struct Link {
     slowness: Duration,
     keeps_answers: bool,
     pending: Option<PendingRequest>,
+    /// The running aggregator last asked the site for this exchange.
+    last_asked: Option<Exchange>,
     /// The site is reading this frame.
     delivered: Option<Frame>,
     taken: Option<Taken>,
@@ -76,6 +78,7 @@ impl Link {
             slowness: network.slowness(name),
             keeps_answers: network.can_crash_aggregator(),
             pending: None,
+            last_asked: None,
             delivered: None,
             taken: None,
             work: VecDeque::new(),
@@ -91,6 +94,7 @@ impl Link {
         let open_round = context.open_round;
         self.channel.now = self.channel.now.max(open_round.opened);
         let Some(request) = open_round.due(self.channel.site) else { return self.pending = None };
+        self.last_asked = Some(request.exchange());
 
         match &mut self.pending {
             Some(pending) if pending.request.exchange() == request.exchange() => {
@@ -241,6 +245,8 @@ impl Link {
             self.hear(received, context)
         } else if self.channel.script.is_down {
             (Happening::SiteDown, None)
+        } else if self.has_lost_its_place() && Some(sent.exchange()) < self.last_asked {
+            (Happening::Ignored, None)
         } else {
             let after_restart = self.must_restart(&sent);
             self.delivered = Some(sent);
@@ -250,6 +256,17 @@ impl Link {
 
         self.channel.note(direction, &sent, happening, context);
         answer.map(LinkEvent::Answer)
+    }
+
+    /// Whether the site has taken no request since a crash, and so cannot itself tell an old one.
+    fn has_lost_its_place(&self) -> bool {
+        let crashes = self.channel.script.crashes;
+        self.taken.as_ref().map_or(0, |taken| taken.crashes) != crashes
+    }
+
+    /// Whether the site has crashed since its role was last restarted.
+    pub(super) fn owes_restart(&self) -> bool {
+        self.crashes_told != self.channel.script.crashes
     }
 
     /// Whether the site must restart before it reads this request, because it has crashed or the

@@ -51,6 +51,8 @@ pub(super) struct RoundSummary {
     pub(super) stage: Stage,
     pub(super) asked: Vec<String>,
     pub(super) deadline: Option<Duration>,
+    /// Whether the round can close while a site that it asked is silent.
+    pub(super) may_close_early: bool,
     pub(super) duration: Duration,
 }
 

@@ -1,7 +1,8 @@
 //! Crashes the simulated aggregator when its script says so, and waits for its restart.
 //!
 //! The sites and their scripts go on meanwhile. The next aggregator starts from round 0, and is fed
-//! the closed rounds if there is a checkpoint.
+//! the closed rounds if there is a checkpoint. The sites' crashes after their last request are
+//! settled here too, since no delivery tells them of those.
 
 use std::time::Duration;
 
@@ -10,6 +11,8 @@ use super::sequential::Until;
 use super::{Simulation, Site};
 use crate::runtime::coordinator::Coordinator;
 use crate::runtime::open_round::OpenRound;
+use crate::runtime::panics::catch_panic;
+use crate::runtime::recorder::Recorder;
 use crate::runtime::rounds::Interruption;
 use crate::runtime::{Aggregator, Direction, Happening, RunError};
 
@@ -49,6 +52,26 @@ impl<S: Site> Simulation<'_, S> {
         }
         coordinator.recorder.traffic.close_round(exchange.round, self.now - opened, &[]);
         Err(Interruption::Crashed)
+    }
+
+    /// Plays the sites' crashes that come after the run's end.
+    pub(super) fn crash_sites_after_run(&mut self, recorder: &mut Recorder) {
+        for (site, link) in &mut self.links {
+            while let Some((time, action)) = link.channel.script.take_after_run(&self.openings) {
+                let happening =
+                    if action == Action::Crash { Happening::Crashed } else { Happening::Restarted };
+                recorder.note_fault(time, Some(*site), Direction::Down, happening);
+            }
+        }
+    }
+
+    /// Takes the sites back. One that crashed after its last request forgets now what that lost.
+    pub(super) async fn reclaim_sites(self) -> Result<Vec<S>, RunError> {
+        let mut sites = self.sites.reclaim().await?;
+        for (site, _) in self.links.iter().filter(|(_, link)| link.owes_restart()) {
+            catch_panic(|| sites[site.0].restart()).map_err(RunError::System)?;
+        }
+        Ok(sites)
     }
 
     fn follow_aggregator_script<A: Aggregator>(&mut self, coordinator: &mut Coordinator<'_, A>) {

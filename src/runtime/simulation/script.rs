@@ -117,7 +117,22 @@ impl Script {
     /// Applies and returns the next action, if it is due by now.
     pub(super) fn take_due(&mut self, now: Duration, openings: &StageTimes) -> Option<Action> {
         let due = self.timed(openings).min().filter(|due| due.time <= now)?;
-        let (at, action) = self.upcoming.remove(due.place);
+        Some(self.apply(due.place))
+    }
+
+    /// Applies the next crash or restart that is counted from the closing, and returns it with its
+    /// time. Sites outlive a run, and no other moment can name a time after their last answer.
+    pub(super) fn take_after_run(&mut self, openings: &StageTimes) -> Option<(Duration, Action)> {
+        let outlives_run = |due: &Due| {
+            due.stage == Stage::Closing
+                && matches!(self.upcoming[due.place].1, Action::Crash | Action::Restart)
+        };
+        let due = self.timed(openings).filter(outlives_run).min()?;
+        Some((due.time, self.apply(due.place)))
+    }
+
+    fn apply(&mut self, place: usize) -> Action {
+        let (at, action) = self.upcoming.remove(place);
 
         match action {
             Action::Partition(Direction::Up) => self.cut_up = true,
@@ -134,7 +149,7 @@ impl Script {
             Action::Drop(_) | Action::Hold(_) => self.traps.push((at, action)),
             Action::Release => {}
         }
-        Some(action)
+        action
     }
 
     /// Uses up the first trap that is set for such a frame.

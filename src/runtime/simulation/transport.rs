@@ -88,7 +88,10 @@ impl<S: Site> Simulation<'_, S> {
     fn close<A: Aggregator>(&mut self, coordinator: &mut Coordinator<'_, A>) {
         let open_round = &coordinator.open_round;
         for (site, request) in open_round.unanswered() {
-            tracing::warn!(site = self.run.roster[site.0], "no answer by the round's close");
+            // Under a search, silence is the purpose and no news.
+            if self.summaries.is_none() {
+                tracing::warn!(site = self.run.roster[site.0], "no answer by the round's close");
+            }
             coordinator.recorder.note(
                 self.now,
                 *site,
@@ -107,6 +110,7 @@ impl<S: Site> Simulation<'_, S> {
                 stage: open_round.exchange.into(),
                 asked: names.collect(),
                 deadline: open_round.policy.deadline,
+                may_close_early: open_round.policy.deadline.is_some() || open_round.is_a_race(),
                 duration: self.now - open_round.opened,
             });
         }

@@ -1,0 +1,143 @@
+//! The search on single-decree Paxos whose acceptors do not raise their promise when they accept.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use fedheat::runtime::*;
+use serde::{Deserialize, Serialize};
+
+const ACCEPTORS: [&str; 3] = ["a", "b", "c"];
+const MAJORITY: usize = 2;
+
+/// A ballot and its value.
+type Proposal = (u32, u32);
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Ask {
+    Prepare(u32),
+    Accept(Proposal),
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Answer {
+    Promise(u32, Option<Proposal>),
+    Accepted,
+    Refused,
+}
+
+#[derive(Default)]
+struct Acceptor {
+    has_bug: bool,
+    promised: u32,
+    accepted: Option<Proposal>,
+    /// Only the invariant reads this.
+    history: BTreeSet<Proposal>,
+}
+
+impl Acceptor {
+    fn answer(&mut self, ask: Ask) -> Answer {
+        match ask {
+            Ask::Prepare(ballot) if ballot >= self.promised => {
+                self.promised = ballot;
+                Answer::Promise(ballot, self.accepted)
+            }
+            Ask::Accept(proposal @ (ballot, _)) if ballot >= self.promised => {
+                if !self.has_bug {
+                    self.promised = ballot;
+                }
+                self.accepted = Some(proposal);
+                self.history.insert(proposal);
+                Answer::Accepted
+            }
+            _ => Answer::Refused,
+        }
+    }
+}
+
+fn one_value_is_chosen<'a>(acceptors: impl Iterator<Item = &'a Acceptor>) -> Result<(), BoxError> {
+    let mut votes: BTreeMap<Proposal, usize> = BTreeMap::new();
+    for proposal in acceptors.flat_map(|acceptor| &acceptor.history) {
+        *votes.entry(*proposal).or_default() += 1;
+    }
+    votes.retain(|_, votes| *votes >= MAJORITY);
+    let chosen: BTreeSet<u32> = votes.keys().map(|(_, value)| *value).collect();
+    if chosen.len() > 1 { Err(format!("two values are chosen: {chosen:?}").into()) } else { Ok(()) }
+}
+
+/// Returns what a ballot must propose, once a majority has promised.
+fn proposal(ballot: u32, promises: &[Option<Proposal>]) -> Option<Proposal> {
+    let value = promises.iter().flatten().max().map_or(ballot * 100, |(_, value)| *value);
+    (promises.len() >= MAJORITY).then_some((ballot, value))
+}
+
+impl Site for Acceptor {
+    type Request = Ask;
+    type Reply = Answer;
+    const LIGHT: bool = true;
+
+    fn respond(&mut self, ask: Ask, _: &Context) -> Result<Answer, BoxError> {
+        Ok(self.answer(ask))
+    }
+}
+
+/// Plays three proposers, whose steps come in a fixed order.
+#[derive(Default)]
+struct Proposers {
+    steps_taken: usize,
+    promises: BTreeMap<u32, Vec<Option<Proposal>>>,
+}
+
+impl Proposers {
+    fn next_step(&mut self) -> Step<Self> {
+        while let Some(&ballot) = [1, 2, 2, 1, 3, 3].get(self.steps_taken) {
+            self.steps_taken += 1;
+            let ask = match self.promises.get(&ballot) {
+                None => Some(Ask::Prepare(ballot)),
+                Some(promises) => proposal(ballot, promises).map(Ask::Accept),
+            };
+            self.promises.entry(ballot).or_default();
+            if let Some(ask) = ask {
+                let policy = Policy::new().deadline(Duration::from_secs(5)).quorum(0);
+                return Step::broadcast(ask).policy(policy);
+            }
+        }
+        Step::finish(())
+    }
+}
+
+impl Aggregator for Proposers {
+    type Request = Ask;
+    type Reply = Answer;
+    type Output = ();
+    const LIGHT: bool = true;
+
+    fn start(&mut self, _: &Context) -> Result<Step<Self>, BoxError> {
+        Ok(self.next_step())
+    }
+
+    fn advance(&mut self, answers: Replies<Answer>, _: &Context) -> Result<Step<Self>, BoxError> {
+        for (_, answer) in answers {
+            if let Answer::Promise(ballot, accepted) = answer {
+                self.promises.entry(ballot).or_default().push(accepted);
+            }
+        }
+        Ok(self.next_step())
+    }
+}
+
+async fn search_star(search: Search, has_bug: bool) -> Result<Searched, Counterexample> {
+    let acceptors = || ACCEPTORS.map(|name| (name, Acceptor { has_bug, ..Acceptor::default() }));
+    let build = || Federation::new(Proposers::default, acceptors());
+    search.run(build, |ending| one_value_is_chosen(ending.sites.iter())).await
+}
+
+#[tokio::test]
+async fn the_bug_is_found_in_a_star_on_every_seed() {
+    for seed in 0..10 {
+        let found = search_star(Search::new().schedules(5000).seed(seed), true).await.unwrap_err();
+        println!("star, seed {seed}: schedule {}", found.schedules());
+        assert!(found.is_deterministic() && found.faults().len() <= 4, "{found}");
+        assert!(found.to_string().contains(r#"{"Accept":[3,100]} to `"#), "{found}");
+    }
+    search_star(Search::new(), false).await.unwrap();
+}
