@@ -37,6 +37,30 @@ pub enum RunError {
         /// What it reported.
         message: String,
     },
+    /// A node returned an error or panicked.
+    #[error("node `{node}` {} at {time:?}: {message}", if *panicked { "panicked" } else { "failed" })]
+    #[non_exhaustive]
+    Node {
+        /// The node's name.
+        node: String,
+        /// The virtual time.
+        time: std::time::Duration,
+        /// Whether it panicked.
+        panicked: bool,
+        /// What it reported.
+        message: String,
+    },
+    /// Nodes were still busy after as many events as their cluster allows.
+    #[error(
+        "the nodes were still busy after {events} events, at {time:?}; end the run with `Cluster::until` or `Turn::finish`, or raise `Cluster::most_events`"
+    )]
+    #[non_exhaustive]
+    Restless {
+        /// The events that were played.
+        events: u64,
+        /// The virtual time.
+        time: std::time::Duration,
+    },
     /// The aggregator returned an error or panicked.
     #[error("the aggregator failed in round {round}: {error}")]
     #[non_exhaustive]

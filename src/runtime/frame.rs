@@ -53,6 +53,8 @@ pub(crate) enum Purpose {
     Reply = 1,
     Closing = 2,
     Receipt = 3,
+    /// From one node to another.
+    Peer = 4,
 }
 
 /// Orders a run's exchanges: the rounds, then the closing messages.
@@ -155,7 +157,8 @@ impl Frame {
         {
             return Err(FrameError::Corrupt);
         }
-        let purposes = [Purpose::Request, Purpose::Reply, Purpose::Closing, Purpose::Receipt];
+        let purposes =
+            [Purpose::Request, Purpose::Reply, Purpose::Closing, Purpose::Receipt, Purpose::Peer];
         let purpose =
             *purposes.get(usize::from(flags & !Self::FAILED)).ok_or(FrameError::Corrupt)?;
         let round = u32::from_le_bytes([r0, r1, r2, r3]);

@@ -35,9 +35,12 @@ impl std::fmt::Display for Direction {
 pub struct TrafficRow<'a> {
     /// The round that the frames belong to.
     pub round: u32,
-    /// The site at the link's far end.
+    /// The site at the link's far end, or among nodes, the sender.
     pub site: &'a str,
-    /// The way they went.
+    /// Among nodes, the receiver.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub peer: Option<&'a str>,
+    /// The way they went. Among nodes it is always up, away from `site`.
     pub direction: Direction,
     /// See [`Frame::kind`].
     pub kind: &'a str,
@@ -106,14 +109,37 @@ impl Streak {
     }
 }
 
+/// What tells one node's rows apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct PeerKey {
+    round: u32,
+    to: usize,
+    /// An index into the meter's list of kinds.
+    kind: usize,
+    retransmission: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Count {
+    messages: u64,
+    bytes: u64,
+}
+
 /// What a run sent. A frame counts once, when its sender puts it on the link: a lost frame counts,
 /// and a copy that the network makes does not.
+///
+/// Nodes are listed as sites. All that they send counts as up, and a node's `bytes_down` is what was
+/// sent to it. A round's transfer time runs from its first marking to its last delivery. The times
+/// of single nodes and of computing are not measured.
 #[derive(Debug, Clone, Default)]
 pub struct Traffic {
     sites: Vec<SiteTraffic>,
     streaks: Vec<Vec<Streak>>,
     /// Streaks share these, which keeps them in the processor's cache.
     kinds: BTreeSet<Arc<str>>,
+    /// What each node sent. A star has no entries.
+    to_peers: Vec<BTreeMap<PeerKey, Count>>,
+    peer_kinds: Vec<String>,
     rounds: Vec<RoundTraffic>,
     bytes_up: u64,
     bytes_down: u64,
@@ -126,6 +152,62 @@ impl Traffic {
             .map(|site| SiteTraffic { site: site.clone(), ..SiteTraffic::default() })
             .collect();
         Self { sites, streaks: vec![Vec::new(); roster.len()], ..Self::default() }
+    }
+
+    pub(super) fn among_nodes(roster: Arc<[String]>) -> Self {
+        Self { to_peers: vec![BTreeMap::new(); roster.len()], ..Self::new(roster) }
+    }
+
+    pub(super) fn is_among_nodes(&self) -> bool {
+        !self.to_peers.is_empty()
+    }
+
+    pub(super) fn record_between(
+        &mut self,
+        from: usize,
+        to: usize,
+        frame: &Frame,
+        retransmission: bool,
+    ) {
+        let (round, bytes) = (frame.round(), frame.size());
+        let totals = self.round_mut(round);
+        totals.bytes_retransmitted += if retransmission { bytes } else { 0 };
+        totals.bytes_up += bytes;
+        self.sites[from].bytes_up += bytes;
+        self.sites[to].bytes_down += bytes;
+        self.bytes_up += bytes;
+
+        let known = self.peer_kinds.iter().position(|kind| kind.as_bytes() == frame.kind_bytes());
+        let kind = known.unwrap_or_else(|| {
+            self.peer_kinds.push(frame.kind().into());
+            self.peer_kinds.len() - 1
+        });
+        let key = PeerKey { round, to, kind, retransmission };
+        let count = self.to_peers[from].entry(key).or_default();
+        count.messages += 1;
+        count.bytes += bytes;
+    }
+
+    fn rows_among_nodes(&self) -> Vec<TrafficRow<'_>> {
+        let mut rows = Vec::new();
+        for (from, counts) in self.to_peers.iter().enumerate() {
+            for (&PeerKey { round, to, kind, retransmission }, count) in counts {
+                let kind = self.peer_kinds[kind].as_str();
+                let row = TrafficRow {
+                    round,
+                    site: &self.sites[from].site,
+                    peer: Some(&self.sites[to].site),
+                    direction: Direction::Up,
+                    kind,
+                    retransmission,
+                    messages: count.messages,
+                    bytes: count.bytes,
+                };
+                rows.push(((round, from, to, kind, retransmission), row));
+            }
+        }
+        rows.sort_unstable_by_key(|(order, _)| *order);
+        rows.into_iter().map(|(_, row)| row).collect()
     }
 
     pub(crate) fn record(
@@ -225,8 +307,11 @@ impl Traffic {
         &self.sites
     }
 
-    /// The full count, sorted by round, site, direction and kind.
+    /// The full count, sorted by round, site, direction or peer, and kind.
     pub fn rows(&self) -> Vec<TrafficRow<'_>> {
+        if self.is_among_nodes() {
+            return self.rows_among_nodes();
+        }
         let mut rows = BTreeMap::new();
         for (index, (SiteTraffic { site, .. }, streaks)) in
             self.sites.iter().zip(&self.streaks).enumerate()
@@ -236,6 +321,7 @@ impl Traffic {
                     let empty = TrafficRow {
                         round,
                         site,
+                        peer: None,
                         direction,
                         kind,
                         retransmission,

@@ -46,6 +46,7 @@
 //!
 //! | to | use |
 //! | --- | --- |
+//! | Let nodes talk to each other, with timers and no aggregator | [`Node`], [`Cluster`] |
 //! | Close a round early, take late replies, or fold large ones | [`Policy`] |
 //! | Crash the aggregator, or look into a run that failed | [`Federation`] |
 //! | Find the faults that break a protocol | [`Search`] |
@@ -62,6 +63,7 @@ mod error;
 pub(crate) mod frame;
 mod kind;
 mod meter;
+mod nodes;
 pub(crate) mod open_round;
 mod options;
 mod outcome;
@@ -85,6 +87,7 @@ pub use context::Context;
 pub use error::{BoxError, RunError};
 pub use frame::{Frame, FrameError};
 pub use meter::{Direction, RoundTraffic, SiteTraffic, Traffic, TrafficRow};
+pub use nodes::{Cluster, ClusterEnding, Node, NodeId, Turn};
 pub use options::RunOptions;
 pub use outcome::{Ending, Outcome, PostMortem};
 pub use page::write_page;

@@ -50,6 +50,7 @@ impl Recorder {
             self.events.push(TraceEvent {
                 time,
                 site: self.roster[site.0].clone(),
+                peer: String::new(),
                 happening,
                 round: frame.round(),
                 direction,
@@ -72,6 +73,7 @@ impl Recorder {
             self.events.push(TraceEvent {
                 time,
                 site: site.map(|site| self.roster[site.0].clone()).unwrap_or_default(),
+                peer: String::new(),
                 happening,
                 round: self.current_round,
                 direction,
@@ -80,6 +82,72 @@ impl Recorder {
                 frame: None,
             });
         }
+    }
+
+    pub(super) fn among_nodes(roster: Arc<[String]>, recording: Recording) -> Self {
+        Self {
+            traffic: Traffic::among_nodes(Arc::clone(&roster)),
+            budget: Budget::new(None),
+            current_round: 0,
+            roster,
+            recording,
+            events: Vec::new(),
+        }
+    }
+
+    /// Notes what happened to a frame from one node to another.
+    pub(super) fn note_between(
+        &mut self,
+        time: Duration,
+        (from, to): (usize, usize),
+        frame: &Frame,
+        happening: Happening,
+    ) {
+        if matches!(happening, Happening::Sent | Happening::Retransmitted) {
+            self.traffic.record_between(from, to, frame, happening == Happening::Retransmitted);
+        }
+        if self.recording != Recording::Off {
+            self.events.push(TraceEvent {
+                time,
+                site: self.roster[from].clone(),
+                peer: self.roster[to].clone(),
+                happening,
+                round: frame.round(),
+                direction: Direction::Up,
+                kind: frame.kind().to_owned(),
+                bytes: frame.size(),
+                frame: (self.recording == Recording::Frames).then(|| frame.clone()),
+            });
+        }
+    }
+
+    /// Notes what befell a node, or its link to a peer.
+    pub(super) fn note_node(
+        &mut self,
+        time: Duration,
+        node: usize,
+        peer: Option<usize>,
+        happening: Happening,
+        kind: impl FnOnce() -> String,
+    ) {
+        if self.recording != Recording::Off {
+            self.events.push(TraceEvent {
+                time,
+                site: self.roster[node].clone(),
+                peer: peer.map(|peer| self.roster[peer].clone()).unwrap_or_default(),
+                happening,
+                round: self.current_round,
+                direction: Direction::Up,
+                kind: kind(),
+                bytes: 0,
+                frame: None,
+            });
+        }
+    }
+
+    /// Ends a record of nodes, whose events are already in the order in which they happened.
+    pub(super) fn into_record(self) -> (Traffic, Trace) {
+        (self.traffic, Trace(self.events))
     }
 
     /// Ends the record. If the run failed, the caller's post-mortem gets a copy.

@@ -60,11 +60,21 @@ pub enum Happening {
     Cut,
     /// The partition ended.
     Repaired,
+    /// A node's timer ran out. The event's kind names it.
+    Timer,
+    /// A node joined.
+    Joined,
+    /// A node left.
+    Left,
 }
 
 impl Happening {
     fn format_version(self) -> u32 {
-        if self as u8 > Self::Unanswered as u8 { 2 } else { 1 }
+        match self {
+            Self::Timer | Self::Joined | Self::Left => 3,
+            _ if self as u8 > Self::Unanswered as u8 => 2,
+            _ => 1,
+        }
     }
 }
 
@@ -76,13 +86,17 @@ pub struct TraceEvent {
     #[serde(rename = "time_ns", serialize_with = "as_nanoseconds")]
     pub time: Duration,
     /// The site at the link's far end. Empty for the aggregator's own crash or restart.
+    /// Among nodes, the sender, or the node that the event befell.
     pub site: String,
+    /// Among nodes, the receiver. Empty otherwise.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub peer: String,
     /// What happened.
     #[serde(rename = "event")]
     pub happening: Happening,
     /// The frame's round, or without a frame, the open one.
     pub round: u32,
-    /// The frame's way.
+    /// The frame's way. Among nodes it is always up, away from `site`.
     pub direction: Direction,
     /// See [`Frame::kind`]. Empty if the event concerns no frame.
     pub kind: String,
@@ -91,6 +105,12 @@ pub struct TraceEvent {
     /// The frame as it was sent, under [`Recording::Frames`].
     #[serde(skip)]
     pub frame: Option<Frame>,
+}
+
+impl TraceEvent {
+    fn format_version(&self) -> u32 {
+        if self.peer.is_empty() { self.happening.format_version() } else { 3 }
+    }
 }
 
 fn as_nanoseconds<S: serde::Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
@@ -110,7 +130,7 @@ impl Trace {
 
     /// Writes a line with the oldest version of the format that can hold it, then one JSON object per event.
     pub fn write_json_lines(&self, mut out: impl Write) -> io::Result<()> {
-        let version = self.0.iter().map(|event| event.happening.format_version()).max();
+        let version = self.0.iter().map(TraceEvent::format_version).max();
         writeln!(out, r#"{{"format_version":{}}}"#, version.unwrap_or(1))?;
         for event in &self.0 {
             serde_json::to_writer(&mut out, event)?;

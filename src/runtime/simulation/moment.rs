@@ -53,6 +53,14 @@ impl Moment {
         Self { is_before_reply: true, ..self }
     }
 
+    /// The round that it counts from, unless it counts from something that nodes do not have.
+    pub(in crate::runtime) fn round_among_nodes(self) -> Option<u32> {
+        match self.stage {
+            Stage::Round(round) if !self.is_before_reply => Some(round),
+            _ => None,
+        }
+    }
+
     /// This much later.
     pub fn after(self, delay: Duration) -> Self {
         Self { offset: self.offset.saturating_add(delay), ..self }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
+use super::network_peers::{PeerAction, Peers};
 use super::{Action, Conditions, Moment, ScriptedEvent};
 use crate::runtime::{Direction, RunError};
 
@@ -37,7 +38,8 @@ pub struct Network {
     pub(super) sites: BTreeMap<String, Particulars>,
     pub(super) aggregator_script: Vec<(Moment, Action)>,
     pub(super) shared_bytes_per_second: Option<f64>,
-    pub(super) is_strict: bool,
+    pub(in crate::runtime) is_strict: bool,
+    pub(in crate::runtime) peers: Peers,
 }
 
 impl Network {
@@ -130,6 +132,60 @@ impl Network {
         self.with_event(Some(site), Action::Release, at)
     }
 
+    /// Among nodes, sets the conditions between two of them, both ways.
+    pub fn pair(self, one: &str, other: &str, conditions: Conditions) -> Self {
+        self.pair_one_way(one, other, conditions).pair_one_way(other, one, conditions)
+    }
+
+    /// Among nodes, sets the conditions from one to another.
+    pub fn pair_one_way(mut self, from: &str, to: &str, conditions: Conditions) -> Self {
+        self.peers.pairs.insert((from.into(), to.into()), conditions);
+        self
+    }
+
+    /// Among nodes, cuts the link between two of them, both ways.
+    pub fn cut(self, one: &str, other: &str, at: Moment) -> Self {
+        self.cut_one_way(one, other, at).cut_one_way(other, one, at)
+    }
+
+    /// Among nodes, cuts the link from one to another.
+    pub fn cut_one_way(self, from: &str, to: &str, at: Moment) -> Self {
+        self.with_peer_event(PeerAction::Cut { from: from.into(), to: to.into() }, at)
+    }
+
+    /// Ends the cut between two nodes, both ways.
+    pub fn mend(self, one: &str, other: &str, at: Moment) -> Self {
+        self.with_peer_event(PeerAction::Mend { from: one.into(), to: other.into() }, at)
+            .with_peer_event(PeerAction::Mend { from: other.into(), to: one.into() }, at)
+    }
+
+    /// Parts groups of nodes from each other, in place of any earlier split. The nodes that are
+    /// not listed form one more group.
+    pub fn split(self, groups: &[&[&str]], at: Moment) -> Self {
+        let groups = groups.iter().map(|group| group.iter().map(|&name| name.into()).collect());
+        self.with_peer_event(PeerAction::Split { groups: groups.collect() }, at)
+    }
+
+    /// Among nodes, ends every cut, partition and split.
+    pub fn heal(self, at: Moment) -> Self {
+        self.with_peer_event(PeerAction::Heal, at)
+    }
+
+    /// Starts a node. It is absent until then, unless the script has it leave earlier.
+    pub fn join(self, node: &str, at: Moment) -> Self {
+        self.with_peer_event(PeerAction::Join { node: node.into() }, at)
+    }
+
+    /// Stops a node, which unlike a crashed one forgets nothing.
+    pub fn leave(self, node: &str, at: Moment) -> Self {
+        self.with_peer_event(PeerAction::Leave { node: node.into() }, at)
+    }
+
+    pub(super) fn with_peer_event(mut self, action: PeerAction, at: Moment) -> Self {
+        self.peers.script.push((at, action));
+        self
+    }
+
     /// Makes a run fail if it finishes before every scripted event has taken effect.
     pub fn strict(self) -> Self {
         Self { is_strict: true, ..self }
@@ -139,7 +195,8 @@ impl Network {
         Self { is_strict: false, ..self }
     }
 
-    /// The script: the aggregator's events, and then each site's.
+    /// The script: the aggregator's events, and then each site's. Events that only nodes can act on
+    /// are left out.
     pub fn script(&self) -> Vec<ScriptedEvent> {
         let of_sites = self.sites.iter().map(|(name, site)| (Some(name), &site.script));
         let scripts = std::iter::once((None, &self.aggregator_script)).chain(of_sites);
@@ -183,11 +240,24 @@ impl Network {
 
     /// The conditions of a site's link in one direction.
     pub fn conditions(&self, site: &str, direction: Direction) -> Conditions {
-        let own = self
-            .sites
-            .get(site)
-            .and_then(|site| if direction == Direction::Up { site.up } else { site.down });
-        own.unwrap_or(self.everywhere)
+        self.own_conditions(site, direction).unwrap_or(self.everywhere)
+    }
+
+    pub(in crate::runtime) fn own_conditions(
+        &self,
+        site: &str,
+        direction: Direction,
+    ) -> Option<Conditions> {
+        let site = self.sites.get(site)?;
+        if direction == Direction::Up { site.up } else { site.down }
+    }
+
+    pub(in crate::runtime) fn usual_conditions(&self) -> Conditions {
+        self.everywhere
+    }
+
+    pub(in crate::runtime) fn named_sites(&self) -> impl Iterator<Item = &str> {
+        self.sites.keys().map(String::as_str)
     }
 
     pub(super) fn is_perfect(&self, site: &str) -> bool {
@@ -206,11 +276,27 @@ impl Network {
             self.shared_bytes_per_second.map(|rate| Conditions::new().bytes_per_second(rate));
         own.chain([self.everywhere])
             .chain(shared)
+            .chain(self.peers.pairs.values().copied())
             .try_for_each(|conditions| conditions.validate())
             .map_err(|problem| RunError::Setup(format!("in the network, {problem}")))
     }
 
+    pub(in crate::runtime) fn validate_for_nodes(&self) -> Result<(), RunError> {
+        let has_slow_site = self.sites.values().any(|site| !site.slowness.is_zero());
+        if has_slow_site || self.shared_bytes_per_second.is_some() {
+            return Err(RunError::Setup(
+                "the network has a slow site or an aggregator's bandwidth, which nodes lack; set the conditions of their links instead".into(),
+            ));
+        }
+        self.validate_conditions()
+    }
+
     pub(crate) fn validate(&self, roster: &[String]) -> Result<(), RunError> {
+        if !self.peers.is_empty() {
+            return Err(RunError::Setup(
+                "the network has pairs or events among nodes, but sites talk only to the aggregator; remove them".into(),
+            ));
+        }
         let known: HashSet<&String> = roster.iter().collect();
         if let Some(stranger) = self.sites.keys().find(|site| !known.contains(site)) {
             let sites = crate::wording::list(roster);

@@ -16,16 +16,22 @@ use crate::runtime::{Direction, Frame};
 /// its own retransmission.
 const LONGEST_HOLD: Duration = Duration::from_secs(5);
 
-pub(super) struct Wire {
+pub(in crate::runtime) struct Wire {
     conditions: Conditions,
     random: ChaCha8Rng,
     /// The last byte handed over so far will have left at this time.
-    pub(super) busy_until: Duration,
+    pub(in crate::runtime) busy_until: Duration,
 }
 
 impl Wire {
-    pub(super) fn new(conditions: Conditions, random: ChaCha8Rng) -> Self {
+    pub(in crate::runtime) fn new(conditions: Conditions, random: ChaCha8Rng) -> Self {
         Self { conditions, random, busy_until: Duration::ZERO }
+    }
+
+    /// Makes this the wire of another link, which goes on drawing from the same stream.
+    pub(in crate::runtime) fn turn_to(&mut self, conditions: Conditions, busy_until: Duration) {
+        self.conditions = conditions;
+        self.busy_until = busy_until;
     }
 
     /// The longest that a frame is under way once it has left, unless it is held back.
@@ -34,7 +40,12 @@ impl Wire {
     }
 
     /// Queues a frame that cannot have left before `soonest`, and returns how many copies will arrive.
-    pub(super) fn transmit(&mut self, frame: &Frame, now: Duration, soonest: Duration) -> usize {
+    pub(in crate::runtime) fn transmit(
+        &mut self,
+        frame: &Frame,
+        now: Duration,
+        soonest: Duration,
+    ) -> usize {
         let seconds =
             self.conditions.bytes_per_second.map_or(0.0, |rate| frame.size() as f64 / rate);
         self.busy_until = self.busy_until.max(now).saturating_add(duration(seconds)).max(soonest);
@@ -46,7 +57,7 @@ impl Wire {
     }
 
     /// Draws when a copy of the frame last transmitted arrives, and as what bytes.
-    pub(super) fn carry(&mut self, frame: &Frame) -> (Duration, Bytes) {
+    pub(in crate::runtime) fn carry(&mut self, frame: &Frame) -> (Duration, Bytes) {
         let mut flight = self.conditions.latency.saturating_add(self.up_to(self.conditions.jitter));
         if self.happens(self.conditions.reorder) {
             flight = flight.saturating_add(
