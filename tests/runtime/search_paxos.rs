@@ -141,3 +141,93 @@ async fn the_bug_is_found_in_a_star_on_every_seed() {
     }
     search_star(Search::new(), false).await.unwrap();
 }
+
+#[derive(Serialize, Deserialize)]
+enum Mail {
+    Ask(Ask),
+    Answer(Answer),
+}
+
+/// An acceptor that also proposes ever higher ballots, at random times.
+struct Peer {
+    acceptor: Acceptor,
+    ballot: u32,
+    /// It takes promises until it has proposed or crashed.
+    promises: Option<BTreeMap<NodeId, Option<Proposal>>>,
+}
+
+fn ask_all(ask: Ask, turn: &mut Turn<Peer>) {
+    for node in turn.nodes() {
+        turn.send(node, &Mail::Ask(ask));
+    }
+}
+
+impl Node for Peer {
+    type Message = Mail;
+    type Timer = ();
+
+    fn start(&mut self, turn: &mut Turn<Self>) -> Result<(), BoxError> {
+        let wait = Duration::from_millis(turn.random_below(300) as u64);
+        turn.set_timer(wait, ());
+        Ok(())
+    }
+
+    fn timer(&mut self, (): (), turn: &mut Turn<Self>) -> Result<(), BoxError> {
+        self.ballot += ACCEPTORS.len() as u32;
+        self.promises = Some(BTreeMap::new());
+        ask_all(Ask::Prepare(self.ballot), turn);
+        self.start(turn)
+    }
+
+    fn receive(&mut self, from: NodeId, mail: Mail, turn: &mut Turn<Self>) -> Result<(), BoxError> {
+        match (mail, &mut self.promises) {
+            (Mail::Ask(ask), _) => turn.send(from, &Mail::Answer(self.acceptor.answer(ask))),
+            (Mail::Answer(Answer::Promise(ballot, accepted)), Some(promises))
+                if ballot == self.ballot =>
+            {
+                promises.insert(from, accepted);
+                if let Some(proposal) =
+                    proposal(ballot, &Vec::from_iter(promises.values().copied()))
+                {
+                    self.promises = None;
+                    ask_all(Ask::Accept(proposal), turn);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn restart(&mut self) {
+        self.promises = None;
+    }
+}
+
+async fn search_nodes(search: Search, has_bug: bool) -> Result<Searched, Counterexample> {
+    let build = |_| {
+        let peers = ACCEPTORS.into_iter().zip(0..).map(|(name, ballot)| {
+            let acceptor = Acceptor { has_bug, ..Acceptor::default() };
+            (name, Peer { acceptor, ballot, promises: None })
+        });
+        Cluster::new(peers).until(Duration::from_secs(1))
+    };
+    let agree = |peers: &[Peer]| one_value_is_chosen(peers.iter().map(|peer| &peer.acceptor));
+    search.run_nodes(build, agree, |_| Ok(())).await
+}
+
+/// `FEDHEAT_SEEDS` sets on how many seeds.
+#[tokio::test]
+async fn the_bug_is_found_among_nodes() {
+    let seeds = std::env::var("FEDHEAT_SEEDS").map_or(1, |count| count.parse().unwrap());
+    let mut misses = 0;
+    for seed in 0..seeds {
+        let found = search_nodes(Search::new().schedules(5000).seed(seed), true).await.err();
+        println!(
+            "nodes, seed {seed}: schedule {:?}",
+            found.as_ref().map(Counterexample::schedules)
+        );
+        misses += u64::from(!found.is_some_and(|found| found.is_deterministic()));
+    }
+    assert!(misses <= seeds / 10, "{misses} seeds missed it");
+    search_nodes(Search::new().schedules(300), false).await.unwrap();
+}

@@ -185,3 +185,44 @@ async fn a_passing_search_warns_of_nothing() {
     Search::new().schedules(100).run(|| toy().options(hasty()), |_| Ok(())).await.unwrap();
     assert_eq!(warnings.load(Ordering::Relaxed), 0);
 }
+
+/// Greets its peer once, or answers every greeting for ever.
+struct Greeter {
+    echoes: bool,
+    has_heard: bool,
+}
+
+impl Node for Greeter {
+    type Message = ();
+    type Timer = ();
+
+    fn start(&mut self, turn: &mut Turn<Self>) -> Result<(), BoxError> {
+        turn.peers().for_each(|peer| turn.send(peer, &()));
+        Ok(())
+    }
+
+    fn receive(&mut self, _: NodeId, (): (), turn: &mut Turn<Self>) -> Result<(), BoxError> {
+        self.has_heard = true;
+        if self.echoes { self.start(turn) } else { Ok(()) }
+    }
+}
+
+async fn search_greeters(echoes: bool) -> Counterexample {
+    let build =
+        |_| Cluster::new(["a", "b"].map(|name| (name, Greeter { echoes, has_heard: false })));
+    let all_hear = |nodes: &[Greeter]| match nodes.iter().all(|node| node.has_heard) {
+        true => Ok(()),
+        false => Err("all have heard".into()),
+    };
+    Search::new().most_steps(100).run_nodes(build, |_| Ok(()), all_hear).await.unwrap_err()
+}
+
+#[tokio::test]
+async fn nodes_must_recover_and_must_come_to_rest() {
+    let found = search_greeters(false).await;
+    assert_eq!(found.violation(), "this never came to hold: all have heard");
+    assert_eq!(found.faults().len(), 1, "{found}");
+
+    let found = search_greeters(true).await;
+    assert!(found.schedules() == 0 && found.violation().contains("after 100 events"), "{found}");
+}

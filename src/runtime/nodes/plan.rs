@@ -92,7 +92,9 @@ impl Plan {
                     Change::Links(LinkChange::Isolate(node, way))
                 }
                 _ => {
-                    return Err(format!("the network says that {event}, which needs an aggregator"));
+                    return Err(format!(
+                        "the network says that {event}, which needs an aggregator"
+                    ));
                 }
             };
             script.push((event.at, change));

@@ -5,13 +5,15 @@
 
 use std::time::Duration;
 
+use super::link_fault::LinkFault;
 use crate::runtime::{Action, Direction, Moment, Network, ScriptedEvent};
 use crate::wording::list;
 
-/// One thing that goes wrong, for the aggregator or for some sites together, and how long it lasts.
+/// One thing that goes wrong, for the aggregator, some sites or nodes together, or links, and how long it lasts.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Fault {
-    /// The fault strikes these sites, or the aggregator if there are none.
+    /// The fault strikes these sites or nodes, or the aggregator if there are none. A fault of links
+    /// has its sender and receiver here, or none if it strikes all links.
     pub(super) sites: Vec<String>,
     pub(super) kind: Kind,
     pub(super) at: Moment,
@@ -25,10 +27,11 @@ pub(super) enum Kind {
     Partition(Option<Direction>),
     Loss(Direction),
     Delay(Direction),
+    Link(LinkFault),
 }
 
 impl Fault {
-    /// The lines of a script that make it.
+    /// The lines of a script that make it. A fault of the links between nodes has none.
     pub fn events(&self) -> Vec<ScriptedEvent> {
         let (beginning, end) = match self.kind {
             Kind::Crash => (vec![Action::Crash], Some(Action::Restart)),
@@ -38,6 +41,7 @@ impl Fault {
             }
             Kind::Loss(direction) => (vec![Action::Drop(direction)], None),
             Kind::Delay(direction) => (vec![Action::Hold(direction)], Some(Action::Release)),
+            Kind::Link(_) => return Vec::new(),
         };
 
         let timed =
@@ -72,6 +76,10 @@ impl Fault {
         /// Shrinking tries these durations, in seconds, since round numbers are easy to follow.
         const SHORT_TIMES: [u64; 4] = [1, 10, 100, 1000];
 
+        if matches!(self.kind, Kind::Link(_)) {
+            return Vec::new();
+        }
+
         let mut plainer = self.narrower();
         let is_relative = self.until.is_none() || self.duration().is_some();
         if is_relative && !self.at.offset.is_zero() {
@@ -104,8 +112,13 @@ impl Fault {
 
 /// Adds the faults' events to a network's script.
 pub(super) fn with_faults(mut network: Network, faults: &[Fault]) -> Network {
-    for ScriptedEvent { site, action, at } in faults.iter().flat_map(Fault::events) {
-        network = network.with_event(site.as_deref(), action, at);
+    for fault in faults {
+        if let Kind::Link(kind) = fault.kind {
+            network = kind.apply(fault, network);
+        }
+        for ScriptedEvent { site, action, at } in fault.events() {
+            network = network.with_event(site.as_deref(), action, at);
+        }
     }
     network
 }
@@ -113,6 +126,7 @@ pub(super) fn with_faults(mut network: Network, faults: &[Fault]) -> Network {
 impl std::fmt::Display for Fault {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match (self.kind, self.sites.first()) {
+            (Kind::Link(kind), _) => return kind.describe(self, f),
             (Kind::Partition(None), Some(site)) => {
                 write!(f, "site `{site}` is cut off {}", self.at)?
             }

@@ -227,7 +227,7 @@ impl Generator {
 
         let opening = Moment { stage: summary.stage, ..Moment::default() };
         let at = match kind {
-            Kind::Loss(_) | Kind::Delay(_) => opening,
+            Kind::Loss(_) | Kind::Delay(_) | Kind::Link(_) => opening,
             Kind::Crash | Kind::Partition(_) => beginning(opening, summary, random),
         };
         let until = match kind {
@@ -292,7 +292,7 @@ fn share_of_timeout(summary: &RoundSummary, share: f64) -> Duration {
 }
 
 /// Scales a time, and rounds it to whole microseconds, which a network file holds exactly.
-fn scaled(time: Duration, factor: f64) -> Duration {
+pub(super) fn scaled(time: Duration, factor: f64) -> Duration {
     /// Times are capped at 30 days, in seconds, so that a network file loses none of their digits.
     const LONGEST: f64 = 30.0 * 86_400.0;
     Duration::from_micros(((time.as_secs_f64() * factor).min(LONGEST) * 1e6).round() as u64)

@@ -37,8 +37,8 @@ pub(super) trait Subject {
     /// Runs a schedule. The first has no faults, and shows the subject where to aim.
     async fn try_out(&mut self, schedule: &Schedule) -> Trial;
 
-    /// Draws at most so many faults for the run with this seed.
-    fn draw(&mut self, seed: u64, most_faults: usize, random: &mut ChaCha8Rng) -> Vec<Fault>;
+    /// Draws at most so many faults. The schedule has this seed, unless it builds on an earlier run.
+    fn draw(&mut self, seed: u64, most_faults: usize, random: &mut ChaCha8Rng) -> Schedule;
 
     /// Runs a schedule, and tells its steps in time order.
     async fn tell(&mut self, schedule: &Schedule) -> Vec<String>;
@@ -92,7 +92,7 @@ impl<S: Subject> Hunt<S> {
     fn draw(&mut self, most_faults: usize) -> Schedule {
         // A seed of 32 bits is short enough to type, and fits an integer of a network file.
         let seed = u64::from(self.random.random::<u32>());
-        Schedule { seed, faults: self.subject.draw(seed, most_faults, &mut self.random) }
+        self.subject.draw(seed, most_faults, &mut self.random)
     }
 
     /// Makes a failure as small as it can, checks that it replays, and adds its story.

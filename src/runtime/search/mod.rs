@@ -1,21 +1,26 @@
 //! Looks for the faults that break a protocol, by property-based testing of whole runs.
 //!
 //! `hunt` is the loop for any kind of protocol: it draws schedules, shrinks the first that fails,
-//! and checks that it replays. `star` runs a federation for it, with faults from `generator`.
+//! and checks that it replays. `star` runs a federation for it, with faults from `generator`, and
+//! `peers` runs a cluster of nodes, with faults from `aim`.
 
+mod aim;
 mod counterexample;
 mod fault;
 mod generator;
 mod hunt;
+mod link_fault;
+mod peers;
 mod star;
-mod star_story;
+mod story;
 mod violation;
 
 pub use self::counterexample::Counterexample;
 pub use self::fault::Fault;
 use self::hunt::hunt;
+use self::peers::Peers;
 use self::star::Star;
-use super::{Aggregator, BoxError, Ending, Federation, Site};
+use super::{Aggregator, BoxError, Cluster, Ending, Federation, Node, Site};
 
 /// Tries seeded schedules of lost and delayed messages, partitions and crashes against an invariant.
 ///
@@ -99,7 +104,8 @@ impl Search {
         Self { most_faults, ..self }
     }
 
-    /// Fails a run without faults that has not ended after this many rounds. The default is 10,000.
+    /// Fails a run without faults that has not ended after this many rounds, or among nodes,
+    /// events. The default is 10,000.
     pub fn most_steps(self, most_steps: usize) -> Self {
         Self { most_steps, ..self }
     }
@@ -136,5 +142,21 @@ impl Search {
         S: Site<Request = A::Request, Reply = A::Reply>,
     {
         hunt(self, Star::new(self, build, invariant)).await
+    }
+
+    /// Runs a new cluster from `build` for each schedule, with another seed for its inputs and its
+    /// network. `always` must hold after every step. `eventually` must come to hold once the last
+    /// fault has healed, within the time of [`Cluster::until`]. A node's error or panic is a
+    /// violation too.
+    ///
+    /// The first run has the cluster's own network and seed, so `schedules(0)` replays a
+    /// counterexample. Nodes run on the calling task, which yields between runs.
+    pub async fn run_nodes<N: Node>(
+        self,
+        build: impl FnMut(u64) -> Cluster<N>,
+        always: impl FnMut(&[N]) -> Result<(), BoxError>,
+        eventually: impl FnMut(&[N]) -> Result<(), BoxError>,
+    ) -> Result<Searched, Counterexample> {
+        hunt(self, Peers::new(self, build, always, eventually)).await
     }
 }

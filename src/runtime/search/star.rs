@@ -9,7 +9,7 @@ use super::fault::with_faults;
 use super::generator::Generator;
 use super::hunt::{Schedule, Subject, Trial};
 use super::violation::complaint_of;
-use super::{Fault, Search, star_story};
+use super::{Search, story};
 use crate::runtime::workers::Workers;
 use crate::runtime::{Aggregator, BoxError, Ending, Federation, Recording, RunError, Site};
 
@@ -102,15 +102,16 @@ where
         Trial::Passed { has_failed: ending.result.is_err() }
     }
 
-    fn draw(&mut self, _: u64, most_faults: usize, random: &mut ChaCha8Rng) -> Vec<Fault> {
+    fn draw(&mut self, seed: u64, most_faults: usize, random: &mut ChaCha8Rng) -> Schedule {
         let generator = self.generator.as_ref();
-        generator.map(|generator| generator.schedule(most_faults, random)).unwrap_or_default()
+        let faults = generator.map(|generator| generator.schedule(most_faults, random));
+        Schedule { seed, faults: faults.unwrap_or_default() }
     }
 
     async fn tell(&mut self, schedule: &Schedule) -> Vec<String> {
         let mut federation = self.federation(schedule);
         federation.options.recording = Recording::Frames;
         let ending = federation.run_noting(Some(&mut Vec::new())).await;
-        star_story::steps::<A::Request, A::Reply>(&ending.trace)
+        story::of_star::<A::Request, A::Reply>(&ending.trace)
     }
 }
