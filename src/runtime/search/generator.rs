@@ -40,6 +40,12 @@ const CHANCE_OF_ABSENCES: f64 = 0.25;
 /// A schedule's last fault is a crash after the run with this chance, which shows what was
 /// acknowledged and never stored. It is small, since one such crash is mostly enough.
 const CHANCE_OF_FINAL_CRASH: f64 = 0.1;
+/// A group crashes as a round opens and is back at once with this chance. The round then goes on
+/// with what they have forgotten, where a longer crash would mostly just end the run.
+const CHANCE_OF_POWER_CUT: f64 = 0.2;
+/// Absences are of half the sites and then of the other half with this chance, in case a round is
+/// content with less than a majority.
+const CHANCE_OF_HALVES: f64 = 0.3;
 /// A fault lasts one of these multiples of its round's timeout. They lie on both sides of 1, so
 /// that some faults are waited out and others outlast the round.
 const LENGTHS: [f64; 8] = [0.001, 0.01, 0.02, 0.5, 1.1, 1.5, 2.5, 4.5];
@@ -115,14 +121,15 @@ impl Generator {
     /// end, while each round is heard by other sites: the case that agreement protocols get wrong.
     fn absences(&self, count: usize, random: &mut ChaCha8Rng) -> Vec<Fault> {
         let open_to_absence = self.summaries.values().filter(|summary| summary.may_close_early);
-        let mut rounds = open_to_absence.sample(random, count);
+        let in_halves = count > 1 && random.random_bool(CHANCE_OF_HALVES);
+        let mut rounds = open_to_absence.sample(random, if in_halves { 1 } else { count });
         // A site that misses two rounds in a row must be repaired before it is cut off again.
         rounds.sort_by_key(|summary| summary.stage);
 
         let mut faults = Vec::new();
         for RoundSummary { stage, asked, .. } in rounds {
-            let minority = (asked.len().saturating_sub(1) / 2).max(1);
-            let mut sites: Vec<String> = asked.sample(random, minority).cloned().collect();
+            let absent = (asked.len().saturating_sub(usize::from(!in_halves)) / 2).max(1);
+            let mut sites: Vec<String> = asked.sample(random, absent).cloned().collect();
             sites.sort();
 
             let at = Moment { stage: *stage, ..Moment::default() };
@@ -134,6 +141,9 @@ impl Generator {
                     until: self.later(at),
                 });
             }
+        }
+        if in_halves {
+            faults.extend(faults.last().and_then(|half| self.opposite(half)));
         }
         faults
     }
@@ -165,6 +175,10 @@ impl Generator {
 
         let fault = Fault { sites: self.group(random)?, ..fault };
         let at = Moment { stage: fault.at.stage, ..Moment::default() };
+        if random.random_bool(CHANCE_OF_POWER_CUT) {
+            let outage = share_of_timeout(self.summaries.get(&at.stage)?, LENGTHS[0]);
+            return Some(Fault { kind: Kind::Crash, at, until: Some(at.after(outage)), ..fault });
+        }
         match random.random_bool(CHANCE_OF_WHOLE_ROUND) {
             true => Some(Fault { kind: Kind::Partition(None), at, until: self.later(at), ..fault }),
             false => Some(fault),

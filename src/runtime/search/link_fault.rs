@@ -45,7 +45,7 @@ impl LinkFault {
             Self::Jitter(time) => conditions.jitter(conditions.jitter.saturating_add(time)),
             Self::Slow(time) => conditions.latency(conditions.latency.saturating_add(time)),
             Self::Lossy => conditions.loss(conditions.loss.max(SHARE_STRUCK)),
-            Self::Copying => conditions.duplication(conditions.duplication.max(SHARE_STRUCK)),
+            Self::Copying => conditions.duplicate(conditions.duplicate.max(SHARE_STRUCK)),
         }
     }
 
