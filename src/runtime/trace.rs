@@ -91,6 +91,9 @@ pub struct TraceEvent {
     /// Among nodes, the receiver. Empty otherwise.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub peer: String,
+    /// Among nodes, the message's number on its link, from 0. Copies and retransmissions share it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub number: Option<u64>,
     /// What happened.
     #[serde(rename = "event")]
     pub happening: Happening,

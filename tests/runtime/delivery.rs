@@ -193,7 +193,7 @@ async fn a_network_file_means_what_the_builder_does() {
         ("los = 1", "los"),
         ("loss = 1.5", "probability"),
         ("jitter_ms = -1", "0 ms or more"),
-        ("format_version = 3\nnew_key = 1", "version 3"),
+        ("format_version = 4\nnew_key = 1", "version 4"),
         ("[[event]]\naction = 'crash'", "either a `site`"),
     ] {
         assert!(Network::from_toml(text).unwrap_err().to_string().contains(cause));

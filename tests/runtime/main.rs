@@ -4,6 +4,7 @@ mod delivery;
 mod embedding;
 mod faults;
 mod frames;
+mod nodes;
 mod page;
 #[path = "../support/planned.rs"]
 mod planned;
@@ -12,6 +13,7 @@ mod quorums;
 mod search;
 mod search_paxos;
 mod search_trust;
+mod stored;
 #[path = "../support/mod.rs"]
 mod support;
 #[path = "../support/toy.rs"]

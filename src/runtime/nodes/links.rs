@@ -107,7 +107,7 @@ impl<T> Links<T> {
 
     pub(super) fn note(&mut self, flight: &Flight, happening: Happening) {
         let pair = (flight.from.0, flight.to.0);
-        self.recorder.note_between(self.now, pair, &flight.frame, happening);
+        self.recorder.note_between(self.now, pair, flight.ordinal, &flight.frame, happening);
     }
 
     pub(super) fn send(&mut self, from: NodeId, to: NodeId, frame: Frame) {

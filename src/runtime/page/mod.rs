@@ -1,5 +1,6 @@
 //! Writes any run as one HTML page. The page loads nothing, so it opens offline.
 
+mod sequence;
 mod tables;
 mod timeline;
 
@@ -34,8 +35,27 @@ pub(super) fn write_page_with(
 
     story.lines().try_for_each(|line| writeln!(out, "<p>{}</p>", Markup(line)))?;
 
+    write_totals(traffic, out)?;
+    write_timeline(traffic, trace, out)?;
+    tables::write(traffic, out)?;
+    writeln!(out, "</main></html>")?;
+    out.flush()
+}
+
+fn write_totals(traffic: &Traffic, out: &mut dyn Write) -> io::Result<()> {
     let rounds = traffic.rounds();
     let resent = rounds.iter().map(|round| round.bytes_retransmitted).sum();
+    if traffic.is_among_nodes() {
+        return writeln!(
+            out,
+            "<p>Nodes: {}. Rounds: {}. Bytes: {}, of which {} were sent again.</p>",
+            traffic.sites().len(),
+            rounds.len(),
+            grouped(traffic.bytes()),
+            grouped(resent)
+        );
+    }
+
     let time = rounds
         .iter()
         .map(|round| round.transfer_time)
@@ -48,12 +68,20 @@ pub(super) fn write_page_with(
         grouped(traffic.bytes()),
         grouped(resent),
         readable(time)
-    )?;
+    )
+}
 
-    timeline::write(traffic, trace, out)?;
-    tables::write(traffic, out)?;
-    writeln!(out, "</main></html>")?;
-    out.flush()
+fn write_timeline(traffic: &Traffic, trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "<h2>Timeline</h2>")?;
+    if trace.events().is_empty() {
+        let owner = if traffic.is_among_nodes() { "Cluster" } else { "RunOptions" };
+        let remedy = format!("<code>{owner}::record(Recording::Events)</code> keeps one");
+        writeln!(out, "<p class=note>This run has no trace; {remedy}.</p>")
+    } else if traffic.is_among_nodes() {
+        sequence::write(traffic, trace, out)
+    } else {
+        timeline::write(traffic, trace, out)
+    }
 }
 
 /// With a comma between thousands.

@@ -26,6 +26,12 @@ struct Row {
 
 pub(super) fn write(traffic: &Traffic, out: &mut dyn Write) -> io::Result<()> {
     let rows = traffic.rows();
+    if traffic.is_among_nodes() {
+        write_sums("round", &rows, |row| (row.round, row.round.to_string()), out)?;
+        write_sums("kind", &rows, |row| (0, row.kind.into()), out)?;
+        write_sums("sender", &rows, |row| (0, row.site.into()), out)?;
+        return write_sums("link", &rows, link_name, out);
+    }
     write_table("round", &["transfer", "compute", "absent"], by_round(traffic), out)?;
     write_table("kind", &["messages"], by_kind(&rows), out)?;
     write_table("site", &["transfer", "compute"], by_site(traffic, &rows), out)?;
@@ -34,6 +40,38 @@ pub(super) fn write(traffic: &Traffic, out: &mut dyn Write) -> io::Result<()> {
         "<p class=note>Transfer is the time spent waiting for answers: virtual in one process, and real \
          across hosts. Compute is the real time that roles in this process took.</p>"
     )
+}
+
+fn link_name(row: &TrafficRow) -> (u32, String) {
+    (0, format!("{} → {}", row.site, row.peer.unwrap_or_default()))
+}
+
+/// Writes a table of nodes' traffic, which has no up and down. `group` gives a row's rank and name.
+fn write_sums(
+    by: &str,
+    rows: &[TrafficRow],
+    group: fn(&TrafficRow) -> (u32, String),
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let mut sums = BTreeMap::<_, (Bytes, u64)>::new();
+    for row in rows {
+        let (bytes, messages) = sums.entry(group(row)).or_default();
+        bytes.add(row);
+        *messages += row.messages;
+    }
+
+    write!(out, "<h2>By {by}</h2><div class=scroll><table><tr><th>{by}")?;
+    writeln!(out, "<th class=down>bytes<th class=again>sent again<th>messages<th>")?;
+    let largest = sums.values().map(|(bytes, _)| bytes.up).max().unwrap_or(1);
+    for ((_, name), (bytes, messages)) in sums.iter().take(MOST_ROWS) {
+        write!(out, "<tr><td>{}", Markup(name))?;
+        for cell in [bytes.up, bytes.again, *messages] {
+            write!(out, "<td>{}", grouped(cell))?;
+        }
+        let width = 100.0 * bytes.up as f64 / largest as f64;
+        writeln!(out, "<td><i class=down style='width:{width:.1}%'></i>")?;
+    }
+    end_table(sums.len(), out)
 }
 
 fn by_round(traffic: &Traffic) -> Vec<Row> {
@@ -108,10 +146,13 @@ fn write_table(by: &str, others: &[&str], rows: Vec<Row>, out: &mut dyn Write) -
             "<td><i class=down style='width:{down:.1}%'></i><i class=up style='width:{up:.1}%'></i>"
         )?;
     }
-    writeln!(out, "</table></div>")?;
+    end_table(rows.len(), out)
+}
 
-    if rows.len() > MOST_ROWS {
-        writeln!(out, "<p class=note>These are the first {MOST_ROWS} of {}.</p>", rows.len())?;
+fn end_table(rows: usize, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "</table></div>")?;
+    if rows > MOST_ROWS {
+        writeln!(out, "<p class=note>These are the first {MOST_ROWS} of {rows}.</p>")?;
     }
     Ok(())
 }

@@ -11,38 +11,32 @@ use crate::runtime::{Direction, Happening, Trace, TraceEvent, Traffic};
 /// The timeline has at most this many lanes, so that a large federation stays readable.
 const MOST_LANES: usize = 40;
 /// Only this many of the earliest events are drawn, which bounds the page's size.
-const MOST_EVENTS: usize = 6000;
+pub(super) const MOST_EVENTS: usize = 6000;
 /// A site's name is cut to this many characters, to fit the left margin.
 const LONGEST_LABEL: usize = 16;
 /// The drawing is this wide, in the SVG units of all the lengths below.
-const WIDTH: f64 = 960.0;
+pub(super) const WIDTH: f64 = 960.0;
 /// Lanes begin here, after the sites' names.
-const LEFT: f64 = 110.0;
+pub(super) const LEFT: f64 = 110.0;
 /// Lanes end here, which leaves room for the last time's label.
-const RIGHT: f64 = WIDTH - 50.0;
+pub(super) const RIGHT: f64 = WIDTH - 50.0;
 /// The first lane begins here, below the rounds' labels.
-const TOP: f64 = 24.0;
+pub(super) const TOP: f64 = 24.0;
 /// A lane is this high, from the aggregator's edge to the site's.
 const LANE: f64 = 26.0;
 /// Each lane begins this far below the one before.
-const PITCH: f64 = 40.0;
+pub(super) const PITCH: f64 = 40.0;
 /// A round's label needs this much room, and one that would overlap it is left out.
 const LABEL_WIDTH: f64 = 70.0;
 
-struct Mark<'a> {
-    event: &'a TraceEvent,
-    x: f64,
+pub(super) struct Mark<'a> {
+    pub(super) event: &'a TraceEvent,
+    pub(super) x: f64,
     /// The upper edge of its lane.
-    top: f64,
+    pub(super) top: f64,
 }
 
 pub(super) fn write(traffic: &Traffic, trace: &Trace, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "<h2>Timeline</h2>")?;
-    if trace.events().is_empty() {
-        let remedy = "<code>RunOptions::record(Recording::Events)</code> keeps one";
-        return writeln!(out, "<p class=note>This run has no trace; {remedy}.</p>");
-    }
-
     let lanes = lanes(traffic, trace);
     let marks = place(trace, &lanes);
     let bottom = TOP + PITCH * lanes.len() as f64;
@@ -64,10 +58,10 @@ pub(super) fn write(traffic: &Traffic, trace: &Trace, out: &mut dyn Write) -> io
 }
 
 /// Chooses the lanes, in roster order. If not all fit, those that met with trouble are preferred.
-fn lanes<'a>(traffic: &'a Traffic, trace: &'a Trace) -> Vec<&'a str> {
+pub(super) fn lanes<'a>(traffic: &'a Traffic, trace: &'a Trace) -> Vec<&'a str> {
     let mut troubled = HashSet::new();
     for event in trace.events() {
-        if !matches!(event.happening, Happening::Sent | Happening::Accepted) {
+        if !matches!(event.happening, Happening::Sent | Happening::Accepted | Happening::Timer) {
             troubled.insert(event.site.as_str());
         }
     }
@@ -117,14 +111,7 @@ fn write_lanes(lanes: &[&str], out: &mut dyn Write) -> io::Result<()> {
     for (lane, name) in lanes.iter().enumerate() {
         let top = TOP + PITCH * lane as f64;
         let name = if name.is_empty() { "aggregator" } else { name };
-        let label: String = name.chars().take(LONGEST_LABEL).collect();
-        write!(
-            out,
-            "<text x=0 y={}>{}<title>{}</title></text>",
-            top + 17.0,
-            Markup(&label),
-            Markup(name)
-        )?;
+        write_label(name, top, out)?;
         for y in [top, top + LANE] {
             writeln!(out, "<line class=rule x1={LEFT} x2={RIGHT} y1={y} y2={y} />")?;
         }
@@ -132,8 +119,14 @@ fn write_lanes(lanes: &[&str], out: &mut dyn Write) -> io::Result<()> {
     Ok(())
 }
 
+pub(super) fn write_label(name: &str, top: f64, out: &mut dyn Write) -> io::Result<()> {
+    let label: String = name.chars().take(LONGEST_LABEL).collect();
+    let y = top + 17.0;
+    write!(out, "<text x=0 y={y}>{}<title>{}</title></text>", Markup(&label), Markup(name))
+}
+
 /// Draws a rule with the time where each round opens, as far as there is room.
-fn write_rounds(marks: &[Mark], bottom: f64, out: &mut dyn Write) -> io::Result<()> {
+pub(super) fn write_rounds(marks: &[Mark], bottom: f64, out: &mut dyn Write) -> io::Result<()> {
     let mut latest = None;
     let mut free_from = 0.0;
     for Mark { event, x, .. } in marks.iter().filter(|mark| mark.event.happening == Happening::Sent)
@@ -217,7 +210,7 @@ fn write_flight(
     writeln!(out, "<circle cx={:.1} cy={to} r=2.5 /></g>", fate.x)
 }
 
-fn story(event: &TraceEvent) -> String {
+pub(super) fn story(event: &TraceEvent) -> String {
     let TraceEvent { time, happening, round, kind, bytes, .. } = event;
     let frame = (*bytes > 0).then(|| format!(": {}, {} bytes", Markup(kind), grouped(*bytes)));
     format!("{happening:?} at {} in round {round}{}", readable(*time), frame.unwrap_or_default())

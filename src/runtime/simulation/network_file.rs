@@ -4,10 +4,15 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::network_peers::PeerAction;
 use super::{Action, Conditions, Moment, Network};
 use crate::runtime::{Direction, RunError};
 
-pub(super) const FORMAT_VERSION: u32 = 2;
+/// The newest version, which added what only nodes can act on.
+pub(super) const FORMAT_VERSION: u32 = 3;
+
+/// An event's keys are refused with these words if they do not fit an action among nodes.
+const KEYS_AMONG_NODES: &str = "has the wrong keys for its action: cut and mend take a `site` and a `peer`, join and leave a `site`, split takes `groups`, and heal none";
 
 #[derive(Deserialize, Clone, Copy)]
 #[serde(try_from = "f64")]
@@ -65,12 +70,14 @@ table_with_conditions!(File {
     #[serde(default)] event: Vec<EventTable>
 });
 
-table_with_conditions!(LinkTable { site: String, direction: Option<Direction>, slow_ms: Option<Milliseconds> });
+table_with_conditions!(LinkTable { site: String, peer: Option<String>, direction: Option<Direction>, slow_ms: Option<Milliseconds> });
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct EventTable {
     site: Option<String>,
+    peer: Option<String>,
+    groups: Option<Vec<Vec<String>>>,
     #[serde(default)]
     aggregator: bool,
     action: Verb,
@@ -93,6 +100,23 @@ enum Verb {
     Drop,
     Hold,
     Release,
+    Cut,
+    Mend,
+    Split,
+    Heal,
+    Join,
+    Leave,
+}
+
+/// Lists the senders and receivers that a table means. Up is from its site to its peer.
+fn ways_between(site: &str, peer: &str, direction: Option<Direction>) -> Vec<(String, String)> {
+    let up = (site.to_owned(), peer.to_owned());
+    let down = (peer.to_owned(), site.to_owned());
+    match direction {
+        Some(Direction::Up) => vec![up],
+        Some(Direction::Down) => vec![down],
+        None => vec![up, down],
+    }
 }
 
 impl LinkTable {
@@ -100,9 +124,16 @@ impl LinkTable {
         let ways = self.direction.map_or(vec![Direction::Down, Direction::Up], |one| vec![one]);
         let is_only_slow = self.slow_ms.is_some() && !self.has_conditions();
 
-        for direction in ways.into_iter().filter(|_| !is_only_slow) {
-            let conditions = self.over(network.conditions(&self.site, direction));
-            network = network.link(&self.site, direction, conditions);
+        if let Some(peer) = &self.peer {
+            for pair in ways_between(&self.site, peer, self.direction) {
+                let conditions = network.peers.pairs.entry(pair).or_insert(network.everywhere);
+                *conditions = self.over(*conditions);
+            }
+        } else if !is_only_slow {
+            for direction in ways {
+                let conditions = self.over(network.conditions(&self.site, direction));
+                network = network.link(&self.site, direction, conditions);
+            }
         }
         match self.slow_ms {
             Some(slowness) => network.slow(&self.site, slowness.0),
@@ -124,6 +155,10 @@ impl EventTable {
             RunError::Setup(format!("an event{} {problem}", site.unwrap_or_default()))
         };
         let at = self.moment().map_err(refuse)?;
+        if let Some(actions) = self.peer_actions().map_err(refuse)? {
+            let actions = actions.into_iter();
+            return Ok(actions.fold(network, |network, action| network.with_peer_event(action, at)));
+        }
         let actions = self.actions().map_err(refuse)?;
 
         let add = |network: Network, action| network.with_event(self.site.as_deref(), action, at);
@@ -138,6 +173,31 @@ impl EventTable {
         };
         let start = if self.before_reply { opening.before_reply() } else { opening };
         Ok(start.after(self.after_ms.map_or(Duration::ZERO, |time| time.0)))
+    }
+
+    /// Returns the actions of an event that only nodes can act on, and nothing for any other.
+    fn peer_actions(&self) -> Result<Option<Vec<PeerAction>>, &'static str> {
+        let is_plain = self.direction.is_none() && !self.aggregator;
+        let action = match (self.action, self.site.clone(), &self.peer, self.groups.clone()) {
+            (Verb::Cut | Verb::Mend, Some(site), Some(peer), None) if !self.aggregator => {
+                let ways = ways_between(&site, peer, self.direction).into_iter();
+                let actions = ways.map(|(from, to)| match self.action {
+                    Verb::Cut => PeerAction::Cut { from, to },
+                    _ => PeerAction::Mend { from, to },
+                });
+                return Ok(Some(actions.collect()));
+            }
+            (Verb::Split, None, None, Some(groups)) if is_plain => PeerAction::Split { groups },
+            (Verb::Heal, None, None, None) if is_plain => PeerAction::Heal,
+            (Verb::Join, Some(node), None, None) if is_plain => PeerAction::Join { node },
+            (Verb::Leave, Some(node), None, None) if is_plain => PeerAction::Leave { node },
+            (Verb::Cut | Verb::Mend | Verb::Split | Verb::Heal | Verb::Join | Verb::Leave, ..) => {
+                return Err(KEYS_AMONG_NODES);
+            }
+            (_, _, None, None) => return Ok(None),
+            _ => return Err(KEYS_AMONG_NODES),
+        };
+        Ok(Some(vec![action]))
     }
 
     fn actions(&self) -> Result<Vec<Action>, &'static str> {
@@ -163,6 +223,7 @@ impl EventTable {
             (Verb::Crash, None) => Action::Crash,
             (Verb::Restart, None) => Action::Restart,
             (Verb::Release, None) => Action::Release,
+            (_, None) => return Err(KEYS_AMONG_NODES),
         }])
     }
 }

@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::moment::Stage;
 use super::network::Particulars;
 use super::network_file::FORMAT_VERSION;
-use super::{Action, Conditions, Network, ScriptedEvent};
+use super::network_peers::PeerAction;
+use super::{Action, Conditions, Moment, Network, ScriptedEvent};
 use crate::runtime::Direction;
 
 #[derive(Default)]
@@ -15,7 +16,8 @@ impl Network {
     /// The text that [`from_toml`](Self::from_toml) reads back as this network.
     pub fn to_toml(&self) -> String {
         let mut text = Text::default();
-        text.key("format_version", FORMAT_VERSION);
+        // A network without nodes' content stays readable by releases that know only version 2.
+        text.key("format_version", if self.peers.is_empty() { 2 } else { FORMAT_VERSION });
         text.key_if(self.is_seeded, "seed", self.seed);
         text.key_if(self.is_strict, "strict", true);
         if let Some(rate) = self.shared_bytes_per_second {
@@ -25,6 +27,11 @@ impl Network {
 
         self.sites.iter().for_each(|(name, site)| text.links(name, site, self.everywhere));
         self.script().iter().for_each(|event| text.event(event));
+        for ((from, to), conditions) in &self.peers.pairs {
+            text.pair("link", from, to);
+            text.conditions(*conditions, self.everywhere);
+        }
+        self.peers.script.iter().for_each(|(at, action)| text.peer_event(action, *at));
         text.0
     }
 }
@@ -95,7 +102,44 @@ impl Text {
         if let Some(direction) = direction {
             self.key("direction", quoted(&direction.to_string()));
         }
+        self.moment(*at);
+    }
 
+    fn pair(&mut self, table: &str, from: &str, to: &str) {
+        self.table(table, Some(from));
+        self.key("peer", quoted(to));
+        self.key("direction", quoted("up"));
+    }
+
+    fn peer_event(&mut self, action: &PeerAction, at: Moment) {
+        match action {
+            PeerAction::Cut { from, to } | PeerAction::Mend { from, to } => {
+                self.pair("event", from, to)
+            }
+            PeerAction::Join { node } | PeerAction::Leave { node } => {
+                self.table("event", Some(node))
+            }
+            PeerAction::Split { groups } => {
+                self.0 += "\n[[event]]\n";
+                let groups =
+                    groups.iter().map(|group| array(group.iter().map(|name| quoted(name))));
+                self.key("groups", array(groups));
+            }
+            PeerAction::Heal => self.0 += "\n[[event]]\n",
+        }
+        let verb = match action {
+            PeerAction::Cut { .. } => "cut",
+            PeerAction::Mend { .. } => "mend",
+            PeerAction::Split { .. } => "split",
+            PeerAction::Heal => "heal",
+            PeerAction::Join { .. } => "join",
+            PeerAction::Leave { .. } => "leave",
+        };
+        self.key("action", quoted(verb));
+        self.moment(at);
+    }
+
+    fn moment(&mut self, at: Moment) {
         match at.stage {
             Stage::Round(round) => self.key("round", round),
             Stage::Closing => self.key("closing", true),
@@ -108,6 +152,10 @@ impl Text {
 /// The longest durations would round up past what can be read back.
 fn milliseconds(time: Duration) -> f64 {
     time.min(Duration::MAX / 2).as_nanos() as f64 / 1e6
+}
+
+fn array(items: impl Iterator<Item = String>) -> String {
+    format!("[{}]", Vec::from_iter(items).join(", "))
 }
 
 fn quoted(text: &str) -> String {
