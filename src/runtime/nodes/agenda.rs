@@ -36,8 +36,8 @@ pub(crate) enum Occurrence<T> {
     Delivery(Flight),
     /// A reliable link sends a frame again.
     Retry(Flight),
-    /// A timer runs out. Its node had set `ordinal` timers before.
-    Timer { node: NodeId, ordinal: u64, timer: T },
+    /// A timer runs out.
+    Timer { node: NodeId, timer: T },
     /// The line of the network's script with this index takes effect.
     Scripted(usize),
 }
@@ -49,7 +49,7 @@ pub(crate) struct Pending<T> {
     pub(crate) what: Occurrence<T>,
 }
 
-/// Events lie in slots, and a heap orders them. Taking or moving an event leaves a stale entry in
+/// Events lie in slots, and a heap orders them. Taking an event leaves a stale entry in
 /// the heap, which is skipped when it comes to the top.
 pub(super) struct Agenda<T> {
     slots: Vec<Option<Pending<T>>>,
@@ -87,14 +87,6 @@ impl<T> Agenda<T> {
             self.order = self.iter().map(|event| Reverse((event.due, event.id))).collect();
         }
         Some(event)
-    }
-
-    pub(super) fn postpone(&mut self, id: EventId, now: Duration, by: Duration) {
-        let slot = self.slots.get_mut(id.slot).and_then(Option::as_mut);
-        if let Some(event) = slot.filter(|event| event.id == id) {
-            event.due = event.due.max(now).saturating_add(by);
-            self.order.push(Reverse((event.due, id)));
-        }
     }
 
     /// Returns the earliest event, and of equals the one that was made first.

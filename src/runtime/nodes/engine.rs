@@ -1,8 +1,7 @@
 //! Plays a cluster one event at a time.
 //!
-//! A plain run always fires the earliest event. A search may instead fire, lose, copy or delay any
-//! pending one, and crash nodes or cut links between steps. The clock never goes back, so an event
-//! that is passed over happens late. An id that is no longer pending is ignored.
+//! A run always fires the earliest event, and a search looks at the nodes between steps. An id that
+//! is no longer pending is ignored.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -13,7 +12,7 @@ use rand_chacha::ChaCha8Rng;
 use super::agenda::{EventId, Flight, Occurrence, Pending};
 use super::links::Links;
 use super::node::{Effect, Node, NodeId, Turn};
-use super::plan::{Change, LinkChange, Plan};
+use super::plan::{Change, Plan};
 use crate::random::stream;
 use crate::runtime::panics::catch_panic;
 use crate::runtime::recorder::Recorder;
@@ -33,7 +32,6 @@ struct Seat {
     round: u32,
     random: ChaCha8Rng,
     timers: Vec<EventId>,
-    timers_set: u64,
 }
 
 pub(crate) struct Engine<N: Node> {
@@ -67,7 +65,6 @@ impl<N: Node> Engine<N> {
             round: 0,
             random: stream(network.random_seed(), "node", name),
             timers: Vec::new(),
-            timers_set: 0,
         }));
         plan.late_joiners().iter().for_each(|node| seats[node.0].status = Status::Absent);
 
@@ -116,10 +113,6 @@ impl<N: Node> Engine<N> {
         self.is_finished
     }
 
-    pub(crate) fn is_reliable(&self) -> bool {
-        self.links.is_reliable
-    }
-
     /// Lists the events that may be fired, in an order that the steps so far decide.
     pub(crate) fn pending(&self) -> impl Iterator<Item = &Pending<N::Timer>> {
         self.links.agenda.iter()
@@ -144,7 +137,7 @@ impl<N: Node> Engine<N> {
                 self.retry(flight);
                 Ok(())
             }
-            Occurrence::Timer { node, timer, .. } => {
+            Occurrence::Timer { node, timer } => {
                 self.seats[node.0].timers.retain(|running| *running != id);
                 let (now, fired) = (self.now(), Happening::Timer);
                 self.links.recorder.note_node(now, node.0, None, fired, || format!("{timer:?}"));
@@ -152,29 +145,6 @@ impl<N: Node> Engine<N> {
             }
             Occurrence::Scripted(line) => self.follow_script(line),
         }
-    }
-
-    /// Loses a delivery, which a reliable link then sends again. Other events stay.
-    pub(crate) fn lose(&mut self, id: EventId) {
-        if let Some(Pending { what: Occurrence::Delivery(flight), .. }) = self.event(id) {
-            let flight = flight.clone();
-            self.links.agenda.take(id);
-            self.links.lose(flight, Happening::Lost);
-        }
-    }
-
-    /// Copies a datagram's delivery, and returns the copy. Nothing else can be copied.
-    pub(crate) fn duplicate(&mut self, id: EventId) -> Option<EventId> {
-        let event = self.event(id).filter(|_| !self.is_reliable())?;
-        let Occurrence::Delivery(flight) = &event.what else { return None };
-        let (due, flight) = (event.due, flight.clone());
-        self.links.note(&flight, Happening::Duplicated);
-        Some(self.links.agenda.add(due, Occurrence::Delivery(flight)))
-    }
-
-    /// Makes an event due this much later. It keeps its id.
-    pub(crate) fn delay(&mut self, id: EventId, by: Duration) {
-        self.links.agenda.postpone(id, self.links.now, by);
     }
 
     /// Stops a node that is up, and has it forget what a crash loses.
@@ -190,26 +160,6 @@ impl<N: Node> Engine<N> {
     /// Starts a crashed node again.
     pub(crate) fn restart(&mut self, node: NodeId) -> Result<(), RunError> {
         self.bring_up(node, Status::Crashed, Happening::Restarted)
-    }
-
-    /// Cuts a link one way.
-    pub(crate) fn cut(&mut self, from: NodeId, to: NodeId) {
-        self.links.change(&LinkChange::Cut(from, to));
-    }
-
-    /// Ends the cut of a link one way.
-    pub(crate) fn mend(&mut self, from: NodeId, to: NodeId) {
-        self.links.change(&LinkChange::Mend(from, to));
-    }
-
-    /// Parts the groups from each other and from the remaining nodes, in place of any earlier split.
-    pub(crate) fn split(&mut self, groups: Vec<Vec<NodeId>>) {
-        self.links.change(&LinkChange::Split(groups));
-    }
-
-    /// Ends every cut and split.
-    pub(crate) fn heal(&mut self) {
-        self.links.change(&LinkChange::Heal);
     }
 
     /// Returns the moment of the first scripted event that has not taken effect.
@@ -286,8 +236,7 @@ impl<N: Node> Engine<N> {
     fn set_timer(&mut self, node: NodeId, after: Duration, timer: N::Timer) {
         self.cancel_timer(node, &timer);
         let seat = &mut self.seats[node.0];
-        let what = Occurrence::Timer { node, ordinal: seat.timers_set, timer };
-        seat.timers_set += 1;
+        let what = Occurrence::Timer { node, timer };
         seat.timers.push(self.links.agenda.add(self.links.now.saturating_add(after), what));
     }
 
