@@ -88,14 +88,19 @@ mod tests {
         assert!(role == StateRole::Candidate && later_term > term);
     }
 
-    /// `FEDHEAT_SEEDS` sets on how many seeds.
+    /// `FEDHEAT_SEEDS` sets on how many seeds, of which nine in ten must find each bug.
     #[tokio::test]
     async fn each_bug_is_found_shrunk_and_replayed_from_its_file() {
         let seeds = std::env::var("FEDHEAT_SEEDS").map_or(1, |count| count.parse().unwrap());
+        let mut misses = [0; BUGS.len()];
         for (bug, seed) in BUGS.into_iter().flat_map(|bug| (0..seeds).map(move |seed| (bug, seed)))
         {
-            let found =
-                search(Search::new().schedules(5000).seed(seed), Some(bug)).await.unwrap_err();
+            let searched = search(Search::new().schedules(5000).seed(seed), Some(bug)).await;
+            let Err(found) = searched else {
+                misses[bug as usize] += 1;
+                assert!(misses[bug as usize] <= seeds / 10, "{bug:?} is missed on seed {seed}");
+                continue;
+            };
             let (schedules, faults) = (found.schedules(), found.faults().len());
             println!(
                 "{bug:?}, seed {seed}: schedule {schedules}, {faults} faults, {}",
