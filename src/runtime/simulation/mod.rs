@@ -18,6 +18,7 @@ mod link_context;
 pub(super) mod moment;
 mod network;
 mod network_file;
+mod network_peers;
 mod network_text;
 mod parallel;
 mod perfect;
@@ -27,7 +28,7 @@ mod script;
 mod sequential;
 mod sites;
 mod transport;
-mod wire;
+pub(super) mod wire;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -39,6 +40,7 @@ use self::link::Link;
 pub use self::moment::Moment;
 use self::moment::{Stage, StageTimes};
 pub use self::network::Network;
+pub(super) use self::network_peers::PeerAction;
 use self::script::Script;
 pub use self::script::{Action, ScriptedEvent};
 use self::sites::Sites;
@@ -51,6 +53,8 @@ pub(super) struct RoundSummary {
     pub(super) stage: Stage,
     pub(super) asked: Vec<String>,
     pub(super) deadline: Option<Duration>,
+    /// Whether the round can close while a site that it asked is silent.
+    pub(super) may_close_early: bool,
     pub(super) duration: Duration,
 }
 
