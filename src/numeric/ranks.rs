@@ -59,7 +59,8 @@ pub(crate) fn winsorise(values: &mut [f64]) -> bool {
         .map(|place| *sorted.select_nth_unstable_by(place, f64::total_cmp).1);
 
     // Where nearly all rows have one value, the rest are all that the variable has.
-    let low = if low < middle { middle + WILD_DISTANCE * (low - middle) } else { f64::NEG_INFINITY };
+    let low =
+        if low < middle { middle + WILD_DISTANCE * (low - middle) } else { f64::NEG_INFINITY };
     let high = if high > middle { middle + WILD_DISTANCE * (high - middle) } else { f64::INFINITY };
     let wild = values.iter_mut().filter(|value| **value < low || **value > high);
     wild.map(|value| *value = value.clamp(low, high)).count() > 0

@@ -12,10 +12,9 @@ use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
 use rand_chacha::ChaCha8Rng;
 
-use super::fault::{Fault, Kind};
+use super::fault::{Fault, Kind, LinkFault};
 use super::generator::scaled;
-use super::hunt::Schedule;
-use super::link_fault::LinkFault;
+use super::schedule::Schedule;
 use crate::runtime::{Direction, Moment};
 
 /// A schedule builds on the last with this chance, which makes a line three long on average.

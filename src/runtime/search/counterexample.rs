@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::Fault;
-use super::hunt::{REPLAYS, Schedule};
+use super::schedule::{REPLAYS, Schedule};
 use crate::runtime::page::write_page_with;
 use crate::runtime::{Network, Trace, Traffic};
 

@@ -5,7 +5,6 @@
 
 use std::time::Duration;
 
-use super::link_fault::LinkFault;
 use crate::runtime::{Action, Direction, Moment, Network, ScriptedEvent};
 use crate::wording::list;
 
@@ -28,6 +27,18 @@ pub(super) enum Kind {
     Loss(Direction),
     Delay(Direction),
     Link(LinkFault),
+}
+
+/// What is wrong with a link between nodes. A cut has a beginning and an end. The others last for the whole run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum LinkFault {
+    Cut,
+    /// Each message takes a random time more, up to this, so that any may overtake another.
+    Jitter(Duration),
+    /// Every message takes this much longer, which ranks the link behind the others.
+    Slow(Duration),
+    Lossy,
+    Copying,
 }
 
 impl Fault {

@@ -6,24 +6,16 @@
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use super::counterexample::Evidence;
+use super::counterexample::{Counterexample, Evidence};
+use super::fault::Fault;
+use super::schedule::{REPLAYS, Schedule};
+use super::settings::{Search, Searched};
 use super::violation::is_same;
-use super::{Counterexample, Fault, Search, Searched};
 use crate::random::stream;
 
 /// Once a failure is shrunk, this many new schedules look for one with fewer faults. Shrinking only
 /// simplifies the faults that it has, so it can miss a shorter way to fail.
 const TRIES_FOR_FEWER: usize = 300;
-/// A counterexample is replayed this often. One that repeats by the toss of a coin then passes for
-/// deterministic once in a million.
-pub(super) const REPLAYS: usize = 20;
-
-/// All that decides one run.
-#[derive(Clone)]
-pub(super) struct Schedule {
-    pub(super) seed: u64,
-    pub(super) faults: Vec<Fault>,
-}
 
 /// How one run went.
 pub(super) enum Trial {

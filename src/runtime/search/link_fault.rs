@@ -1,26 +1,13 @@
 //! Describes the faults of links between nodes, as changes to a network, so that a file replays them.
 
 use std::fmt;
-use std::time::Duration;
 
-use super::Fault;
+use super::fault::{Fault, LinkFault};
 use crate::runtime::{Conditions, Direction, Network};
 
 /// A lossy or copying link strikes this share of its messages: enough to hit several that matter,
 /// while most exchanges still finish.
 const SHARE_STRUCK: f64 = 0.2;
-
-/// A cut has a beginning and an end. The others last for the whole run.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum LinkFault {
-    Cut,
-    /// Each message takes a random time more, up to this, so that any may overtake another.
-    Jitter(Duration),
-    /// Every message takes this much longer, which ranks the link behind the others.
-    Slow(Duration),
-    Lossy,
-    Copying,
-}
 
 impl LinkFault {
     pub(super) fn apply(self, fault: &Fault, network: Network) -> Network {

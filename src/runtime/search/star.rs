@@ -7,9 +7,11 @@ use rand_chacha::ChaCha8Rng;
 use super::counterexample::Evidence;
 use super::fault::with_faults;
 use super::generator::Generator;
-use super::hunt::{Schedule, Subject, Trial};
+use super::hunt::{Subject, Trial};
+use super::schedule::Schedule;
+use super::settings::Search;
+use super::story;
 use super::violation::complaint_of;
-use super::{Search, story};
 use crate::runtime::workers::Workers;
 use crate::runtime::{Aggregator, BoxError, Ending, Federation, Recording, RunError, Site};
 
