@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from . import _native
+from ._snapshot import Snapshot
 from .errors import FedheatWarning
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class Result:
     """A fit. Its tables are those of the command's result folder."""
 
     def __init__(self, fitted: _native.Fitted):
-        self._fitted = fitted
+        self._fitted: _native.Fitted | Snapshot = fitted
         #: What was found, a sentence each.
         self.findings: list[str] = fitted.findings()
         #: What calls for a look at the data or the options.
@@ -56,20 +57,28 @@ class Result:
         #: What was done as a matter of routine.
         self.notes: list[str] = fitted.notes()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The native fit cannot leave its process, so a pickle holds all that it can answer."""
+        fitted = self._fitted
+        return {
+            **vars(self),
+            "_fitted": fitted if isinstance(fitted, Snapshot) else Snapshot(fitted),
+        }
+
     @property
     def precision(self) -> Mapping[str, pd.DataFrame]:
         """Each site's precision matrix, in the data's units."""
-        return self._of_sites(lambda site: self._matrix(self._fitted.precision(site)))
+        return self._of_sites(self._precision_at)
 
     @property
     def partial_correlation(self) -> Mapping[str, pd.DataFrame]:
         """The same as each pair's correlation given all other variables."""
-        return self._of_sites(lambda site: _partial(self._matrix(self._fitted.precision(site))))
+        return self._of_sites(self._partial_correlation_at)
 
     @property
     def deviation(self) -> Mapping[str, pd.DataFrame]:
         """How each site differs from the common part."""
-        return self._of_sites(lambda site: self._matrix(self._fitted.deviation(site)))
+        return self._of_sites(self._deviation_at)
 
     @cached_property
     def common(self) -> pd.DataFrame:
@@ -166,6 +175,15 @@ class Result:
 
     def _of_sites(self, make: Callable[[int], pd.DataFrame]) -> SiteMatrices:
         return SiteMatrices(self._fitted.sites(), make)
+
+    def _precision_at(self, site: int) -> pd.DataFrame:
+        return self._matrix(self._fitted.precision(site))
+
+    def _partial_correlation_at(self, site: int) -> pd.DataFrame:
+        return _partial(self._precision_at(site))
+
+    def _deviation_at(self, site: int) -> pd.DataFrame:
+        return self._matrix(self._fitted.deviation(site))
 
     def _matrix(self, values: bytes) -> pd.DataFrame:
         names = self._fitted.variables()

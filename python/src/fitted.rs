@@ -22,6 +22,7 @@ struct Contents {
     fit: Fit,
     notices: Notices,
     findings: Vec<String>,
+    has_comparison: bool,
     timing: Timing,
 }
 
@@ -32,7 +33,9 @@ impl Fitted {
     /// This makes the tests too, while the GIL is still free.
     pub(crate) fn new(fit: Fit, notices: Notices, reading: Duration, fitting: Duration) -> Self {
         let findings = Digest::new(&fit, &[]).findings;
-        Self(Arc::new(Contents { fit, notices, findings, timing: Timing::new(reading, fitting) }))
+        let has_comparison = fit.comparison().is_some();
+        let timing = Timing::new(reading, fitting);
+        Self(Arc::new(Contents { fit, notices, findings, has_comparison, timing }))
     }
 
     fn site(&self, place: usize) -> PyResult<&fedheat::SiteFit> {
@@ -61,7 +64,7 @@ impl Fitted {
     }
 
     fn has_comparison(&self) -> bool {
-        self.0.fit.comparison().is_some()
+        self.0.has_comparison
     }
 
     fn common<'a>(&self, python: Python<'a>) -> Bound<'a, PyBytes> {

@@ -22,6 +22,7 @@ def matrix(file):
         ("--adjust batch --impute em --seed 3", {"adjust": "batch", "impute": "em", "seed": 3}),
         ("--start pooled --missing=-999", {"start": "pooled", "missing": -999}),
         ("--byte-budget 1500 --drop hdl", {"byte_budget": np.int64(1500), "drop": ["hdl"]}),
+        ("--weights systolic --all-rows", {"weights": "systolic", "all_rows": True}),
     ],
 )
 def test_it_gives_the_commands_files_bit_for_bit(clinics, command, tmp_path, flags, options):
@@ -139,7 +140,7 @@ def test_every_option_of_the_command_is_a_keyword_or_concerns_files():
     flags = {flag.replace("-", "_") for flag in re.findall(r"\| `--([\w-]+)", "".join(sections))}
 
     of_files = {"out", "by_sheet", "sheet", "header_line", "no_header", "delimiter", "charset"}
-    assert flags - of_files - {"transpose"} == set(fedheat.Options.__annotations__)
+    assert flags - of_files - {"transpose", "matrices"} == set(fedheat.Options.__annotations__)
 
 
 def test_the_readmes_example_runs(tmp_path, monkeypatch):

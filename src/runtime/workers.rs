@@ -26,6 +26,8 @@ pub(crate) struct Workers {
     /// Each is started when it is first needed.
     spares: [OnceLock<Option<rayon::ThreadPool>>; SPARE_THREADS],
     turns: Mutex<Turns>,
+    /// The process that has the threads. A forked child inherits the pool without them.
+    process: u32,
 }
 
 impl Workers {
@@ -35,16 +37,16 @@ impl Workers {
         let threads = thread_count(threads);
         let mut pools = lock(&POOLS);
         pools.retain(|pool| pool.strong_count() > 0);
-        if let Some(workers) =
-            pools.iter().filter_map(Weak::upgrade).find(|w| w.threads() == threads)
-        {
+        let process = std::process::id();
+        let mut running = pools.iter().filter_map(Weak::upgrade);
+        if let Some(workers) = running.find(|w| w.process == process && w.threads() == threads) {
             return Ok(workers);
         }
         let pool = start_pool(threads, "fedheat".into()).map_err(|error| {
             RunError::System(format!("could not start {threads} threads: {error}"))
         })?;
         let turns = Mutex::new(Turns::new(threads));
-        let workers = Arc::new(Self { pool, spares: Default::default(), turns });
+        let workers = Arc::new(Self { pool, spares: Default::default(), turns, process });
         pools.push(Arc::downgrade(&workers));
         Ok(workers)
     }
