@@ -9,12 +9,17 @@ use x509_parser::oid_registry::{
 use x509_parser::pem::Pem;
 use x509_parser::prelude::{ASN1Time, FromDer, GeneralName, X509Certificate, X509Version};
 use x509_parser::public_key::PublicKey;
+use x509_parser::x509::SubjectPublicKeyInfo;
 
 use crate::runtime::RunError;
 
 const SECONDS_PER_DAY: i64 = 86_400;
 const DAYS_OF_NOTICE: i64 = 30;
 const FEWEST_RSA_BITS: usize = 2040;
+/// The longest RSA key with which ring signs, as either end must.
+const MOST_RSA_BITS: usize = 4096;
+/// The longest RSA key whose signatures ring checks, which is all that an authority's is used for.
+const MOST_RSA_BITS_OF_AUTHORITY: usize = 8192;
 const RENEWAL: &str = "`fedheat certs --renew`, or whoever issued it, can renew it";
 
 /// What matters of one certificate in a file.
@@ -24,6 +29,10 @@ pub(super) struct Certified {
     pub(super) common_name: Option<String>,
     /// Its subjectAltNames.
     pub(super) hosts: Vec<String>,
+    /// A SubjectPublicKeyInfo in DER.
+    pub(super) public_key: Vec<u8>,
+    pub(super) is_authority: bool,
+    der: Vec<u8>,
     expiry: ASN1Time,
     is_version_3: bool,
     /// The kind of its key, if TLS cannot use that.
@@ -40,24 +49,44 @@ impl Certified {
 
     pub(super) fn all_in(file: &Path, pem: &str) -> impl Iterator<Item = Self> {
         let blocks = Pem::iter_from_buffer(pem.as_bytes()).map_while(Result::ok);
-        blocks.filter_map(move |block| Some(Self::new(file, &block.parse_x509().ok()?)))
+        blocks.filter_map(move |block| {
+            Some(Self::new(file, &block.parse_x509().ok()?, &block.contents))
+        })
     }
 
-    fn new(file: &Path, certificate: &X509Certificate) -> Self {
+    fn new(file: &Path, certificate: &X509Certificate, der: &[u8]) -> Self {
         Self {
             file: file.into(),
             common_name: common_names(certificate).next(),
             hosts: alternative_names(certificate).filter_map(host_in).collect(),
+            public_key: certificate.public_key().raw.into(),
+            is_authority: certificate.is_ca(),
+            der: der.into(),
             expiry: certificate.validity().not_after,
             is_version_3: certificate.version() == X509Version::V3,
-            unsupported_key: unsupported_key(certificate),
+            unsupported_key: unsupported_key(certificate.public_key()),
+        }
+    }
+
+    pub(super) fn is_signed_by(&self, authority: &Self) -> bool {
+        let Ok((_, own)) = X509Certificate::from_der(&self.der) else { return false };
+        let key = SubjectPublicKeyInfo::from_der(&authority.public_key);
+        key.is_ok_and(|(_, key)| own.verify_signature(Some(&key)).is_ok())
+    }
+
+    /// For an authority that an end trusts, whose key signs nothing here.
+    pub(super) fn check_key_of_authority(&self) -> Result<(), RunError> {
+        let key = SubjectPublicKeyInfo::from_der(&self.public_key).ok();
+        match key.and_then(|(_, key)| rsa_bits(&key)) {
+            Some(FEWEST_RSA_BITS..=MOST_RSA_BITS_OF_AUTHORITY) => Ok(()),
+            _ => self.check_key(),
         }
     }
 
     pub(super) fn check_key(&self) -> Result<(), RunError> {
         let Some(kind) = self.unsupported_key else { return Ok(()) };
         let problem = format!(
-            "it is for {kind}, which is not supported; have it issued for a P-256, P-384, Ed25519 or RSA key of 2048 bits or more"
+            "it is for {kind}, which is not supported; have it issued for a P-256, P-384, Ed25519 or RSA key of 2048 to 4096 bits"
         );
         Err(problem_in(&self.file, problem))
     }
@@ -97,10 +126,17 @@ impl Certified {
     }
 }
 
-fn unsupported_key(certificate: &X509Certificate) -> Option<&'static str> {
-    let key = certificate.public_key();
-    if let Ok(PublicKey::RSA(key)) = key.parsed() {
-        return (key.key_size() < FEWEST_RSA_BITS).then_some("a short RSA key");
+fn rsa_bits(key: &SubjectPublicKeyInfo) -> Option<usize> {
+    let Ok(PublicKey::RSA(key)) = key.parsed() else { return None };
+    Some(key.key_size())
+}
+
+/// The kind of a key, if an end cannot use it for TLS.
+pub(super) fn unsupported_key(key: &SubjectPublicKeyInfo) -> Option<&'static str> {
+    match rsa_bits(key) {
+        Some(..FEWEST_RSA_BITS) => return Some("a short RSA key"),
+        Some(bits) => return (bits > MOST_RSA_BITS).then_some("an RSA key of over 4096 bits"),
+        None => {}
     }
     if key.algorithm.algorithm != OID_KEY_TYPE_EC_PUBLIC_KEY {
         return None;
@@ -137,7 +173,18 @@ fn host_in(name: &GeneralName) -> Option<String> {
     }
 }
 
-/// The common names and DNS names of a certificate that TLS has verified.
+/// The SHA-256 hash of a certificate or a public key in DER, in hexadecimal.
+pub(super) fn fingerprint(der: &[u8]) -> String {
+    let hash = ring::digest::digest(&ring::digest::SHA256, der);
+    hash.as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+pub(super) fn key_fingerprint_in(certificate: &[u8]) -> Option<String> {
+    let (_, certificate) = X509Certificate::from_der(certificate).ok()?;
+    Some(fingerprint(certificate.public_key().raw))
+}
+
+/// The common names and DNS names of a certificate.
 pub(super) fn names_in(certificate: &[u8]) -> Vec<String> {
     let Ok((_, certificate)) = X509Certificate::from_der(certificate) else { return Vec::new() };
     let is_dns = |name: &&GeneralName| matches!(name, GeneralName::DNSName(_));
@@ -164,6 +211,6 @@ pub(super) fn read_pem(file: &Path, label: &str) -> Result<String, RunError> {
     }
 }
 
-fn problem_in(file: &Path, problem: String) -> RunError {
+pub(super) fn problem_in(file: &Path, problem: String) -> RunError {
     RunError::Setup(format!("{}: {problem}", file.display()))
 }

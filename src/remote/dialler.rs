@@ -5,13 +5,14 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::codegen::Service;
 use tonic::codegen::http::uri::PathAndQuery;
 use tonic::metadata::{MetadataMap, MetadataValue};
-use tonic::transport::{ClientTlsConfig, Endpoint, Uri};
+use tonic::transport::{Channel, Endpoint, Uri};
 use tonic::{Request, Status, Streaming};
 
 use super::Client;
@@ -21,6 +22,7 @@ use super::grpc::{
 };
 use super::liveness::{PULSE, Watch, Watched};
 use super::proxy::{Proxy, host_of};
+use super::tls::Connector;
 use super::trouble::{Trouble, explain};
 use crate::runtime::RunError;
 
@@ -42,14 +44,18 @@ impl Drop for Line {
 pub(super) struct Dialler {
     pub(super) client: Client,
     endpoint: Endpoint,
+    tls: Option<Connector>,
     proxy: Option<Proxy>,
 }
 
 impl Dialler {
     pub(super) fn new(client: Client) -> Result<Self, RunError> {
         let endpoint = endpoint(&client)?;
+        let credentials = client.security.0.as_ref();
+        let tls =
+            credentials.map(|own| Connector::new(own, host_of(endpoint.uri()))).transpose()?;
         let proxy = Proxy::choose(&client.proxy, endpoint.uri(), |name| std::env::var(name).ok())?;
-        Ok(Self { client, endpoint, proxy })
+        Ok(Self { client, endpoint, tls, proxy })
     }
 
     pub(super) async fn dial(&self) -> Result<Line, Trouble> {
@@ -82,7 +88,13 @@ impl Dialler {
     async fn greet(&self, socket: Watched<TcpStream>) -> Result<Line, Status> {
         let watch = socket.watch.clone();
         let unreachable = |error: tonic::transport::Error| Status::unavailable(explain(&error));
-        let channel = self.endpoint.connect_with_connector(OpenSocket(Some(socket))).await;
+        let channel = match &self.tls {
+            Some(tls) => {
+                let stream = tls.connect(socket).await;
+                self.channel(stream.map_err(|error| Status::unavailable(explain(&error)))?).await
+            }
+            None => self.channel(socket).await,
+        };
         let mut grpc = tonic::client::Grpc::new(channel.map_err(unreachable)?)
             .max_decoding_message_size(self.client.max_frame);
         grpc.ready().await.map_err(unreachable)?;
@@ -101,6 +113,19 @@ impl Dialler {
         let version = stated.and_then(|value| value.to_str().ok()?.parse().ok());
         let aggregator_version = version.unwrap_or(FIRST_VERSION);
         Ok(Line { outgoing, incoming: response.into_inner(), aggregator_version, watch })
+    }
+
+    /// Starts HTTP/2 on a stream. Any TLS is already in place, so tonic is given a plain address.
+    async fn channel<S>(&self, stream: S) -> Result<Channel, tonic::transport::Error>
+    where
+        S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    {
+        Endpoint::from_static("http://aggregator.invalid")
+            .origin(self.endpoint.uri().clone())
+            .initial_stream_window_size(WINDOW)
+            .initial_connection_window_size(WINDOW)
+            .connect_with_connector(OpenSocket(Some(stream)))
+            .await
     }
 
     fn introduce(&self, metadata: &mut MetadataMap) {
@@ -132,28 +157,14 @@ fn endpoint(client: &Client) -> Result<Endpoint, RunError> {
     };
     let scheme = if client.security.0.is_some() { "https" } else { "http" };
     let address = client.address.rsplit("://").next().unwrap_or_default();
-    let endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))
-        .map_err(unusable)?
-        .initial_stream_window_size(WINDOW)
-        .initial_connection_window_size(WINDOW);
-
-    let Some(credentials) = &client.security.0 else { return Ok(endpoint) };
-    let tls = ClientTlsConfig::new()
-        .ca_certificate(credentials.authority.clone())
-        .identity(credentials.identity.clone())
-        .domain_name(host_of(endpoint.uri()))
-        .timeout(HANDSHAKE_TIMEOUT);
-    let is_host_sound = rustls_pki_types::ServerName::try_from(host_of(endpoint.uri())).is_ok();
-    endpoint
-        .tls_config(tls)
-        .map_err(|error| if is_host_sound { credentials.refused(&error) } else { unusable(error) })
+    Endpoint::from_shared(format!("{scheme}://{address}")).map_err(unusable)
 }
 
 /// Hands tonic a socket that is already open.
-struct OpenSocket(Option<Watched<TcpStream>>);
+struct OpenSocket<S>(Option<S>);
 
-impl Service<Uri> for OpenSocket {
-    type Response = TokioIo<Watched<TcpStream>>;
+impl<S> Service<Uri> for OpenSocket<S> {
+    type Response = TokioIo<S>;
     type Error = std::io::Error;
     type Future = Ready<std::io::Result<Self::Response>>;
 

@@ -13,11 +13,13 @@ use tonic::codegen::{BoxFuture, Service, http};
 use tonic::transport::server::TlsConnectInfo;
 use tonic::{Code, Request, Response, Status, Streaming};
 
+use super::attendance::{Attendance, Presence, Visitor};
 use super::certificate::names_in;
 use super::grpc::{METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY, VERSION_KEY};
 use super::liveness::{PULSE, Watch};
+use super::revocation::RevokedKeys;
 use crate::runtime::panics::lock;
-use crate::runtime::{Event, Frame, RunOptions, SiteId};
+use crate::runtime::{Frame, SiteId};
 
 /// A pulse, a request, and room for the last word.
 const QUEUED_FOR_A_SITE: usize = 3;
@@ -39,7 +41,8 @@ pub(super) struct Gate {
     pub(super) notices: mpsc::Sender<(SiteId, Notice)>,
     /// Each site's latest connection. A new one ends the old, so a site holds one frame's memory at most.
     pub(super) connections: Mutex<Vec<Option<Connection>>>,
-    pub(super) options: RunOptions,
+    pub(super) attendance: Arc<Attendance>,
+    pub(super) revoked: Option<RevokedKeys>,
 }
 
 pub(super) struct Connection {
@@ -74,9 +77,13 @@ impl Gate {
     fn admit(
         self: &Arc<Self>,
         site: SiteId,
+        visitor: Visitor,
         request: Request<Streaming<Bytes>>,
     ) -> Result<Response<Outgoing>, Status> {
         let watch = watch_of(&request)?;
+        let presence = self.attendance.joined(visitor).map_err(|error| {
+            Status::unavailable(format!("the aggregator cannot write its record: {error}"))
+        })?;
         let reader = self.take_over(site, &watch);
 
         let (line, outgoing) = mpsc::channel(QUEUED_FOR_A_SITE);
@@ -86,7 +93,7 @@ impl Gate {
             let _ = idle.map(|line| line.try_send(Ok(PULSE)));
         });
 
-        let listening = Arc::clone(self).listen(site, request.into_inner(), line);
+        let listening = Arc::clone(self).listen(site, presence, request.into_inner(), line);
         let hub = self.notices.clone();
         tokio::spawn(async move {
             tokio::select! {
@@ -115,15 +122,32 @@ impl Gate {
         reader
     }
 
-    fn refuse(&self, status: Status) -> Status {
-        tracing::warn!(reason = status.message(), "refused a peer");
-        self.options.announce(|| Event::Refused { reason: status.message().into() });
+    /// A list that cannot be read admits nobody. The sites then keep dialling until it is mended.
+    fn check_not_revoked(&self, visitor: &Visitor) -> Result<(), Status> {
+        let (Some(revoked), Some(key)) = (&self.revoked, visitor.key_fingerprint()) else {
+            return Ok(());
+        };
+        match revoked.contains(&key) {
+            Ok(false) => Ok(()),
+            Ok(true) => Err(Status::permission_denied(format!(
+                "the certificate of {} has been revoked; the site needs a new key, and a certificate for that",
+                visitor.holder()
+            ))),
+            Err(error) => Err(Status::unavailable(format!(
+                "the aggregator cannot read its list of revoked keys: {error}"
+            ))),
+        }
+    }
+
+    fn refuse(&self, visitor: &Visitor, status: Status) -> Status {
+        self.attendance.refused(visitor, status.message());
         status
     }
 
     async fn listen(
         self: Arc<Self>,
         site: SiteId,
+        presence: Presence,
         mut incoming: Streaming<Bytes>,
         line: Line,
     ) -> Option<()> {
@@ -132,8 +156,15 @@ impl Gate {
         self.notices.send((site, Notice::Joined(line))).await.ok()?;
 
         let name = &self.roster[site.index()];
+        let visitor = &presence.visitor;
         let last_word = loop {
-            match incoming.message().await.transpose()? {
+            let message = incoming.message().await.transpose()?;
+            // Pulses count too, so that a key revoked during a run loses even an idle line.
+            if let Err(status) = self.check_not_revoked(visitor) {
+                break self.refuse(visitor, status);
+            }
+
+            match message {
                 Ok(bytes) if bytes == PULSE => {}
                 Ok(bytes) => match Frame::verify(bytes) {
                     Ok(frame) => {
@@ -142,11 +173,11 @@ impl Gate {
                     // The site dials again, and is asked again.
                     Err(error) => {
                         let problem = format!("site `{name}` sent an unusable frame: {error}");
-                        break self.refuse(Status::data_loss(problem));
+                        break self.refuse(visitor, Status::data_loss(problem));
                     }
                 },
                 Err(status) if status.code() == Code::OutOfRange => {
-                    break self.refuse(Status::out_of_range(format!(
+                    break self.refuse(visitor, Status::out_of_range(format!(
                         "site `{name}` sent a frame past the aggregator's limit of {} bytes; raise its --max-frame",
                         self.max_frame
                     )));
@@ -162,6 +193,14 @@ impl Gate {
 fn stated<T>(request: &Request<T>, key: &str) -> String {
     let bytes = request.metadata().get_bin(key).and_then(|value| value.to_bytes().ok());
     String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned()
+}
+
+fn visitor_of<T>(request: &Request<T>) -> Result<Visitor, Status> {
+    let tls = request.extensions().get::<TlsConnectInfo<Watch>>();
+    let chain = tls.and_then(TlsConnectInfo::peer_certs).unwrap_or_default();
+    let mut visitor = Visitor::new(&watch_of(request)?, chain.first().map(|leaf| &leaf[..]));
+    visitor.site = Some(stated(request, SITE_KEY));
+    Ok(visitor)
 }
 
 fn watch_of<T>(request: &Request<T>) -> Result<Watch, Status> {
@@ -194,10 +233,12 @@ impl tonic::server::StreamingService<Bytes> for GateService {
 
     fn call(&mut self, request: Request<Streaming<Bytes>>) -> Self::Future {
         let gate = &self.0;
-        std::future::ready(match gate.identify(&request) {
-            Ok(site) => gate.admit(site, request),
-            Err(status) => Err(gate.refuse(status)),
-        })
+        std::future::ready(visitor_of(&request).and_then(|visitor| {
+            match gate.check_not_revoked(&visitor).and_then(|()| gate.identify(&request)) {
+                Ok(site) => gate.admit(site, visitor, request),
+                Err(status) => Err(gate.refuse(&visitor, status)),
+            }
+        }))
     }
 }
 

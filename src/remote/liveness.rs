@@ -40,6 +40,8 @@ pub(super) struct Watch {
     peer: Arc<Mutex<Peer>>,
     silence: Duration,
     closing: CancellationToken,
+    /// Where a connection to the aggregator came from.
+    pub(super) address: Option<std::net::IpAddr>,
 }
 
 impl Watch {
@@ -48,6 +50,7 @@ impl Watch {
             peer: Arc::new(Mutex::new(Peer::Stranger)),
             silence: silence.clamp(SHORTEST_INTERVAL * PULSES_PER_SILENCE, LONGEST_SILENCE),
             closing: CancellationToken::new(),
+            address: None,
         }
     }
 

@@ -42,7 +42,8 @@ impl Lobby {
         self.leave_at_most(self.places - 1);
 
         let _ = socket.set_nodelay(true);
-        let watch = Watch::new(self.silence);
+        let mut watch = Watch::new(self.silence);
+        watch.address = Some(address);
         self.strangers.push(Stranger { address, watch: watch.clone() });
         Watched::new(socket, watch)
     }

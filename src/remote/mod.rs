@@ -22,6 +22,7 @@
 //! # }
 //! ```
 
+mod attendance;
 mod authority;
 mod certificate;
 mod checkpoint;
@@ -31,16 +32,20 @@ mod gate;
 mod grpc;
 mod hub;
 mod joining;
+mod key_file;
 mod liveness;
 mod lobby;
 mod proxy;
+mod request;
 mod responder;
+mod revocation;
 mod security;
 mod sender;
 mod sent_log;
 mod server;
 mod session;
 mod site_state;
+mod tls;
 mod trouble;
 
 use std::pin::Pin;
@@ -48,6 +53,7 @@ use std::pin::Pin;
 pub use authority::Authority;
 pub use client::Client;
 pub use joining::join;
+pub use request::SigningRequest;
 pub use security::Security;
 pub use server::{Server, serve};
 

@@ -3,14 +3,15 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use tonic::transport::{Certificate, Identity};
-
 use super::certificate::{Certified, read_key, read_pem};
+use super::revocation::RevokedKeys;
 use super::trouble::explain;
 use crate::runtime::RunError;
 
 pub(super) const AUTHORITY: &str = "ca";
 pub(super) const AGGREGATOR: &str = "aggregator";
+/// The common name in the aggregator's certificate and request.
+pub(super) const AGGREGATOR_NAME: &str = "fedheat aggregator";
 
 /// An end's certificate and key, and the authority that it trusts.
 #[derive(Clone)]
@@ -18,14 +19,17 @@ pub struct Security(pub(super) Option<Credentials>);
 
 #[derive(Clone)]
 pub(super) struct Credentials {
-    pub(super) authority: Certificate,
-    pub(super) identity: Identity,
+    /// This and the next two are in PEM.
+    pub(super) authority: String,
+    pub(super) chain: String,
+    pub(super) key: String,
+    pub(super) revoked: Option<RevokedKeys>,
     pub(super) own: Certified,
 }
 
 impl Credentials {
     /// TLS would not take them, for a reason that reading them did not show.
-    pub(super) fn refused(&self, error: &tonic::transport::Error) -> RunError {
+    pub(super) fn refused(&self, error: &(dyn std::error::Error + 'static)) -> RunError {
         RunError::Setup(format!(
             "{} cannot be used with its key: {}; check that the two belong together",
             self.own.file.display(),
@@ -52,9 +56,25 @@ pub(super) fn certified_sites(folder: &Path) -> BTreeSet<String> {
 }
 
 impl Security {
-    /// From `ca.pem`, `aggregator.pem` and `aggregator.key` in a folder.
+    /// From `ca.pem`, `aggregator.pem` and `aggregator.key` in a folder. The keys in its
+    /// `revoked.txt` are refused.
     pub fn for_aggregator(folder: impl AsRef<Path>) -> Result<Self, RunError> {
-        Self::in_folder(folder.as_ref(), AGGREGATOR)
+        let folder = folder.as_ref();
+        Self::in_folder(folder, AGGREGATOR)?.refusing(RevokedKeys::in_folder(folder))
+    }
+
+    /// Has an aggregator refuse the keys in this list, which [`Authority::revoke_site`](super::Authority::revoke_site)
+    /// writes. The file may be replaced during a run.
+    pub fn with_revoked(self, file: impl AsRef<Path>) -> Result<Self, RunError> {
+        self.refusing(RevokedKeys::in_file(file.as_ref()))
+    }
+
+    fn refusing(self, revoked: RevokedKeys) -> Result<Self, RunError> {
+        let Some(credentials) = self.0 else {
+            return Err(RunError::Setup("without TLS there are no keys to revoke".into()));
+        };
+        revoked.read()?;
+        Ok(Self(Some(Credentials { revoked: Some(revoked), ..credentials })))
     }
 
     /// From `ca.pem`, `site-<name>.pem` and `site-<name>.key` in a folder.
@@ -83,9 +103,9 @@ impl Security {
         own.check()?;
 
         let chain = read_pem(certificate.as_ref(), "CERTIFICATE")?;
-        let identity = Identity::from_pem(chain, read_key(key.as_ref())?);
+        let key = read_key(key.as_ref())?;
         let authority = read_authorities(authority.as_ref())?;
-        Ok(Self(Some(Credentials { authority, identity, own })))
+        Ok(Self(Some(Credentials { authority, chain, key, revoked: None, own })))
     }
 
     /// No encryption and no proof of identity: anyone who can connect can read, and claim any name.
@@ -106,11 +126,11 @@ impl Security {
 }
 
 /// A bundle is of use as long as one of its authorities is.
-fn read_authorities(file: &Path) -> Result<Certificate, RunError> {
+fn read_authorities(file: &Path) -> Result<String, RunError> {
     let pem = read_pem(file, "CERTIFICATE")?;
-    let checks = Certified::all_in(file, &pem).map(|authority| authority.check_key());
+    let checks = Certified::all_in(file, &pem).map(|authority| authority.check_key_of_authority());
     checks.reduce(Result::or).transpose()?;
-    Ok(Certificate::from_pem(pem))
+    Ok(pem)
 }
 
 /// Leaves the key out.

@@ -9,15 +9,14 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::Status;
-use tonic::transport::ServerTlsConfig;
 
+use super::attendance::Attendance;
 use super::checkpoint::Checkpoint;
 use super::gate::{Gate, GateService};
-use super::grpc::{
-    DEFAULT_MAX_FRAME, DEFAULT_SILENCE, FIRST_VERSION, HANDSHAKE_TIMEOUT, WINDOW, dialect,
-};
+use super::grpc::{DEFAULT_MAX_FRAME, DEFAULT_SILENCE, FIRST_VERSION, WINDOW, dialect};
 use super::hub::Hub;
 use super::lobby::Lobby;
+use super::tls::Handshakes;
 use super::{Farewell, Security};
 use crate::runtime::rounds::Interruption;
 use crate::runtime::run::Run;
@@ -41,6 +40,7 @@ pub struct Server {
     protocol: String,
     newest_version: u32,
     checkpoint: Option<PathBuf>,
+    record: Option<PathBuf>,
     max_frame: usize,
     silence: Duration,
 }
@@ -67,6 +67,7 @@ impl Server {
             protocol: String::new(),
             newest_version: FIRST_VERSION,
             checkpoint: None,
+            record: None,
             max_frame: DEFAULT_MAX_FRAME,
             silence: DEFAULT_SILENCE,
         })
@@ -93,6 +94,11 @@ impl Server {
     /// The aggregator must be deterministic.
     pub fn checkpoint(self, folder: impl Into<PathBuf>) -> Self {
         Self { checkpoint: Some(folder.into()), ..self }
+    }
+
+    /// Appends a line of JSON to this file whenever a peer joins, is refused or leaves.
+    pub fn record(self, file: impl Into<PathBuf>) -> Self {
+        Self { record: Some(file.into()), ..self }
     }
 
     /// The longest frame to accept, 2 GiB by default.
@@ -138,7 +144,8 @@ pub async fn serve<A: Aggregator>(
         max_frame: server.max_frame,
         notices,
         connections: Mutex::new(roster.iter().map(|_| None).collect()),
-        options: options.clone(),
+        attendance: Attendance::open(server.record.as_deref(), options.clone())?.into(),
+        revoked: security.0.as_ref().and_then(|credentials| credentials.revoked.clone()),
     };
     let listener = tokio::net::TcpListener::from_std(listener)
         .map_err(|error| RunError::System(error.to_string()))?;
@@ -180,27 +187,23 @@ struct Listening {
 
 impl Listening {
     fn start(lobby: Lobby, security: Security, gate: Gate) -> Result<Self, RunError> {
-        let mut builder = tonic::transport::Server::builder()
+        let builder = tonic::transport::Server::builder()
             .max_concurrent_streams(STREAMS_PER_CONNECTION)
             .initial_stream_window_size(WINDOW)
             .initial_connection_window_size(WINDOW);
 
-        if let Some(credentials) = &security.0 {
-            let tls = ServerTlsConfig::new()
-                .identity(credentials.identity.clone())
-                .client_ca_root(credentials.authority.clone())
-                .timeout(HANDSHAKE_TIMEOUT);
-            builder = builder.tls_config(tls).map_err(|error| credentials.refused(&error))?;
-        }
-
         let stop = CancellationToken::new();
-        let serving = builder.serve_with_incoming_shutdown(
-            GateService(Arc::new(gate)),
-            lobby,
-            stop.clone().cancelled_owned(),
-        );
-
-        Ok(Self { task: tokio::spawn(serving), stopper: stop.drop_guard() })
+        let stopped = stop.clone().cancelled_owned();
+        let attendance = Arc::clone(&gate.attendance);
+        let service = GateService(Arc::new(gate));
+        let task = match &security.0 {
+            Some(credentials) => {
+                let incoming = Handshakes::new(lobby, credentials, attendance)?;
+                tokio::spawn(builder.serve_with_incoming_shutdown(service, incoming, stopped))
+            }
+            None => tokio::spawn(builder.serve_with_incoming_shutdown(service, lobby, stopped)),
+        };
+        Ok(Self { task, stopper: stop.drop_guard() })
     }
 
     async fn stop(self) {

@@ -8,7 +8,7 @@ use crate::runtime::RunError;
 const TLS_REFUSALS: [&str; 3] = ["certificate", "received fatal alert", "received corrupt message"];
 
 /// Words in a refusal, and what to do about it. The first that matches holds.
-const TLS_REMEDIES: [(&str, &str); 5] = [
+const TLS_REMEDIES: [(&str, &str); 7] = [
     (
         "not valid for name",
         "dial the aggregator by a name that its certificate lists as a subjectAltName (a common name is not enough), or have it issued anew with `fedheat certs --renew --hosts`",
@@ -21,9 +21,12 @@ const TLS_REMEDIES: [(&str, &str); 5] = [
         "certificate expired",
         "the aggregator's certificate has expired; have `fedheat certs --renew` issue a new one",
     ),
+    ("alert: UnknownCA", FOREIGN_REMEDY),
+    ("alert: DecryptError", FOREIGN_REMEDY),
     ("not valid yet", "check the clocks of both ends"),
     ("corrupt message", "if the aggregator runs with --plaintext, so must this site"),
 ];
+const FOREIGN_REMEDY: &str = "this site's certificate is not signed by the aggregator's authority; have that authority issue one";
 const GENERAL_REMEDY: &str = "both ends need current certificates from one authority, and the aggregator's must name its host";
 
 pub(super) enum Trouble {

@@ -9,6 +9,7 @@ mod fit;
 mod hosts;
 #[cfg(target_os = "linux")]
 mod interrupts;
+mod keys;
 mod lines;
 #[cfg(target_os = "linux")]
 mod machines;

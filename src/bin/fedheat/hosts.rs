@@ -53,6 +53,12 @@ pub(crate) struct ServeArguments {
     /// The folder for the results, and for the checkpoint meanwhile
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Refuse the keys in this list, which `certs --revoke` writes [default: revoked.txt in --certs]
+    #[arg(long, value_name = "FILE", conflicts_with = "plaintext")]
+    revoked: Option<PathBuf>,
+    /// Append who joined, was refused and left to this file [default: connections.jsonl in --out]
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
     #[command(flatten)]
     connection: ConnectionOptions,
     #[command(flatten)]
@@ -137,11 +143,12 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
     let mut run = arguments.rounds.apply(run);
     let folder = arguments.results.folder(&arguments.out, &run);
     folder.check_for_fit(arguments.sites.iter().map(String::as_str))?;
-    let server = Server::bind(
-        &arguments.listen,
-        &arguments.sites,
-        arguments.connection.security(|certs| Security::for_aggregator(certs))?,
-    )?;
+    let mut security = arguments.connection.security(|certs| Security::for_aggregator(certs))?;
+    if let Some(file) = &arguments.revoked {
+        security = security.with_revoked(file)?;
+    }
+    let record = arguments.record.clone().unwrap_or(arguments.out.join("connections.jsonl"));
+    let server = Server::bind(&arguments.listen, &arguments.sites, security)?.record(record);
     let server = apply_given!(server, arguments.connection, max_frame, silence)
         .checkpoint(arguments.out.join(".fedheat-checkpoint"));
     console::say(format!("Listening on {}", server.address()));

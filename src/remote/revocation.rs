@@ -1,0 +1,82 @@
+//! The list of keys that may no longer join.
+//!
+//! It names keys and not serial numbers, since renewals share a key and all must fall with it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::runtime::RunError;
+
+const FILE_NAME: &str = "revoked.txt";
+const HEADER: &str = "fedheat revoked keys, version 1";
+/// The hexadecimal digits of a SHA-256 hash.
+const FINGERPRINT_LENGTH: usize = 64;
+
+/// A file with a header, and then a key's fingerprint at the start of each line. It is read anew
+/// for every question, so a running aggregator follows it.
+#[derive(Clone)]
+pub(super) struct RevokedKeys {
+    file: PathBuf,
+    must_exist: bool,
+}
+
+impl RevokedKeys {
+    /// The list in a folder of certificates. One that was there at first must not vanish.
+    pub(super) fn in_folder(folder: &Path) -> Self {
+        let file = folder.join(FILE_NAME);
+        Self { must_exist: file.exists(), file }
+    }
+
+    pub(super) fn in_file(file: &Path) -> Self {
+        Self { file: file.into(), must_exist: true }
+    }
+
+    pub(super) fn contains(&self, fingerprint: &str) -> Result<bool, RunError> {
+        let text = self.read()?;
+        Ok(entries(&text).any(|entry| entry.eq_ignore_ascii_case(fingerprint)))
+    }
+
+    pub(super) fn add(&self, fingerprint: &str, site: &str) -> Result<(), RunError> {
+        let text = format!("{}\n{fingerprint} {}\n", self.read()?.trim_end(), site.escape_debug());
+
+        // An aggregator that reads meanwhile must see the old list or the new one, whole.
+        let draft = self.file.with_extension("new");
+        let written = fs::write(&draft, text).and_then(|()| fs::rename(&draft, &self.file));
+        written.map_err(|error| {
+            RunError::System(format!("could not write {}: {error}", self.file.display()))
+        })
+    }
+
+    pub(super) fn read(&self) -> Result<String, RunError> {
+        let text = match fs::read_to_string(&self.file) {
+            Ok(text) => text,
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound && !self.must_exist => {
+                HEADER.into()
+            }
+            Err(error) => return Err(self.unusable(&error.to_string())),
+        };
+
+        if text.lines().next() != Some(HEADER) {
+            return Err(self.unusable(&format!("its first line is not `{HEADER}`")));
+        }
+        if let Some(entry) = entries(&text).find(|entry| !is_fingerprint(entry)) {
+            return Err(self.unusable(&format!("`{entry}` is not a key's fingerprint")));
+        }
+        Ok(text)
+    }
+
+    fn unusable(&self, problem: &str) -> RunError {
+        RunError::Setup(format!(
+            "{}: {problem}; copy the list that `fedheat certs --revoke` wrote again",
+            self.file.display()
+        ))
+    }
+}
+
+fn entries(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().skip(1).filter_map(|line| line.split_whitespace().next())
+}
+
+fn is_fingerprint(text: &str) -> bool {
+    text.len() == FINGERPRINT_LENGTH && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
