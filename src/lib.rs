@@ -42,6 +42,8 @@ mod choice;
 mod combine;
 #[cfg(feature = "files")]
 pub mod counts;
+#[cfg(any(feature = "heat", feature = "remote"))]
+mod durable;
 #[cfg(feature = "files")]
 mod formulas;
 #[cfg(feature = "heat")]

@@ -163,3 +163,18 @@ pub async fn join(
     };
     Ok((OwnFit::new(conclusion, outcome.traffic, threads), farewell))
 }
+
+/// Tests what [`join`] needs: the table, the address, any proxy, both certificates and the roster.
+/// It sends the site's name and nothing of its data, and does not displace the site if that is
+/// connected. Whether the variables match those of other sites shows only in the run.
+pub async fn check_join(mut data: SiteData, client: Client) -> Result<(), Error> {
+    data.name.clone_from(&client.name);
+    let threads = RunOptions::new().threads;
+    limits::check_sites(std::slice::from_ref(&data), &Settings::default(), thread_count(threads))?;
+    if data.privacy.is_none()
+        && let Err(problem) = on_threads(threads, || data.check(Transform::None))
+    {
+        return Err(Error::Data(vec![Fault { site: data.name, problem }]));
+    }
+    Ok(remote::check::check(client.protocol(PROTOCOL)).await?)
+}

@@ -44,7 +44,7 @@ pub use edges::Edge;
 pub use error::{Error, Fault};
 pub use fit::Fit;
 #[cfg(feature = "remote")]
-pub use hosts::{OwnFit, join, serve};
+pub use hosts::{OwnFit, check_join, join, serve};
 pub use interval::Interval;
 pub use role::VariableRole;
 pub use route::Route;

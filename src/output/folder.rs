@@ -17,6 +17,7 @@ use serde::{Deserialize, Serialize};
 use super::digest::as_notes;
 use super::watch::{Stoppable, Watch};
 use super::{Matrices, OutputError, at};
+use crate::durable;
 use crate::input::Note;
 use crate::numeric::Halt;
 use crate::runtime::Canceller;
@@ -221,7 +222,8 @@ impl Folder {
             names.iter().enumerate().map(|(index, name)| (staged(index), self.path.join(name)));
         self.write_manifest(owner, &both, staging.path())?;
         rename_all(&retire.chain(install).collect::<Vec<_>>())?;
-        self.write_manifest(owner, &new, staging.path())
+        self.write_manifest(owner, &new, staging.path())?;
+        durable::sync_names(names.iter().map(|name| self.path.join(name))).map_err(at(&self.path))
     }
 
     /// Waits for the folder's lock. It is `None` where folders cannot be locked.
@@ -295,10 +297,15 @@ fn write_file(
     write: &dyn Fn(&mut dyn Write) -> io::Result<()>,
     halt: Halt,
 ) -> io::Result<u32> {
-    let file = Stoppable(File::create(path)?, halt);
-    let mut out = BufWriter::with_capacity(1 << 16, Summing(file, crc32fast::Hasher::new()));
+    let file = File::create(path)?;
+    let mut out = BufWriter::with_capacity(
+        1 << 16,
+        Summing(Stoppable(&file, halt), crc32fast::Hasher::new()),
+    );
     write(&mut out)?;
-    Ok(out.into_inner()?.1.finalize())
+    let sum = out.into_inner()?.1.finalize();
+    durable::sync_file(&file)?;
+    Ok(sum)
 }
 
 /// `None` unless it is a readable plain file.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::account::Record;
 use crate::runtime::RunError;
 use crate::runtime::panics::lock;
-use crate::{Error, paths};
+use crate::{Error, durable, paths};
 
 /// Version 2 adds the table's fingerprint, and may repeat a release under another name or order.
 const FORMAT_VERSION: u32 = 2;
@@ -99,6 +99,7 @@ fn open_locked(path: &Path, needs_lock: bool) -> io::Result<(File, Contents)> {
     // A file that was named by mistake keeps its permissions.
     let contents = Contents::read(&mut file)?;
     paths::make_private(&file)?;
+    durable::sync_names([path])?;
     Ok((file, contents))
 }
 
@@ -110,7 +111,7 @@ fn append(file: &mut File, contents: &Contents, record: &Record) -> io::Result<(
     file.set_len(contents.length as u64)?;
     file.seek(io::SeekFrom::End(0))?;
     file.write_all(format!("{separator}{line}\n").as_bytes())?;
-    file.sync_all()
+    durable::sync_file(file)
 }
 
 struct Contents {

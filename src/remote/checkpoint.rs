@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 
+use crate::durable;
 use crate::paths::private_file;
 use crate::runtime::frame::Exchange;
 use crate::runtime::open_round::Answer;
@@ -91,7 +92,9 @@ impl Checkpoint {
         let write = || {
             fs::create_dir_all(&self.folder)?;
             let file = private_file().create(true).truncate(true).open(self.path(exchange))?;
-            write_answers(BufWriter::new(file), fingerprint, answers)
+            write_answers(BufWriter::new(&file), fingerprint, answers)?;
+            durable::sync_file(&file)?;
+            durable::sync_names([self.path(exchange)])
         };
         write().map_err(|error| self.failed(error))
     }

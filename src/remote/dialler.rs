@@ -16,6 +16,7 @@ use tonic::transport::{Channel, Endpoint, Uri};
 use tonic::{Request, Status, Streaming};
 
 use super::Client;
+use super::connect::connect;
 use super::grpc::{
     ADMISSION_TIMEOUT, FIRST_VERSION, HANDSHAKE_TIMEOUT, METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY,
     VERSION_KEY, WINDOW, dialect,
@@ -80,7 +81,7 @@ impl Dialler {
             Some(proxy) => {
                 proxy.tunnel(&format!("{}:{port}", uri.host().unwrap_or_default())).await
             }
-            None => (TcpStream::connect((host_of(uri), port)).await)
+            None => (connect(host_of(uri), port).await)
                 .map_err(|error| Trouble::Passing(error.to_string())),
         }
     }

@@ -25,8 +25,11 @@
 mod attendance;
 mod authority;
 mod certificate;
+#[cfg(feature = "heat")]
+pub(crate) mod check;
 mod checkpoint;
 mod client;
+mod connect;
 mod dialler;
 mod gate;
 mod grpc;

@@ -7,6 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tonic::transport::Uri;
 
+use super::connect::connect;
 use super::trouble::Trouble;
 use crate::runtime::RunError;
 
@@ -64,7 +65,8 @@ impl Proxy {
     }
 
     fn parse(url: &str, source: &'static str, aggregator: &Uri) -> Result<Self, RunError> {
-        let intercept = Matcher::builder().all(url.trim()).build().intercept(aggregator);
+        let intercept =
+            Matcher::builder().all(escape_login(url.trim())).build().intercept(aggregator);
         let intercept = intercept.filter(|proxy| proxy.uri().scheme_str() == Some("http"));
         intercept.map(|intercept| Self { intercept, source }).ok_or_else(|| {
             RunError::Setup(format!(
@@ -81,7 +83,7 @@ impl Proxy {
         let proxy = format!("the proxy at {host}:{port} (from {})", self.source);
 
         let opening = async {
-            let mut socket = TcpStream::connect((host, port)).await?;
+            let mut socket = connect(host, port).await?;
             socket.write_all(&self.request(target)).await?;
             let status = read_status(&mut socket).await?;
             Ok::<_, std::io::Error>((socket, status))
@@ -110,6 +112,22 @@ impl Proxy {
         request.extend(b"\r\n");
         request
     }
+}
+
+/// Percent-encodes the login, which ends at the last `@`, so that it may be typed as it is.
+/// Escapes that are there already stay, and so do colons, of which the first ends the user's name.
+fn escape_login(url: &str) -> String {
+    let Some((start, host)) = url.rsplit_once('@') else { return url.into() };
+    let (scheme, login) = start.split_once("://").unwrap_or(("http", start));
+    let mut escaped = String::new();
+    for byte in login.bytes() {
+        if byte.is_ascii_alphanumeric() || b"%:".contains(&byte) {
+            escaped.push(byte.into());
+        } else {
+            escaped.push_str(&format!("%{byte:02X}"));
+        }
+    }
+    format!("{scheme}://{escaped}@{host}")
 }
 
 /// The answer's code and phrase. It reads byte by byte, since what follows is the aggregator's.

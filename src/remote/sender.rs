@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::session::Session;
 use super::{Client, sent_log};
+use crate::durable;
 use crate::runtime::run::Run;
 use crate::runtime::{Frame, RunError, Site};
 
@@ -25,6 +26,7 @@ impl Sender {
     pub(super) fn new<S: Site>(client: Client, run: &Run) -> Result<Self, RunError> {
         let open = |path: &PathBuf| {
             sent_log::open(path)
+                .and_then(|file| durable::sync_names([path]).map(|()| file))
                 .map_err(|error| RunError::Setup(format!("{}: {error}", path.display())))
         };
         let log = client.log.as_ref().map(open).transpose()?.map(Arc::new);
@@ -48,10 +50,13 @@ impl Sender {
         if let Some(log) = self.log.clone() {
             let frame = frame.clone();
             let record = self.record;
-            let written = tokio::task::spawn_blocking(move || record(&log, &frame))
-                .await
-                .map_err(std::io::Error::other)
-                .flatten();
+            let written = tokio::task::spawn_blocking(move || {
+                record(&log, &frame)?;
+                durable::sync_file(&log)
+            })
+            .await
+            .map_err(std::io::Error::other)
+            .flatten();
             written.map_err(|error| {
                 RunError::System(format!("could not write the log of sent messages: {error}"))
             })?;

@@ -4,6 +4,7 @@ mod admission;
 mod certificates;
 mod counts;
 mod designs;
+mod dialling;
 mod findings;
 mod fit;
 mod hosts;

@@ -95,6 +95,9 @@ pub(crate) struct JoinArguments {
     /// loopback and hosts in NO_PROXY]
     #[arg(long, value_name = "URL")]
     proxy: Option<String>,
+    /// Only test the table, address, proxy, certificates and roster, and send nothing of the data
+    #[arg(long)]
+    check: bool,
     #[command(flatten)]
     connection: ConnectionOptions,
     #[command(flatten)]
@@ -181,6 +184,14 @@ pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Resul
     );
     let client = apply_given!(client, arguments, log, patience, proxy);
     let client = apply_given!(client, arguments.connection, max_frame, silence);
+    if arguments.check {
+        fedheat::check_join(data, client).await?;
+        console::say(format!(
+            "Site {name} is ready: its table is usable, and {} would admit it. No data were sent.",
+            arguments.server
+        ));
+        return Ok(());
+    }
     // The aggregator's settings are not known yet. If they are refused, the release is kept for the next run.
     privacy::prepare(&data, &fedheat::Settings::default())?;
 

@@ -96,9 +96,7 @@ impl Display {
                 self.show_answers();
             }
             Event::Progress { site, stage, percent, .. } => self.show_stage(site, stage, percent),
-            Event::Joined { site, .. } => {
-                self.bar.println(printable(&format!("site `{site}` is connected")));
-            }
+            Event::Joined { site, .. } => self.tell("connected", &format!("site `{site}`")),
             Event::Missing { round, sites, .. } => {
                 self.tell(
                     &format!("round {round} is waiting for sites to connect"),
