@@ -67,7 +67,7 @@ bench-peers: openblas
 lint: openblas
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
-	for features in "" heat files remote heat,remote files,remote; do \
+	for features in "" metrics heat files remote heat,remote files,remote; do \
 	    cargo clippy --locked --no-default-features --features "$$features" -- -D warnings && \
 	    cargo check --locked --no-default-features --features "$$features" || exit 1; \
 	done

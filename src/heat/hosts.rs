@@ -8,6 +8,7 @@ use super::site::Conclusion;
 use super::wire::Version;
 use super::{Concern, Error, Fault, Fit, Settings, SiteFit, Warning, limits};
 use crate::numeric::definite::is_positive_definite;
+use crate::remote::sent_log::Decoder;
 use crate::remote::{self, Client, Farewell, Server};
 use crate::runtime::site_end::RECEIPT_KIND;
 use crate::runtime::workers::{on_threads, thread_count};
@@ -128,10 +129,12 @@ impl OwnFit {
 /// Runs one site, under the client's name and the settings that the aggregator sends.
 pub async fn join(
     mut data: SiteData,
-    client: Client,
+    mut client: Client,
     options: RunOptions,
 ) -> Result<(OwnFit, Farewell), Error> {
     data.name.clone_from(&client.name);
+    let variables = data.variables().len();
+    client.log_decoder = Some(Decoder { write: super::decoded::write, variables });
     let threads = options.threads;
     limits::check_sites(std::slice::from_ref(&data), &Settings::default(), thread_count(threads))?;
 

@@ -4,6 +4,8 @@ mod across_sites;
 mod aggregator;
 mod any_site;
 mod comparison;
+#[cfg(feature = "remote")]
+mod decoded;
 mod edges;
 mod error;
 mod findings;

@@ -20,6 +20,7 @@ pub struct Client {
     pub(super) proxy: ProxyChoice,
     pub(super) max_frame: usize,
     pub(super) log: Option<PathBuf>,
+    pub(crate) log_decoder: Option<super::sent_log::Decoder>,
 }
 
 impl Client {
@@ -37,6 +38,7 @@ impl Client {
             proxy: ProxyChoice::default(),
             max_frame: DEFAULT_MAX_FRAME,
             log: None,
+            log_decoder: None,
         }
     }
 

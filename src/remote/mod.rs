@@ -44,7 +44,7 @@ mod responder;
 mod revocation;
 mod security;
 mod sender;
-mod sent_log;
+pub(crate) mod sent_log;
 mod server;
 mod session;
 mod site_state;

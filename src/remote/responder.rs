@@ -64,7 +64,7 @@ impl<'a, S: Site> Responder<'a, S> {
             if request.exchange().closing && failure.is_none() {
                 return Ok(Some(Answered { request, answer }));
             }
-            sender.send(&answer).await?;
+            sender.send(&request, &answer).await?;
             self.latest_request = Some(RequestMark::of(&request));
             self.latest_answer = Some(answer);
         }

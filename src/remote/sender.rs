@@ -19,7 +19,8 @@ pub(super) struct Answered {
 pub(super) struct Sender {
     pub(super) session: Session,
     log: Option<Arc<File>>,
-    record: fn(&File, &Frame) -> std::io::Result<()>,
+    recipient: Arc<sent_log::Recipient>,
+    record: fn(&File, &sent_log::Recipient, &Frame, &Frame) -> std::io::Result<()>,
 }
 
 impl Sender {
@@ -31,13 +32,14 @@ impl Sender {
         };
         let log = client.log.as_ref().map(open).transpose()?.map(Arc::new);
 
+        let recipient = Arc::new(sent_log::Recipient::of(&client));
         let session = Session::new(client, run.options.clone())?;
-        Ok(Self { session, log, record: sent_log::record::<S::Reply> })
+        Ok(Self { session, log, recipient, record: sent_log::record::<S::Reply> })
     }
 
     /// Sends the receipt, and again for as long as a restarted aggregator asks for it.
     pub(super) async fn confirm(&mut self, closing: &Answered) {
-        while self.send(&closing.answer).await.is_ok() {
+        while self.send(&closing.request, &closing.answer).await.is_ok() {
             let next = self.session.next_request().await;
             if !next.is_ok_and(|request| request.as_ref() == Some(&closing.request)) {
                 return;
@@ -46,12 +48,14 @@ impl Sender {
     }
 
     /// Nothing leaves unless the log has it.
-    pub(super) async fn send(&mut self, frame: &Frame) -> Result<(), RunError> {
+    pub(super) async fn send(&mut self, request: &Frame, frame: &Frame) -> Result<(), RunError> {
         if let Some(log) = self.log.clone() {
             let frame = frame.clone();
+            let request = request.clone();
+            let recipient = Arc::clone(&self.recipient);
             let record = self.record;
             let written = tokio::task::spawn_blocking(move || {
-                record(&log, &frame)?;
+                record(&log, &recipient, &request, &frame)?;
                 durable::sync_file(&log)
             })
             .await

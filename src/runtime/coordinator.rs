@@ -93,6 +93,7 @@ impl<'a, A: Aggregator> Coordinator<'a, A> {
 
         let failure = self.failure_in(&answer);
         self.open_round.take(&answer, failure.is_none());
+        super::telemetry::site_answered();
         match failure {
             Some(failure) => self.failures.push((site, failure)),
             None if self.open_round.policy.folds => drop(self.consult(Turn::Fold(answer)).await?),

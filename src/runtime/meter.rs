@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Frame, SiteId};
+use super::{Frame, SiteId, telemetry};
 
 /// Which way a frame travels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -147,6 +147,7 @@ pub struct Traffic {
 
 impl Traffic {
     pub(crate) fn new(roster: Arc<[String]>) -> Self {
+        telemetry::describe();
         let sites = roster
             .iter()
             .map(|site| SiteTraffic { site: site.clone(), ..SiteTraffic::default() })
@@ -170,6 +171,7 @@ impl Traffic {
         retransmission: bool,
     ) {
         let (round, bytes) = (frame.round(), frame.size());
+        telemetry::frame_sent(Direction::Up, bytes, retransmission);
         let totals = self.round_mut(round);
         totals.bytes_retransmitted += if retransmission { bytes } else { 0 };
         totals.bytes_up += bytes;
@@ -220,6 +222,7 @@ impl Traffic {
         let bytes = frame.size();
         let up = if direction == Direction::Up { bytes } else { 0 };
         let down = bytes - up;
+        telemetry::frame_sent(direction, bytes, retransmission);
 
         let totals = self.round_mut(frame.round());
         totals.bytes_retransmitted += if retransmission { bytes } else { 0 };
@@ -277,6 +280,7 @@ impl Traffic {
 
     pub(crate) fn round_mut(&mut self, round: u32) -> &mut RoundTraffic {
         for round in self.rounds.len() as u32..=round {
+            telemetry::round_added();
             self.rounds.push(RoundTraffic { round, ..RoundTraffic::default() });
         }
         &mut self.rounds[round as usize]

@@ -80,6 +80,7 @@ mod search;
 mod simulation;
 pub(crate) mod site_end;
 mod site_id;
+mod telemetry;
 mod trace;
 mod turns;
 pub(crate) mod workers;

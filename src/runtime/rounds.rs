@@ -179,6 +179,7 @@ impl<A: Aggregator> Rounds<'_, A> {
         let opened = transport.now();
         let recorder = &mut self.coordinator.recorder;
         recorder.current_round = round;
+        super::telemetry::requests_opened();
         recorder.budget.open(exchange, cost, policy.stays_within_budget, recorder.traffic.bytes());
         self.coordinator.open_round.open(exchange, requests, policy.or(self.options), opened);
 

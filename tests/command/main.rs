@@ -17,6 +17,7 @@ mod machines;
 mod manual;
 mod matrices;
 mod names;
+mod oversight;
 mod pinned;
 mod privacy;
 mod progress;

@@ -13,6 +13,7 @@ use fedheat::runtime::{RunError, RunOptions};
 use crate::failure::{Failure, writing};
 use crate::options::{ResultOptions, RoundOptions, apply_given, seconds};
 use crate::privacy::{self, PrivacyOptions};
+use crate::status::Status;
 use crate::tables::TableArguments;
 use crate::{console, progress};
 
@@ -59,6 +60,9 @@ pub(crate) struct ServeArguments {
     /// Append who joined, was refused and left to this file [default: connections.jsonl in --out]
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
+    /// Serve progress at `/` and Prometheus's counters at `/metrics`, on HOST:PORT or a port on loopback
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
+    status: Option<String>,
     #[command(flatten)]
     connection: ConnectionOptions,
     #[command(flatten)]
@@ -154,7 +158,14 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
     let server = Server::bind(&arguments.listen, &arguments.sites, security)?.record(record);
     let server = apply_given!(server, arguments.connection, max_frame, silence)
         .checkpoint(arguments.out.join(".fedheat-checkpoint"));
+    let status = match &arguments.status {
+        Some(address) => Some(Status::start(address, arguments.sites.len()).await?),
+        None => None,
+    };
     console::say(format!("Listening on {}", server.address()));
+    if let Some(status) = &status {
+        console::say(format!("Status at http://{}", status.address));
+    }
 
     let started = Instant::now();
     let post_mortem = run.post_mortem();
@@ -163,6 +174,9 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
         serving.await.inspect_err(|_| crate::fit::save_failed_trace(&post_mortem, &folder))?;
     crate::fit::conclude(&fit, &folder, &[], Timing::new(Duration::ZERO, started.elapsed()))?;
     farewell.send().await;
+    if let Some(status) = status {
+        status.stop().await;
+    }
     Ok(())
 }
 

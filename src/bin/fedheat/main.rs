@@ -13,6 +13,8 @@ mod manual;
 mod options;
 mod privacy;
 mod progress;
+mod series;
+mod status;
 mod study;
 mod tables;
 
