@@ -1,6 +1,7 @@
 //! One attempt at a line to the aggregator: the socket, any proxy, TLS, and our own handshake.
 
 use std::future::{Ready, ready};
+use std::hash::{BuildHasher, RandomState};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
@@ -18,8 +19,8 @@ use tonic::{Request, Status, Streaming};
 use super::Client;
 use super::connect::connect;
 use super::grpc::{
-    ADMISSION_TIMEOUT, FIRST_VERSION, HANDSHAKE_TIMEOUT, METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY,
-    VERSION_KEY, WINDOW, dialect,
+    ADMISSION_TIMEOUT, FIRST_VERSION, HANDSHAKE_TIMEOUT, INSTANCE_KEY, METHOD, PROTOCOL_KEY,
+    RawCodec, SITE_KEY, VERSION_KEY, WINDOW, dialect,
 };
 use super::liveness::{PULSE, Watch, Watched};
 use super::proxy::{Proxy, host_of};
@@ -47,6 +48,7 @@ pub(super) struct Dialler {
     endpoint: Endpoint,
     tls: Option<Connector>,
     proxy: Option<Proxy>,
+    instance: String,
 }
 
 impl Dialler {
@@ -56,7 +58,8 @@ impl Dialler {
         let tls =
             credentials.map(|own| Connector::new(own, host_of(endpoint.uri()))).transpose()?;
         let proxy = Proxy::choose(&client.proxy, endpoint.uri(), |name| std::env::var(name).ok())?;
-        Ok(Self { client, endpoint, tls, proxy })
+        let instance = format!("{:x}", RandomState::new().hash_one(std::process::id()));
+        Ok(Self { client, endpoint, tls, proxy, instance })
     }
 
     pub(super) async fn dial(&self) -> Result<Line, Trouble> {
@@ -131,7 +134,11 @@ impl Dialler {
 
     fn introduce(&self, metadata: &mut MetadataMap) {
         let dialect = dialect(&self.client.protocol);
-        for (key, value) in [(SITE_KEY, &self.client.name), (PROTOCOL_KEY, &dialect)] {
+        for (key, value) in [
+            (SITE_KEY, &self.client.name),
+            (PROTOCOL_KEY, &dialect),
+            (INSTANCE_KEY, &self.instance),
+        ] {
             metadata.insert_bin(key, MetadataValue::from_bytes(value.as_bytes()));
         }
     }

@@ -15,9 +15,10 @@ use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::attendance::{Attendance, Presence, Visitor};
 use super::certificate::names_in;
-use super::grpc::{METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY, VERSION_KEY};
+use super::grpc::{INSTANCE_KEY, METHOD, PROTOCOL_KEY, RawCodec, SITE_KEY, VERSION_KEY};
 use super::liveness::{PULSE, Watch};
 use super::revocation::RevokedKeys;
+use super::succession::Succession;
 use crate::runtime::panics::lock;
 use crate::runtime::{Frame, SiteId};
 
@@ -48,6 +49,8 @@ pub(super) struct Gate {
 pub(super) struct Connection {
     watch: Watch,
     reader: CancellationToken,
+    line: mpsc::WeakSender<Result<Bytes, Status>>,
+    succession: Succession,
 }
 
 impl Gate {
@@ -70,7 +73,21 @@ impl Gate {
                 self.dialect
             )));
         }
+        self.check_succession(SiteId(place), request)?;
         Ok(SiteId(place))
+    }
+
+    fn check_succession<T>(&self, site: SiteId, request: &Request<T>) -> Result<(), Status> {
+        let connections = lock(&self.connections);
+        let Some(latest) = &connections[site.index()] else { return Ok(()) };
+        let is_held = latest.line.upgrade().is_some_and(|line| !line.is_closed());
+        match latest.succession.objection(instance_of(request).as_deref(), is_held) {
+            Some(objection) => {
+                let name = &self.roster[site.index()];
+                Err(Status::failed_precondition(format!("site `{name}` {objection}")))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Opens a line to a site in place of any earlier one, and starts passing on what it sends.
@@ -84,9 +101,9 @@ impl Gate {
         let presence = self.attendance.joined(visitor).map_err(|error| {
             Status::unavailable(format!("the aggregator cannot write its record: {error}"))
         })?;
-        let reader = self.take_over(site, &watch);
-
         let (line, outgoing) = mpsc::channel(QUEUED_FOR_A_SITE);
+        let reader = self.take_over(site, &watch, &line, instance_of(&request));
+
         let pulses = line.downgrade();
         watch.admit(request.metadata(), move || {
             let idle = pulses.upgrade().filter(|line| line.capacity() == QUEUED_FOR_A_SITE);
@@ -109,16 +126,27 @@ impl Gate {
     }
 
     /// Ends the site's earlier connection, and returns what will end the reading of this one.
-    fn take_over(&self, site: SiteId, watch: &Watch) -> CancellationToken {
-        let reader = CancellationToken::new();
-        let connection = Connection { watch: watch.clone(), reader: reader.clone() };
-
-        if let Some(earlier) = lock(&self.connections)[site.index()].replace(connection) {
+    fn take_over(
+        &self,
+        site: SiteId,
+        watch: &Watch,
+        line: &Line,
+        instance: Option<String>,
+    ) -> CancellationToken {
+        let place = &mut lock(&self.connections)[site.index()];
+        let mut succession = Succession::default();
+        if let Some(earlier) = place.take() {
+            succession = earlier.succession;
             earlier.reader.cancel();
             if !earlier.watch.is_same(watch) {
                 earlier.watch.close();
             }
         }
+        succession.admit(instance);
+
+        let reader = CancellationToken::new();
+        let (watch, line) = (watch.clone(), line.downgrade());
+        *place = Some(Connection { watch, reader: reader.clone(), line, succession });
         reader
     }
 
@@ -193,6 +221,10 @@ impl Gate {
 fn stated<T>(request: &Request<T>, key: &str) -> String {
     let bytes = request.metadata().get_bin(key).and_then(|value| value.to_bytes().ok());
     String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned()
+}
+
+fn instance_of<T>(request: &Request<T>) -> Option<String> {
+    Some(stated(request, INSTANCE_KEY)).filter(|instance| !instance.is_empty())
 }
 
 fn visitor_of<T>(request: &Request<T>) -> Result<Visitor, Status> {

@@ -9,6 +9,8 @@ use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
 
 pub(super) const METHOD: &str = "/fedheat.Federation/Join";
 pub(super) const SITE_KEY: &str = "fedheat-site-bin";
+/// A site's process states a random text under this key, the same on each of its connections.
+pub(super) const INSTANCE_KEY: &str = "fedheat-instance-bin";
 pub(super) const PROTOCOL_KEY: &str = "fedheat-protocol-bin";
 /// In the aggregator's response: the newest version of the protocol that it speaks.
 pub(super) const VERSION_KEY: &str = "fedheat-version";

@@ -48,6 +48,7 @@ pub(crate) mod sent_log;
 mod server;
 mod session;
 mod site_state;
+mod succession;
 mod tls;
 mod trouble;
 

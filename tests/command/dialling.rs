@@ -55,3 +55,23 @@ fn a_proxy_gets_a_login_as_it_was_meant() {
         assert!(requests.recv().unwrap().contains(&expected));
     }
 }
+
+#[test]
+fn one_of_two_copies_of_a_site_is_told_and_the_run_goes_on() {
+    let federation = Federation::new(2);
+    let (hub, address) = federation.serve("--listen 0 --certs certs");
+    let options = format!("--server {address} --certs certs");
+
+    let (sender, endings) = std::sync::mpsc::channel();
+    for out in ["one", "two"] {
+        let line = format!("join data/sites/site1.csv --out {out} {options}");
+        let (copy, sender) = (Process::start(&federation.desk, &line), sender.clone());
+        std::thread::spawn(move || sender.send(copy.ends()));
+    }
+    let (status, said) = endings.recv().unwrap();
+    assert!(status == Some(1) && said.contains("site `site1` is also running elsewhere"), "{said}");
+
+    federation.join("site2", &options).exits(0);
+    hub.exits(0);
+    assert_eq!(endings.recv().unwrap().0, Some(0));
+}
