@@ -90,11 +90,10 @@ fn one_warning_covers_all_sites_with_its_symptom() {
     let said = desk.succeeds("fit SITES --out out");
 
     assert_eq!(said.matches("strong skew").count(), 1);
-    assert!(
-        said.contains(
-            "sites `site1`, `site2`, `site3`: strong skew or outliers in `v1`, `v2`, `v3`"
-        )
-    );
+    assert!(said.contains(
+        "sites `site1`, `site2`, `site3`: strong skew or outliers in some columns \
+             (`v1` at `site1`; `v2` at `site2`; `v3` at `site3`)"
+    ));
     assert!(!said.contains("--transform log"), "negative values have no logarithm");
 }
 

@@ -171,7 +171,8 @@ impl Participant<'_> {
         fit.size = self.site.profile.size;
         fit.marginals.clone_from(&self.site.marginals);
         fit.deviation = estimate.deviation;
-        fit.borrowed = estimate.borrowed;
+        // A lone site's share is an empty sum, which is minus zero.
+        fit.borrowed = estimate.borrowed.abs();
         fit.closing = self.closing;
         fit.stands_apart = cause_apart.is_some();
         fit

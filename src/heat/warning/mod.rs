@@ -17,6 +17,9 @@ pub use concern::Concern;
 
 use crate::wording::{list, without_flags};
 
+/// A condensed warning spells out the columns of this many of the warnings in it, to stay readable.
+const MOST_SITES_NAMED: usize = 4;
+
 /// Something to know before believing a fit, in plain words and with its remedy.
 ///
 /// It displays as the `fedheat` command prints it. [`Warning::message`] is for your own users.
@@ -90,16 +93,16 @@ impl Warning {
     }
 
     /// A shorter list for people to read: warnings that differ only in their sites and columns become
-    /// one, which names them all.
+    /// one, which keeps each site with its own columns.
     pub fn condensed(warnings: &[Self]) -> Vec<Self> {
-        let mut condensed: Vec<Self> = Vec::new();
+        let mut groups: Vec<Vec<&Self>> = Vec::new();
         for warning in warnings {
-            match condensed.iter_mut().find(|earlier| earlier.says_the_same_as(warning)) {
-                Some(earlier) => earlier.absorb(warning),
-                None => condensed.push(warning.clone()),
+            match groups.iter_mut().find(|group| group[0].says_the_same_as(warning)) {
+                Some(group) => group.push(warning),
+                None => groups.push(vec![warning]),
             }
         }
-        condensed
+        groups.iter().map(|group| Self::joined(group)).collect()
     }
 
     /// Its words before and after its list of columns.
@@ -112,15 +115,31 @@ impl Warning {
             && self.around_columns().is_some_and(|own| Some(own) == other.around_columns())
     }
 
-    /// Adds the other warning's sites and columns to this one's, in its text too.
-    fn absorb(&mut self, other: &Self) {
-        let known: HashSet<&String> = self.columns.iter().collect();
-        let new = other.columns.iter().filter(|column| !known.contains(column));
-        let columns: Vec<String> = self.columns.iter().chain(new).cloned().collect();
+    /// One warning for several that say the same, of which there is at least one.
+    fn joined(group: &[&Self]) -> Self {
+        let first = group[0];
+        let Some((before, after)) = first.around_columns().filter(|_| group.len() > 1) else {
+            return first.clone();
+        };
 
-        self.text = self.text.replacen(&list(&self.columns), &list(&columns), 1);
-        self.columns = columns;
-        self.sites.extend(other.sites.iter().cloned());
+        let (named, others) = group.split_at(group.len().min(MOST_SITES_NAMED));
+        let mut places: Vec<String> = named
+            .iter()
+            .map(|own| format!("{} at {}", list(&own.columns), list(&own.sites)))
+            .collect();
+        if !others.is_empty() {
+            let sites: usize = others.iter().map(|own| own.sites.len()).sum();
+            places.push(format!("and columns at {sites} more of these sites"));
+        }
+
+        let mut known = HashSet::new();
+        let columns = group.iter().flat_map(|own| &own.columns);
+        Self {
+            concern: first.concern,
+            sites: group.iter().flat_map(|own| own.sites.iter().cloned()).collect(),
+            columns: columns.filter(|column| known.insert(*column)).cloned().collect(),
+            text: format!("{before}some columns ({}){after}", places.join("; ")),
+        }
     }
 
     /// Its words, with settings under their names in the library in place of command-line flags.
@@ -154,4 +173,23 @@ pub(super) fn merged(warnings: impl IntoIterator<Item = Warning>) -> Vec<Warning
 
     merged.sort_by_key(|warning| warning.concern.rank());
     merged
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_condensed_warning_keeps_each_site_with_its_columns() {
+        let warnings = [("leeds", "a"), ("york", "b")].map(|(site, column)| {
+            let warning =
+                Warning::new(Concern::HeavyTails, format!("outliers in `{column}` mislead"));
+            warning.about_columns([column]).at_sites([site])
+        });
+        let [condensed] = &Warning::condensed(&warnings)[..] else { panic!("they stayed apart") };
+        assert_eq!(
+            condensed.to_string(),
+            "sites `leeds`, `york`: outliers in some columns (`a` at `leeds`; `b` at `york`) mislead"
+        );
+    }
 }
