@@ -80,7 +80,8 @@ impl Participant<'_> {
     fn rounded_by_choice(&self) -> Option<(f64, SparseSymmetric)> {
         let widest = self.step(WIDEST_BY_CHOICE)?;
         let marginals = self.site.marginals.as_ref()?;
-        if self.closing.checked == Checked::Not {
+        // A site too small to test has standard errors far wider than those of what it borrows.
+        if self.closing.checked == Checked::Not || !self.site.profile.size.is_testable() {
             return None;
         }
         let spreads = marginals.spreads.iter().zip(&self.site.summary.scales);
