@@ -36,8 +36,22 @@ fn outline(line: &str) -> String {
 #[cfg(unix)]
 #[test]
 fn the_tutorials_commands_print_what_it_shows() {
+    follow(include_str!("../../docs/tutorial.md"));
+}
+
+#[cfg(unix)]
+#[test]
+fn the_commands_on_study_designs_print_what_the_page_shows() {
+    follow(include_str!("../../docs/designs.md"));
+}
+
+/// Runs a page's console blocks in one folder, and looks for the lines that they show.
+#[cfg(unix)]
+fn follow(page: &str) {
     let desk = Desk::new();
-    let blocks = include_str!("../../docs/tutorial.md").split("```console").skip(1);
+    // A backslash continues a command on the next line.
+    let page = page.replace("\\\n", "");
+    let blocks = page.split("```console").skip(1);
     let steps: Vec<&str> =
         blocks.flat_map(|it| it.split("```").next().unwrap().split("\n$ ").skip(1)).collect();
     assert!(steps.len() > 4);
