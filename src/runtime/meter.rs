@@ -9,25 +9,9 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::{Frame, SiteId, telemetry};
-
-/// Which way a frame travels.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Direction {
-    /// From the aggregator to a site.
-    Down,
-    /// From a site to the aggregator.
-    Up,
-}
-
-impl std::fmt::Display for Direction {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(if *self == Self::Up { "up" } else { "down" })
-    }
-}
+use super::{Direction, Frame, SiteId, telemetry};
 
 /// The frames of one kind that one link carried one way in one round.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]

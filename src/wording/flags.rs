@@ -1,7 +1,7 @@
 //! The command's flags, under the names that the library has for them.
 
 /// These have a setter of the same name, with `_` for `-`.
-const SAME_NAME: [&str; 42] = [
+const SAME_NAME: [&str; 43] = [
     "adjust",
     "all-rows",
     "by-sheet",
@@ -19,6 +19,7 @@ const SAME_NAME: [&str; 42] = [
     "dictionary",
     "drop",
     "drop-constant",
+    "encoding",
     "fdr",
     "folds",
     "group-by",

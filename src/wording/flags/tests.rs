@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::{counterpart, split_flag, without_flags};
 
-/// The library has nothing that does what these do.
-const COMMAND_ONLY: [&str; 2] = ["renew", "write-dictionary"];
+/// These are quoted as the command's, or the library has nothing that does what they do.
+const COMMAND_ONLY: [&str; 3] = ["renew", "revoke", "write-dictionary"];
 
 #[test]
 fn flags_become_setters_and_users_names_stay() {
