@@ -3,9 +3,7 @@
 use std::collections::HashSet;
 
 use super::Problem;
-#[cfg(feature = "files")]
-pub(crate) use crate::names::folded;
-pub(crate) use crate::names::{duplicates, locate};
+pub(crate) use crate::names::{duplicates, folded, locate};
 
 /// The column of `names` that holds each of `other`'s variables, if the two sets are the same.
 pub(crate) fn align(
