@@ -50,6 +50,7 @@ impl Fit {
     }
 
     /// Makes the tests now, if they are not made yet, and tells `halt` how far they are.
+    #[cfg(feature = "files")]
     pub(crate) fn test_pairs(&self, halt: Halt) {
         self.watched_findings(halt);
     }

@@ -3,6 +3,7 @@
 use statrs::distribution::{ContinuousCDF, Normal};
 
 /// Ranks from 1, with ties sharing their mean.
+#[cfg(feature = "files")]
 pub(crate) fn mean_ranks(values: &[f64]) -> Vec<f64> {
     let mut sorted: Vec<(f64, usize)> = values.iter().copied().zip(0..).collect();
     sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
