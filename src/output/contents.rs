@@ -16,7 +16,7 @@ use crate::{AcrossSites, Fit};
 const COMMON: &str = "common";
 const NAMES: &str = "names.csv";
 /// Beside these are the matrices, a comparison's table, and a traced run's trace.
-const FIT_FILES: [&str; 11] = [
+const FIT_FILES: [&str; 12] = [
     "edges.csv",
     "intervals.csv",
     "discoveries.csv",
@@ -24,6 +24,7 @@ const FIT_FILES: [&str; 11] = [
     "variables.csv",
     "sites.csv",
     "network.graphml",
+    "network.svg",
     "report.html",
     "traffic.csv",
     "messages.csv",
@@ -128,6 +129,7 @@ impl<'a> Contents<'a> {
             variables,
             sites,
             network,
+            drawing,
             page,
             traffic,
             messages,
@@ -141,6 +143,7 @@ impl<'a> Contents<'a> {
             planned(variables, |out| findings::write_variables(out, fit)),
             planned(sites, |out| findings::write_sites(out, fit)),
             planned(network, move |out| graphml::write(out, fit, matrices)),
+            planned(drawing, move |out| report::write_network(out, subject)),
             planned(page, move |out| report::write(out, subject)),
             planned(matrices.file(COMMON), move |out| {
                 matrices.write(out, fit.variables(), fit.common())

@@ -52,6 +52,10 @@ fn names_stay_text_in_every_file() {
     assert_eq!(desk.json("out/summary.json")["variables"][3], "a,\"b\"");
     let (page, network) = (desk.read("out/report.html"), desk.read("out/network.graphml"));
     assert!(!page.contains("<script>alert") && !page.contains("<img") && !page.contains("<b>"));
+    let drawing = desk.read("out/network.svg");
+    assert!(
+        drawing.contains("<text x=") && !drawing.contains("<script") && !drawing.contains("NaN")
+    );
     assert!(network.contains(r#"<node id="a,&#34;b&#34;">"#) && !network.contains("<script"));
 }
 

@@ -1,12 +1,15 @@
 //! `report.html`: one offline page. Its words and tables are written here, and its script draws the
 //! charts from a bounded selection of the results.
 
+mod drawing;
 mod groups;
+mod layout;
 mod selection;
 mod subject;
 
 use std::io::{self, Write};
 
+pub(super) use self::drawing::write_network;
 use self::selection::Selection;
 pub(super) use self::subject::Subject;
 use super::digest::p_value;

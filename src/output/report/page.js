@@ -26,47 +26,39 @@ const label = (svg, x, y, text, anchor = "start") => draw(svg, "text", { x, y, "
 function chart(parent, caption, width, height) {
   const figure = add(parent, "figure");
   if (caption) add(figure, "figcaption", caption);
-  return draw(figure, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": caption || "Chart" });
+  const svg = draw(figure, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": caption || "Chart" });
+  add(figure, "button", "Save as SVG").addEventListener("click", () => save(svg));
+  return svg;
 }
 
-/** Places nodes by springs and repulsion from a spiral, the same way every time. */
-function layOut(width, height) {
-  const points = data.nodes.map((_, index) => [Math.cos, Math.sin].map((wave) => Math.sqrt(index + 1) * wave(2.4 * index)));
-  for (let step = 300; step > 0; step--) {
-    const forces = points.map(([x, y]) => [-0.5 * x, -0.9 * y]);
-    const pull = (a, b, strength) => {
-      const gap = [points[b][0] - points[a][0], points[b][1] - points[a][1]];
-      const factor = strength(Math.hypot(...gap) + 1e-3);
-      gap.forEach((part, axis) => { forces[a][axis] += factor * part; forces[b][axis] -= factor * part; });
-    };
-    points.forEach((_, a) => { for (let b = 0; b < a; b++) pull(a, b, (distance) => -1 / distance ** 2 - 1.5 / distance ** 4); });
-    data.links.forEach((link) => pull(link.from, link.to, (distance) => 0.12 * distance));
-    forces.forEach((force, index) => {
-      const scale = Math.min(0.1, step / 200 / (Math.hypot(...force) + 1e-9));
-      force.forEach((part, axis) => { points[index][axis] += scale * part; });
-    });
-  }
-  const stretch = (axis, size, margin) => {
-    const along = points.map((point) => point[axis]);
-    const low = Math.min(...along), span = Math.max(...along) - low || 1;
-    return along.map((value) => margin + ((value - low) / span) * (size - 2 * margin));
-  };
-  return [stretch(0, width, 55), stretch(1, height, 24)];
+/** Downloads a chart, with the styles that the page gave it. */
+function save(svg) {
+  const copy = svg.cloneNode(true);
+  const copies = copy.querySelectorAll("*");
+  svg.querySelectorAll("*").forEach((element, index) => {
+    const { color, fontSize, fontFamily } = getComputedStyle(element);
+    Object.assign(copies[index].style, { color, fontSize, fontFamily });
+  });
+  const file = new Blob([new XMLSerializer().serializeToString(copy)], { type: "image/svg+xml" });
+  Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: "chart.svg" }).click();
 }
 
-const NETWORK = [940, Math.min(620, 160 + 14 * data.nodes.length)];
-const [xs, ys] = layOut(...NETWORK);
+const [xs, ys] = [0, 1].map((axis) => data.points.map((point) => point[axis]));
+const strongest = Math.max(1, ...data.links.map(({ values }) => mean(values.map(Math.abs)))) / 1000;
+const cut = find("#cut");
+cut.max = strongest;
 
 function drawNetwork(site) {
   find("#network").replaceChildren();
   if (!data.links.length) return add(find("#network"), "p", "The network is empty.");
-  const svg = chart(find("#network"), "", ...NETWORK);
+  const svg = chart(find("#network"), "", ...data.frame);
   for (const { from, to, kind, values } of [...data.links].reverse()) {
     const value = (site < 0 ? mean(values) : values[site]) / 1000;
     const size = site < 0 ? mean(values.map(Math.abs)) / 1000 : Math.abs(value);
+    if (size < Number(cut.value)) continue;
     const line = draw(svg, "line", {
       x1: xs[from], y1: ys[from], x2: xs[to], y2: ys[to], class: kind, stroke: "currentColor",
-      "stroke-width": 0.5 + 8 * size, "stroke-opacity": size ? 0.75 : 0.15, "stroke-dasharray": value < 0 ? "6 3" : "none",
+      "stroke-width": 0.5 + 8 * size, "stroke-opacity": Math.max(0.08, size / strongest), "stroke-dasharray": value < 0 ? "6 3" : "none",
     });
     tip(line, `${data.nodes[from]} and ${data.nodes[to]}: ${rounded(value)}`);
   }
@@ -154,6 +146,10 @@ const menu = find("#site");
 if (data.sites.length > 1) add(menu, "option", "all sites").value = -1;
 data.sites.forEach((name, site) => { add(menu, "option", name).value = site; });
 menu.addEventListener("change", () => show(Number(menu.value)));
+cut.addEventListener("input", () => {
+  find("#cut-value").textContent = cut.value;
+  drawNetwork(Number(menu.value));
+});
 show(Number(menu.value));
 
 if (data.site_count > data.sites.length) find("#site-note").textContent = `The charts use the first ${data.sites.length} of ${data.site_count} sites.`;

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde::Serialize;
 
-use super::Subject;
+use super::layout::{Point, Spring, WIDTH, height, lay_out};
+use super::subject::Subject;
 use crate::output::findings::q_difference;
 use crate::{Edge, Fit, SiteFit};
 
@@ -17,7 +18,7 @@ const MOST_DIFFERENCES: usize = 8;
 
 #[derive(Serialize, Clone, Copy, PartialEq, Eq)]
 #[serde(rename_all = "lowercase")]
-enum Kind {
+pub(super) enum Kind {
     Differs,
     Shared,
     /// Present, and not tested for a difference.
@@ -28,11 +29,19 @@ enum Kind {
 
 /// Partial correlations are in thousandths, one for each site.
 #[derive(Serialize)]
-struct Link {
-    from: usize,
-    to: usize,
-    kind: Kind,
-    values: Vec<i32>,
+pub(super) struct Link {
+    pub(super) from: usize,
+    pub(super) to: usize,
+    pub(super) kind: Kind,
+    pub(super) values: Vec<i32>,
+}
+
+impl Link {
+    /// The mean size of the sites' partial correlations.
+    pub(super) fn size(&self) -> f64 {
+        let sum: f64 = self.values.iter().map(|value| f64::from(value.abs())).sum();
+        sum / 1000.0 / self.values.len().max(1) as f64
+    }
 }
 
 #[derive(Serialize)]
@@ -50,8 +59,11 @@ pub(super) struct Selection<'a> {
     site_count: usize,
     variable_count: usize,
     /// The network's nodes, the most telling first; links and cells refer to places in it.
-    nodes: Vec<&'a str>,
-    links: Vec<Link>,
+    pub(super) nodes: Vec<&'a str>,
+    /// The nodes' places in a drawing of this width and height.
+    pub(super) points: Vec<Point>,
+    frame: Point,
+    pub(super) links: Vec<Link>,
     link_count: usize,
     /// The heat map's nodes, in the data's order.
     heat_nodes: Vec<usize>,
@@ -88,7 +100,11 @@ impl<'a> Selection<'a> {
         let pairs = (0..heat_nodes.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
         let cells = pairs
             .map(|(a, b)| (a, b, thousandths(sites, nodes[heat_nodes[a]], nodes[heat_nodes[b]])));
+        let springs: Vec<Spring> =
+            links.iter().map(|link| (link.from, link.to, link.size())).collect();
         Self {
+            points: lay_out(nodes.len(), &springs),
+            frame: [WIDTH, height(nodes.len())],
             sites: sites.iter().map(SiteFit::name).collect(),
             site_count: subject.sites.len(),
             variable_count: subject.variables.len(),
