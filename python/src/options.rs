@@ -1,13 +1,13 @@
 //! The keywords of `fedheat.fit`, applied as the command applies its options.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use fedheat::input::{
-    FormOptions, MemoryTable, Note, Reader, SiteOptions, TableOptions, read_bounds, read_text,
+    FormOptions, MemoryTable, Note, PrivacyOptions, Reader, RoundOptions, SiteOptions,
+    TableOptions, read_text,
 };
-use fedheat::runtime::{Network, Recording, RunOptions};
-use fedheat::{Bounds, Privacy, PrivacyReport, Settings, SiteData};
+use fedheat::runtime::{Network, RunOptions};
+use fedheat::{PrivacyReport, Settings, SiteData};
 use serde::Deserialize;
 
 use crate::failure::Failure;
@@ -21,30 +21,17 @@ pub(crate) struct Options {
     table: TableOptions,
     #[serde(flatten)]
     form: FormOptions,
+    #[serde(flatten)]
+    rounds: RoundOptions,
+    #[serde(flatten)]
+    privacy: PrivacyOptions,
 
     threads: Option<usize>,
-    deadline: Option<f64>,
-    quorum: Option<usize>,
-    byte_budget: Option<u64>,
-    trace: bool,
     network: Option<PathBuf>,
-
-    epsilon: Option<f64>,
-    delta: Option<f64>,
-    bounds: Option<Ranges>,
-    privacy_ledger: Option<PathBuf>,
-    max_epsilon: Option<f64>,
 
     /// The rest are the method's, which `Settings` knows and checks.
     #[serde(flatten)]
     method: serde_json::Map<String, serde_json::Value>,
-}
-
-#[derive(Deserialize)]
-#[serde(untagged)]
-enum Ranges {
-    File(PathBuf),
-    Listed(Vec<(String, f64, f64)>),
 }
 
 /// What loading the tables has to say.
@@ -54,17 +41,6 @@ pub(crate) struct Notices {
     pub(crate) recorded: Vec<Note>,
     pub(crate) warnings: Vec<String>,
     pub(crate) notes: Vec<String>,
-}
-
-/// Calls a builder's method with each option that was given.
-macro_rules! apply_given {
-    ($builder:expr, $options:expr, $($name:ident),*) => {{
-        let mut builder = $builder;
-        $(if let Some(value) = $options.$name.clone() {
-            builder = builder.$name(value);
-        })*
-        builder
-    }};
 }
 
 impl Options {
@@ -85,19 +61,15 @@ impl Options {
     }
 
     pub(crate) fn run(&self, settings: &Settings) -> Result<RunOptions, Failure> {
-        let mut run = apply_given!(RunOptions::new(), self, threads, quorum, byte_budget);
-        if let Some(seconds) = self.deadline {
-            let deadline = Duration::try_from_secs_f64(seconds);
-            run = run.deadline(
-                deadline
-                    .map_err(|_| Failure::settings("`deadline` must be a number of seconds"))?,
-            );
+        let mut run = self.rounds.apply(RunOptions::new());
+        if let Some(threads) = self.threads {
+            run = run.threads(threads);
         }
         if let Some(file) = &self.network {
             let network = Network::from_toml(&read_text(file)?).map_err(Failure::settings)?;
             run = run.network(network.or_seed(settings.seed()));
         }
-        Ok(run.record(if self.trace { Recording::Events } else { Recording::Off }))
+        Ok(run)
     }
 
     pub(crate) fn load(
@@ -105,8 +77,16 @@ impl Options {
         tables: Vec<MemoryTable>,
         settings: &Settings,
     ) -> Result<(Vec<SiteData>, Notices), Failure> {
-        let private = self.epsilon_and_bounds()?;
-        let reader = apply_given!(Reader::new(), self, threads)
+        if self.privacy.is_incomplete() {
+            return Err(Failure::settings(
+                "differential privacy needs both `epsilon` and `bounds`",
+            ));
+        }
+        let private = self.privacy.terms::<Failure>()?;
+        let reader = self
+            .threads
+            .into_iter()
+            .fold(Reader::new(), Reader::threads)
             .site_options(self.sites.clone())
             .form_options(self.form.clone())
             .table_options(self.table.clone())?;
@@ -115,12 +95,11 @@ impl Options {
 
         let mut notices = Notices { warnings: loaded.notes.clone(), ..Notices::default() };
         let sites = loaded.sites.into_iter();
-        let Some((epsilon, bounds)) = private else {
+        let Some((mut privacy, _)) = private else {
             return Ok((sites.collect(), Notices { recorded: loaded.remarks, ..notices }));
         };
 
-        let mut privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta, max_epsilon);
-        match &self.privacy_ledger {
+        match self.privacy.ledger() {
             Some(file) => privacy = privacy.ledger(file),
             None => notices.warnings.push("without `privacy_ledger`, each call spends the budget again, and nothing keeps the total".into()),
         }
@@ -142,18 +121,5 @@ impl Options {
             ));
         }
         Ok((sites, notices))
-    }
-
-    fn epsilon_and_bounds(&self) -> Result<Option<(f64, Bounds)>, Failure> {
-        let has_details =
-            self.delta.is_some() || self.privacy_ledger.is_some() || self.max_epsilon.is_some();
-        match (self.epsilon, &self.bounds) {
-            (Some(epsilon), Some(Ranges::File(file))) => Ok(Some((epsilon, read_bounds(file)?))),
-            (Some(epsilon), Some(Ranges::Listed(ranges))) => {
-                Ok(Some((epsilon, Bounds::new(ranges.clone())?)))
-            }
-            (None, None) if !has_details => Ok(None),
-            _ => Err(Failure::settings("differential privacy needs both `epsilon` and `bounds`")),
-        }
     }
 }

@@ -27,6 +27,7 @@ mod origin;
 mod role;
 mod roles;
 mod rows;
+mod run_flags;
 mod sample;
 mod scan;
 mod signs;
@@ -48,6 +49,8 @@ pub use flags::{FormOptions, SiteOptions, TableOptions, parse_delimiter};
 pub use memory::MemoryTable;
 pub use note::{Note, NoteKind, Severity};
 pub use options::Reader;
+#[doc(hidden)]
+pub use run_flags::{PrivacyOptions, RoundOptions, parse_seconds};
 pub use sites::Loaded;
 #[doc(hidden)]
 pub use source::read_text;

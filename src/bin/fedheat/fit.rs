@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use fedheat::SettingsBuilder;
-use fedheat::input::{Loaded, Note, NoteKind, read_text};
+use fedheat::input::{Loaded, Note, NoteKind, PrivacyOptions, RoundOptions, read_text};
 use fedheat::output::{Digest, Folder, Timing};
 use fedheat::runtime::{Network, PostMortem, RunOptions};
 
 use crate::failure::{Failure, writing};
-use crate::options::{ResultOptions, RoundOptions};
-use crate::privacy::{self, PrivacyOptions};
+use crate::options::ResultOptions;
+use crate::privacy;
 use crate::tables::{SiteFiles, TableArguments};
 use crate::{console, progress};
 
@@ -44,9 +44,10 @@ pub(crate) async fn run(arguments: Arguments, run: RunOptions) -> Result<(), Fai
     let folder = arguments.results.folder(&arguments.out, &run);
 
     let started = Instant::now();
-    let Loaded { sites, remarks: mut notes, .. } = arguments
-        .privacy
-        .load(&arguments.sites.files, |reader| arguments.sites.read(reader, &arguments.tables))?;
+    let Loaded { sites, remarks: mut notes, .. } =
+        privacy::load(&arguments.privacy, &arguments.sites.files, |reader| {
+            arguments.sites.read(reader, &arguments.tables)
+        })?;
     let reading = started.elapsed();
     if sites.len() == 1 {
         let text = "there is one site, so nothing is shared or compared; if the table holds several, use --group-by";

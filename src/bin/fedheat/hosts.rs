@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 
 use fedheat::SettingsBuilder;
 use fedheat::Share;
-use fedheat::input::Loaded;
+use fedheat::input::{Loaded, PrivacyOptions, RoundOptions, parse_seconds};
 use fedheat::output::{Digest, Timing};
 use fedheat::remote::{Client, Security, Server};
 use fedheat::runtime::{RunError, RunOptions};
 
 use crate::failure::{Failure, writing};
-use crate::options::{ResultOptions, RoundOptions, apply_given, seconds};
-use crate::privacy::{self, PrivacyOptions};
+use crate::options::{ResultOptions, apply_given};
+use crate::privacy;
 use crate::status::Status;
 use crate::tables::TableArguments;
 use crate::{console, progress};
@@ -39,7 +39,7 @@ struct ConnectionOptions {
     #[arg(long, value_name = "BYTES")]
     max_frame: Option<usize>,
     /// How long a line may bring no byte at all before it counts as dead [default: 45]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     silence: Option<Duration>,
 }
 
@@ -93,7 +93,7 @@ pub(crate) struct JoinArguments {
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
     /// How long to keep dialling an aggregator that cannot be reached [default: 3600]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     patience: Option<Duration>,
     /// Dial through this proxy, `http://[USER:PASSWORD@]HOST:PORT` [default: HTTPS_PROXY, except for
     /// loopback and hosts in NO_PROXY]
@@ -183,7 +183,7 @@ pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<
 pub(crate) async fn join(arguments: JoinArguments, mut run: RunOptions) -> Result<(), Failure> {
     let files = std::slice::from_ref(&arguments.file);
     let Loaded { mut sites, remarks: notes, .. } =
-        arguments.privacy.load(files, |reader| arguments.tables.read(reader, files))?;
+        privacy::load(&arguments.privacy, files, |reader| arguments.tables.read(reader, files))?;
     console::pass_on_notes(&notes);
     let data = sites.pop().ok_or_else(|| Failure::usage("the file holds no site"))?;
     let data = data.with_share(arguments.share);

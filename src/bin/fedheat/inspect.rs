@@ -4,12 +4,13 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use fedheat::SiteData;
-use fedheat::input::Reader;
+use fedheat::input::{PrivacyOptions, Reader};
 use fedheat::ndarray::ArrayView1;
 
 use crate::console;
 use crate::failure::Failure;
-use crate::privacy::{self, PrivacyOptions};
+use crate::privacy;
+
 use crate::tables::{SiteFiles, TableArguments};
 
 #[derive(clap::Args)]
@@ -31,7 +32,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<(), Failure> {
         return write_draft(&tables.apply(sites.apply(Reader::new()))?, &sites.files, path);
     }
 
-    let loaded = privacy.load(&sites.files, |reader| sites.read(reader, tables))?;
+    let loaded = privacy::load(privacy, &sites.files, |reader| sites.read(reader, tables))?;
     loaded.sites.iter().for_each(describe);
     console::pass_on_notes(&loaded.remarks);
     loaded.sites.iter().try_for_each(privacy::preview)

@@ -1,59 +1,33 @@
-//! The options for differential privacy, and what an owner is told of it.
+//! Making sites private, and what an owner is told of it.
 
 use std::path::{Path, PathBuf};
 
-use fedheat::input::{InputError, Loaded, Reader, read_bounds};
-use fedheat::{Privacy, PrivacyReport, Settings, SiteData};
+use fedheat::input::{InputError, Loaded, PrivacyOptions, Reader};
+use fedheat::{PrivacyReport, Settings, SiteData};
 
 use crate::console;
 use crate::failure::{Failure, writing};
-use crate::options::apply_given;
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Privacy")]
-pub(crate) struct PrivacyOptions {
-    /// Make all that a site sends differentially private, with this ε
-    #[arg(long, value_name = "E", requires = "bounds", allow_negative_numbers = true)]
-    epsilon: Option<f64>,
-    /// The δ that goes with it [default: 1e-6]
-    #[arg(long, value_name = "D", requires = "epsilon", allow_negative_numbers = true)]
-    delta: Option<f64>,
-    /// Public ranges, as a table of variable,low,high
-    #[arg(long, value_name = "FILE", requires = "epsilon")]
-    bounds: Option<PathBuf>,
-    /// The record of what has been released [default: a hidden file beside each table]
-    #[arg(long, value_name = "FILE", requires = "epsilon")]
-    privacy_ledger: Option<PathBuf>,
-    /// Refuse a new release that would take the ledger's total past this ε
-    #[arg(long, value_name = "E", requires = "epsilon", allow_negative_numbers = true)]
-    max_epsilon: Option<f64>,
-}
+/// Has `read` load the sites from these files, and makes them private if that was asked for.
+pub(crate) fn load(
+    options: &PrivacyOptions,
+    files: &[PathBuf],
+    read: impl FnOnce(Reader) -> Result<Loaded, InputError>,
+) -> Result<Loaded, Failure> {
+    let Some((privacy, bounds)) = options.terms::<Failure>()? else {
+        return Ok(read(Reader::new())?);
+    };
+    let mut loaded = read(Reader::new().for_privacy(&bounds))?;
+    // They tell of the rows, so they are for the owner and stay out of the results.
+    console::pass_on_notes(&std::mem::take(&mut loaded.remarks));
+    loaded.notes.clear();
 
-impl PrivacyOptions {
-    /// Has `read` load the sites from these files, and makes them private if that was asked for.
-    pub(crate) fn load(
-        &self,
-        files: &[PathBuf],
-        read: impl FnOnce(Reader) -> Result<Loaded, InputError>,
-    ) -> Result<Loaded, InputError> {
-        let Some((epsilon, bounds)) = self.epsilon.zip(self.bounds.as_ref()) else {
-            return read(Reader::new());
-        };
-        let bounds = read_bounds(bounds)?;
-        let mut loaded = read(Reader::new().for_privacy(&bounds))?;
-        // They tell of the rows, so they are for the owner and stay out of the results.
-        console::pass_on_notes(&std::mem::take(&mut loaded.remarks));
-        loaded.notes.clear();
-
-        let privacy = apply_given!(Privacy::new(epsilon, bounds), self, delta, max_epsilon);
-        let make_private = |(site, file): (SiteData, &PathBuf)| {
-            let ledger = self.privacy_ledger.clone().unwrap_or_else(|| ledger_beside(file));
-            site.with_privacy(privacy.clone().ledger(ledger))
-        };
-        loaded.sites =
-            loaded.sites.into_iter().zip(files.iter().cycle()).map(make_private).collect();
-        Ok(loaded)
-    }
+    let sites = loaded.sites.into_iter().zip(files.iter().cycle()).map(|(site, file)| {
+        let ledger = options.ledger().map_or_else(|| ledger_beside(file), Path::to_path_buf);
+        site.with_privacy(privacy.clone().ledger(ledger))
+    });
+    loaded.sites = sites.collect();
+    Ok(loaded)
 }
 
 /// It is as secret as the table, and must count every run on it, wherever the results go.

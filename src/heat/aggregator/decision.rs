@@ -1,16 +1,16 @@
-//! Which route each site takes. This is the only place that decides it, and it reads nothing but the
-//! facts that it is given.
+//! Which route each site takes. It follows from the facts that are given here, and from nothing else.
 //!
 //! First the study as a whole shows whether sites' own starts can be trusted ([`Study::local_start`]).
-//! Then each site's facts give its route ([`SiteFacts::route`]). `outcome.rs` gathers the facts, and
-//! `combine::apart` says who stands apart. Under `fit` every site offers its covariance unless told not to.
+//! Then each site's facts give its route ([`SiteFacts::route`]). `outcome.rs` gathers the facts:
+//! `start_over` in `mod.rs` says who is dwarfed, `combine::apart` who stands apart, and `pooled::choice`
+//! which form predicts best. Under `fit` every site offers its covariance unless told not to.
 
 use crate::heat::route::{Checked, Closing, Route};
 use crate::pooled::PooledForm;
 use crate::{Polish, Start};
 
 /// Sites with fewer rows than this, times log p, start too poorly for later rounds to make up.
-const SMALL: f64 = 25.0;
+const ROWS_PER_LOG_P: f64 = 25.0;
 /// When sites with this share of the rows object, it is the kind of data that is at fault. It is
 /// clear of a third, so that one of three like-sized sites does not decide for the others.
 const OBJECTING_SHARE: f64 = 0.37;
@@ -50,7 +50,7 @@ pub(super) enum LocalStart {
 
 impl Study {
     pub(super) fn local_start(&self) -> LocalStart {
-        let are_small = self.typical_rows < SMALL * (self.variables as f64).ln();
+        let are_small = self.typical_rows < ROWS_PER_LOG_P * (self.variables as f64).ln();
 
         match self.start {
             Start::Local => LocalStart::Required,
@@ -80,7 +80,8 @@ pub(super) struct SiteFacts {
 pub(super) enum Membership {
     Inside,
     Apart,
-    TooSmall,
+    /// It is too small to test, beside a far larger site.
+    Dwarfed,
 }
 
 /// What the aggregator sees in a site's estimate from the local start.
@@ -105,8 +106,8 @@ pub(super) enum Opinion {
 pub(super) enum Sharing {
     Withheld,
     Offered,
-    /// It came, and the pooled start gave the site an estimate of this form, which held-out rows
-    /// prefer to thresholding by this gain.
+    /// It came, and the pooled start gave the site an estimate of this form. The gain is that of all
+    /// sites' held-out rows over the pooled start's thresholding, which stands in for the local start.
     Pooled {
         form: PooledForm,
         gain: f64,
@@ -129,13 +130,13 @@ impl SiteFacts {
     pub(super) fn awaits_pooled_start(&self) -> bool {
         // A tiny site's rows would make a noisy trial for all.
         let is_on_trial =
-            self.local_start == LocalStart::OnTrial && self.membership != Membership::TooSmall;
+            self.local_start == LocalStart::OnTrial && self.membership != Membership::Dwarfed;
         self.covariance == Sharing::Offered && (self.has_local_start_failed() || is_on_trial)
     }
 
     /// A site too small to be tested lends nothing to the others, unless it has to borrow itself.
     pub(super) fn takes_part_in_pooling(&self) -> bool {
-        self.membership != Membership::TooSmall || self.awaits_pooled_start()
+        self.membership != Membership::Dwarfed || self.awaits_pooled_start()
     }
 
     pub(super) fn route(&self) -> Route {
@@ -152,7 +153,7 @@ impl SiteFacts {
             (Sharing::Offered, _) if has_failed => Route::CutShort,
             (_, Membership::Inside) => Route::Local,
             (_, Membership::Apart) => Route::SetApart,
-            (_, Membership::TooSmall) => Route::CommonPart,
+            (_, Membership::Dwarfed) => Route::CommonPart,
         }
     }
 
@@ -216,7 +217,7 @@ mod tests {
             (Trusted,  Inside,   Sound,          NotAsked, Offered,      Route::Local,             Checked::Definite),
             (Trusted,  Inside,   Sound,          Accepts,  Withheld,     Route::Local,             Checked::Definite),
             (Trusted,  Apart,    Sound,          NotAsked, Offered,      Route::SetApart,          Checked::Fully),
-            (Trusted,  TooSmall, Sound,          NotAsked, Offered,      Route::CommonPart,        Checked::Definite),
+            (Trusted,  Dwarfed,  Sound,          NotAsked, Offered,      Route::CommonPart,        Checked::Definite),
             (Trusted,  Inside,   Sound,          Objects,  Withheld,     Route::Withheld,          Checked::Definite),
             (Trusted,  Inside,   NearlySingular, Accepts,  Offered,      Route::CutShort,          Checked::Definite),
             (Trusted,  Apart,    Invalid,        NotAsked, polished,     Route::PooledPolished,    Checked::Fully),
@@ -226,7 +227,7 @@ mod tests {
             (Required, Inside,   Invalid,        NotAsked, Offered,      Route::Local,             Checked::Not),
             (FailsAll, Inside,   Invalid,        Accepts,  Offered,      Route::CutShort,          Checked::Not),
             (FailsAll, Inside,   Invalid,        Accepts,  Withheld,     Route::Withheld,          Checked::Not),
-            (FailsAll, TooSmall, Invalid,        NotAsked, thresholded,  Route::PooledThresholded, Checked::Fully),
+            (FailsAll, Dwarfed,  Invalid,        NotAsked, thresholded,  Route::PooledThresholded, Checked::Fully),
             (FailsAll, Inside,   Invalid,        Objects,  with_factors, Route::PooledWithFactors, Checked::Fully),
         ];
         for (local_start, membership, estimate, opinion, covariance, route, checked) in table {

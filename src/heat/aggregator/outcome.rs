@@ -70,7 +70,7 @@ fn site_outcome(
     let facts = SiteFacts {
         local_start,
         membership: match (site.member, &cause_apart) {
-            (None, _) => Membership::TooSmall,
+            (None, _) => Membership::Dwarfed,
             (Some(_), Some(_)) => Membership::Apart,
             (Some(_), None) => Membership::Inside,
         },

@@ -1,4 +1,5 @@
-//! The pooled start's step: estimates from the sites' covariances take the place of those that failed.
+//! The pooled start's step: estimates from the sites' covariances take the place of those that failed,
+//! or that lose their trial.
 
 use super::decision::{LocalStart, Sharing};
 use super::state::{HeatAggregator, Outcome, Phase, SiteOutcome};
@@ -11,12 +12,12 @@ use crate::{Polish, Start};
 impl HeatAggregator {
     /// Makes the estimates from the covariances that have come in, and returns the next phase.
     pub(super) fn pool(&mut self, mut outcome: Outcome, halt: Halt) -> Result<Phase, Halted> {
-        self.replace_failed_estimates(&mut outcome, halt)?;
+        self.replace_estimates(&mut outcome, halt)?;
 
         self.measure_or_settle(outcome, halt)
     }
 
-    fn replace_failed_estimates(&self, outcome: &mut Outcome, halt: Halt) -> Result<(), Halted> {
+    fn replace_estimates(&self, outcome: &mut Outcome, halt: Halt) -> Result<(), Halted> {
         let mut covariances = Vec::new();
         let mut their_outcomes = Vec::new();
         for (site, outcome) in self.contributors().zip(&mut outcome.sites) {
