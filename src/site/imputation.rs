@@ -4,6 +4,8 @@
 //! filled with draws from it, and the rows are nudged until their covariance is that estimate, so that
 //! the draws add no noise to it.
 
+use std::collections::HashMap;
+
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 use ndarray_linalg::{Cholesky, Diag, InverseC, SolveTriangular, UPLO};
 use rand::RngExt;
@@ -64,8 +66,10 @@ pub(super) fn complete(
     let completed = recoloured(table.centred_by_variable(), &model, halt)?;
 
     data.assign(&completed.slice(s![..variables, ..]));
-    let rows =
-        table.gaps.into_iter().zip(doubts).map(|(variables, doubt)| RowGaps { variables, doubt });
+    let rows = table.pattern_of.iter().map(|&pattern| RowGaps {
+        variables: table.patterns[pattern].gaps.clone(),
+        doubt: doubts[pattern].clone(),
+    });
     Ok(Gaps::new(rows.collect(), variables, &model.precision))
 }
 
@@ -87,14 +91,15 @@ impl Model {
         }
     }
 
-    /// `doubts` holds the covariance of each row's missing values given its observed ones.
+    /// `doubts` holds the covariance of each pattern's missing values given its observed ones.
     fn fitted(table: &Gapped, doubts: &[Array2<f64>], halt: Halt) -> Result<Self, Halted> {
         let rows = table.rows.nrows() as f64;
         let mut covariance = gram(table.centred_by_variable().view(), halt)?;
-        for (gaps, doubt) in table.gaps.iter().zip(doubts) {
-            doubt
-                .indexed_iter()
-                .for_each(|((a, b), value)| covariance[[gaps[a], gaps[b]]] += value / rows);
+        for (Pattern { gaps, count }, doubt) in table.patterns.iter().zip(doubts) {
+            let share = *count as f64 / rows;
+            for ((a, b), value) in doubt.indexed_iter() {
+                covariance[[gaps[a], gaps[b]]] += share * value;
+            }
         }
 
         let ridge = (RIDGE * (covariance.nrows() as f64 / rows).powi(2))
@@ -104,6 +109,18 @@ impl Model {
 
         let means = table.rows.sum_axis(Axis(0)) / rows;
         Ok(Self { means, precision: inverse(&covariance), covariance, ridge })
+    }
+
+    /// Puts into a row's gaps their expectations given its other values.
+    fn fill(&self, values: &mut [f64], gaps: &[usize], doubt: &Array2<f64>) {
+        let mut offsets: Vec<f64> =
+            values.iter().zip(&self.means).map(|(value, mean)| value - mean).collect();
+        gaps.iter().for_each(|gap| offsets[*gap] = 0.0);
+        let pulls: Vec<f64> =
+            gaps.iter().map(|gap| dot(row(&self.precision, *gap), &offsets)).collect();
+        for (place, gap) in gaps.iter().enumerate() {
+            values[*gap] = self.means[*gap] - dot(row(doubt, place), &pulls);
+        }
     }
 }
 
@@ -116,7 +133,25 @@ fn inverse(matrix: &Array2<f64>) -> Array2<f64> {
 /// A row per observation, with the latest guesses in its gaps.
 struct Gapped {
     rows: Array2<f64>,
-    gaps: Vec<Vec<usize>>,
+    patterns: Vec<Pattern>,
+    /// For each row, its place among the patterns.
+    pattern_of: Vec<usize>,
+}
+
+/// Rows that lack the same variables share one matrix to invert.
+struct Pattern {
+    gaps: Vec<usize>,
+    count: usize,
+}
+
+impl Pattern {
+    /// The covariance of the missing values given the observed ones.
+    fn doubt(&self, model: &Model) -> Array2<f64> {
+        let size = self.gaps.len();
+        inverse(&Array2::from_shape_fn((size, size), |(a, b)| {
+            model.precision[[self.gaps[a], self.gaps[b]]]
+        }))
+    }
 }
 
 impl Gapped {
@@ -125,10 +160,19 @@ impl Gapped {
         rows.slice_mut(s![.., ..data.nrows()]).assign(&data.t());
         rows.slice_mut(s![.., data.nrows()..]).assign(&predictors.t());
 
-        let gaps_of = |index| {
-            (0..data.nrows()).filter(|variable| rows[[index, *variable]].is_nan()).collect()
-        };
-        Self { gaps: (0..rows.nrows()).map(gaps_of).collect(), rows }
+        let mut patterns = Vec::new();
+        let mut places = HashMap::new();
+        let mut pattern_of = Vec::new();
+        for values in data.columns() {
+            let gaps: Vec<usize> = (0..values.len()).filter(|at| values[*at].is_nan()).collect();
+            let place = *places.entry(gaps).or_insert_with_key(|gaps| {
+                patterns.push(Pattern { gaps: gaps.clone(), count: 0 });
+                patterns.len() - 1
+            });
+            patterns[place].count += 1;
+            pattern_of.push(place);
+        }
+        Self { rows, patterns, pattern_of }
     }
 
     fn centred_by_variable(&self) -> Array2<f64> {
@@ -136,30 +180,21 @@ impl Gapped {
         by_variable((&self.rows - &means).view())
     }
 
-    /// Returns the covariance of each row's missing values given its observed ones.
+    /// Returns each pattern's doubt.
     fn fill_with_expectations(&mut self, model: &Model) -> Vec<Array2<f64>> {
-        let fill = |(values, gaps): (&mut [f64], &Vec<usize>)| {
-            let mut offsets: Vec<f64> =
-                values.iter().zip(&model.means).map(|(value, mean)| value - mean).collect();
-            gaps.iter().for_each(|gap| offsets[*gap] = 0.0);
-            let pulls: Vec<f64> =
-                gaps.iter().map(|gap| dot(row(&model.precision, *gap), &offsets)).collect();
-
-            let block = Array2::from_shape_fn((gaps.len(), gaps.len()), |(a, b)| {
-                model.precision[[gaps[a], gaps[b]]]
-            });
-            let doubt = inverse(&block);
-            for (place, gap) in gaps.iter().enumerate() {
-                values[*gap] = model.means[*gap] - dot(row(&doubt, place), &pulls);
-            }
-            doubt
-        };
-        par_rows(&mut self.rows).zip(&self.gaps).map(fill).collect()
+        let doubts: Vec<_> = self.patterns.par_iter().map(|pattern| pattern.doubt(model)).collect();
+        par_rows(&mut self.rows).zip(&self.pattern_of).for_each(|(values, &pattern)| {
+            model.fill(values, &self.patterns[pattern].gaps, &doubts[pattern]);
+        });
+        doubts
     }
 
     fn add_draws(&mut self, doubts: &[Array2<f64>], random: &mut ChaCha8Rng) {
-        let rows = self.rows.rows_mut().into_iter().zip(&self.gaps).zip(doubts);
-        for ((mut values, gaps), doubt) in rows.filter(|((_, gaps), _)| !gaps.is_empty()) {
+        for (mut values, &pattern) in self.rows.rows_mut().into_iter().zip(&self.pattern_of) {
+            let (gaps, doubt) = (&self.patterns[pattern].gaps, &doubts[pattern]);
+            if gaps.is_empty() {
+                continue;
+            }
             let noise = Array1::from_shape_simple_fn(gaps.len(), || {
                 random.sample::<f64, _>(StandardNormal)
             });
