@@ -17,6 +17,7 @@ const CHANCE_KURTOSIS: f64 = 10.0;
 pub(crate) struct WildVariables {
     at_some_site: Vec<bool>,
     at_most_sites: Vec<bool>,
+    has_heavy_tails: bool,
 }
 
 impl WildVariables {
@@ -41,7 +42,12 @@ impl WildVariables {
                 excesses(variable).map(|(_, excess)| excess).sum::<f64>() / total.effective_rows();
             at_some_site[variable] && mean > WILD
         };
-        Self { at_most_sites: variables.map(is_wild_on_average).collect(), at_some_site }
+        let mut kurtoses = sites.iter().flat_map(|(_, marginals)| &marginals.kurtoses);
+        Self {
+            has_heavy_tails: kurtoses.any(|kurtosis| *kurtosis > CHANCE_KURTOSIS),
+            at_most_sites: variables.map(is_wild_on_average).collect(),
+            at_some_site,
+        }
     }
 
     /// Those among some of the variables, numbered afresh.
@@ -49,7 +55,13 @@ impl WildVariables {
         Self {
             at_some_site: variables.iter().map(|variable| self.at_some_site(*variable)).collect(),
             at_most_sites: variables.iter().map(|variable| self.at_most_sites(*variable)).collect(),
+            has_heavy_tails: self.has_heavy_tails,
         }
+    }
+
+    /// Whether any variable has tails past chance at any site, even if many rows share its variance.
+    pub(crate) fn has_heavy_tails(&self) -> bool {
+        self.has_heavy_tails
     }
 
     /// Then its spread says nothing of a site's units.

@@ -8,6 +8,7 @@ use std::io::{self, Write};
 use super::messages::{Annex, Refined, Reply, Task};
 use super::wire;
 use crate::combine::summary::{Summary, Support};
+use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::Triangle;
 use crate::precision::moments::{Covariance, Moments};
@@ -80,9 +81,12 @@ impl Object<'_> {
         match reply {
             Reply::Summary(report) => {
                 self.summary(&report.summary)?;
-                let Some(marginals) = &report.marginals else { return Ok(()) };
-                self.field("standard_deviations", &marginals.spreads)?;
-                self.field("kurtoses", &marginals.kurtoses)
+                report.marginals.iter().try_for_each(|marginals| self.marginals(marginals))
+            }
+            Reply::Outline(outline) => {
+                self.field("scales", &outline.scales)?;
+                self.list("strong_pairs", outline.strong_pairs.upper_entries())?;
+                self.marginals(&outline.marginals)
             }
             Reply::Measured(summary) => self.summary(summary),
             Reply::Covariance(covariance) => self.covariance(covariance),
@@ -106,6 +110,11 @@ impl Object<'_> {
         self.field("scales", &summary.scales)?;
         self.numbers("values", &summary.values)?;
         summary.variances.as_ref().map_or(Ok(()), |variances| self.numbers("variances", variances))
+    }
+
+    fn marginals(&mut self, marginals: &Marginals) -> io::Result<()> {
+        self.field("standard_deviations", &marginals.spreads)?;
+        self.field("kurtoses", &marginals.kurtoses)
     }
 
     fn covariance(&mut self, covariance: &Covariance) -> io::Result<()> {

@@ -15,7 +15,7 @@ use crate::numeric::packed::{LARGEST, Numbers};
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::precision::moments::Covariance;
 use crate::precision::partials::SharedStart;
-use crate::{Guarantee, Problem, SparseSymmetric};
+use crate::{Encoding, Guarantee, Problem, SparseSymmetric};
 
 #[derive(Debug)]
 pub(crate) struct Request<'a> {
@@ -41,6 +41,8 @@ pub(crate) struct Coding {
 pub(crate) enum Task<'a> {
     Describe,
     Summarise,
+    /// Asks for an [`Outline`] in place of a summary.
+    Outline,
     /// The estimate is relative to the site's scales.
     Refine {
         estimate: SparseSymmetric,
@@ -76,6 +78,7 @@ pub(crate) enum Reply {
     Description(Description),
     Refusal(Problem),
     Summary(Report),
+    Outline(Outline),
     Refined {
         values: Refined,
         is_contradicted: bool,
@@ -148,6 +151,32 @@ pub(crate) struct Report {
     pub(crate) marginals: Option<Marginals>,
     /// They do not name their site.
     pub(crate) warnings: Vec<Warning>,
+}
+
+/// Round 1's reply, where the pooled start is sure to replace the local one.
+#[derive(Debug)]
+pub(crate) struct Outline {
+    pub(crate) scales: Vec<f64>,
+    /// The values of those pairs that could be near copies.
+    pub(crate) strong_pairs: SparseSymmetric,
+    pub(crate) marginals: Marginals,
+    pub(crate) warnings: Vec<Warning>,
+}
+
+impl Outline {
+    /// As a summary in which all other pairs are zero.
+    pub(crate) fn into_report(self) -> Report {
+        let triangle = Triangle { size: self.scales.len() };
+        let mut values = vec![0.0; triangle.len()];
+        (0..triangle.size).for_each(|row| values[triangle.row_start(row)] = 1.0);
+        for &(entry, value) in self.strong_pairs.stored() {
+            values[triangle.offset(entry)] = value;
+        }
+
+        let values = Numbers::signed(&values, Encoding::Compact);
+        let summary = Summary { scales: self.scales, values, variances: None };
+        Report { summary, marginals: Some(self.marginals), warnings: self.warnings }
+    }
 }
 
 #[derive(Debug)]

@@ -60,9 +60,11 @@ pub(super) fn release_annexed(
 fn disclosure(reply: &Reply, rows: usize) -> Disclosure {
     match reply {
         Reply::Refusal(_) | Reply::Withheld | Reply::Unaffordable(_) => Disclosure::Refusal,
-        Reply::Description(_) | Reply::Summary(_) | Reply::Measured(_) | Reply::Refined { .. } => {
-            Disclosure::Summaries { rows }
-        }
+        Reply::Description(_)
+        | Reply::Summary(_)
+        | Reply::Outline(_)
+        | Reply::Measured(_)
+        | Reply::Refined { .. } => Disclosure::Summaries { rows },
         Reply::Covariance(covariance) => Disclosure::Covariance { rows: covariance.fewest_rows() },
     }
 }

@@ -123,7 +123,7 @@ impl PrivateSite {
                     unseen_noise: 1.0,
                 })
             }
-            Task::Measure(_) | Task::Conclude { .. } => Reply::Withheld,
+            Task::Outline | Task::Measure(_) | Task::Conclude { .. } => Reply::Withheld,
         })
     }
 

@@ -24,7 +24,8 @@ impl SiteFit {
     /// A role for each variable.
     pub fn roles(&self) -> Vec<VariableRole> {
         let mut roles = Vec::new();
-        for (variable, diagonal) in self.precision.diagonal().enumerate() {
+        let diagonals: Vec<f64> = self.precision.diagonal().collect();
+        for (variable, &diagonal) in diagonals.iter().enumerate() {
             let spread = self.marginals.as_ref().map(|marginals| marginals.spreads[variable]);
             let explained_variance = spread
                 .filter(|_| diagonal > 0.0)
@@ -32,8 +33,11 @@ impl SiteFit {
             roles.push(VariableRole { spread, explained_variance, ..VariableRole::default() });
         }
 
-        for (a, b, _) in self.precision.upper_entries().filter(|(a, b, _)| a != b) {
-            let partial = self.partial_correlation(a, b).unwrap_or(0.0);
+        let entries = self.precision.upper_entries();
+        for (a, b, value) in
+            entries.filter(|&(a, b, _)| a != b && diagonals[a].min(diagonals[b]) > 0.0)
+        {
+            let partial = -value / (diagonals[a] * diagonals[b]).sqrt();
             for variable in [a, b] {
                 roles[variable].strength += partial.abs();
                 roles[variable].expected_influence += partial;

@@ -1,7 +1,7 @@
 //! HEAT's site role.
 
 use super::finishing::Finished;
-use super::messages::{Annex, Description, Refined, Reply, Report, Request, Review, Task};
+use super::messages::{Annex, Contrast, Description, Refined, Reply, Request, Review, Task};
 use super::outlet::WireForm;
 use super::plan::Plan;
 use super::warning::about_design;
@@ -77,9 +77,19 @@ impl HeatSite {
         let bench = self.bench.insert(bench);
         let reply = match task {
             Task::Summarise => {
-                let (report, annex) = summarise(&self.data, bench, version, halt)?;
+                let (mut report, support) = bench.report(halt)?;
+                let contrast = contrast(&self.data, bench, version, &mut report.warnings, halt)?;
                 self.warnings = Some(report.warnings.clone());
-                return Ok((Reply::Summary(report), annex));
+                return Ok((Reply::Summary(report), Annex { support, contrast, has_units: false }));
+            }
+            Task::Outline => {
+                let (mut outline, support) = bench.outline();
+                let contrast = contrast(&self.data, bench, version, &mut outline.warnings, halt)?;
+                self.warnings = Some(outline.warnings.clone());
+                return Ok((
+                    Reply::Outline(outline),
+                    Annex { support, contrast, has_units: false },
+                ));
             }
             Task::Measure(start) => {
                 let (summary, support) = bench.measure(&self.data, &start, halt).map_err(cause)?;
@@ -138,23 +148,23 @@ impl HeatSite {
     }
 }
 
-fn summarise(
+/// The contrast of the site's two groups. If it has groups but cannot send one, a warning says why.
+fn contrast(
     site: &SiteData,
     bench: &Workbench,
     version: Version,
+    warnings: &mut Vec<Warning>,
     halt: Halt,
-) -> Result<(Report, Annex), BoxError> {
-    let (mut report, mut annex) = bench.report(halt)?;
+) -> Result<Option<Contrast>, BoxError> {
     let groups = site.structure.groups.as_ref();
-    if version >= Version::Three {
-        annex.contrast = bench.contrast(site, halt).map_err(cause)?;
-        report
-            .warnings
-            .extend(groups.filter(|_| annex.contrast.is_none()).map(about_design::no_contrast));
-    } else if groups.is_some() || site.structure.has_clusters() {
-        report.warnings.push(about_design::old_aggregator());
+    if version < Version::Three {
+        let needs_newer = groups.is_some() || site.structure.has_clusters();
+        warnings.extend(needs_newer.then(about_design::old_aggregator));
+        return Ok(None);
     }
-    Ok((report, annex))
+    let contrast = bench.contrast(site, halt).map_err(cause)?;
+    warnings.extend(groups.filter(|_| contrast.is_none()).map(about_design::no_contrast));
+    Ok(contrast)
 }
 
 fn cause(error: Unprepared) -> BoxError {

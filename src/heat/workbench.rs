@@ -1,7 +1,7 @@
 //! What a site has computed under one plan. All of it can be computed again from the table.
 
 use super::measuring;
-use super::messages::{Annex, Contrast, Refined, Report};
+use super::messages::{Contrast, Outline, Refined, Report};
 use super::plan::Plan;
 use super::warning::about_site;
 use crate::combine::summary::{Summary, Support};
@@ -14,6 +14,7 @@ use crate::precision::debias::{Debiased, scales};
 use crate::precision::local::LocalFit;
 use crate::precision::misfit::is_contradicted;
 use crate::precision::moments::Covariance;
+use crate::precision::nodewise::strong_pairs;
 use crate::precision::partials::SharedStart;
 use crate::site::Unprepared;
 use crate::site::diagnosis::diagnose;
@@ -117,17 +118,28 @@ impl Workbench {
         )
     }
 
-    pub(crate) fn report(&self, halt: Halt) -> Result<(Report, Annex), Halted> {
+    pub(crate) fn report(&self, halt: Halt) -> Result<(Report, Support), Halted> {
         let (summary, support) = self.summary(halt)?;
+        let marginals = Some(self.marginals());
+        Ok((Report { summary, marginals, warnings: self.warnings() }, support))
+    }
+
+    pub(super) fn outline(&self) -> (Outline, Support) {
+        let outline = Outline {
+            scales: self.scales(),
+            strong_pairs: strong_pairs(&self.fit.regressions),
+            marginals: self.marginals(),
+            warnings: self.warnings(),
+        };
+        (outline, Support::new(self.table.freedom(), None))
+    }
+
+    fn marginals(&self) -> Marginals {
         let mut marginals = Marginals::of(&self.table.data, &self.table.units);
         // Unequal weights raise the fourth moments, and the effective rows have paid for that already.
+        let weight_effect = self.table.information.weight_effect();
+        marginals.kurtoses.iter_mut().for_each(|kurtosis| *kurtosis /= weight_effect);
         marginals
-            .kurtoses
-            .iter_mut()
-            .for_each(|kurtosis| *kurtosis /= self.table.information.weight_effect());
-
-        let report = Report { summary, marginals: Some(marginals), warnings: self.warnings() };
-        Ok((report, Annex { support, ..Annex::default() }))
     }
 
     /// Whether the rows contradict an estimate that is relative to the summary's scales.

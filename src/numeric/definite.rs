@@ -11,11 +11,15 @@ use super::triangle::Entry;
 
 /// The least eigenvalue at unit diagonal that rounding, in any reader's check, cannot turn negative.
 const MARGIN: f64 = 1e-9;
-/// Up to this size a dense Cholesky factorisation is the cheaper test.
+/// Up to this size a dense Cholesky factorisation is the cheapest test.
+const TINY: usize = 300;
+/// Up to this size it is cheaper than all of the Lanczos method's steps.
 const SMALL: usize = 1000;
 /// From a random start, the error falls as exp(−2 · steps · √margin), so a wrong pass is very unlikely.
 const LANCZOS_STEPS: usize = 160;
 const LANCZOS_MARGIN: f64 = 0.004;
+/// This many steps are as sure of a margin that is larger by the square of their ratio.
+const FEW_STEPS: usize = 40;
 /// A product near the identity gets this many steps, which bring the error far below its margin.
 const PRODUCT_STEPS: usize = 24;
 /// Such a product is surely definite if its least eigenvalue seems above this.
@@ -27,10 +31,12 @@ const MOST_INVERTED: usize = 250;
 
 pub(crate) fn is_positive_definite(matrix: &SparseSymmetric) -> bool {
     let Some(matrix) = with_unit_diagonal(matrix) else { return false };
-    if matrix.size() > SMALL
-        && let Some(verdict) = verdict_of_lanczos(&matrix)
-    {
-        return verdict;
+    for (least_size, steps) in [(TINY, FEW_STEPS), (SMALL, LANCZOS_STEPS)] {
+        if matrix.size() > least_size
+            && let Some(verdict) = verdict_of_lanczos(&matrix, steps)
+        {
+            return verdict;
+        }
     }
 
     let mut dense = matrix.to_array().reversed_axes();
@@ -40,7 +46,7 @@ pub(crate) fn is_positive_definite(matrix: &SparseSymmetric) -> bool {
 
 /// The same test, given a positive definite matrix that is near its inverse. Their product is then well
 /// conditioned, and has a negative eigenvalue only if the matrix does, so a few Lanczos steps replace a
-/// factorisation.
+/// factorisation. A large matrix that is barely definite fails.
 pub(crate) fn is_positive_definite_near<T: Real>(
     matrix: &SparseSymmetric,
     inverse: &ArrayRef2<T>,
@@ -48,8 +54,7 @@ pub(crate) fn is_positive_definite_near<T: Real>(
     if matrix.size() <= SMALL {
         return is_positive_definite(matrix);
     }
-    let least = least_eigenvalue_of_product(&matrix.rows(), inverse, PRODUCT_STEPS);
-    least > PRODUCT_MARGIN || (least > 0.0 && is_positive_definite(matrix))
+    least_eigenvalue_of_product(&matrix.rows(), inverse, PRODUCT_STEPS) > PRODUCT_MARGIN
 }
 
 /// `None` unless the diagonal is positive and every entry is finite.
@@ -63,13 +68,14 @@ fn with_unit_diagonal(matrix: &SparseSymmetric) -> Option<SparseSymmetric> {
 }
 
 /// `None` if the least eigenvalue is too near zero to tell.
-fn verdict_of_lanczos(matrix: &SparseSymmetric) -> Option<bool> {
+fn verdict_of_lanczos(matrix: &SparseSymmetric, steps: usize) -> Option<bool> {
     let rows = matrix.rows();
     let row_sums = rows.iter().map(|terms| terms.iter().map(|(_, value)| value.abs()).sum());
     let largest_possible = row_sums.fold(0.0, f64::max);
 
-    match least_eigenvalue(&rows, LANCZOS_STEPS) {
-        least if least > LANCZOS_MARGIN * largest_possible => Some(true),
+    let margin = LANCZOS_MARGIN * (LANCZOS_STEPS as f64 / steps as f64).powi(2);
+    match least_eigenvalue(&rows, steps) {
+        least if least > margin * largest_possible => Some(true),
         least if least < 0.0 => Some(false),
         _ => None,
     }
@@ -99,9 +105,8 @@ pub(crate) fn made_positive_definite(matrix: &SparseSymmetric) -> SparseSymmetri
     positive.mapped(|entry, value| if entry.is_diagonal() { value } else { factor * value })
 }
 
-/// The largest variance under a positive definite estimate, if that is small enough to invert.
-pub(crate) fn largest_implied_variance(estimate: &SparseSymmetric) -> Option<f64> {
+/// The variances under a positive definite estimate, if that is small enough to invert.
+pub(crate) fn implied_variances(estimate: &SparseSymmetric) -> Option<Vec<f64>> {
     let dense = (estimate.size() <= MOST_INVERTED).then(|| estimate.to_array())?;
-    let covariance = blas::call(|| dense.invc_into()).ok()?;
-    covariance.diag().iter().copied().reduce(f64::max)
+    Some(blas::call(|| dense.invc_into()).ok()?.diag().to_vec())
 }

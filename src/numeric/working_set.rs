@@ -20,6 +20,15 @@ struct Member {
     cached_at: Option<usize>,
 }
 
+/// A member whose coefficient is not zero.
+pub(crate) struct Active {
+    /// Its place in the set.
+    pub(crate) place: usize,
+    pub(crate) index: usize,
+    pub(crate) value: f64,
+    pub(crate) gradient: f64,
+}
+
 #[derive(Default)]
 pub(crate) struct WorkingSet {
     members: Vec<Member>,
@@ -59,6 +68,21 @@ impl WorkingSet {
             .map(|member| (member.index, member.value))
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.members.len()
+    }
+
+    pub(crate) fn active(&self) -> impl Iterator<Item = Active> {
+        let members = self.members.iter().zip(&self.gradient).enumerate();
+        let all = members.map(|(place, (&Member { index, value, .. }, &gradient))| Active {
+            place,
+            index,
+            value,
+            gradient,
+        });
+        all.filter(|member| member.value != 0.0)
+    }
+
     pub(crate) fn shift_gradient(&mut self, by: impl Fn(usize) -> f64) {
         self.gradient
             .iter_mut()
@@ -90,9 +114,9 @@ impl WorkingSet {
         }
 
         let mut largest_move = 0.0_f64;
-        for &place in &self.order {
-            let Member { index, value, variance, inverse_variance, cached_at } =
-                self.members[place];
+        for turn in 0..self.order.len() {
+            let place = self.order[turn];
+            let Member { value, variance, inverse_variance, .. } = self.members[place];
             let gradient = self.gradient[place];
             let pull = gradient + variance * value;
             let updated = if pull.abs() > level {
@@ -100,26 +124,37 @@ impl WorkingSet {
             } else {
                 0.0
             };
-            if updated == value {
-                continue;
+            if updated != value {
+                self.assign(place, updated, gram, residual_variance);
+                largest_move = largest_move.max((updated - value).powi(2) * variance);
             }
-
-            let step = updated - value;
-            let start = cached_at.unwrap_or_else(|| {
-                let start = self.cache.len();
-                let entries = row(gram, index);
-                self.cache.extend(self.members.iter().map(|member| entries[member.index].wide()));
-                start
-            });
-            self.members[place].value = updated;
-            self.members[place].cached_at = Some(start);
-
-            for (gradient, entry) in self.gradient.iter_mut().zip(&self.cache[start..]) {
-                *gradient -= step * entry;
-            }
-            *residual_variance += step * (step * variance - 2.0 * gradient);
-            largest_move = largest_move.max(step * step * variance);
         }
         largest_move.sqrt()
+    }
+
+    /// Gives one member a new value, and keeps the gradient and the residual variance up to date.
+    #[inline(always)]
+    pub(crate) fn assign<T: Real>(
+        &mut self,
+        place: usize,
+        updated: f64,
+        gram: &ArrayRef2<T>,
+        residual_variance: &mut f64,
+    ) {
+        let Member { index, value, variance, cached_at, .. } = self.members[place];
+        let start = cached_at.unwrap_or_else(|| {
+            let start = self.cache.len();
+            let entries = row(gram, index);
+            self.cache.extend(self.members.iter().map(|member| entries[member.index].wide()));
+            start
+        });
+        self.members[place].value = updated;
+        self.members[place].cached_at = Some(start);
+
+        let step = updated - value;
+        *residual_variance += step * (step * variance - 2.0 * self.gradient[place]);
+        for (gradient, entry) in self.gradient.iter_mut().zip(&self.cache[start..]) {
+            *gradient -= step * entry;
+        }
     }
 }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::distances::Distances;
 use super::inputs::{ScaledPart, ScaledSite, SiteCovariance};
-use super::scaled::{Scaled, Weighted, dense_sum, factor_of_sum};
+use super::scaled::{Scaled, Weighted, dense_sum, factor_of_sum, packed_sum};
 use super::units::Units;
 use super::weights::BlendWeights;
 use crate::numeric::columns::picked;
@@ -115,6 +115,18 @@ impl Covariances {
         self.blend_weights.are_alike()
     }
 
+    /// The bias, in standard errors, of a typical pair at the site that a common start fits worst.
+    /// Where a site's squared difference is d times its noise, each of the p terms of the second order
+    /// is about d/n, and their signs vary.
+    pub(super) fn bias_of_one_start(&self, halt: Halt) -> Result<f64, Halted> {
+        let Distances { products, noises, .. } = Distances::new(&self.sites, self.triangle, halt)?;
+        let biases = (0..self.count()).map(|site| {
+            let difference = products[[site, site]] / noises[site] - 1.0;
+            difference * (self.triangle.size as f64 / self.effective_rows[site]).sqrt()
+        });
+        Ok(biases.fold(0.0, f64::max))
+    }
+
     /// The parts of a site that may be learnt from.
     fn training(
         &self,
@@ -216,9 +228,7 @@ impl Covariances {
         if let Some(factor) = factor_of_sum(&terms) {
             return Ok(Scaled::Factor(factor));
         }
-        let mut sum = vec![0.0; self.triangle.len()];
-        terms.iter().try_for_each(|(weight, term)| term.add_to(&mut sum, *weight, halt))?;
-        Ok(Scaled::Packed(sum))
+        packed_sum(self.triangle, terms, halt).map(Scaled::Packed)
     }
 
     pub(super) fn held_out_part(

@@ -8,7 +8,7 @@ use ndarray_linalg::{CholeskyInto, Diag, SolveTriangularInto, UPLO};
 use rayon::prelude::*;
 
 use super::inputs::ScaledSite;
-use super::scaled::Scaled;
+use super::scaled::packed_sum;
 use super::span::Span;
 use crate::numeric::dense::{packed, unpacked};
 use crate::numeric::products::{par_rows, product};
@@ -55,13 +55,13 @@ impl Distances {
         let total: SampleSize = sites.iter().map(ScaledSite::size).sum();
         let all_parts = sites.iter().flat_map(|site| &site.parts);
         let all_parts = all_parts.map(|part| (part.size.share_of(total), &part.values));
-        let pooled = combination(triangle, all_parts, halt)?;
+        let pooled = packed_sum(triangle, all_parts, halt)?;
         let whitener = Whitener::new(&pooled, triangle, ridge);
 
         let offsets = whitener.stack(sites, halt, |site| {
             let parts =
                 site.parts.iter().map(|part| (part.size.share_of(site.size()), &part.values));
-            let mut offset = combination(triangle, parts, halt)?;
+            let mut offset = packed_sum(triangle, parts, halt)?;
             offset.iter_mut().zip(&pooled).for_each(|(own, pooled)| *own -= pooled);
             Ok(Some(offset))
         })?;
@@ -84,19 +84,6 @@ impl Distances {
     }
 }
 
-/// The packed sum of covariances, each times its factor.
-fn combination<'a>(
-    triangle: Triangle,
-    terms: impl IntoIterator<Item = (f64, &'a Scaled)>,
-    halt: Halt,
-) -> Result<Vec<f64>, Halted> {
-    let mut sum = vec![0.0; triangle.len()];
-    for (factor, values) in terms {
-        values.add_to(&mut sum, factor, halt)?;
-    }
-    Ok(sum)
-}
-
 /// The halves' difference, scaled to have the distribution of the whole's error.
 fn error_draw(
     site: &ScaledSite,
@@ -107,7 +94,7 @@ fn error_draw(
     let factor =
         (first.size.share_of(site.size()) * second.size.share_of(site.size()) * site.unseen_noise)
             .sqrt();
-    combination(triangle, [(factor, &first.values), (-factor, &second.values)], halt).map(Some)
+    packed_sum(triangle, [(factor, &first.values), (-factor, &second.values)], halt).map(Some)
 }
 
 fn inner_products(rows: &Array2<f32>, halt: Halt) -> Result<Array2<f64>, Halted> {

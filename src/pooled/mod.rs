@@ -12,6 +12,7 @@ mod inputs;
 mod scaled;
 mod span;
 mod start;
+mod test_starts;
 mod thresholding;
 mod units;
 mod weights;
@@ -21,17 +22,16 @@ mod tests;
 
 pub(crate) use self::choice::PooledForm;
 use self::choice::choose;
-use self::covariances::{BlendUse, Covariances};
+use self::covariances::Covariances;
 pub(crate) use self::estimates::PooledEstimate;
 use self::estimates::{Estimator, PooledFit};
 pub(crate) use self::inputs::SiteCovariance;
-use self::start::{NodewiseStart, with_each_start};
+pub(crate) use self::test_starts::{common_start, shared_starts};
 use self::thresholding::Thresholding;
 use self::units::{Units, causes_apart};
 use crate::combine::levels::Recipe;
 use crate::combine::marginals::WildVariables;
 use crate::numeric::{Halt, Halted};
-use crate::precision::partials::SharedStart;
 
 /// When the thresholded estimates give way to a likelihood fit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -73,27 +73,4 @@ pub(crate) fn fit(
         halt,
     };
     estimator.finish(sites)
-}
-
-/// The start that each of these sites measures its partial correlations from. Every site is put on
-/// its own spreads first, so that the tests do not depend on any site's units.
-pub(crate) fn shared_starts(
-    covariances: &[SiteCovariance],
-    sites: &[usize],
-    halt: Halt,
-) -> Result<Vec<SharedStart>, Halted> {
-    let covariances = Covariances::new(covariances, Units::own(covariances), halt)?;
-    let start =
-        |_, start: &NodewiseStart| Ok(SharedStart::new(&start.regressions, &start.correlations));
-    with_each_start(&covariances, sites, None, BlendUse::Tests, halt, start)
-}
-
-/// One start for all sites, from the covariance of all their rows.
-pub(crate) fn common_start(sites: &[SiteCovariance], halt: Halt) -> Result<SharedStart, Halted> {
-    let total = sites.iter().map(|site| site.size).sum();
-    let weights: Vec<f64> = sites.iter().map(|site| site.size.share_of(total)).collect();
-    let covariances = Covariances::new(sites, Units::own(sites), halt)?;
-    let mut start = NodewiseStart::new(&covariances, &weights, None, halt)?;
-    start.regressions.iter_mut().for_each(|fit| fit.remove_diagonal_bias(total));
-    Ok(SharedStart::new(&start.regressions, &start.correlations))
 }

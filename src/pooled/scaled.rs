@@ -54,7 +54,7 @@ impl Scaled {
     }
 
     /// Adds `weight` times its packed triangle to `sum`.
-    pub(super) fn add_to(&self, sum: &mut [f64], weight: f64, halt: Halt) -> Result<(), Halted> {
+    fn add_to(&self, sum: &mut [f64], weight: f64, halt: Halt) -> Result<(), Halted> {
         let expanded;
         let values = match self {
             Self::Packed(values) => values,
@@ -85,9 +85,18 @@ pub(super) fn dense_sum(
     if let Some(factor) = factor_of_sum(terms) {
         return product(factor.view(), factor.view(), halt);
     }
+    Ok(unpacked(triangle, &packed_sum(triangle, terms.iter().copied(), halt)?))
+}
+
+/// A sum as a packed triangle. Here a weight may be negative.
+pub(super) fn packed_sum<'a>(
+    triangle: Triangle,
+    terms: impl IntoIterator<Item = Weighted<'a>>,
+    halt: Halt,
+) -> Result<Vec<f64>, Halted> {
     let mut sum = vec![0.0; triangle.len()];
     for (weight, term) in terms {
-        term.add_to(&mut sum, *weight, halt)?;
+        term.add_to(&mut sum, weight, halt)?;
     }
-    Ok(unpacked(triangle, &sum))
+    Ok(sum)
 }

@@ -22,10 +22,10 @@ const CONSTANT_OUTSIDE_FOLD: f64 = 1e-5;
 
 /// A site's fit on all its rows, which each fold's fit starts from.
 #[derive(Clone, Copy)]
-pub(crate) struct FullFit<'a> {
+pub(crate) struct FullFit<'a, G> {
     /// Centred, with a row per variable.
     pub(crate) data: &'a ArrayRef2<f64>,
-    pub(crate) gram: &'a ArrayRef2<f64>,
+    pub(crate) gram: &'a ArrayRef2<G>,
     pub(crate) regressions: &'a [Regression],
     pub(crate) tolerance: f64,
 }
@@ -51,7 +51,7 @@ pub(crate) struct CrossFit<T> {
 impl<T: Real> CrossFit<T> {
     /// `folds` lists the observations of each fold, at least two apiece.
     pub(crate) fn new(
-        full: FullFit,
+        full: FullFit<impl Real>,
         folds: &[Vec<usize>],
         divisor: Divisor,
         halt: Halt,
@@ -155,7 +155,7 @@ fn held_out(data: &ArrayRef2<f64>, fold: &[usize]) -> Array2<f64> {
 
 /// The node-wise fit on the rows outside a fold. `gram` is working memory.
 fn fit_without<T: Real>(
-    full: FullFit,
+    full: FullFit<impl Real>,
     held_out: &Array2<f64>,
     gram: &mut Array2<T>,
     halt: Halt,
@@ -164,7 +164,8 @@ fn fit_without<T: Real>(
     let kept = rows - (held_out.ncols() - 1) as f64;
     write_gram_without(full, held_out, kept, gram, halt)?;
 
-    let least_variance = |node: usize| T::of(CONSTANT_OUTSIDE_FOLD * full.gram[[node, node]]);
+    let least_variance =
+        |node: usize| T::of(CONSTANT_OUTSIDE_FOLD * full.gram[[node, node]].wide());
     for (node, variance) in gram.diag_mut().iter_mut().enumerate() {
         *variance = variance.max(least_variance(node));
     }
@@ -181,7 +182,7 @@ fn fit_without<T: Real>(
 
 /// Takes a fold's products from the site's, which is cheaper than summing the `kept` rows anew.
 fn write_gram_without<T: Real>(
-    full: FullFit,
+    full: FullFit<impl Real>,
     held_out: &Array2<f64>,
     kept: f64,
     gram: &mut Array2<T>,
@@ -197,7 +198,7 @@ fn write_gram_without<T: Real>(
         let own = removed.slice(s![lines.clone(), ..]);
         product_panel(own, removed.view(), panel.view_mut(), halt)?;
         panel.zip_mut_with(&full.gram.slice(s![lines, ..]), |out, entry| {
-            *out = T::of(entry * growth) - *out
+            *out = T::of(entry.wide() * growth) - *out
         });
         Ok(())
     })

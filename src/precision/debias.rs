@@ -151,7 +151,7 @@ impl<T: Real> Residuals<T> {
 }
 
 /// The packed triangle of (Ω̂_jk + Ω̂_kj)/(d_j d_k).
-fn start_plus_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
+pub(super) fn start_plus_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
     let triangle = Triangle { size: regressions.len() };
     let mut values = vec![0.0; triangle.len()];
     for (node, fit) in regressions.iter().enumerate() {
@@ -182,7 +182,11 @@ pub(crate) fn debias_on_covariance(
 }
 
 /// Multiplies `matrix` from the left by −Ω̂ᵀ, and divides row j by d_j.
-fn times_start(matrix: &ArrayRef2<f64>, regressions: &[Regression], scales: &[f64]) -> Array2<f64> {
+pub(super) fn times_start(
+    matrix: &ArrayRef2<f64>,
+    regressions: &[Regression],
+    scales: &[f64],
+) -> Array2<f64> {
     let mut product = Array2::zeros(matrix.dim());
     par_rows(&mut product).enumerate().for_each(|(node, out)| {
         let column = regressions[node].column(node);

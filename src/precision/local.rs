@@ -9,9 +9,11 @@ use rayon::prelude::*;
 
 use super::crossfit::{CrossFit, Divisor, FullFit};
 use super::debias::{Debiased, Variances, debias, scales};
-use super::nodewise::{for_each_node, nodewise};
+use super::nodewise::nodewise;
+use crate::numeric::dense::converted;
 use crate::numeric::lasso::{Penalty, Regression};
 use crate::numeric::products::{gram, par_rows};
+use crate::numeric::real::Real;
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted, SampleSize};
@@ -28,8 +30,8 @@ const EXACT_TOLERANCE: f64 = 1e-10;
 const FOLD_TOLERANCE: f64 = 0.05;
 /// No tolerance in single precision is below this, which is what it can resolve.
 const LEAST_SINGLE_TOLERANCE: f64 = 3e-4;
-/// Up to this many variables a Gram matrix takes at most 8 MB, so no digits are given up to shrink it.
-const FEW_VARIABLES: usize = 1000;
+/// Up to this many variables a Gram matrix takes at most 2 MB, so no digits are given up to shrink it.
+const FEW_VARIABLES: usize = 500;
 
 /// How closely the lassos are solved.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -81,13 +83,17 @@ pub(crate) fn is_wide(rows: usize, variables: usize) -> bool {
     variables > rows.max(FEW_VARIABLES)
 }
 
-fn nodewise_in_single(
-    data: &ArrayRef2<f64>,
-    penalty: Penalty,
-    halt: Halt,
-) -> Result<Vec<Regression>, Halted> {
-    let gram = gram(data.mapv(|value| value as f32).view(), halt)?;
-    for_each_node(&gram, WIDE_TOLERANCE, halt, |lasso, node| lasso.solve(node, penalty, &[]))
+fn single_gram(data: &ArrayRef2<f64>, halt: Halt) -> Result<Array2<f32>, Halted> {
+    gram(converted::<f32>(data).view(), halt)
+}
+
+impl LocalRecipe {
+    /// Whether the Gram matrix of these data may be in single precision.
+    fn is_single_enough(&self, data: &ArrayRef2<f64>) -> bool {
+        self.width == Width::Single
+            && self.accuracy == Accuracy::Statistical
+            && is_wide(data.ncols(), data.nrows())
+    }
 }
 
 impl LocalFit {
@@ -105,10 +111,8 @@ impl LocalFit {
         };
 
         let is_wide = is_wide(data.ncols(), data.nrows());
-        let is_single_enough =
-            recipe.width == Width::Single && recipe.accuracy == Accuracy::Statistical;
-        let (mut regressions, gram) = if is_wide && is_single_enough {
-            (nodewise_in_single(data, penalty, halt)?, None)
+        let (mut regressions, gram) = if recipe.is_single_enough(data) {
+            (nodewise(&single_gram(data, halt)?, penalty, WIDE_TOLERANCE, halt)?, None)
         } else {
             let gram = gram(data.view(), halt)?;
             let regressions = nodewise(&gram, penalty, tolerance, halt)?;
@@ -179,7 +183,24 @@ impl LocalFit {
         folds: &[Vec<usize>],
         halt: Halt,
     ) -> Result<FittedFolds, Halted> {
+        if self.recipe.is_single_enough(data) {
+            let gram = single_gram(data, halt)?;
+            return self.cross_fit(data, &gram, folds, halt).map(FittedFolds::Single);
+        }
         let gram = self.gram.take().map_or_else(|| gram(data.view(), halt), Ok)?;
+        match self.recipe.width {
+            Width::Single => self.cross_fit(data, &gram, folds, halt).map(FittedFolds::Single),
+            Width::Double => self.cross_fit(data, &gram, folds, halt).map(FittedFolds::Double),
+        }
+    }
+
+    fn cross_fit<T: Real, G: Real>(
+        &self,
+        data: &ArrayRef2<f64>,
+        gram: &ArrayRef2<G>,
+        folds: &[Vec<usize>],
+        halt: Halt,
+    ) -> Result<CrossFit<T>, Halted> {
         let tolerance = match self.recipe.accuracy {
             Accuracy::Statistical => {
                 (FOLD_TOLERANCE / self.size.effective_rows().sqrt()).max(LEAST_SINGLE_TOLERANCE)
@@ -187,12 +208,8 @@ impl LocalFit {
             Accuracy::Exact => EXACT_TOLERANCE,
         };
 
-        let full = FullFit { data, gram: &gram, regressions: &self.regressions, tolerance };
-        let divisor = self.recipe.fold_divisor;
-        match self.recipe.width {
-            Width::Single => CrossFit::new(full, folds, divisor, halt).map(FittedFolds::Single),
-            Width::Double => CrossFit::new(full, folds, divisor, halt).map(FittedFolds::Double),
-        }
+        let full = FullFit { data, gram, regressions: &self.regressions, tolerance };
+        CrossFit::new(full, folds, self.recipe.fold_divisor, halt)
     }
 }
 
@@ -216,7 +233,13 @@ mod tests {
         let penalty = Penalty::Scaled(SampleSize::independent(rows).penalty_rate(variables));
         let gram = gram(data.view(), Halt::NEVER).unwrap();
         let double = nodewise(&gram, penalty, TOLERANCE, Halt::NEVER).unwrap();
-        let single = nodewise_in_single(&data, penalty, Halt::NEVER).unwrap();
+        let single = nodewise(
+            &single_gram(&data, Halt::NEVER).unwrap(),
+            penalty,
+            WIDE_TOLERANCE,
+            Halt::NEVER,
+        )
+        .unwrap();
         assert!(double.iter().all(|fit| !fit.terms.is_empty()));
 
         let [double, single] = [double, single]

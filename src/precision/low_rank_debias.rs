@@ -5,11 +5,11 @@
 use ndarray::{Array2, ArrayRef2, s};
 use rayon::prelude::*;
 
-use super::debias::{Debiased, scales};
-use crate::numeric::kernels::{Term, row, subtract_rows};
+use super::debias::{Debiased, scales, start_plus_transpose, times_start};
+use crate::numeric::kernels::row;
 use crate::numeric::lasso::Regression;
-use crate::numeric::products::{panels, par_rows, product_panel};
-use crate::numeric::triangle::{Entry, Triangle};
+use crate::numeric::products::{panels, product_panel};
+use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted};
 
 /// The debiased values of any start, without variances. The factor has a row for each variable.
@@ -19,31 +19,16 @@ pub(crate) fn debias_on_factor(
     halt: Halt,
 ) -> Result<Debiased, Halted> {
     let scales = scales(regressions);
-    let mut residuals = Array2::zeros(factor.dim());
-    par_rows(&mut residuals).enumerate().for_each(|(node, out)| {
-        let column = regressions[node].column(node);
-        let terms: Vec<Term> = column.map(|(index, value)| (index, value / scales[node])).collect();
-        subtract_rows(out, factor, &terms);
-    });
-
-    let mut values = negated_products(&residuals, halt)?;
-    let triangle = Triangle { size: scales.len() };
-    for (node, fit) in regressions.iter().enumerate() {
-        for (other, value) in fit.column(node) {
-            let entry = Entry::new(node, other);
-            let copies = if entry.is_diagonal() { 2.0 } else { 1.0 };
-            values[triangle.offset(entry)] += copies * value / entry.product(&scales);
-        }
-    }
+    let mut values = start_plus_transpose(regressions, &scales);
+    subtract_products(&mut values, &times_start(factor, regressions, &scales), halt)?;
     Ok(Debiased { scales, values, variances: None })
 }
 
-/// The packed triangle of −R Rᵀ.
-fn negated_products(rows: &Array2<f64>, halt: Halt) -> Result<Vec<f64>, Halted> {
+/// Takes R Rᵀ from a packed triangle.
+fn subtract_products(values: &mut [f64], rows: &Array2<f64>, halt: Halt) -> Result<(), Halted> {
     let triangle = Triangle { size: rows.nrows() };
-    let mut values = vec![0.0; triangle.len()];
     let panels = panels(triangle.size);
-    let pieces = (triangle.split(&mut values, &panels), panels).into_par_iter().with_max_len(1);
+    let pieces = (triangle.split(values, &panels), panels).into_par_iter().with_max_len(1);
     pieces.try_for_each(|(out, nodes)| {
         let later = rows.slice(s![nodes.start.., ..]);
         let mut panel = Array2::zeros((nodes.len(), later.nrows()));
@@ -52,10 +37,9 @@ fn negated_products(rows: &Array2<f64>, halt: Halt) -> Result<Vec<f64>, Halted> 
         let mut start = 0;
         for line in 0..nodes.len() {
             let products = &row(&panel, line)[line..];
-            out[start..].iter_mut().zip(products).for_each(|(out, product)| *out = -product);
+            out[start..].iter_mut().zip(products).for_each(|(out, product)| *out -= product);
             start += products.len();
         }
         Ok(())
-    })?;
-    Ok(values)
+    })
 }

@@ -9,7 +9,7 @@ use ndarray::{Array2, ArrayRef2, s};
 use rand::RngExt;
 use rayon::prelude::*;
 
-use crate::numeric::definite::largest_implied_variance;
+use crate::numeric::definite::implied_variances;
 use crate::numeric::kernels::{Term, dot, subtract_rows};
 use crate::numeric::products::{par_rows, product};
 use crate::numeric::sparse::SparseSymmetric;
@@ -54,7 +54,7 @@ pub(crate) fn is_contradicted(
 /// Whether an estimate for unit variances implies a far larger variance for some variable.
 pub(crate) fn is_nearly_singular(estimate: &SparseSymmetric, size: SampleSize) -> bool {
     let inflation = INFLATION_LIMIT + INFLATION_ALLOWANCE / size.effective_rows();
-    largest_implied_variance(estimate).is_some_and(|variance| variance > inflation)
+    implied_variances(estimate).into_iter().flatten().any(|variance| variance > inflation)
 }
 
 /// How far Ω̃S is from the identity, over what sampling error explains: about 1 for the true matrix.

@@ -10,6 +10,8 @@ use crate::numeric::dense::converted;
 use crate::numeric::kernels::{Term, row, subtract_rows};
 use crate::numeric::lasso::{LEAST_RESIDUAL_SPREAD, Lasso, Penalty, Regression};
 use crate::numeric::real::Real;
+use crate::numeric::sparse::SparseSymmetric;
+use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted, SampleSize};
 
 /// Ω̂_jj is raised to at least this share of 1/σ̂². Debiasing squares the shortfall, which leaves
@@ -97,6 +99,22 @@ impl Regression {
         out.copy_from_slice(row(data, node));
         subtract_rows(out, data, &self.terms);
     }
+}
+
+/// Minus the partial correlation of each pair that explains most of each other. Its square is the
+/// product of their two coefficients.
+pub(crate) fn strong_pairs(regressions: &[Regression]) -> SparseSymmetric {
+    let mut pairs = Vec::new();
+    for (node, fit) in regressions.iter().enumerate() {
+        for &(other, forwards) in fit.terms.iter().filter(|(other, _)| *other > node) {
+            let backwards = regressions[other].terms.iter().find(|(index, _)| *index == node);
+            let square = backwards.map_or(0.0, |(_, backwards)| forwards * backwards).min(1.0);
+            if square > 0.5 {
+                pairs.push((Entry::new(node, other), -square.sqrt().copysign(forwards)));
+            }
+        }
+    }
+    SparseSymmetric::sum(regressions.len(), pairs)
 }
 
 /// Ω̂ in the data's units, given what each variable was divided by. Column j is node j's regression.

@@ -72,6 +72,21 @@ fn the_polish_meets_its_optimality_conditions() {
 }
 
 #[test]
+fn variables_that_nearly_explain_each_other_are_solved_too() {
+    use ndarray_linalg::InverseC;
+    let (sample, penalty) = (gram(chained(12, 200, 0.999, 1).view(), Halt::NEVER).unwrap(), 1e-4);
+    let solution = Likelihood::<f64>::new(&sample, None).solve(penalty, 1e-9, Halt::NEVER).unwrap();
+    assert_eq!(solution.ending, Ending::Converged);
+
+    // At the minimum the duality gap, tr(SΩ) + ρ‖Ω‖₁ − p, is zero and the inverse is within ρ of S.
+    let estimate = solution.estimate.to_array();
+    let size = estimate.abs().sum() - estimate.diag().sum();
+    assert!(((&sample * &estimate).sum() + penalty * size - 12.0).abs() < 1e-3);
+    let gaps = blas::call(|| estimate.invc()).unwrap() - &sample;
+    assert!(gaps.iter().all(|gap| gap.abs() < 1.5 * penalty));
+}
+
+#[test]
 fn the_graphical_lasso_is_the_same_from_a_warm_start() {
     let sample = gram(chained(25, 40, 0.8, 2).view(), Halt::NEVER).unwrap();
     let cold = Likelihood::<f64>::new(&sample, None).solve(0.05, 1e-9, Halt::NEVER).unwrap();

@@ -99,6 +99,23 @@ fn strong_correlation_does_not_make_a_small_site_differ() {
 }
 
 #[test]
+fn wild_values_do_not_make_like_sites_differ() {
+    let differs = |seed: &u64| {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(*seed);
+        let mut spoil = |rows: &mut Array2<f64>| {
+            let spoilt = rows.column_mut(3).into_iter().filter(|_| random.random_bool(0.004));
+            spoilt.for_each(|value| *value = 12.0);
+        };
+        let sites = crate::chain(8, 0.8, [500, 900], *seed);
+        let fit =
+            crate::default_fit(sites.iter().map(|site| crate::edited(site, &mut spoil)).collect());
+        fit.edges().iter().any(|edge| edge.differs)
+    };
+    let runs = (0..40).filter(differs).count();
+    assert!(runs <= 6, "{runs}");
+}
+
+#[test]
 fn tiny_folds_are_put_in_doubt() {
     let sites = Design::new().variables(20).rows(200).generate(0).unwrap().sites;
     let fit = fit_blocking(sites, &Settings::builder().folds(90).build().unwrap()).unwrap();

@@ -232,6 +232,30 @@ fn a_site_that_drops_out_before_lending_keeps_its_local_estimate() {
 }
 
 #[test]
+fn small_sites_send_outlines_and_summaries_only_if_one_drops_out() {
+    let sites = Design::new().variables(40).sites(3).rows(50).generate(0).unwrap().sites;
+    let sent = |fit: &Fit, kind| fit.traffic().rows().iter().any(|row| row.kind == kind);
+    let outlined = default_fit(sites.clone());
+    assert!(sent(&outlined, "Outline") && !sent(&outlined, "Summary"));
+
+    // Kept rounds need the summaries, and change nothing else.
+    let keeping = Settings::builder().keep_rounds(true).build().unwrap();
+    let summarised = fit_blocking(sites.clone(), &keeping).unwrap();
+    assert!(sent(&summarised, "Summary"));
+    assert_eq!(estimates(&outlined), estimates(&summarised));
+    assert_eq!(outlined.p_networks_differ(), summarised.p_networks_differ());
+
+    for round in [2, 3] {
+        let network = Network::new().crash("site3", Moment::round(round));
+        let options =
+            RunOptions::new().network(network).deadline(Duration::from_secs(600)).quorum(2);
+        let without = fit_blocking_with(sites.clone(), &Settings::default(), options).unwrap();
+        assert_eq!(without.absent(), ["site3"]);
+        assert_eq!(estimates(&without), estimates(&default_fit(sites[..2].to_vec())));
+    }
+}
+
+#[test]
 fn a_byte_budget_is_kept_on_the_way_to_the_pooled_start() {
     let whole = default_fit(dense(0).sites).traffic().bytes();
     let within = |budget| {

@@ -33,6 +33,7 @@ pub(super) fn bytes_after(request: &Order, triangle: Triangle) -> u64 {
 
     let bytes = match &request.task {
         Task::Describe => BYTES_PER_NAME * triangle.size,
+        Task::Outline => SUMMARY_BYTES_PER_VARIABLE * triangle.size,
         Task::Summarise => {
             let matrices = 1 + usize::from(plan.with_variances);
             let summary =

@@ -102,10 +102,14 @@ impl HeatAggregator {
                 Peer::Described(Profile { has_units: annex.has_units, ..profile })
             }
             (Peer::Described(profile), Reply::Summary(report)) => {
-                self.check(&report).map_err(Rejection::Message)?;
-                annex.check(self.triangle(), profile.rows).map_err(Rejection::Message)?;
                 news.has_new_summary = true;
-                Peer::Summarised(Box::new(Contributor::new(profile, report, annex)))
+                Peer::Summarised(self.contributor(profile, report, annex)?)
+            }
+            (Peer::Described(profile), Reply::Outline(outline)) if !self.needs_summaries => {
+                news.has_new_summary = true;
+                let mut contributor = self.contributor(profile, outline.into_report(), annex)?;
+                contributor.is_outline = true;
+                Peer::Summarised(contributor)
             }
             (Peer::Summarised(mut contributor), reply) => {
                 self.take_later_reply(&mut contributor, reply, annex, news)
@@ -142,6 +146,17 @@ impl HeatAggregator {
 
         let plan = Plan::new(&self.settings).for_table(order, checksum);
         Ok(Profile { rows, size, shares_covariance, has_units: false, guarantee, plan, version })
+    }
+
+    fn contributor(
+        &self,
+        profile: Profile,
+        report: Report,
+        annex: Annex,
+    ) -> Result<Box<Contributor>, Rejection> {
+        self.check(&report).map_err(Rejection::Message)?;
+        annex.check(self.triangle(), profile.rows).map_err(Rejection::Message)?;
+        Ok(Box::new(Contributor::new(profile, report, annex)))
     }
 
     fn check(&self, report: &Report) -> Result<(), Malformed> {

@@ -23,12 +23,15 @@ impl HeatAggregator {
         let is_all_pooled = outcome.sites.iter().all(|site| {
             site.facts.has_local_start_failed() && site.route().start() == Start::Pooled
         });
+        // But round 1's values hold any wild ones, and a measurement has them pulled in.
+        let can_tame = self.wild().has_heavy_tails()
+            && self.contributors().all(|site| site.covariance.is_some());
         let is_any_tested = self.contributors().any(|site| site.profile.size.is_testable());
         // Measuring takes a site's rows, which a private one has put away.
         let can_measure = self
             .contributors()
             .all(|site| site.profile.guarantee.is_none() && site.profile.version >= Version::Two);
-        if !((is_all_pooled || self.has_units()) && is_any_tested && can_measure) {
+        if !((is_all_pooled || can_tame || self.has_units()) && is_any_tested && can_measure) {
             return Ok(Phase::Settled(outcome));
         }
 

@@ -13,6 +13,7 @@ mod intake;
 mod measuring;
 mod orders;
 mod outcome;
+mod outlines;
 mod peer;
 mod pooling;
 mod rounding;
@@ -180,6 +181,10 @@ impl Aggregator for HeatAggregator {
         self.proceed(news, &absent, context)?;
 
         match std::mem::replace(&mut self.phase, Phase::Opening) {
+            Phase::Settled(outcome) if self.rests_on_outlines(&outcome) => {
+                self.ask_for_summaries();
+                Ok(self.next_round(context))
+            }
             Phase::Settled(outcome) if !awaits_newcomer => {
                 Ok(self.conclude(outcome, context).ok_or("there is no estimate")?)
             }

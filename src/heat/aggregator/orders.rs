@@ -31,7 +31,13 @@ pub(super) enum Duty<'a> {
 
 impl HeatAggregator {
     pub(super) fn next_round(&self, context: &Context) -> Step<Self> {
-        let orders = || self.peers.par_iter().map(|peer| self.order_for(peer)).collect::<Vec<_>>();
+        let wants_outlines = self.do_outlines_suffice();
+        let orders = || {
+            self.peers
+                .par_iter()
+                .map(|peer| self.order_for(peer, wants_outlines))
+                .collect::<Vec<_>>()
+        };
         let shares = context
             .bytes_left()
             .map(|left| Shares::new(left, orders(), self.triangle(), self.least_reply));
@@ -49,9 +55,10 @@ impl HeatAggregator {
         Order { plan, task: Task::Describe, version: Version::One, coded_for: None }
     }
 
-    fn order_for<'a>(&'a self, peer: &'a Peer) -> Order<'a> {
+    fn order_for<'a>(&'a self, peer: &'a Peer, wants_outline: bool) -> Order<'a> {
         let site = match peer {
             Peer::Unknown => return self.describe(),
+            Peer::Described(profile) if wants_outline => return profile.order(Task::Outline),
             Peer::Described(profile) => return profile.order(Task::Summarise),
             Peer::Summarised(site) => site,
         };

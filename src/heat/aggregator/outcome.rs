@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::decision::{LocalStart, Membership, Opinion, Sharing, SiteFacts, Soundness, Study};
+use super::outlines::typical_rows;
 use super::peer::Contributor;
 use super::state::{HeatAggregator, Outcome, SiteOutcome};
 use crate::combine::consensus::{Consensus, Thresholded};
@@ -23,15 +24,15 @@ impl HeatAggregator {
                 && self.settings.polish() == Polish::Auto
                 && self.contributors().all(Contributor::offers_covariance),
             variables: self.triangle().size,
-            typical_rows: self.mean_over_rows(|site| site.profile.size.effective_rows()),
-            objecting_share: self
-                .mean_over_rows(|site| f64::from(site.opinion == Opinion::Objects)),
+            typical_rows: typical_rows(self.contributors().map(|site| site.profile.size)),
+            objecting_share: self.objecting_share(),
         }
     }
 
-    fn mean_over_rows(&self, value: impl Fn(&Contributor) -> f64) -> f64 {
+    fn objecting_share(&self) -> f64 {
         let total: SampleSize = self.contributors().map(|site| site.profile.size).sum();
-        self.contributors().map(|site| site.profile.size.share_of(total) * value(site)).sum()
+        let objecting = self.contributors().filter(|site| site.opinion == Opinion::Objects);
+        objecting.map(|site| site.profile.size.share_of(total)).sum()
     }
 
     pub(super) fn local_outcome(

@@ -41,6 +41,8 @@ pub(super) struct Profile {
 pub(super) struct Contributor {
     pub(super) profile: Profile,
     pub(super) summary: Arc<Summary>,
+    /// Whether its summary is only an outline, with zeros for most pairs.
+    pub(super) is_outline: bool,
     support: Arc<Support>,
     pub(super) contrast: Option<Contrast>,
     pub(super) marginals: Option<Marginals>,
@@ -79,6 +81,14 @@ impl Order<'_> {
 }
 
 impl Peer {
+    pub(super) fn profile(&self) -> Option<&Profile> {
+        match self {
+            Self::Unknown => None,
+            Self::Described(profile) => Some(profile),
+            Self::Summarised(contributor) => Some(&contributor.profile),
+        }
+    }
+
     pub(super) fn contributor(&self) -> Option<&Contributor> {
         match self {
             Self::Summarised(contributor) => Some(contributor),
@@ -111,6 +121,7 @@ impl Contributor {
         Self {
             profile,
             summary: Arc::new(summary),
+            is_outline: false,
             support: Arc::new(annex.support),
             contrast: annex.contrast,
             marginals,

@@ -4,12 +4,9 @@
 //! step h gives each entry an error of variance h²/12, so the expected rise is at most h²/12 times
 //! the sum of Σ_jj Σ_kk over the entries that are stored.
 
-use ndarray_linalg::InverseCInto;
-
 use crate::SparseSymmetric;
 use crate::heat::wire;
-use crate::numeric::blas;
-use crate::numeric::definite::is_positive_definite;
+use crate::numeric::definite::{implied_variances, is_positive_definite};
 
 /// Rounding may be expected to raise the loss by this much for each variable. Sampling error costs
 /// a hundred times as much in a typical table.
@@ -17,8 +14,9 @@ const LOSS_PER_VARIABLE: f64 = 0.0005;
 /// The same for all variables together. One strong factor can draw much of the loss into its own
 /// direction, and this keeps that direction far from singular.
 const MOST_LOSS: f64 = 0.25;
-/// Up to this size, the inverse costs next to nothing.
-const MOST_INVERTED: usize = 250;
+/// A larger estimate goes exact. Its bytes grow as p and are few beside the tests', while checking its
+/// rounding grows as p³.
+const MOST_VARIABLES: usize = 4000;
 /// A step that fails is divided by this, so that a second failure is rare.
 const REFINEMENT: f64 = 8.0;
 /// Each try costs a factorisation, so after this many the estimate goes exact.
@@ -31,7 +29,13 @@ pub(super) fn harmlessly_rounded(
     mut variances: Vec<f64>,
     widest: f64,
 ) -> Option<(f64, SparseSymmetric)> {
-    for (variance, implied) in variances.iter_mut().zip(implied_variances(estimate)?) {
+    if estimate.size() > MOST_VARIABLES {
+        return None;
+    }
+    // Where the inverse is too costly, its diagonal has this lower bound.
+    let implied = implied_variances(estimate)
+        .unwrap_or_else(|| estimate.diagonal().map(f64::recip).collect());
+    for (variance, implied) in variances.iter_mut().zip(implied) {
         *variance = variance.max(implied);
     }
     let mut sensitivity = 0.0;
@@ -52,18 +56,12 @@ pub(super) fn harmlessly_rounded(
     None
 }
 
-/// The inverse's diagonal, or for a large estimate a lower bound on it.
-fn implied_variances(estimate: &SparseSymmetric) -> Option<Vec<f64>> {
-    if estimate.size() > MOST_INVERTED {
-        return Some(estimate.diagonal().map(f64::recip).collect());
-    }
-    let dense = estimate.to_array();
-    Some(blas::call(|| dense.invc_into()).ok()?.diag().to_vec())
-}
-
 #[cfg(test)]
 mod tests {
+    use ndarray_linalg::InverseCInto;
+
     use super::*;
+    use crate::numeric::blas;
     use crate::numeric::definite::log_determinant;
     use crate::numeric::triangle::Triangle;
 

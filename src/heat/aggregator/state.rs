@@ -22,6 +22,8 @@ pub(crate) struct HeatAggregator {
     /// The bytes that a first summary needs, if a site has said that its allowance was too small.
     pub(super) least_reply: u64,
     pub(super) has_budget: bool,
+    /// Whether outlines have turned out not to suffice.
+    pub(super) needs_summaries: bool,
 }
 
 /// The first site to describe itself, whose variables become the fit's.
@@ -78,6 +80,7 @@ impl HeatAggregator {
             phase: Phase::Opening,
             least_reply: 0,
             has_budget: false,
+            needs_summaries: false,
         }
     }
 
@@ -86,7 +89,7 @@ impl HeatAggregator {
     }
 
     /// The sites whose summaries are in, in roster order.
-    pub(super) fn contributors(&self) -> impl Iterator<Item = &Contributor> {
+    pub(super) fn contributors(&self) -> impl Iterator<Item = &Contributor> + Clone {
         self.peers.iter().filter_map(Peer::contributor)
     }
 
@@ -95,9 +98,13 @@ impl HeatAggregator {
     }
 
     pub(super) fn pool_of(&self, members: Vec<Member>) -> Pool {
+        Pool::new(self.triangle(), members).with_wild(self.wild())
+    }
+
+    pub(super) fn wild(&self) -> WildVariables {
         let marginals = self
             .contributors()
             .filter_map(|site| Some((site.profile.size, site.marginals.as_ref()?)));
-        Pool::new(self.triangle(), members).with_wild(WildVariables::among(marginals))
+        WildVariables::among(marginals)
     }
 }

@@ -78,6 +78,8 @@ pub(crate) enum Request {
     CodedMeasure(Box<coded::Measure>),
     #[serde(rename(serialize = "Estimate"))]
     CodedEstimate(coded::Estimate),
+
+    Outline(v1::Plan),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -119,6 +121,7 @@ pub(crate) enum Reply {
     Measured3(Box<(v3::Measured, v3::Annex)>),
     #[serde(rename(serialize = "Covariance"))]
     Covariance3(v3::Covariance),
+    Outline(Box<(v3::Outline, Option<v3::Annex>)>),
 }
 
 impl Request {
@@ -126,6 +129,7 @@ impl Request {
     pub(crate) fn new(plan: Plan, task: Task, version: Version) -> Self {
         match task {
             Task::Describe => Self::Describe(plan.into()),
+            Task::Outline => Self::Outline(plan.into()),
             Task::Summarise => Self::Summarise(plan.into()),
             Task::SendCovariance => Self::Lend(plan.into()),
             Task::Measure(start) => Self::Measure(v2::Measure::new(plan, &start)),
@@ -151,6 +155,7 @@ impl Request {
         let ask = |plan| coded::Ask::new(plan, coding);
         match task {
             Task::Describe => Self::Describe(plan.into()),
+            Task::Outline => Self::Outline(plan.into()),
             Task::Summarise => Self::CodedSummarise(ask(plan)),
             Task::SendCovariance => Self::CodedLend(ask(plan)),
             Task::Measure(start) => {
@@ -171,6 +176,7 @@ impl Request {
         match self {
             Self::Describe(plan) => plain(plan, Task::Describe),
             Self::Summarise(plan) => plain(plan, Task::Summarise),
+            Self::Outline(plan) => plain(plan, Task::Outline),
             Self::Lend(plan) => plain(plan, Task::SendCovariance),
             Self::Measure(measure) => measure.read(variables),
             Self::Refine(refine) => refine.read(variables, messages::Review::Skip),
@@ -222,6 +228,7 @@ impl Annex {
             (Reply::CodedMeasured(values), Some(annex)) => {
                 Reply::Measured3((v3::Measured::Coded(values.into()), annex).into())
             }
+            (Reply::Outline(outline), annex) => Reply::Outline((outline.0, annex).into()),
             (Reply::Unaffordable(needed), _) => Reply::Unaffordable(needed + bytes),
             (reply, _) => reply,
         }
@@ -234,6 +241,7 @@ impl Reply {
         match (reply, version) {
             (Said::Covariance(covariance), _) => Self::Covariance(covariance.into()),
             (Said::Measured(summary), _) => Self::Measured(summary.into()),
+            (Said::Outline(outline), _) => Self::Outline((outline.into(), None).into()),
             (Said::Withheld, _) => Self::Withheld,
             (Said::Unaffordable(bytes), _) => Self::Unaffordable(bytes),
 
@@ -290,6 +298,7 @@ impl Reply {
             Self::Description3(_)
             | Self::Summary3(_)
             | Self::Measured3(_)
+            | Self::Outline(_)
             | Self::Covariance3(_) => Version::Three,
         }
     }
@@ -311,6 +320,10 @@ impl Reply {
                     (Self::CodedMeasured(*values), annex.into())
                 }
             },
+            Self::Outline(mut both) => {
+                let annex = both.1.take().map(Into::into).unwrap_or_default();
+                (Self::Outline(both), annex)
+            }
             earlier => (earlier, messages::Annex::default()),
         }
     }
@@ -342,6 +355,7 @@ impl Reply {
             Self::PrivateDescription(description) => Said::Description(description.read()?),
 
             Self::Covariance3(covariance) => Said::Covariance(covariance.read(triangle)?),
+            Self::Outline(both) => Said::Outline(both.0.read(triangle)?),
             annexed @ (Self::Description3(_) | Self::Summary3(_) | Self::Measured3(_)) => {
                 annexed.without_annex().0.read(triangle)?
             }

@@ -231,6 +231,26 @@ fn version_3_keeps_its_bytes() {
 }
 
 #[test]
+fn an_outline_keeps_its_bytes_and_is_read_only_at_its_own_size() {
+    let outline = messages::Outline {
+        scales: vec![1.0, 2.0],
+        strong_pairs: SparseSymmetric::new(2, [(Entry::new(0, 1), -0.75)]),
+        marginals: Marginals { spreads: vec![0.5, 4.0], kurtoses: vec![3.0, 2.5] },
+        warnings: Vec::new(),
+    };
+    let request = Request::new(Plan::new(&Settings::default()), Task::Outline, Version::Three);
+    let reply = super::Reply::new(Reply::Outline(outline), Version::Three);
+    let frames =
+        in_hex(Purpose::Request, vec![request]).chain(in_hex(Purpose::Reply, vec![reply.clone()]));
+    let stored = include_str!("../../../tests/data/stored/heat-3-outline.hex");
+    assert_eq!(frames.collect::<Vec<_>>(), stored.lines().collect::<Vec<_>>());
+
+    assert!(reply.clone().read(Triangle { size: 3 }).is_err());
+    let Ok(Reply::Outline(read)) = reply.read(Triangle { size: 2 }) else { panic!() };
+    assert!((read.into_report().summary.value(Entry::new(0, 1)) + 1.5).abs() < 1e-4);
+}
+
+#[test]
 fn a_factor_survives_the_wire_and_only_at_its_own_size() {
     let sent = factored();
     let replies = [

@@ -95,7 +95,7 @@ fn minus(a: Point, b: Point) -> Point {
 
 /// It is never quite zero, so that it can be divided by.
 fn length([x, y]: Point) -> f64 {
-    x.hypot(y) + 1e-6
+    (x * x + y * y).sqrt() + 1e-6
 }
 
 fn add(sum: &mut Point, factor: f64, [x, y]: Point) {

@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::newton::{Standing, towards_minimum};
 use crate::numeric::kernels::{Term, find_above, largest_size, row, sparse_dot, subtract_rows};
 use crate::numeric::real::Real;
 use crate::numeric::sparse::summed;
@@ -10,6 +11,10 @@ use crate::numeric::working_set::WorkingSet;
 /// A column's working set is swept at most this many times in a pass, so that one hard column
 /// cannot stall a cycle.
 const MOST_SWEEPS: usize = 300;
+/// A direct solve is made after this many sweeps, and one more for every few members. It then costs
+/// about as much as they have.
+const SWEEPS_BEFORE_SOLVING: usize = 8;
+const MEMBERS_PER_SWEEP: usize = 4;
 /// At most this many entries join a column's working set in a pass. The worst violators often
 /// explain the rest, and a small set is quick to sweep.
 const MOST_ENTRANTS: usize = 32;
@@ -80,21 +85,40 @@ impl<T: Real> ColumnSolver<T> {
         mut form: f64,
         precision: f64,
     ) {
-        for _ in 0..MOST_SWEEPS {
-            // The sweep tracks θᵀWθ + 2τ sᵀ(θ − t).
+        let period = SWEEPS_BEFORE_SOLVING + self.set.len() / MEMBERS_PER_SWEEP;
+        for sweep in 1..=MOST_SWEEPS {
+            // The set tracks θᵀWθ + 2τ sᵀ(θ − t).
             let mut tracked = form + 2.0 * column.diagonal * self.overlap(sample);
+            if sweep % period == 0 {
+                let standing =
+                    Standing { sample, penalty: self.penalty, diagonal: column.diagonal, form };
+                for (place, value) in
+                    towards_minimum(&self.set, inverse, standing).unwrap_or_default()
+                {
+                    self.set.assign(place, value, inverse, &mut tracked);
+                }
+                form = self.update_diagonal(column, sample, tracked);
+                continue;
+            }
+
+            let before = column.diagonal;
             let largest_move =
                 self.set.sweep(inverse, self.penalty * column.diagonal, &mut tracked);
-            form = tracked - 2.0 * column.diagonal * self.overlap(sample);
-
-            let growth = diagonal_for(form) - column.diagonal;
-            column.diagonal += growth;
-            self.set.shift_gradient(|index| -growth * sample[index]);
-
+            form = self.update_diagonal(column, sample, tracked);
+            let growth = column.diagonal - before;
             if largest_move.max(growth.abs()) <= SETTLED_SWEEP * precision * column.diagonal {
                 break;
             }
         }
+    }
+
+    /// Gives τ its best value once the set has moved, and returns θᵀWθ.
+    fn update_diagonal(&mut self, column: &mut Column, sample: &[f64], tracked: f64) -> f64 {
+        let form = tracked - 2.0 * column.diagonal * self.overlap(sample);
+        let growth = diagonal_for(form) - column.diagonal;
+        column.diagonal += growth;
+        self.set.shift_gradient(|index| -growth * sample[index]);
+        form
     }
 
     /// The product sᵀ(θ − t) over the working set.

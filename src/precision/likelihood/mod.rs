@@ -9,6 +9,7 @@
 //! the W that it finds. The batches do not depend on the number of threads, and neither does the result.
 
 mod column;
+mod newton;
 
 use ndarray::{Array2, ArrayRef2};
 use ndarray_linalg::InverseC;
@@ -53,6 +54,11 @@ const FEW_UNSETTLED: usize = 5;
 /// Unsettled columns get at most this many extra visits in a cycle, so that the others can catch up
 /// with them.
 const MOST_EXTRA_VISITS: usize = 30;
+/// They get at most this many together. Scattered columns miss the cache, so in a large problem more
+/// would cost several cycles.
+const MOST_EXTRA_COLUMNS: usize = 1500;
+/// The diagonal may be raised by this share of the tolerance, to make the estimate positive definite.
+const RIDGE_SHARE: f64 = 0.5;
 
 /// How a solve ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -130,8 +136,11 @@ impl<'a, T: Real> Likelihood<'a, T> {
 
             // Near copies converge slowly among themselves, and are cheap to visit alone.
             let mut unsettled = cycle.unsettled;
+            let mut visits = 0;
             for _ in 0..MOST_EXTRA_VISITS {
-                if unsettled.is_empty() || FEW_UNSETTLED * unsettled.len() > all.len() {
+                visits += unsettled.len();
+                let are_few = FEW_UNSETTLED * unsettled.len() <= all.len();
+                if unsettled.is_empty() || !are_few || visits > MOST_EXTRA_COLUMNS {
                     break;
                 }
                 unsettled =
@@ -141,8 +150,7 @@ impl<'a, T: Real> Likelihood<'a, T> {
                 continue;
             }
 
-            let estimate = self.assembled();
-            if is_positive_definite_near(&estimate, &self.inverse) {
+            if let Some(estimate) = self.definite_estimate(tolerance) {
                 return Ok(Solution { estimate, ending: Ending::Converged });
             }
             tolerance *= RETRY_TIGHTENING;
@@ -239,6 +247,17 @@ impl<'a, T: Real> Likelihood<'a, T> {
             column.terms().into_iter().map(half).chain([(Entry::new(node, node), column.diagonal)])
         });
         SparseSymmetric::sum(self.columns.len(), halves)
+    }
+
+    /// Along a factor that thousands of variables share, the precision is smaller than the solver's
+    /// error, and may come out negative. A ridge of the size of that error mends it at once, where
+    /// further cycles would grow in number with p. The loss is flat in the diagonal, which is free.
+    fn definite_estimate(&self, tolerance: f64) -> Option<SparseSymmetric> {
+        let assembled = self.assembled();
+        let mut ridged = [0.0, RIDGE_SHARE * tolerance].into_iter().map(|ridge| {
+            assembled.mapped(|entry, value| if entry.is_diagonal() { value + ridge } else { value })
+        });
+        ridged.find(|estimate| is_positive_definite_near(estimate, &self.inverse))
     }
 
     /// The best valid estimate that is at hand once the cycles have run out.

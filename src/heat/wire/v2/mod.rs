@@ -66,7 +66,7 @@ struct Marginals {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Warning {
+pub(super) struct Warning {
     /// By name, so that one from a later release can still be shown.
     concern: String,
     text: String,

@@ -1,12 +1,14 @@
 //! Version 3, which adds variances from units, information by pair, and contrasts of two groups, each
-//! as an annex to a reply of version 2, and covariances of low rank. Once released, no type here may
+//! as an annex to a reply of version 2, and outlines and covariances of low rank. Once released, no type here may
 //! change in any way.
 
 mod covariance;
+mod outline;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::covariance::Covariance;
+pub(crate) use self::outline::Outline;
 use super::v2::coded;
 use super::{v1, v2};
 use crate::combine::summary;
