@@ -2,14 +2,17 @@
 //!
 //! A line of schedules starts with a new seed and a random mix of bad links, as in swarm testing.
 //! Each next one adds a fault at a step that the last run took after its latest fault. The run is
-//! the same up to there, so the fault strikes the very state that was seen. Every kind of step is
-//! as likely a target as any other, so that a rare vote counts as much as all heartbeats together.
+//! the same up to there, so the fault strikes the very state that was seen. The target is of
+//! the sort that has been struck least, so that a rare contested vote is never passed over.
+//!
+//! Some bugs need no crash, but several messages to be late at once while others are prompt. Aiming
+//! at each in turn would take too long, so most lines start with stragglers.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::RngExt;
-use rand::seq::{IndexedRandom, IteratorRandom};
+use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::fault::{Fault, Kind, LinkFault};
@@ -17,10 +20,8 @@ use super::generator::scaled;
 use super::schedule::Schedule;
 use crate::runtime::{Direction, Moment};
 
-/// A schedule builds on the last with this chance, which makes a line three long on average.
-const CHANCE_OF_BUILDING_ON: f64 = 0.67;
-/// A line has bad links with this chance. They never heal, so only the other lines test recovery.
-const CHANCE_OF_BAD_LINKS: f64 = 0.7;
+/// A schedule builds on the last with this chance, which makes a line two long on average.
+const CHANCE_OF_BUILDING_ON: f64 = 0.5;
 /// Times are scaled to at least this length of run, since one on perfect links may take no time.
 const SHORTEST_RUN: Duration = Duration::from_secs(1);
 /// Faults begin at whole multiples of this, which a network file holds exactly.
@@ -33,19 +34,32 @@ pub(super) struct Target {
     pub(super) sender: Option<usize>,
 }
 
-/// A run's steps since its latest fault began, by the kind of message. Timers have the empty kind.
-pub(super) type Targets = BTreeMap<String, Vec<Target>>;
+/// The sort of step that a target is.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Sort {
+    Timer,
+    /// A delivery of this kind of message. It is contested if another sender's is under way to the node.
+    Delivery {
+        kind: String,
+        is_contested: bool,
+    },
+}
+
+/// A run's steps since its latest fault began.
+pub(super) type Targets = BTreeMap<Sort, Vec<Target>>;
 
 pub(super) struct Aim {
     roster: Vec<String>,
     /// The run without faults took this long.
     length: Duration,
     last: Option<(Schedule, Targets)>,
+    /// How often each sort of step has been struck.
+    strikes: BTreeMap<Sort, u32>,
 }
 
 impl Aim {
     pub(super) fn new(roster: Vec<String>, length: Duration) -> Self {
-        Self { roster, length: length.max(SHORTEST_RUN), last: None }
+        Self { roster, length: length.max(SHORTEST_RUN), last: None, strikes: BTreeMap::new() }
     }
 
     pub(super) fn learn(&mut self, schedule: Schedule, targets: Targets) {
@@ -56,19 +70,31 @@ impl Aim {
         if let Some((mut schedule, targets)) = self.last.take()
             && schedule.faults.len() < most
             && random.random_bool(CHANCE_OF_BUILDING_ON)
-            && let Some(target) =
-                targets.values().choose(random).and_then(|of_kind| of_kind.choose(random))
+            && let Some(target) = self.least_struck(&targets, random)
         {
             schedule.faults.push(self.strike(target, random));
             return schedule;
         }
 
-        let mut faults = Vec::new();
-        if random.random_bool(CHANCE_OF_BAD_LINKS) {
-            faults = self.bad_links(random);
-            faults.truncate(most);
-        }
+        // Bad links never heal, so only the lines without them test recovery.
+        let mut faults = match random.random_range(0..10) {
+            0..7 => vec![throughout(LinkFault::Stragglers(self.time(0.1, random)), Vec::new())],
+            7..9 => self.bad_links(random),
+            _ => Vec::new(),
+        };
+        faults.truncate(most);
         Schedule { seed, faults }
+    }
+
+    fn least_struck<'a>(
+        &mut self,
+        targets: &'a Targets,
+        random: &mut ChaCha8Rng,
+    ) -> Option<&'a Target> {
+        let (sort, steps) =
+            targets.iter().min_by_key(|(sort, _)| self.strikes.get(*sort).copied())?;
+        *self.strikes.entry(sort.clone()).or_default() += 1;
+        steps.choose(random)
     }
 
     /// Draws the conditions that reorder deliveries, among themselves and against timers.
@@ -84,8 +110,7 @@ impl Aim {
         let mut faults = Vec::new();
         for (chance, kind, sites) in chances {
             if random.random_bool(chance) {
-                let at = Moment::default();
-                faults.push(Fault { sites, kind: Kind::Link(kind), at, until: None });
+                faults.push(throughout(kind, sites));
             }
         }
         faults
@@ -126,4 +151,9 @@ impl Aim {
     fn time(&self, least_share: f64, random: &mut ChaCha8Rng) -> Duration {
         scaled(self.length, random.random_range(least_share.ln()..0.5_f64.ln()).exp())
     }
+}
+
+/// A fault of the link between these two nodes, or of all links, for the whole run.
+fn throughout(kind: LinkFault, sites: Vec<String>) -> Fault {
+    Fault { sites, kind: Kind::Link(kind), at: Moment::default(), until: None }
 }

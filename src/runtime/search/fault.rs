@@ -37,6 +37,8 @@ pub(super) enum LinkFault {
     Jitter(Duration),
     /// Every message takes this much longer, which ranks the link behind the others.
     Slow(Duration),
+    /// Some messages are late by up to this, while the rest keep their pace.
+    Stragglers(Duration),
     Lossy,
     Copying,
 }

@@ -8,6 +8,8 @@ use crate::runtime::{Conditions, Direction, Network};
 /// A lossy or copying link strikes this share of its messages: enough to hit several that matter,
 /// while most exchanges still finish.
 const SHARE_STRUCK: f64 = 0.2;
+/// This share of the messages straggle, so that of a few sent together mostly some do, and not all.
+const SHARE_LATE: f64 = 0.4;
 
 impl LinkFault {
     pub(super) fn apply(self, fault: &Fault, network: Network) -> Network {
@@ -31,6 +33,7 @@ impl LinkFault {
             Self::Cut => conditions,
             Self::Jitter(time) => conditions.jitter(conditions.jitter.saturating_add(time)),
             Self::Slow(time) => conditions.latency(conditions.latency.saturating_add(time)),
+            Self::Stragglers(time) => conditions.reorder(SHARE_LATE).hold(time),
             Self::Lossy => conditions.loss(conditions.loss.max(SHARE_STRUCK)),
             Self::Copying => conditions.duplicate(conditions.duplicate.max(SHARE_STRUCK)),
         }
@@ -48,6 +51,9 @@ impl LinkFault {
             }
             Self::Jitter(time) => write!(f, "delays each message by up to {time:?}"),
             Self::Slow(time) => write!(f, "is slower by {time:?}"),
+            Self::Stragglers(time) => {
+                write!(f, "delays {}% of its messages by up to {time:?}", SHARE_LATE * 100.0)
+            }
             Self::Lossy => write!(f, "loses {}% of its messages", SHARE_STRUCK * 100.0),
             Self::Copying => write!(f, "repeats {}% of its messages", SHARE_STRUCK * 100.0),
         }

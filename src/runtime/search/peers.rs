@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rand_chacha::ChaCha8Rng;
 
-use super::aim::{Aim, Target, Targets};
+use super::aim::{Aim, Sort, Target, Targets};
 use super::counterexample::Evidence;
 use super::fault::with_faults;
 use super::hunt::{Subject, Trial};
@@ -12,7 +12,7 @@ use super::schedule::Schedule;
 use super::settings::Search;
 use super::story;
 use super::violation::complaint_of;
-use crate::runtime::nodes::agenda::Occurrence;
+use crate::runtime::nodes::agenda::{Flight, Occurrence};
 use crate::runtime::nodes::engine::Engine;
 use crate::runtime::{BoxError, Cluster, Network, Node, Recording, Trace, Traffic};
 
@@ -111,7 +111,7 @@ where
             match engine.event(id).map(|event| &event.what) {
                 Some(Occurrence::Scripted(_)) => healed = due,
                 Some(step) if (latest_fault..=until).contains(&due) => {
-                    note_target(&mut survey.targets, due, step);
+                    note_target(&mut survey.targets, due, step, engine);
                 }
                 _ => {}
             }
@@ -136,13 +136,33 @@ fn has_script_left<N: Node>(engine: &Engine<N>) -> bool {
     engine.pending().any(|event| matches!(event.what, Occurrence::Scripted(_)))
 }
 
-fn note_target<T>(targets: &mut Targets, time: Duration, step: &Occurrence<T>) {
-    let (kind, node, sender) = match step {
-        Occurrence::Delivery(flight) => (flight.frame.kind(), flight.to, Some(flight.from.index())),
-        Occurrence::Timer { node, .. } => ("", *node, None),
+fn note_target<N: Node>(
+    targets: &mut Targets,
+    time: Duration,
+    step: &Occurrence<N::Timer>,
+    engine: &Engine<N>,
+) {
+    let (sort, node, sender) = match step {
+        Occurrence::Delivery(flight) => {
+            let kind = flight.frame.kind().to_owned();
+            let sort = Sort::Delivery { kind, is_contested: has_rival(flight, engine) };
+            (sort, flight.to, Some(flight.from.index()))
+        }
+        Occurrence::Timer { node, .. } => (Sort::Timer, *node, None),
         Occurrence::Retry(_) | Occurrence::Scripted(_) => return,
     };
-    targets.entry(kind.to_owned()).or_default().push(Target { time, node: node.index(), sender });
+    targets.entry(sort).or_default().push(Target { time, node: node.index(), sender });
+}
+
+fn has_rival<N: Node>(flight: &Flight, engine: &Engine<N>) -> bool {
+    engine.pending().any(|event| match &event.what {
+        Occurrence::Delivery(other) => {
+            other.to == flight.to
+                && other.from != flight.from
+                && other.frame.kind() == flight.frame.kind()
+        }
+        _ => false,
+    })
 }
 
 impl<N, B, I, G> Subject for Peers<B, I, G>

@@ -3,6 +3,10 @@
 
 use std::time::Duration;
 
+/// Unless told otherwise, a reordered frame may wait this long beyond the link's usual delays, so that it
+/// can arrive after its own retransmission.
+const USUAL_HOLD: Duration = Duration::from_secs(5);
+
 /// How a link treats the frames that go one way. The default is a perfect link.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[must_use]
@@ -20,6 +24,8 @@ pub struct Conditions {
     pub duplicate: f64,
     /// The probability that it is held back.
     pub reorder: f64,
+    /// The longest that it is then held, if that is set.
+    pub hold: Option<Duration>,
     /// The probability that a bit of it flips.
     pub corrupt: f64,
 }
@@ -58,6 +64,17 @@ impl Conditions {
     /// Holds a frame back with this probability, long enough for later frames to overtake it.
     pub fn reorder(self, reorder: f64) -> Self {
         Self { reorder, ..self }
+    }
+
+    /// Holds a reordered frame back for a uniform random time of up to this much. The default is 5 s
+    /// and four times the link's longest delay.
+    pub fn hold(self, longest: Duration) -> Self {
+        Self { hold: Some(longest), ..self }
+    }
+
+    pub(super) fn longest_hold(&self) -> Duration {
+        let flight = self.latency.saturating_add(self.jitter);
+        self.hold.unwrap_or(flight.saturating_mul(4).saturating_add(USUAL_HOLD))
     }
 
     /// Flips a bit of a frame with this probability.

@@ -8,7 +8,7 @@ use super::network_peers::PeerAction;
 use super::{Action, Conditions, Moment, Network};
 use crate::runtime::{Direction, RunError};
 
-/// The newest version, which added what only nodes can act on.
+/// The newest version, which added `hold_ms` and what only nodes can act on.
 pub(super) const FORMAT_VERSION: u32 = 3;
 
 /// An event's keys are refused with these words if they do not fit an action among nodes.
@@ -41,6 +41,7 @@ macro_rules! table_with_conditions {
             loss: Option<f64>,
             duplicate: Option<f64>,
             reorder: Option<f64>,
+            hold_ms: Option<Milliseconds>,
             corrupt: Option<f64>,
         }
 
@@ -54,6 +55,7 @@ macro_rules! table_with_conditions {
                     loss: self.loss.unwrap_or(base.loss),
                     duplicate: self.duplicate.unwrap_or(base.duplicate),
                     reorder: self.reorder.unwrap_or(base.reorder),
+                    hold: self.hold_ms.map(|time| time.0).or(base.hold),
                     corrupt: self.corrupt.unwrap_or(base.corrupt),
                 }
             }
@@ -144,7 +146,8 @@ impl LinkTable {
     fn has_conditions(&self) -> bool {
         let chances =
             [self.bytes_per_second, self.loss, self.duplicate, self.reorder, self.corrupt];
-        self.latency_ms.or(self.jitter_ms).is_some() || chances.iter().any(Option::is_some)
+        self.latency_ms.or(self.jitter_ms).or(self.hold_ms).is_some()
+            || chances.iter().any(Option::is_some)
     }
 }
 

@@ -16,8 +16,13 @@ impl Network {
     /// The text that [`from_toml`](Self::from_toml) reads back as this network.
     pub fn to_toml(&self) -> String {
         let mut text = Text::default();
-        // A network without nodes' content stays readable by releases that know only version 2.
-        text.key("format_version", if self.peers.is_empty() { 2 } else { FORMAT_VERSION });
+        let links = self.sites.values().flat_map(|site| [site.down, site.up]).flatten();
+        let sets_hold = links.chain([self.everywhere]).any(|conditions| conditions.hold.is_some());
+        // A network that needs nothing newer stays readable by releases that know only version 2.
+        text.key(
+            "format_version",
+            if self.peers.is_empty() && !sets_hold { 2 } else { FORMAT_VERSION },
+        );
         text.key_if(self.is_seeded, "seed", self.seed);
         text.key_if(self.is_strict, "strict", true);
         if let Some(rate) = self.shared_bytes_per_second {
@@ -71,6 +76,8 @@ impl Text {
         for ((key, value), (_, usual)) in values(conditions).into_iter().zip(values(base)) {
             self.key_if(value != usual, key, format!("{value:?}"));
         }
+        let hold = milliseconds(conditions.longest_hold());
+        self.key_if(conditions.hold != base.hold, "hold_ms", format!("{hold:?}"));
     }
 
     fn links(&mut self, name: &str, site: &Particulars, everywhere: Conditions) {

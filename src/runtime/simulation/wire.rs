@@ -12,10 +12,6 @@ use rand_chacha::ChaCha8Rng;
 use super::Conditions;
 use crate::runtime::{Direction, Frame};
 
-/// A reordered frame may wait this long beyond the link's usual delays, so that it can arrive after
-/// its own retransmission.
-const LONGEST_HOLD: Duration = Duration::from_secs(5);
-
 pub(in crate::runtime) struct Wire {
     conditions: Conditions,
     random: ChaCha8Rng,
@@ -60,9 +56,7 @@ impl Wire {
     pub(in crate::runtime) fn carry(&mut self, frame: &Frame) -> (Duration, Bytes) {
         let mut flight = self.conditions.latency.saturating_add(self.up_to(self.conditions.jitter));
         if self.happens(self.conditions.reorder) {
-            flight = flight.saturating_add(
-                self.up_to(self.longest_flight().saturating_mul(4).saturating_add(LONGEST_HOLD)),
-            );
+            flight = flight.saturating_add(self.up_to(self.conditions.longest_hold()));
         }
         let mut bytes = frame.shared_bytes();
         if self.happens(self.conditions.corrupt) {
