@@ -9,6 +9,7 @@ use super::{Settings, SiteFit, Warning};
 use crate::combine::Both;
 use crate::combine::evidence::Evidence;
 use crate::runtime::{ScriptedEvent, Trace, Traffic};
+use crate::site::background::Background;
 use crate::{SparseSymmetric, Start, StopReason};
 
 /// Every site's estimate, what they share, and what it took.
@@ -39,6 +40,8 @@ pub struct Fit {
     pub(super) findings: OnceLock<Findings>,
     pub(super) contrasts: Option<Contrasts>,
     pub(super) comparison: OnceLock<Comparison>,
+    #[cfg_attr(not(feature = "files"), allow(dead_code))]
+    pub(crate) background: Background,
     /// Those of its run, which its tests and files keep to.
     pub(crate) threads: Option<usize>,
 }
@@ -81,6 +84,7 @@ impl Fit {
             findings: OnceLock::new(),
             contrasts: None,
             comparison: OnceLock::new(),
+            background: Background::default(),
             threads: None,
         }
     }

@@ -11,6 +11,7 @@ use super::route::Checked;
 use super::{Concern, Error, Fit, Settings, Warning, limits};
 use crate::runtime::workers::thread_count;
 use crate::runtime::{Federation, RunError, RunOptions};
+use crate::site::background::Background;
 use crate::{Share, SiteData};
 
 /// What can stand for a site: a [`SiteData`], a name with an array, or a bare array, which is
@@ -84,6 +85,7 @@ async fn run(sites: Vec<SiteData>, settings: &Settings, options: RunOptions) -> 
 
     sites.iter().try_for_each(|site| site.check_privacy_under(settings))?;
 
+    let background = Background::of(&sites);
     let mut roles = Vec::new();
     for data in sites {
         let name = data.name.clone();
@@ -100,6 +102,7 @@ async fn run(sites: Vec<SiteData>, settings: &Settings, options: RunOptions) -> 
     fit.trace = outcome.trace;
     fit.unreached = outcome.unreached;
     fit.threads = threads;
+    fit.background = background;
     adopt_sites_own_results(&mut fit, outcome.sites);
     Ok(fit)
 }

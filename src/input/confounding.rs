@@ -3,9 +3,11 @@
 use std::collections::HashSet;
 
 use ndarray::ArrayView1;
+use rayon::prelude::*;
 use statrs::function::beta::checked_beta_reg;
 
 use super::descriptor::{Descriptor, Purpose};
+use super::missing::Completed;
 use super::{Note, NoteKind, identifiers};
 use crate::SiteData;
 use crate::numeric::dependence::Labels;
@@ -22,14 +24,82 @@ const MOST_VARIABLES_TRIED: usize = 200;
 const FEWEST_CLUSTERS: usize = 15;
 const FEWEST_ROWS_TO_ADJUST: usize = 10;
 
-/// Advice on each unused column of one site. It does not name the site, so that equal advice can be merged.
-pub(super) fn advice(site: &SiteData, descriptors: &[Descriptor]) -> Vec<Note> {
+/// What an unused column says about one site's rows.
+#[derive(PartialEq)]
+struct Sign {
+    column: String,
+    /// Otherwise it only repeats as an id does.
+    explains_much: bool,
+    remedy: Remedy,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Remedy {
+    Adjust,
+    Cluster,
+    Either,
+}
+
+/// One warning for all sites' unused columns, and one for adjusting in place of clustering.
+pub(super) fn advice(sites: &[Completed]) -> Vec<Note> {
+    let signs: Vec<Vec<Sign>> = sites.par_iter().map(signs_at).collect();
+    let affected = sites.iter().zip(&signs).filter(|(_, signs)| !signs.is_empty());
+    let places = list(affected.map(|(own, _)| own.site.name()));
+
+    // Where sites differ about a column, the gravest sign speaks for it.
+    let mut columns: Vec<&Sign> = Vec::new();
+    for sign in signs.iter().flatten() {
+        match columns.iter_mut().find(|known| known.column == sign.column) {
+            Some(known) if sign.explains_much && !known.explains_much => *known = sign,
+            Some(_) => {}
+            None => columns.push(sign),
+        }
+    }
+    let unused = (!columns.is_empty()).then(|| format!("at {places}: {}", in_words(&columns)));
+    let adjusted = sites.iter().find_map(|own| on_adjusting_for_people(&own.descriptors));
+    let texts = unused.into_iter().chain(adjusted);
+    texts.map(|text| Note::warning(NoteKind::Dependence, text)).collect()
+}
+
+fn signs_at(Completed { site, descriptors }: &Completed) -> Vec<Sign> {
     let unused =
         descriptors.iter().filter(|it| it.purpose == Purpose::Unused && !it.name.is_empty());
     let unhandled = unused.filter(|it| !descriptors.iter().any(|used| makes_up_for(used, it)));
-    let advice = unhandled.filter_map(|descriptor| about(site, descriptor));
-    let advice = advice.chain(on_adjusting_for_people(descriptors));
-    advice.map(|text| Note::warning(NoteKind::Dependence, text)).collect()
+    unhandled.filter_map(|descriptor| sign_of(site, descriptor)).collect()
+}
+
+fn in_words(signs: &[&Sign]) -> String {
+    let (few_kinds, units): (Vec<&Sign>, Vec<&Sign>) =
+        signs.iter().partition(|sign| sign.remedy == Remedy::Adjust);
+    let mut clauses = Vec::new();
+    for Sign { column, explains_much, remedy } in units {
+        let finding = match explains_much {
+            true => "explains much of the variables, which makes false edges and differences",
+            false => "repeats, so the rows may be dependent and the q-values too confident",
+        };
+        let mut clause = format!("`{column}` {finding}; use --cluster {}", shell_word(column));
+        if *remedy == Remedy::Either {
+            clause += &format!(", or {}", adjusting_for([column]));
+        }
+        clauses.push(clause);
+    }
+
+    // A column of few kinds may be a batch, or the very subject of the study.
+    if !few_kinds.is_empty() {
+        let columns = || few_kinds.iter().map(|sign| &sign.column);
+        clauses.push(format!(
+            "much of the variables goes with {}, which adds edges and differences; for a nuisance use {}, \
+             but give what you study to --compare or --group-by",
+            list(columns()),
+            adjusting_for(columns())
+        ));
+    }
+    clauses.join(". Also, ")
+}
+
+fn adjusting_for<'a>(columns: impl IntoIterator<Item = &'a String>) -> String {
+    let escaped: Vec<String> = columns.into_iter().map(|name| name.replace(',', r"\,")).collect();
+    format!("--adjust {}", shell_word(&escaped.join(",")))
 }
 
 /// People differ in their networks as well as their means, which only clusters allow for.
@@ -58,7 +128,7 @@ fn makes_up_for(used: &Descriptor, unused: &Descriptor) -> bool {
     }
 }
 
-fn about(site: &SiteData, descriptor: &Descriptor) -> Option<String> {
+fn sign_of(site: &SiteData, descriptor: &Descriptor) -> Option<Sign> {
     let labels = descriptor.labels();
     let rows = labels.codes.len();
     let missing = descriptor.keys.iter().filter(|key| key.is_none()).count();
@@ -68,29 +138,19 @@ fn about(site: &SiteData, descriptor: &Descriptor) -> Option<String> {
     }
 
     let name = &descriptor.name;
-    let word = shell_word(&name.replace(',', r"\,"));
-    let cluster = format!("--cluster {}", shell_word(name));
     let remedy = if identifiers::names_a_person(name) {
-        cluster
+        Remedy::Cluster
     } else if labels.count < FEWEST_CLUSTERS {
-        format!("--adjust {word}")
+        Remedy::Adjust
     } else if rows >= FEWEST_ROWS_TO_ADJUST * labels.count {
-        format!("{cluster}, or --adjust {word}")
+        Remedy::Either
     } else {
-        cluster
+        Remedy::Cluster
     };
 
-    if explains_the_variables(site, &labels) {
-        Some(format!(
-            "`{name}` explains much of the variables, which makes false edges and differences; use {remedy}"
-        ))
-    } else if identifiers::names_a_subject(name) && labels.count >= FEWEST_CLUSTERS {
-        Some(format!(
-            "`{name}` repeats, so the rows may be dependent and the q-values too confident; use {remedy}"
-        ))
-    } else {
-        None
-    }
+    let explains_much = explains_the_variables(site, &labels);
+    let is_repeated_id = identifiers::names_a_subject(name) && labels.count >= FEWEST_CLUSTERS;
+    (explains_much || is_repeated_id).then(|| Sign { column: name.clone(), explains_much, remedy })
 }
 
 fn explains_the_variables(site: &SiteData, labels: &Labels) -> bool {

@@ -35,16 +35,14 @@ pub(super) fn complete(
     notes.extend(impute(&mut tables, options.table.impute)?);
 
     if options.table.impute == Impute::Em {
-        notes.extend(
-            tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, table.names.len())),
-        );
+        notes.extend(drop_rows_with_gaps(&mut tables, |table| table.names.len()));
     } else if !options.is_private() {
         // After means too, since a column with no value at a site has none.
         small.extend(skip_small(&mut tables, options, |table| complete_rows(&gaps_by_row(table)))?);
         if tables.iter().any(|table| leaves_too_little(&gaps_by_row(table))) {
             return Err(advice(&tables, &options.table.drop));
         }
-        notes.extend(tables.iter_mut().filter_map(|table| drop_rows_with_gaps(table, 1)));
+        notes.extend(drop_rows_with_gaps(&mut tables, |_| 1));
     }
     notes.extend(drop_constant(&mut tables, options));
 
@@ -116,10 +114,18 @@ fn retain_rows(table: &mut Table, is_kept: impl Fn(usize) -> bool) -> Option<Str
     })
 }
 
-fn drop_rows_with_gaps(table: &mut Table, too_many: usize) -> Option<Note> {
-    let gaps = gaps_by_row(table);
-    let dropped = retain_rows(table, |row| gaps[row] < too_many.max(1))? + " for missing values";
-    Some(match too_many == 1 && NOTABLE_LOSS * (gaps.len() - table.rows()) > gaps.len() {
+/// Drops the rows with `too_many` gaps, and tells of all sites in one note.
+fn drop_rows_with_gaps(tables: &mut [Table], too_many: fn(&Table) -> usize) -> Option<Note> {
+    let mut losses = Vec::new();
+    let mut is_notable = false;
+    for table in tables {
+        let (gaps, too_many) = (gaps_by_row(table), too_many(table));
+        losses.extend(retain_rows(table, |row| gaps[row] < too_many.max(1)));
+        is_notable |= too_many == 1 && NOTABLE_LOSS * (gaps.len() - table.rows()) > gaps.len();
+    }
+
+    let dropped = format!("{} for missing values", join(losses.clone()));
+    (!losses.is_empty()).then(|| match is_notable {
         true => Note::warning(NoteKind::Values, dropped + "; --impute em would use them"),
         false => Note::routine(NoteKind::Values, dropped),
     })

@@ -87,11 +87,20 @@ impl Reader {
         notes.extend(signs::warnings(&completed, self));
 
         let sites = completed.into_iter().map(|completed| {
-            let site = completed.site.with_min_rows(self.fewest_rows());
+            let groups = self.groups_of(completed.site.variables());
+            let site =
+                completed.site.with_min_rows(self.fewest_rows()).with_variable_groups(groups);
             if self.table.time_series { site.as_time_series() } else { site }
         });
         let texts = notes.iter().map(Note::to_string).collect();
         Ok(Loaded { sites: sites.collect(), remarks: notes, notes: texts })
+    }
+
+    /// Those of these variables that the dictionary gives a group, each with it.
+    fn groups_of(&self, variables: &[String]) -> Vec<(String, String)> {
+        let Some(dictionary) = &self.dictionary else { return Vec::new() };
+        let groups = variables.iter().filter_map(|name| Some((name, dictionary.group_of(name)?)));
+        groups.map(|(name, group)| (name.clone(), group.into())).collect()
     }
 
     /// A misspelled name must not pass unnoticed.
@@ -134,10 +143,7 @@ impl Reader {
 }
 
 fn advice_on_rows(sites: &[Completed]) -> Vec<Note> {
-    let advice: Vec<_> =
-        sites.par_iter().map(|it| confounding::advice(&it.site, &it.descriptors)).collect();
-    let places = sites.iter().map(|it| format!("`{}`", it.site.name())).zip(&advice);
-    let mut notes = Note::merged("at ", places);
+    let mut notes = confounding::advice(sites);
     notes.extend(confounding::shared_clusters(
         sites.iter().map(|it| (it.site.name(), &it.descriptors[..])),
     ));

@@ -39,10 +39,15 @@ impl Digest {
     #[doc(hidden)]
     pub fn of_warnings(warnings: &[Warning], reading_notes: &[String]) -> Self {
         let mut digest = Self { findings: Vec::new(), warnings: Vec::new(), notes: Vec::new() };
-        for warning in Warning::condensed(warnings) {
-            let list =
-                if warning.needs_action() { &mut digest.warnings } else { &mut digest.notes };
-            list.push(warning.to_string());
+        let condensed = Warning::condensed(warnings);
+        // They are in order of concern, and those of one concern mostly have one cause.
+        for alike in condensed.chunk_by(|a, b| a.concern() == b.concern()) {
+            let texts: Vec<String> = alike.iter().map(Warning::to_string).collect();
+            match alike[0].concern() {
+                _ if !alike[0].needs_action() => digest.notes.extend(texts),
+                Concern::TestsInDoubt => digest.warnings.extend(texts),
+                _ => digest.warnings.push(texts.join(". Also, ")),
+            }
         }
         digest.with_notes(&as_notes(reading_notes))
     }

@@ -29,6 +29,8 @@ pub struct SiteData {
     pub(crate) policy: Policy,
     pub(crate) structure: Structure,
     pub(crate) privacy: Option<Privacy>,
+    /// Variables with the scale or pathway that they belong to, for figures.
+    pub(crate) variable_groups: Vec<(String, String)>,
 }
 
 impl SiteData {
@@ -44,6 +46,7 @@ impl SiteData {
             variables,
             structure: Structure::default(),
             privacy: None,
+            variable_groups: Vec::new(),
             policy: Policy { min_rows: Self::DEFAULT_MIN_ROWS, share: None },
         }
     }
@@ -52,6 +55,17 @@ impl SiteData {
     #[must_use]
     pub fn with_variables(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { variables: names.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Gives variables the scale or pathway that they belong to, by which figures mark them. The first
+    /// site's groups count, and they are never sent.
+    #[must_use]
+    pub fn with_variable_groups(
+        self,
+        groups: impl IntoIterator<Item = (impl Into<String>, impl Into<String>)>,
+    ) -> Self {
+        let groups = groups.into_iter().map(|(variable, group)| (variable.into(), group.into()));
+        Self { variable_groups: groups.collect(), ..self }
     }
 
     /// Makes the site refuse to send summaries of fewer rows, whatever the aggregator asks. The

@@ -1,6 +1,7 @@
 //! What an owner does with rows: check them, prepare them, diagnose them, and decide what may leave.
 
 mod adjustment;
+pub(crate) mod background;
 mod checks;
 mod cleaning;
 mod copies;

@@ -59,6 +59,24 @@ fn names_stay_text_in_every_file() {
     assert!(network.contains(r#"<node id="a,&#34;b&#34;">"#) && !network.contains("<script"));
 }
 
+#[test]
+fn the_report_marks_groups_of_variables_and_states_its_methods() {
+    let desk = Desk::new();
+    desk.succeeds("generate --variables 6 --sites 2 --rows 400 --out data");
+    desk.write("words.csv", "variable,group\nv1,<mood>\nv2,<mood>\nv3,sleep\nv4,sleep\nv5,\nv6,\n");
+    desk.succeeds(
+        "fit data/sites/site1.csv data/sites/site2.csv --dictionary words.csv --transform rank --fdr 0.05 --out out",
+    );
+    let drawing = desk.read("out/network.svg");
+    assert!(drawing.contains(">sleep</text>") && !drawing.contains("<mood>"));
+    // Two nodes and an entry of the key.
+    assert_eq!(drawing.matches("#009e73").count(), 3);
+
+    let page = desk.read("out/report.html");
+    assert!(page.contains("normal scores of their ranks") && page.contains("rate of 0.05."));
+    assert!(page.contains("<code>--fdr 0.05 --transform rank</code>"), "{page}");
+}
+
 #[cfg(unix)]
 #[test]
 #[ignore = "needs Chromium: make test-browser"]
@@ -66,7 +84,7 @@ fn the_report_draws_its_charts_and_switches_sites() {
     use std::os::unix::fs::MetadataExt;
     let desk = fit_with_awkward_names();
     let switch = r##"<script>const all = find("#network").innerHTML; menu.value = 1; menu.dispatchEvent(new Event("change"));
-        document.title = all === find("#network").innerHTML ? "same" : "switched";</script>"##;
+        document.title = all === find("#network").innerHTML ? "same" : "switched"; beside.click();</script>"##;
     desk.write("page.html", desk.read("out/report.html") + switch);
     let mut browser = std::process::Command::new("chromium");
     browser.args("--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom".split(' '));
@@ -84,10 +102,10 @@ fn the_report_draws_its_charts_and_switches_sites() {
     )
     .unwrap();
     assert!(
-        page.contains("<title>switched</title>") && page.contains("&lt;b&gt;&amp; (full colour")
+        page.contains("<title>switched</title>") && page.contains("&lt;b&gt;&amp; (full square")
     );
     assert!(
-        page.matches("<svg").count() >= 7
+        page.matches("<svg").count() >= 8
             && page.contains("class=\"differs\"")
             && !page.contains("NaN")
             && !page.contains("<img")

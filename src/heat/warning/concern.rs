@@ -52,7 +52,7 @@ pub enum Concern {
 }
 
 impl Concern {
-    /// Where its warnings stand in a list. This is free to change, unlike the variants' order.
+    /// Where its warnings stand in a list: first those that can make findings false. This is free to change, unlike the variants' order.
     pub(super) fn rank(self) -> usize {
         const ORDER: [Concern; 20] = {
             use Concern::*;
@@ -61,15 +61,15 @@ impl Concern {
                 StandsApart,
                 Withheld,
                 NotCompared,
-                FewRows,
                 Autocorrelated,
                 ConstantSum,
-                Collinear,
-                RareValues,
-                Floor,
-                HeavyTails,
-                UnequalScales,
                 TestsInDoubt,
+                Collinear,
+                HeavyTails,
+                Floor,
+                RareValues,
+                FewRows,
+                UnequalScales,
                 Diverged,
                 Polished,
                 NotPositiveDefinite,

@@ -1,7 +1,12 @@
 //! Places a network's nodes by Fruchterman and Reingold's forces, the same way every time.
 //!
-//! A link pulls by the square of its strength, so that many weak ones cannot fold groups into each other.
-//! A strong link also pushes other nodes off its line.
+//! Two nodes pull by the square of their closeness, so that many weak links cannot fold groups into each
+//! other. It counts their link and their shared neighbours, of which those in one group have many. A strong
+//! link also pushes other nodes off its line.
+
+use ndarray::Array2;
+
+use crate::numeric::blas;
 
 /// The drawing's width, in pixels.
 pub(super) const WIDTH: f64 = 940.0;
@@ -17,7 +22,7 @@ const CLEARANCE: f64 = 0.7;
 
 pub(super) type Point = [f64; 2];
 
-/// Two nodes and the size of their partial correlation.
+/// Two nodes and their partial correlation.
 pub(super) type Spring = (usize, usize, f64);
 
 pub(super) fn height(nodes: usize) -> f64 {
@@ -26,19 +31,16 @@ pub(super) fn height(nodes: usize) -> f64 {
 
 /// Each node's place in the drawing, in whole pixels.
 pub(super) fn lay_out(nodes: usize, springs: &[Spring]) -> Vec<Point> {
-    let strongest = springs.iter().map(|(.., size)| *size).fold(f64::MIN_POSITIVE, f64::max);
+    let strongest = springs.iter().map(|(.., value)| value.abs()).fold(f64::MIN_POSITIVE, f64::max);
+    let pulls = closeness(nodes, springs).pow2();
     let mut points: Vec<Point> = (0..nodes).map(on_spiral).collect();
     for step in (1..=STEPS).rev() {
         let mut forces: Vec<Point> =
-            points.iter().map(|point| repulsion(*point, &points)).collect();
-        for &(from, to, size) in springs {
-            let weight = (size / strongest).powi(2);
-            let gap = minus(points[to], points[from]);
-            add(&mut forces[from], weight * length(gap), gap);
-            add(&mut forces[to], -weight * length(gap), gap);
-            // Early on, nodes must be free to cross links.
-            if 2 * step < STEPS {
-                clear_line(from, to, weight, &points, &mut forces);
+            (0..nodes).map(|node| force_on(node, &points, &pulls)).collect();
+        // Early on, nodes must be free to cross links.
+        if 2 * step < STEPS {
+            for &(from, to, value) in springs {
+                clear_line(from, to, (value / strongest).powi(2), &points, &mut forces);
             }
         }
 
@@ -55,12 +57,31 @@ fn on_spiral(node: usize) -> Point {
     [radius * angle.cos(), radius * angle.sin()]
 }
 
-/// The push of all other nodes, less the pull of the middle.
-fn repulsion(point: Point, all: &[Point]) -> Point {
+/// For each pair, its link and its paths of two links in equal parts. The largest size is 1.
+fn closeness(nodes: usize, springs: &[Spring]) -> Array2<f64> {
+    let mut links = Array2::zeros((nodes, nodes));
+    for &(from, to, value) in springs {
+        links[[from, to]] = value;
+        links[[to, from]] = value;
+    }
+    let paths = blas::call(|| links.dot(&links));
+    let mut both = up_to_one(links) + up_to_one(paths);
+    both.diag_mut().fill(0.0);
+    up_to_one(both)
+}
+
+fn up_to_one(values: Array2<f64>) -> Array2<f64> {
+    let largest = values.iter().map(|value| value.abs()).fold(f64::MIN_POSITIVE, f64::max);
+    values / largest
+}
+
+/// The push and pull of all other nodes, and the pull of the middle.
+fn force_on(node: usize, points: &[Point], pulls: &Array2<f64>) -> Point {
+    let point = points[node];
     let mut force = [-GRAVITY[0] * point[0], -GRAVITY[1] * point[1]];
-    for other in all {
+    for (other, pull) in points.iter().zip(pulls.row(node)) {
         let gap = minus(point, *other);
-        add(&mut force, length(gap).powi(-2), gap);
+        add(&mut force, length(gap).powi(-2) - pull * length(gap), gap);
     }
     force
 }

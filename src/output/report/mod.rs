@@ -4,6 +4,8 @@
 mod drawing;
 mod groups;
 mod layout;
+mod marks;
+mod methods;
 mod selection;
 mod subject;
 
@@ -13,9 +15,9 @@ pub(super) use self::drawing::write_network;
 use self::selection::Selection;
 pub(super) use self::subject::Subject;
 use super::digest::p_value;
-use crate::SiteFit;
 use crate::markup::Markup;
 use crate::runtime::Traffic;
+use crate::{Fit, SiteFit};
 
 const MOST_WARNINGS: usize = 30;
 const MOST_SITE_ROWS: usize = 1000;
@@ -39,6 +41,7 @@ pub(super) fn write(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
             )?,
             "notes" => write_list(out, "notes", "What was done", &subject.digest.notes)?,
             "groups" => subject.fit.map_or(Ok(()), |fit| groups::write(out, fit))?,
+            "methods" => subject.fit.map_or(Ok(()), |fit| write_methods(out, fit))?,
             "sites" => write_sites(out, subject)?,
             "rounds" => write_rounds(out, subject.traffic)?,
             _ => out.write_all(env!("CARGO_PKG_VERSION").as_bytes())?,
@@ -98,6 +101,11 @@ fn write_findings(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
         out,
         r#"<p class="note">Sites: {sites}. Rows: {rows}. {bytes} bytes were sent, and no rows.</p>"#
     )
+}
+
+fn write_methods(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
+    let text = with_code(&methods::paragraph(fit));
+    writeln!(out, r#"<section id="methods"><h2>Methods</h2><p>{text}</p></section>"#)
 }
 
 fn write_sites(out: &mut dyn Write, subject: Subject) -> io::Result<()> {

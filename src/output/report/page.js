@@ -5,7 +5,7 @@ const find = (selector) => document.querySelector(selector);
 const short = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const rounded = (value) => String(Number(value.toPrecision(3)));
-const RULE = "#c3cad4";
+const RULE = "#c3cad4", INK = "#1d2430", MOST_BESIDE = 12;
 
 function add(parent, tag, text) {
   const element = parent.appendChild(document.createElement(tag));
@@ -45,27 +45,43 @@ function save(svg) {
 
 const [xs, ys] = [0, 1].map((axis) => data.points.map((point) => point[axis]));
 const strongest = Math.max(1, ...data.links.map(({ values }) => mean(values.map(Math.abs)))) / 1000;
-const cut = find("#cut");
+const cut = find("#cut"), beside = find("#beside");
 cut.max = strongest;
 
-function drawNetwork(site) {
-  find("#network").replaceChildren();
-  if (!data.links.length) return add(find("#network"), "p", "The network is empty.");
-  const svg = chart(find("#network"), "", ...data.frame);
-  for (const { from, to, kind, values } of [...data.links].reverse()) {
-    const value = (site < 0 ? mean(values) : values[site]) / 1000;
-    const size = site < 0 ? mean(values.map(Math.abs)) / 1000 : Math.abs(value);
-    if (size < Number(cut.value)) continue;
-    const line = draw(svg, "line", {
-      x1: xs[from], y1: ys[from], x2: xs[to], y2: ys[to], class: kind, stroke: "currentColor",
-      "stroke-width": 0.5 + 8 * size, "stroke-opacity": Math.max(0.08, size / strongest), "stroke-dasharray": value < 0 ? "6 3" : "none",
+const drawMark = (svg, { shape, fill }, x, y) => draw(svg, "path", { d: shape, fill, stroke: INK, transform: `translate(${x} ${y})` });
+
+/** One network on the page's layout. `valuesOf` gives the thousandths of a link that are to be averaged. */
+function drawNetwork(caption, valuesOf) {
+  const svg = chart(find("#network"), caption, ...data.frame);
+  for (const link of [...data.links].reverse()) {
+    const { from, to, kind } = link, values = valuesOf(link);
+    const value = mean(values) / 1000, size = mean(values.map(Math.abs)) / 1000;
+    if (!(size >= Number(cut.value))) continue;
+    const mark = draw(svg, "g", { class: kind, opacity: Math.max(0.08, size / strongest) });
+    draw(mark, "line", {
+      x1: xs[from], y1: ys[from], x2: xs[to], y2: ys[to], stroke: "currentColor",
+      "stroke-width": 0.5 + 8 * size, "stroke-dasharray": value < 0 ? "6 3" : "none",
     });
-    tip(line, `${data.nodes[from]} and ${data.nodes[to]}: ${rounded(value)}`);
+    // A sign at its middle tells the kind in grey too.
+    const middle = { x: (xs[from] + xs[to]) / 2, y: (ys[from] + ys[to]) / 2 };
+    if (kind === "differs") draw(mark, "path", { d: `M${middle.x} ${middle.y}m0-4l4 4l-4 4l-4-4z`, fill: "currentColor" });
+    if (kind === "untested") draw(mark, "circle", { cx: middle.x, cy: middle.y, r: 3, fill: "white", stroke: "currentColor" });
+    tip(mark, `${data.nodes[from]} and ${data.nodes[to]}: ${rounded(value)}`);
   }
   data.nodes.forEach((name, node) => {
-    tip(draw(svg, "circle", { cx: xs[node], cy: ys[node], r: 4, fill: "#1d2430" }), name);
-    label(svg, xs[node], ys[node] - 7, short(name, 14), "middle");
+    tip(drawMark(svg, data.marks[node], xs[node], ys[node]), name);
+    label(svg, xs[node], ys[node] - 9, short(name, 14), "middle");
   });
+}
+
+function drawNetworks(site) {
+  const network = find("#network");
+  network.replaceChildren();
+  network.className = beside.checked ? "pair" : "";
+  if (!data.links.length) return add(network, "p", "The network is empty.");
+  if (!beside.checked) return drawNetwork("", ({ values }) => (site < 0 ? values : [values[site]]));
+  (data.compared ?? []).forEach((name, group) => drawNetwork(`Group ${name}`, ({ in_groups }) => (in_groups ? [in_groups[group]] : [])));
+  data.sites.slice(0, MOST_BESIDE).forEach((name, own) => drawNetwork(name, ({ values }) => [values[own]]));
 }
 
 function drawHeatMap(caption, valueOf) {
@@ -73,12 +89,13 @@ function drawHeatMap(caption, valueOf) {
   const margin = 64, side = 400, cell = side / names.length;
   const cells = data.cells.map(([a, b, values]) => [a, b, valueOf(values) / 1000]);
   const largest = Math.max(0.1, ...data.cells.map(([, , values]) => Math.max(...values.map(Math.abs)) / 1000));
-  const svg = chart(find("#heat"), `${caption} (full colour: ${rounded(largest)})`, margin + side + 1, margin + side + 1);
+  const svg = chart(find("#heat"), `${caption} (full square: ${rounded(largest)})`, margin + side + 1, margin + side + 1);
   draw(svg, "rect", { x: margin, y: margin, width: side, height: side, fill: "none", stroke: RULE });
   for (const [a, b, value] of cells) {
     for (const [row, column] of [[a, b], [b, a]]) {
-      const colour = { fill: value > 0 ? "#b2182b" : "#2166ac", "fill-opacity": Math.min(1, Math.abs(value) / largest) };
-      const square = draw(svg, "rect", { x: margin + column * cell, y: margin + row * cell, width: cell, height: cell, ...colour });
+      const width = 0.9 * cell * Math.sqrt(Math.min(1, Math.abs(value) / largest)), inset = margin + (cell - width) / 2;
+      const paint = value < 0 ? { fill: "white", stroke: INK, "stroke-width": 0.7 } : { fill: INK };
+      const square = draw(svg, "rect", { x: inset + column * cell, y: inset + row * cell, width, height: width, ...paint });
       tip(square, `${names[row]} and ${names[column]}: ${rounded(value)}`);
     }
   }
@@ -92,7 +109,7 @@ function drawHeatMap(caption, valueOf) {
 }
 
 function show(site) {
-  drawNetwork(site);
+  drawNetworks(site);
   find("#heat").replaceChildren();
   if (!data.heat_nodes.length) return;
   drawHeatMap(site < 0 ? "Mean over sites" : data.sites[site], (values) => (site < 0 ? mean(values) : values[site]));
@@ -148,27 +165,34 @@ data.sites.forEach((name, site) => { add(menu, "option", name).value = site; });
 menu.addEventListener("change", () => show(Number(menu.value)));
 cut.addEventListener("input", () => {
   find("#cut-value").textContent = cut.value;
-  drawNetwork(Number(menu.value));
+  drawNetworks(Number(menu.value));
 });
+beside.addEventListener("change", () => drawNetworks(Number(menu.value)));
+beside.parentElement.hidden = data.sites.length < 2 && !data.compared;
 show(Number(menu.value));
 
 if (data.site_count > data.sites.length) find("#site-note").textContent = `The charts use the first ${data.sites.length} of ${data.site_count} sites.`;
 if (data.link_count > data.links.length) find("#network-note").textContent = `Shown: ${data.links.length} of the strongest among ${data.link_count} links.`;
 if (data.variable_count > data.heat_nodes.length) find("#heat-note").textContent = `Shown: the ${data.heat_nodes.length} most strongly linked of ${data.variable_count} variables.`;
 const KINDS = {
-  shared: "present, no difference found",
-  untested: "present; differences not tested",
-  differs: "differs between sites",
-  estimated: "estimated, not a discovery",
+  shared: "━ present, no difference found",
+  untested: "━○━ present; differences not tested",
+  differs: "━◆━ differs between sites",
+  estimated: "━ estimated, not a discovery",
 };
 for (const [kind, meaning] of Object.entries(KINDS)) {
-  if (data.links.some((link) => link.kind === kind)) add(find("#legend"), "span", `━ ${meaning}`).className = kind;
+  if (data.links.some((link) => link.kind === kind)) add(find("#legend"), "span", meaning).className = kind;
+}
+for (const mark of data.key) {
+  const entry = add(find("#legend"), "span");
+  drawMark(draw(entry, "svg", { viewBox: "-8 -8 16 16" }), mark, 0, 0);
+  entry.append(` ${mark.group}`);
 }
 find("#hubs").hidden = find("#differences").hidden = !data.hubs.length;
 drawBars(find("#hubs"), "", data.hubs.map(([name, count]) => [name, count, "differs"]));
 data.differences.forEach(drawDifference);
-drawBars(find("#rounds"), "Bytes sent, both ways", data.bytes.slice(0, 30).map(([up, down], round) => [`round ${round}`, up + down, "shared"]));
+drawBars(find("#rounds"), "Bytes sent, both ways", data.bytes.slice(0, 30).map(([up, down], round) => [`round ${round}`, up + down, "plain"]));
 if (data.changes.length) {
-  const rows = data.changes.slice(0, 30).map((change, index) => [`round ${index + 2}`, change ?? 0, index + 2 > data.round_returned ? "estimated" : "shared"]);
-  drawBars(find("#rounds"), "How far each round moved the estimate, in standard errors (grey: not used)", rows);
+  const rows = data.changes.slice(0, 30).map((change, index) => [`round ${index + 2}`, change ?? 0, index + 2 > data.round_returned ? "unused" : "plain"]);
+  drawBars(find("#rounds"), "How far each round moved the estimate, in standard errors (pale: not used)", rows);
 }

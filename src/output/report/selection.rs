@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, HashMap};
 use serde::Serialize;
 
 use super::layout::{Point, Spring, WIDTH, height, lay_out};
+use super::marks::{Mark, marks};
 use super::subject::Subject;
 use crate::output::findings::q_difference;
-use crate::{Edge, Fit, SiteFit};
+use crate::{Comparison, Edge, Fit, SiteFit};
 
 const MOST_NODES: usize = 120;
 const MOST_LINKS: usize = 400;
@@ -34,6 +35,8 @@ pub(super) struct Link {
     pub(super) to: usize,
     pub(super) kind: Kind,
     pub(super) values: Vec<i32>,
+    /// The same for two compared groups, if the comparison lists the pair.
+    in_groups: Option<[i32; 2]>,
 }
 
 impl Link {
@@ -41,6 +44,11 @@ impl Link {
     pub(super) fn size(&self) -> f64 {
         let sum: f64 = self.values.iter().map(|value| f64::from(value.abs())).sum();
         sum / 1000.0 / self.values.len().max(1) as f64
+    }
+
+    /// That size with the sign of their mean.
+    pub(super) fn value(&self) -> f64 {
+        self.size().copysign(self.values.iter().sum::<i32>().into())
     }
 }
 
@@ -63,6 +71,10 @@ pub(super) struct Selection<'a> {
     /// The nodes' places in a drawing of this width and height.
     pub(super) points: Vec<Point>,
     frame: Point,
+    pub(super) marks: Vec<Mark<'a>>,
+    /// A mark for each group of variables.
+    pub(super) key: Vec<Mark<'a>>,
+    compared: Option<[&'a str; 2]>,
     pub(super) links: Vec<Link>,
     link_count: usize,
     /// The heat map's nodes, in the data's order.
@@ -79,6 +91,8 @@ impl<'a> Selection<'a> {
     pub(super) fn new(subject: Subject<'a>) -> Self {
         let sites = &subject.sites[..subject.sites.len().min(MOST_SITES)];
         let ranked = ranked_pairs(subject, sites);
+        let comparison = subject.fit.and_then(Fit::comparison).filter(|own| own.is_tested());
+        let in_groups = comparison.map(values_in_groups).unwrap_or_default();
         let mut nodes = Vec::new();
         let mut links = Vec::new();
         let mut places = HashMap::new();
@@ -86,13 +100,14 @@ impl<'a> Selection<'a> {
             let new = [from, to].iter().filter(|variable| !places.contains_key(*variable)).count();
             if links.len() < MOST_LINKS && nodes.len() + new <= MOST_NODES {
                 let values = thousandths(sites, from, to);
+                let in_groups = in_groups.get(&(from, to)).copied();
                 let [from, to] = [from, to].map(|variable| {
                     *places.entry(variable).or_insert_with(|| {
                         nodes.push(variable);
                         nodes.len() - 1
                     })
                 });
-                links.push(Link { from, to, kind, values });
+                links.push(Link { from, to, kind, values, in_groups });
             }
         }
         let mut heat_nodes: Vec<usize> = (0..nodes.len().min(HEAT_MAP_SIZE)).collect();
@@ -101,15 +116,21 @@ impl<'a> Selection<'a> {
         let cells = pairs
             .map(|(a, b)| (a, b, thousandths(sites, nodes[heat_nodes[a]], nodes[heat_nodes[b]])));
         let springs: Vec<Spring> =
-            links.iter().map(|link| (link.from, link.to, link.size())).collect();
+            links.iter().map(|link| (link.from, link.to, link.value())).collect();
+        let names: Vec<&str> =
+            nodes.iter().map(|variable| subject.variables[*variable].as_str()).collect();
+        let (marks, key) = marks(subject, &names);
         Self {
+            marks,
+            key,
+            compared: comparison.map(Comparison::groups),
             points: lay_out(nodes.len(), &springs),
             frame: [WIDTH, height(nodes.len())],
             sites: sites.iter().map(SiteFit::name).collect(),
             site_count: subject.sites.len(),
             variable_count: subject.variables.len(),
             cells: cells.filter(|(_, _, values)| values.iter().any(|value| *value != 0)).collect(),
-            nodes: nodes.iter().map(|variable| subject.variables[*variable].as_str()).collect(),
+            nodes: names,
             links,
             link_count: ranked.len(),
             heat_nodes,
@@ -125,6 +146,14 @@ impl<'a> Selection<'a> {
                 .collect(),
         }
     }
+}
+
+fn values_in_groups(comparison: &Comparison) -> HashMap<(usize, usize), [i32; 2]> {
+    let pairs = comparison.pairs().iter().map(|pair| {
+        let values = pair.partial_correlations.map(|value| (1000.0 * value).round() as i32);
+        ((pair.from, pair.to), values)
+    });
+    pairs.collect()
 }
 
 fn thousandths(sites: &[SiteFit], from: usize, to: usize) -> Vec<i32> {
