@@ -7,6 +7,7 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
+use super::copies::SplitAnchor;
 use super::likelihood::{Likelihood, Solution};
 use crate::numeric::definite::log_determinant;
 use crate::numeric::dense::{divide, to_correlations};
@@ -34,11 +35,6 @@ const VARIABLES_AT_FINAL_TOLERANCE: f64 = 200.0;
 /// From this penalty on, the final estimate is solved in single precision. The penalty bounds how
 /// nearly singular the solver's matrix can be.
 const LEAST_SINGLE_PENALTY: f64 = 0.05;
-/// Past this many variables some are near copies by chance, such as genes that are never seen. Their
-/// entries in an anchor would be thousands of times the rest, and take the solver most of its cycles.
-const MOST_VARIABLES_UNBOUNDED: usize = 1000;
-/// There an anchor's diagonal is at most this over the penalty, near what a pull towards zero allows.
-const BOUND_TIMES_PENALTY: f64 = 2.0;
 /// A variance is taken to be at least this, where that of all rows is about 1. A rare value may
 /// leave a part of the rows almost none to divide by.
 pub(crate) const LEAST_VARIANCE: f64 = 1e-3;
@@ -126,35 +122,37 @@ impl Sample {
     ) -> Result<(Solution, Vec<Solution>), Halted> {
         let penalty = self.penalty(tuning.multiplier);
         let tolerance = final_tolerance(self.spreads.len()) * penalty;
-        let anchor = (tuning.anchor == Anchor::Thresholded).then(|| bounded(&self.anchor, penalty));
-        let mut problem = Likelihood::<T>::new(&self.correlations, anchor.as_ref());
-        let first = problem.solve(penalty, tolerance, halt)?;
+        let split = SplitAnchor::new(&self.anchor, &self.correlations, penalty);
+        let anchor = (tuning.anchor == Anchor::Thresholded).then_some(&split);
+        let mut problem = Likelihood::<T>::new(&self.correlations, anchor.map(|own| &own.bounded));
+        let first = self.finished(problem.solve(penalty, tolerance, halt)?, anchor, tuning);
 
         let mut variants = Vec::new();
         for anchor in anchors {
-            let mut problem = problem.with_anchor(&bounded(&anchor.scaled(&self.spreads), penalty));
-            variants.push(self.finished(problem.solve(penalty, tolerance, halt)?, tuning));
+            let anchor =
+                SplitAnchor::new(&anchor.scaled(&self.spreads), &self.correlations, penalty);
+            let solution = problem.with_anchor(&anchor.bounded).solve(penalty, tolerance, halt)?;
+            variants.push(self.finished(solution, Some(&anchor), tuning));
         }
-        Ok((self.finished(first, tuning), variants))
+        Ok((first, variants))
     }
 
-    /// Takes the overconfidence out of a solution, and returns it to the covariance's units.
-    fn finished(&self, Solution { estimate, ending }: Solution, tuning: PolishTuning) -> Solution {
+    /// Adds the anchor's ties to a solution, takes its overconfidence out, and returns it to the covariance's units.
+    fn finished(
+        &self,
+        Solution { mut estimate, ending }: Solution,
+        anchor: Option<&SplitAnchor>,
+        tuning: PolishTuning,
+    ) -> Solution {
+        if let Some(anchor) = anchor {
+            estimate = estimate.plus(1.0, &anchor.ties);
+        }
         let overconfidence = 1.0 + tuning.overconfidence * self.rate().powi(2);
         let overconfidence = overconfidence.clamp(1.0, MOST_OVERCONFIDENCE);
         let estimate =
             estimate.mapped(|entry, value| value / (overconfidence * entry.product(&self.spreads)));
         Solution { estimate, ending }
     }
-}
-
-/// An anchor for unit variances, with each variable whose diagonal is too large scaled down.
-fn bounded(anchor: &SparseSymmetric, penalty: f64) -> SparseSymmetric {
-    if anchor.size() <= MOST_VARIABLES_UNBOUNDED {
-        return anchor.clone();
-    }
-    let excesses = anchor.diagonal().map(|diagonal| diagonal * penalty / BOUND_TIMES_PENALTY);
-    anchor.divided(&Vec::from_iter(excesses.map(|excess| excess.max(1.0).sqrt())))
 }
 
 /// The tolerance is for the worst entry, which is further from the typical one the more there are.

@@ -2,6 +2,7 @@
 //!
 //! `data` is always centred, with a row per variable.
 
+mod copies;
 pub(crate) mod crossfit;
 pub(crate) mod debias;
 mod factors;
