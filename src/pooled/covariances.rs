@@ -4,6 +4,8 @@
 //! blend can be made without one part of a site's rows, so that an estimate can be scored on rows
 //! that it has not seen.
 
+use std::sync::OnceLock;
+
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -62,6 +64,8 @@ pub(super) struct Covariances {
     tail_noises: Vec<Vec<f64>>,
     effective_rows: Vec<f64>,
     blend_weights: BlendWeights,
+    /// Each site's weights for its final estimate, which every trial reads too.
+    final_weights: Vec<OnceLock<Vec<f64>>>,
 }
 
 impl Covariances {
@@ -82,7 +86,16 @@ impl Covariances {
         let sizes: Vec<SampleSize> = sites.iter().map(ScaledSite::size).collect();
         let blend_weights = BlendWeights::new(&distances, &sizes);
         let effective_rows = sent.iter().map(|own| own.size.effective_rows()).collect();
-        Ok(Self { effective_rows, triangle, tail_noises, units, sites, blend_weights })
+        let final_weights = vec![OnceLock::new(); sent.len()];
+        Ok(Self {
+            effective_rows,
+            triangle,
+            tail_noises,
+            units,
+            sites,
+            blend_weights,
+            final_weights,
+        })
     }
 
     /// The same sites and blends, with only these variables, which are in rising order.
@@ -97,6 +110,7 @@ impl Covariances {
             tail_noises: self.tail_noises.iter().map(|noises| picked(noises, variables)).collect(),
             effective_rows: self.effective_rows.clone(),
             blend_weights: self.blend_weights.clone(),
+            final_weights: self.final_weights.clone(),
         }
     }
 
@@ -154,6 +168,19 @@ impl Covariances {
 
     /// Each site's weight in this site's blend.
     pub(super) fn weights(
+        &self,
+        site: usize,
+        held_out: Option<HeldOut>,
+        blend_use: BlendUse,
+    ) -> Vec<f64> {
+        let solve = || self.solve_for_weights(site, held_out, blend_use);
+        match (held_out, blend_use) {
+            (None, BlendUse::Estimates) => self.final_weights[site].get_or_init(solve).clone(),
+            _ => solve(),
+        }
+    }
+
+    fn solve_for_weights(
         &self,
         site: usize,
         held_out: Option<HeldOut>,

@@ -11,10 +11,13 @@ const PAPER: &str = "Yinrui Sun and Yin Xia, \"Optimal Integrative Estimation fo
 /// Names stand between backticks.
 pub(super) fn paragraph(fit: &Fit) -> String {
     let rows: usize = fit.sites().iter().map(SiteFit::rows).sum();
+    let sites = match fit.sites().len() {
+        1 => "one site".into(),
+        count => format!("{count} sites"),
+    };
     let mut sentences = vec![format!(
-        "The partial correlations of {} variables were estimated from {rows} rows at {} site(s) with fedheat {}, which exchanges summaries and no rows.",
+        "The partial correlations of {} variables were estimated from {rows} rows at {sites} with fedheat {}, which exchanges summaries and no rows.",
         fit.variables().len(),
-        fit.sites().len(),
         env!("CARGO_PKG_VERSION")
     )];
     sentences.extend(preparation(fit.settings(), &fit.background));
@@ -61,8 +64,12 @@ fn estimation(fit: &Fit) -> Vec<String> {
             "HEAT started from a blend of the sites' covariances".into(),
         ),
         (
-            count(|site| site.is_polished() && site.route() != Route::PooledWithFactors),
-            "the estimate was then polished, as the notes say".into(),
+            count(|site| site.route() == Route::PooledPolished),
+            "the estimate was then polished by a penalised likelihood fit".into(),
+        ),
+        (
+            count(|site| site.is_polished() && site.start() == Start::Local),
+            "the site then polished its estimate alone".into(),
         ),
         (
             count(|site| site.route() == Route::PooledWithFactors),

@@ -30,6 +30,8 @@ const LARGEST_BATCH: usize = 32;
 const FEWEST_BATCHES: usize = 64;
 /// A thread mirrors a batch into at least this many rows, since fewer would not repay waking it.
 const ROWS_PER_JOB: usize = 512;
+/// A visit to this many columns takes milliseconds, and reporting its progress would take a fifth more.
+const MOST_COLUMNS_UNREPORTED: usize = 300;
 /// A solve gives up after this many cycles over all columns, to bound its time, and says so in its
 /// [`Ending`].
 const MOST_CYCLES: usize = 200;
@@ -181,9 +183,10 @@ impl<'a, T: Real> Likelihood<'a, T> {
     ) -> Result<Progress, Halted> {
         let mut progress = Progress { largest_move: 0.0, unsettled: Vec::new() };
         let batches = nodes.chunks(batch_size(nodes.len()));
-        let stage = halt.stage("a cycle of the likelihood fit", batches.len());
+        let is_long = nodes.len() > MOST_COLUMNS_UNREPORTED;
+        let stage = is_long.then(|| halt.stage("a cycle of the likelihood fit", batches.len()));
         for batch in batches {
-            stage.step()?;
+            stage.as_ref().map_or_else(|| halt.check(), |stage| stage.step())?;
             let mut columns: Vec<Column> =
                 batch.iter().map(|node| std::mem::take(&mut self.columns[*node])).collect();
             let sensitivities: Vec<f64> = columns.iter().map(sensitivity).collect();
