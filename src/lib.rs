@@ -32,9 +32,12 @@
 //! | `heat` | the estimator and `study`; needs OpenBLAS |
 //! | `files` | `input`, `counts` and `output`: tables in, result folders out |
 //! | `remote` | `remote`: any protocol across hosts; with `heat`, also `serve` and `join` |
+//! | `metrics` | counters of rounds, bytes and sites, for the `metrics` crate |
 //! | `cli` (default) | the `fedheat` command, with all of the above |
 //!
 //! A service that needs the estimator alone asks for `default-features = false, features = ["heat"]`.
+//! `fedheat::ndarray` is the version of ndarray whose arrays it takes. The library prints nothing and
+//! installs no `tracing` subscriber. Its spans are `round`, with `site` and `aggregator` inside.
 
 #[cfg(feature = "heat")]
 mod choice;

@@ -95,12 +95,17 @@ impl Drop for Place {
 /// Keeps fedheat from setting OpenBLAS to one thread, which affects the whole process. Call it
 /// before the first fit. With more BLAS threads, fits can be many times slower and their last bits
 /// depend on the number.
+///
+/// Without this call, the first fit makes that setting, and in OpenBLAS's OpenMP build fedheat
+/// repeats it on each thread that calls OpenBLAS. The serial build has no locks, so fedheat then
+/// makes one call at a time, and the host must not call OpenBLAS meanwhile.
 pub fn leave_blas_threads_alone() {
     HOST_SETS_THREADS.store(true, Ordering::Relaxed);
 }
 
 /// Runs `work` with OpenBLAS on one thread, and then gives it back the number that it had. This is
-/// for hosts that share their OpenBLAS with fedheat, and must wrap every use of it.
+/// for hosts that share their OpenBLAS with fedheat. They must wrap every use of fedheat in it,
+/// since once it has been called no fit sets the process to one thread.
 pub fn with_one_blas_thread<T>(work: impl FnOnce() -> T) -> T {
     /// How many are running, and the host's number.
     static BORROWERS: Mutex<(usize, c_int)> = Mutex::new((0, 1));

@@ -72,6 +72,9 @@ pub(crate) struct Failure {
 }
 
 /// One message as it crosses a link. Cloning shares the bytes.
+///
+/// A frame that is damaged on the way fails its checksum and counts as lost. The checksum does not
+/// stop deliberate changes.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Frame {
     bytes: Bytes,
@@ -166,6 +169,10 @@ impl Frame {
     }
 
     /// Reads the message.
+    ///
+    /// A length inside the message is never trusted: decoding reserves at most a fixed multiple of
+    /// the frame's size, plus 1 MiB for each level of nesting. Bytes that are left over are an
+    /// error.
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T, FrameError> {
         let payload = &self.bytes[self.payload_start()..self.bytes.len() - CHECKSUM_BYTES];
         codec::decode(payload).map_err(FrameError::Shape)

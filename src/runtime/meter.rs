@@ -115,6 +115,11 @@ struct Count {
 /// Nodes are listed as sites. All that they send counts as up, and a node's `bytes_down` is what was
 /// sent to it. A round's transfer time runs from its first marking to its last delivery. The times
 /// of single nodes and of computing are not measured.
+///
+/// [`rows`](Self::rows) has the messages and bytes by round, link and kind, with retransmissions
+/// apart. [`rounds`](Self::rounds) and [`sites`](Self::sites) have the totals with their times. For
+/// a run that fails, use [`Federation::run`](super::Federation::run) or
+/// [`RunOptions::post_mortem`](super::RunOptions::post_mortem).
 #[derive(Debug, Clone, Default)]
 pub struct Traffic {
     sites: Vec<SiteTraffic>,

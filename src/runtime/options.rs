@@ -33,6 +33,11 @@ impl RunOptions {
     }
 
     /// Computes on this many threads, 48 at most. Runs that ask for the same number share them.
+    ///
+    /// Roles may use rayon on these threads. Among the runs that share them, a free thread goes to
+    /// the one with the fewest jobs running, and one that has none gets one of 8 spare threads. So
+    /// a quick run does not wait behind a slow one, and a site may run a federation of its own. The
+    /// tests and the files of a fit keep to this number too.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }
@@ -56,6 +61,18 @@ impl RunOptions {
 
     /// Opens no round whose forecast would take the total past this many bytes, and ends with
     /// [`Aggregator::wrap_up`](super::Aggregator::wrap_up) instead.
+    ///
+    /// The forecast is the sum of these:
+    ///
+    /// 1. The bytes sent so far.
+    /// 2. The round's requests. They count twice, to leave room for closing messages, unless the
+    ///    round's policy is [`within_budget`](super::Policy::within_budget).
+    /// 3. Its replies, which are taken to be as large as the last round's unless
+    ///    [`Step::expecting_bytes`](super::Step::expecting_bytes) says otherwise.
+    ///
+    /// If the closing messages do not fit, none of them is sent. A run can exceed the budget only
+    /// by replies that are larger than forecast, or by retransmissions in a round whose policy is
+    /// not `within_budget`.
     pub fn byte_budget(self, bytes: u64) -> Self {
         Self { byte_budget: Some(bytes), ..self }
     }
@@ -78,6 +95,8 @@ impl RunOptions {
     }
 
     /// A handle that cancels every run with these options or a clone of them.
+    ///
+    /// Make new options for each run that must be cancelled on its own.
     pub fn canceller(&self) -> Canceller {
         Canceller(self.cancellation.clone())
     }

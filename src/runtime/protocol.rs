@@ -20,13 +20,22 @@ pub trait Message: Serialize + DeserializeOwned + Send + 'static {}
 impl<T: Serialize + DeserializeOwned + Send + 'static> Message for T {}
 
 /// The role that owns data and answers requests.
+///
+/// A site is a state machine with no I/O and no clock. Give it a seeded generator of its own if it
+/// needs chance.
+///
+/// A site computes each request at most once, unless it restarts. A repeated request gets the
+/// stored reply, and a request older than the latest is ignored. A site that crashed or missed
+/// rounds is given the current request and no earlier ones. To let it catch up, put all that it
+/// needs in each request and treat the rest of its state as a cache, or read [`Replies::absent`]
+/// and ask it for what it missed.
 pub trait Site: Send + 'static {
     /// What the aggregator sends.
     type Request: Message;
     /// What the site sends back.
     type Reply: Message;
     /// Promises that every call takes microseconds, so that it may run on the async thread and save
-    /// the trip to a worker.
+    /// the trip to a worker. A slow call would then block that thread.
     const LIGHT: bool = false;
 
     /// Answers a round's request. Unless the site restarts, it is called at most once a round.
@@ -36,18 +45,26 @@ pub trait Site: Send + 'static {
         context: &Context,
     ) -> Result<Self::Reply, BoxError>;
 
-    /// Takes the closing message of [`Step::finish_with`]. It comes again if the site crashes
-    /// before its receipt is on its way.
+    /// Takes the closing message of [`Step::finish_with`]. It comes again only if the site
+    /// restarts, as after a crash before its receipt is on its way.
     fn conclude(&mut self, _closing: Self::Request, _context: &Context) -> Result<(), BoxError> {
         Ok(())
     }
 
     /// Forgets whatever a crash would lose. The default keeps everything, like a site that writes
     /// its state to disk.
+    ///
+    /// In a simulation, it is called when the site's next request arrives after a crash, or else
+    /// when the run ends. It is also called when a restarted aggregator goes back to an earlier
+    /// round, or asks something else for a round that the site has answered.
     fn restart(&mut self) {}
 }
 
 /// The role that sees replies only, and decides what happens next.
+///
+/// An aggregator is a state machine with no I/O and no clock. It must be deterministic to resume
+/// after a crash, since a new one is fed the stored replies. Give it a seeded generator of its own
+/// if it needs chance.
 pub trait Aggregator: Sized + Send + 'static {
     /// What the aggregator sends.
     type Request: Message;
@@ -80,6 +97,9 @@ pub trait Aggregator: Sized + Send + 'static {
 
     /// Called when the byte budget cannot pay for the round just opened: a finishing step with the
     /// best result so far, or `None` if there is none.
+    ///
+    /// Without a result, which is the default, the run fails with
+    /// [`RunError::Budget`](super::RunError::Budget).
     fn wrap_up(&mut self, _context: &Context) -> Result<Option<Step<Self>>, BoxError> {
         Ok(None)
     }
@@ -106,7 +126,8 @@ impl<A: Aggregator> Step<A> {
         Self { requests, output: None, expected_reply_bytes: None, policy: Policy::new() }
     }
 
-    /// Opens a round with one request for every site.
+    /// Opens a round with one request for every site. It is held in memory once, and metered for
+    /// each.
     pub fn broadcast(request: A::Request) -> Self {
         Self::sending(Requests::Everyone(request))
     }

@@ -113,8 +113,10 @@ impl<N: Node> Cluster<N> {
         Self { network, ..self }
     }
 
-    /// Delivers each link's messages once and in order, by sending again what is lost. A message is
-    /// still lost if its receiver is down when it arrives, or its sender when it must be sent again.
+    /// Delivers each link's messages once and in order, by sending again what is lost. The meter
+    /// counts those frames as retransmissions. A message is still lost if its receiver is down or
+    /// absent when it arrives, or if its sender has crashed and is still down when it must be sent
+    /// again.
     pub fn reliable(self) -> Self {
         Self { is_reliable: true, ..self }
     }
@@ -136,6 +138,9 @@ impl<N: Node> Cluster<N> {
 
     /// Runs on a worker thread until nothing is left to happen, a node finishes or fails, or the
     /// time is up. Dropping the future stops the run after the turn at hand.
+    ///
+    /// The whole cluster plays its events one at a time on that thread. The run fails on a node's
+    /// error or panic, or after [`most_events`](Self::most_events).
     pub async fn run(self) -> ClusterEnding<N> {
         self.host().await.unwrap_or_else(|error| ClusterEnding::failed(error, Vec::new()))
     }

@@ -30,6 +30,9 @@ impl NodeId {
 }
 
 /// A role that sends to any peer and keeps its own timers. An error or a panic ends the run.
+///
+/// A node is a state machine with no I/O. Its time and its chance come from its [`Turn`]. A cluster
+/// has one type of node, so make that an enum for several roles.
 pub trait Node: Sized + Send + 'static {
     /// What nodes send each other.
     type Message: Message;
@@ -117,6 +120,9 @@ impl<N: Node> Turn<'_, N> {
     }
 
     /// Sends a message. One to the node itself crosses a link like any other.
+    ///
+    /// The network may lose, copy or reorder it, unless the cluster is
+    /// [reliable](super::Cluster::reliable).
     pub fn send(&mut self, to: NodeId, message: &N::Message) {
         let count = self.roster.len();
         self.effects.push(match Frame::encode(Purpose::Peer, *self.round, message) {

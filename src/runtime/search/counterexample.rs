@@ -12,6 +12,11 @@ const STEPS_AT_EACH_END: usize = 60;
 
 /// The smallest schedule found that breaks an invariant. It prints as a network file that replays
 /// it, with the story in comments.
+///
+/// To replay it, read that text with [`Network::from_toml`], and give the network to
+/// [`Federation::network`](crate::runtime::Federation::network) or
+/// [`Cluster::network`](crate::runtime::Cluster::network). If `build` takes a seed, give it
+/// [`seed`](Self::seed).
 #[derive(Clone)]
 pub struct Counterexample(pub(super) Box<Evidence>);
 
@@ -70,8 +75,8 @@ impl Counterexample {
         self.0.seed
     }
 
-    /// Whether every replay repeated the run. If not, a role or `build` depends on something beyond
-    /// its seed, such as the order of a `HashSet`, and the network file may not fail again.
+    /// Whether each of 20 replays repeated the run. If not, a role or `build` depends on something
+    /// beyond its seed, such as the order of a `HashSet`, and the network file may not fail again.
     pub fn is_deterministic(&self) -> bool {
         self.0.differing_replays == 0
     }

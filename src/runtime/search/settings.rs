@@ -27,6 +27,18 @@
 /// assert_eq!(found.faults()[0].to_string(), "site `east` crashes before it replies in round 0, for 1s");
 /// # }
 /// ```
+///
+/// [`run`](Self::run) searches a federation, and [`run_nodes`](Self::run_nodes) a cluster. Both
+/// first run the protocol without faults. The first failure is shrunk until every fault and site in
+/// it is needed, and is returned as a [`Counterexample`](super::Counterexample).
+///
+/// Shrinking keeps the violation. Two messages count as the same violation if their first lines
+/// have the same letters outside square brackets, braces and double quotes, so word each check
+/// differently.
+///
+/// Passing is evidence and no proof. Once the quick search passes, try `schedules(100_000)` and
+/// `most_faults(12)`. To test one particular case, script it with a
+/// [`Network`](crate::runtime::Network).
 #[derive(Debug, Clone, Copy)]
 #[must_use]
 pub struct Search {
@@ -43,7 +55,8 @@ pub struct Search {
 pub struct Searched {
     /// How many schedules were tried.
     pub schedules: u64,
-    /// How many of their runs ended in an error that the invariant accepted.
+    /// How many of their runs ended in an error that the invariant accepted, or among nodes, were
+    /// stopped at the limit on events.
     pub errors: u64,
     /// Whether a [`Canceller`](crate::runtime::Canceller) stopped the search before its last schedule.
     pub is_cancelled: bool,

@@ -11,6 +11,10 @@ use crate::runtime::{Aggregator, Ending, Outcome, RunError, RunOptions, Site};
 
 /// Runs a protocol between an aggregator and named sites, each in an actor on the caller's tokio
 /// runtime. Dropping the future stops the actors and cancels their work.
+///
+/// A run ends as long as its roles return and the aggregator finishes. It uses none of tokio's
+/// timers, so it works under a paused clock. When a site fails, its round first hears from the
+/// others, so the error never depends on the threads. A run that has failed starts no more work.
 pub async fn run<A, S, N>(
     aggregator: A,
     sites: impl IntoIterator<Item = (N, S)>,

@@ -43,6 +43,9 @@ impl Moment {
     }
 
     /// The moment at which the closing messages first go out.
+    ///
+    /// A site's crash or restart that is counted from here takes place even after a successful run
+    /// has ended.
     pub fn closing() -> Self {
         Self { stage: Stage::Closing, ..Self::default() }
     }

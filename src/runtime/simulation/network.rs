@@ -28,6 +28,30 @@ pub(super) struct Particulars {
 ///     .crash("leeds", Moment::round(2))
 ///     .restart("leeds", Moment::round(2).after(Duration::from_secs(90)));
 /// ```
+///
+/// Time is virtual and computing takes none of it, so an hour of delay costs nothing and the host's
+/// clock is left alone.
+///
+/// # Between an aggregator and its sites
+///
+/// Only what was lost is sent again: the request if it has not arrived or its site has restarted,
+/// and otherwise the reply. As under TCP, acknowledgements are not counted. So a lossless link
+/// costs the same bytes as a real one, whatever the deadline.
+///
+/// Without a deadline, a link tries again after a round trip plus 1 s, doubling to 64 s, and is
+/// given up after 100 tries. With one, the wait beyond a round trip is at most a hundredth of the
+/// deadline, and the last try is timed to fit. So a fault that heals one round trip before the
+/// deadline is survived, given a deadline of over two round trips, a site that is not slow and no
+/// limit on bandwidth. A link never tries again while a reply is still coming in.
+///
+/// # Among nodes
+///
+/// A link has the conditions of its [`pair`](Self::pair), or else the sender's [`link`](Self::link)
+/// up, the receiver's `link` down, or [`everywhere`](Self::everywhere), in that order. Each link
+/// has its bandwidth to itself. A [`Cluster`](crate::runtime::Cluster) refuses
+/// [`slow`](Self::slow), [`hold`](Self::hold), [`release`](Self::release),
+/// [`drop_message`](Self::drop_message), the aggregator's settings, and moments that count from a
+/// reply or from the closing.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[must_use]
 pub struct Network {
@@ -113,6 +137,11 @@ impl Network {
     }
 
     /// Starts a new aggregator after a crash.
+    ///
+    /// It replays the closed rounds and asks again for the open one, unless the federation is
+    /// [`without_checkpoint`](super::Federation::without_checkpoint). What was under way at the
+    /// crash is lost. A site that is then asked something else for a round that it has answered
+    /// restarts too.
     pub fn restart_aggregator(self, at: Moment) -> Self {
         self.with_event(None, Action::Restart, at)
     }
@@ -187,6 +216,9 @@ impl Network {
     }
 
     /// Makes a run fail if it finishes before every scripted event has taken effect.
+    ///
+    /// Otherwise a federation lists such events in
+    /// [`Outcome::unreached`](crate::runtime::Outcome::unreached), and a cluster passes over them.
     pub fn strict(self) -> Self {
         Self { is_strict: true, ..self }
     }

@@ -238,7 +238,16 @@ struct Versioned {
 }
 
 impl Network {
-    /// Reads the format that `docs/delivery.md` describes.
+    /// Reads the format that `docs/delivery.md` describes, in versions 1 to 3.
+    ///
+    /// An `[[event]]` has an `action`, and a `site` or `aggregator = true` unless it is a split or
+    /// a heal. The aggregator can only crash and restart. The event's [`Moment`] is its `round`,
+    /// which is 0 unless it is given, or `closing = true`, with an optional `before_reply = true`
+    /// and `after_ms`. The actions `hold` and `drop` need a `direction`; `partition`, `cut` and
+    /// `mend` may have one; the others take none.
+    ///
+    /// A `[[link]]`, a cut or a mend with a `site` and a `peer` applies to that pair of nodes: both
+    /// ways, or with `direction = "up"` from the site to the peer.
     pub fn from_toml(text: &str) -> Result<Self, RunError> {
         let unreadable = |error: toml::de::Error| RunError::Setup(error.to_string());
         let Versioned { format_version } = toml::from_str(text).map_err(unreadable)?;

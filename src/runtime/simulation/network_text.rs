@@ -14,6 +14,8 @@ struct Text(String);
 
 impl Network {
     /// The text that [`from_toml`](Self::from_toml) reads back as this network.
+    ///
+    /// Its `format_version` is 2, or 3 if it has `hold_ms` or any key that only nodes can act on.
     pub fn to_toml(&self) -> String {
         let mut text = Text::default();
         let links = self.sites.values().flat_map(|site| [site.down, site.up]).flatten();
