@@ -47,6 +47,10 @@ impl Reader {
     /// Reads for [differential privacy](crate::Privacy), so that no cell decides anything about another
     /// row or about the table's shape. Every line below the header is a row, complete or not, and the
     /// variables are chosen by their names alone.
+    ///
+    /// The header alone gives the delimiter and the encoding, and a quoted cell may not span lines. A
+    /// column of numbers without bounds is an error unless it is left out. An empty line is no row, and
+    /// a workbook ends at its last row with a value.
     pub fn for_privacy(self, bounds: &Bounds) -> Self {
         Self { bounded: Some(bounds.variables().to_vec()), ..self }
     }

@@ -213,6 +213,8 @@ impl DecimalMark {
     }
 
     /// The mark at the file's end, given the delimiter's custom and whether the values suggest thousands.
+    /// If no number has settled it, it is the point in a comma-separated file. Elsewhere `1,234` is an
+    /// error, and so is `1.234` between semicolons or beside numbers such as `997`.
     pub(crate) fn settle(
         &self,
         delimiter: Option<u8>,

@@ -75,6 +75,8 @@ pub(super) fn names_a_person(name: &str) -> bool {
     says_person && names_a_subject(name)
 }
 
+/// Whether a column of numbers is left out: by its name, or because its whole numbers count up, only
+/// rise or fall, are a shuffled run, or are dates such as 20230105.
 pub(super) fn is_identifier(name: &str, values: &[f64]) -> bool {
     if says_id(name) || ["timestamp", "date"].iter().any(|word| name.eq_ignore_ascii_case(word)) {
         return true;

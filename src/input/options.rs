@@ -11,6 +11,12 @@ use crate::site::names::folded;
 /// Reads sites' tables: CSV, TSV or space-separated text, workbooks, Parquet, SPSS, Stata and `.npy`,
 /// plain, gzipped or zipped.
 /// Whatever is not set is worked out from each file, and what is ambiguous is an error.
+///
+/// Text, Stata without long texts and `.npy` in C order are read in a stream, so memory follows the
+/// columns kept. Other formats are held whole.
+///
+/// A parser's panic becomes an error and is not printed. For that, the first read of a file wraps the
+/// process's panic hook, which all other panics still reach.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Reader {
@@ -63,7 +69,8 @@ impl Reader {
         self
     }
 
-    /// Leaves these columns out.
+    /// Leaves these columns out, so that their gaps cost no rows. Under [`Reader::transpose`] it takes
+    /// the names of observations too.
     pub fn drop(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.table.drop = strings(names);
         self

@@ -65,6 +65,7 @@ fn write_discovery(out: &mut dyn Write, fit: &Fit, discovery: &Discovery) -> io:
     writeln!(out)
 }
 
+/// Each discovery has a row. Only its names are filled in if it was not compared between sites.
 pub(super) fn write_across_sites(
     out: &mut dyn Write,
     fit: &Fit,

@@ -2,6 +2,9 @@
 //!
 //! New files are written to a hidden folder inside it and then renamed into place. A manifest of
 //! checksums tells our earlier files, which may be replaced, from everything else.
+//!
+//! A rerun also removes those of its earlier files that it does not write again. Only a kill or a power
+//! cut during the renames can leave an incomplete set, which running again mends.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};

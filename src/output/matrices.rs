@@ -1,4 +1,7 @@
 //! The two forms that matrices are written in.
+//!
+//! A dense one has the names in its header and its first column. A sparse one has the non-zero entries
+//! with the same digits, and its names are in a file of their own, numbered from 1.
 
 use std::io::{self, Write};
 

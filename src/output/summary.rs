@@ -1,4 +1,7 @@
-//! `summary.json`.
+//! `summary.json`, which appears after all other files of a fit.
+//!
+//! Equal runs in one process differ only in `seconds`. Across hosts, the rounds' transfer times and any
+//! bytes sent again differ too.
 
 use std::io::{self, Write};
 use std::time::Duration;

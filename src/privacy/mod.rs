@@ -23,6 +23,8 @@ use crate::numeric::SampleSize;
 
 /// An owner's demand that all a site sends be (ε, δ)-differentially private. No message can weaken it.
 ///
+/// It hides what a row holds, and not how many rows there are. Each site may choose its own ε, or none.
+///
 /// ```
 /// use fedheat::{Bounds, Privacy};
 ///
@@ -51,6 +53,11 @@ pub struct PrivacyReport {
     /// That of this release.
     pub guarantee: Guarantee,
     /// That of all releases in the ledger of this table or under this site's name, this one included.
+    ///
+    /// A table is also known under another name by a column that it has in common, or by rows of which
+    /// only a few have changed. That needs varied values: a column of fewer than ten different ones
+    /// proves nothing, and nor do the rows of a table with under a few hundred different ones. Other
+    /// tables, such as the groups of one file, have totals of their own.
     pub total: Guarantee,
     /// How many those are.
     pub releases: usize,
@@ -89,12 +96,22 @@ impl Privacy {
 
     /// Refuses a new release that would take the [total](PrivacyReport::total) past this ε, at the
     /// present δ. An earlier release can always be sent again.
+    ///
+    /// It is checked while the ledger is locked, so runs at the same time cannot pass it together. The
+    /// ledger does not store it.
     pub fn max_epsilon(self, max_epsilon: f64) -> Self {
         Self { max_epsilon: Some(max_epsilon), ..self }
     }
 
     /// Keeps the ledger of releases in this file, which only its owner can read. A site that
     /// `join`s needs one, or a restart would spend the budget again.
+    ///
+    /// The file has a line of JSON for each release and name, with digests of the table. On Unix, looser
+    /// permissions are tightened, or else the file is refused. A last line that a crash cut off is
+    /// replaced, and any other damage is an error.
+    ///
+    /// Lines from fedheat 0.2.0 count and are used again. They know a table only in its order at the
+    /// time, until one run has met it in that order, so reordering it before then costs a new release.
     pub fn ledger(self, file: impl Into<PathBuf>) -> Self {
         Self { ledger: Ledger::InFile(file.into()), ..self }
     }

@@ -29,6 +29,9 @@ const SERIAL_BYTES: usize = 16;
 
 /// Issues certificates into a folder, with keys that only their owner can read. It never
 /// replaces a key, and keeps a certificate that it renews as `<file>.old-<n>`.
+///
+/// Its own certificate is valid for 10 years, and those that it issues for 2. A certificate that was
+/// renewed stays valid until it expires.
 pub struct Authority {
     folder: PathBuf,
     issuer: Issuer<'static, KeyPair>,
@@ -113,6 +116,7 @@ impl Authority {
     }
 
     /// Adds every key that this site has had to `revoked.txt`, which the aggregator then needs.
+    /// That file is no X.509 CRL: after a header, each line starts with the SHA-256 hash of a public key.
     pub fn revoke_site(&self, name: &str) -> Result<(), RunError> {
         let [file, _] = files(&self.folder, &site_holder(name));
         if !file.exists() {

@@ -59,6 +59,9 @@ impl Client {
 
     /// Dials through this proxy, `http://[USER:PASSWORD@]HOST:PORT`, whatever the aggregator's host.
     /// The default follows `HTTPS_PROXY` and `NO_PROXY`, and dials loopback directly.
+    ///
+    /// A login may hold `@` or `\` as it is, but `%` must be written `%25`. `NO_PROXY` may list names,
+    /// domains, addresses, ranges or `*`.
     pub fn proxy(self, url: impl Into<String>) -> Self {
         Self { proxy: ProxyChoice::Named(url.into()), ..self }
     }
@@ -74,6 +77,16 @@ impl Client {
     }
 
     /// Appends every message to this file as a line of JSON, before it is sent.
+    ///
+    /// | key | content |
+    /// | --- | --- |
+    /// | `unix_ms`, `round`, `kind`, `bytes` | When it left, what it is, and its length on the line |
+    /// | `asked_by`, `asked_for` | The aggregator's address as dialled, and the kind of its request |
+    /// | `message` | The whole message, with its numbers packed as they travel |
+    /// | `decoded` | In a fit, those numbers as the aggregator reads them |
+    ///
+    /// A decoded matrix is its upper triangle, row by row, and `entries` are pairs of places from 0.
+    /// Both follow the order of the variables in the site's result, which may differ from its table's.
     pub fn log(self, file: impl Into<PathBuf>) -> Self {
         Self { log: Some(file.into()), ..self }
     }

@@ -64,7 +64,8 @@ impl Security {
     }
 
     /// Has an aggregator refuse the keys in this list, which [`Authority::revoke_site`](super::Authority::revoke_site)
-    /// writes. The file may be replaced during a run.
+    /// writes. The file may be replaced during a run, and a revoked site's open line then ends at its
+    /// next message or pulse.
     pub fn with_revoked(self, file: impl AsRef<Path>) -> Result<Self, RunError> {
         self.refusing(RevokedKeys::in_file(file.as_ref()))
     }
@@ -94,6 +95,9 @@ impl Security {
 
     /// From any PEM files. A site's certificate must have its name as the common name or a DNS name,
     /// and the aggregator's the host that sites dial as a subjectAltName.
+    ///
+    /// No `revoked.txt` is read, so an aggregator refuses no key until it is given a list by
+    /// [`with_revoked`](Self::with_revoked).
     pub fn from_files(
         authority: impl AsRef<Path>,
         certificate: impl AsRef<Path>,

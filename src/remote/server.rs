@@ -30,6 +30,10 @@ const STREAMS_PER_CONNECTION: u32 = 2;
 const LONGEST_REASON: usize = 4000;
 
 /// Where an aggregator listens, and whom it admits.
+///
+/// It admits a site whose certificate bears its name, if the roster lists that name and the protocols
+/// match. A refusal does not disturb the run. Peers that are not yet admitted hold at most 64
+/// connections more than there are sites, for 20 s each.
 #[derive(Debug)]
 #[must_use]
 pub struct Server {
@@ -92,11 +96,18 @@ impl Server {
 
     /// Keeps closed rounds' answers in this folder until the run is over, and resumes from them.
     /// The aggregator must be deterministic.
+    ///
+    /// The files hold what the sites sent, and on Unix only their owner can read them. They stay after
+    /// a cancellation, a missed deadline or a failure of the system, and are otherwise removed.
     pub fn checkpoint(self, folder: impl Into<PathBuf>) -> Self {
         Self { checkpoint: Some(folder.into()), ..self }
     }
 
     /// Appends a line of JSON to this file whenever a peer joins, is refused or leaves.
+    ///
+    /// A site's check before the run appears as a refusal, and an aggregator that is killed writes no
+    /// `left`. The `certificate_sha256` is that of `openssl x509 -fingerprint -sha256`, in lower case
+    /// and without colons.
     pub fn record(self, file: impl Into<PathBuf>) -> Self {
         Self { record: Some(file.into()), ..self }
     }

@@ -4,6 +4,7 @@
 //! instance that comes back after it was displaced is still alive, so two copies are running.
 
 /// The instances that have held one site's place. Releases before 0.3.0 state none.
+/// This is kept in memory only, so a restarted aggregator cannot tell that a site's release went back.
 #[derive(Default)]
 pub(super) struct Succession {
     latest: Option<String>,

@@ -145,6 +145,8 @@ impl ConnectionOptions {
     }
 }
 
+/// If every site shares its covariance, the estimates and the payload bytes are those of `fit` on the
+/// same files in the roster's order. That holds bit for bit on equal processors and OpenBLAS builds.
 pub(crate) async fn serve(arguments: ServeArguments, run: RunOptions) -> Result<(), Failure> {
     let settings = arguments.method.clone().build()?;
     let mut run = arguments.rounds.apply(run);

@@ -1,4 +1,7 @@
 //! Workbooks: which sheet to read, and its rows.
+//!
+//! Hidden rows and columns are read, and only an `.xlsx` sheet gets a warning about them. Merged cells
+//! fill down in `.xlsx` and `.xls` sheets, but not in other formats or under privacy.
 
 mod book;
 mod contents;
