@@ -2,6 +2,9 @@
 //!
 //! The centre is a mean, which any one site can move. A site stands apart when it is far from the
 //! others by a measure on which most of them agree, so sites that all differ are left alone.
+//!
+//! This has two limits. Swapped columns are seldom named when the sites' networks differ anyway,
+//! and on very heavy tails a sound site is sometimes set apart.
 
 use super::majority::{CONTRAST, FEWEST_SITES, majority_limit, minority};
 use super::pool::{Member, Pool};
@@ -120,6 +123,7 @@ fn copies_or_units(member: &Member, columns: Vec<usize>) -> Cause {
 }
 
 /// Those that alone disagree on many of these entries.
+/// A site with more than half of the pool's rows is exempt.
 pub(super) fn by_dissent(pool: &Pool, entries: &[Entry]) -> Vec<Apart> {
     let Some(compared) = Comparable::of(pool) else { return Vec::new() };
     let is_tame = |entry: &&Entry| {

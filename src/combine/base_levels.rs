@@ -12,9 +12,10 @@ use super::pool::{Pool, VarianceNorms};
 pub(crate) enum Basis {
     /// Each entry's own.
     Adaptive,
-    /// One level on the scale of partial correlations.
+    /// One level on the scale of partial correlations. In place of v̂_jk stands the product of
+    /// Ω̄_jj and Ω̄_kk, each a weighted mean over the sites.
     UniversalWithoutUnits,
-    /// One level in the data's units.
+    /// One level in the data's units. In place of every v̂ stands the squared mean of the diagonal.
     Universal,
 }
 

@@ -148,6 +148,9 @@ fn tune<'a>(
 }
 
 /// Bins these rows' entries by group and size, with the weights that the risk estimate needs.
+///
+/// The noise s² is Σ w_m v̂_m / N for a mean, and Σ (1 − w_m) v̂_m / (N (M − 1)) for each of the
+/// deviations' M − 1 free coordinates. Where sites send no variances, v̂ is that of Gaussian rows.
 fn risk_profiles(pool: &Pool, base: &BaseLevels, rows: Range<usize>) -> Both<ByGroup<RiskProfile>> {
     let total = pool.total.effective_rows();
     let others = pool.members.len() as f64 - 1.0;

@@ -51,6 +51,7 @@ impl std::fmt::Display for StopReason {
 
 /// Why the rounds should end now, or `None` to go on. `changes[i]` is how far round i + 2 moved the
 /// estimate, in standard errors.
+/// A fixed number of rounds is run even if they diverge, unless their numbers overflow.
 pub(crate) fn reason_to_stop(changes: &[f64], fixed_rounds: Option<u32>) -> Option<StopReason> {
     let rounds = changes.len() as u32 + 1;
     match (changes, fixed_rounds) {

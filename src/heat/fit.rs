@@ -125,6 +125,8 @@ impl Fit {
     }
 
     /// The multipliers c₁ and c₂ of the levels, as tuned or fixed.
+    /// By default the diagonal, and pairs whose other statistic is large, are tuned apart. The values
+    /// here are those of all the remaining pairs.
     pub fn multipliers(&self) -> (f64, f64) {
         (self.course.multipliers.common, self.course.multipliers.deviation)
     }

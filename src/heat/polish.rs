@@ -1,4 +1,7 @@
 //! A likelihood fit that a site makes alone, tuned on its own folds and held near its estimate.
+//!
+//! Thresholding does not keep a matrix positive definite. Adding to the diagonal would mend that
+//! too, but fits the rows poorly.
 
 use ndarray::{Array2, Axis};
 use rayon::prelude::*;

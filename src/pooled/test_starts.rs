@@ -35,6 +35,7 @@ pub(crate) fn common_start(sent: &[SiteCovariance], halt: Halt) -> Result<Shared
 
 /// A site measures with its wild values pulled in, but its covariance has them. They would give it a
 /// start of its own, which fits it worse than a common one unless the other variables differ too.
+/// They differ too if a common start would bias a typical pair by more than one standard error.
 fn differ_only_by_wild_rows(
     sent: &[SiteCovariance],
     covariances: &Covariances,

@@ -33,7 +33,10 @@ pub(crate) struct FullFit<'a, G> {
 /// What a fold's sum of squares is divided by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Divisor {
+    /// This is the paper's. With H folds of n rows in all, it leaves a bias of H/n, which
+    /// survives averaging over sites.
     Size,
+    /// This allows for the row that a fold spends on its own mean.
     SizeMinusOne,
     /// Its size, with the squares taken about the site's mean. A fold of dependent rows would lose
     /// much of its variance to its own mean.

@@ -103,6 +103,7 @@ impl LocalFit {
         recipe: LocalRecipe,
         halt: Halt,
     ) -> Result<Self, Halted> {
+        // The rate's constant is 1. A smaller one suits a lone site, but harms the aggregate.
         let scaled = Penalty::Scaled(size.penalty_rate(data.nrows()));
         let penalty = recipe.fixed_penalty.map_or(scaled, Penalty::Fixed);
         let tolerance = match recipe.accuracy {

@@ -52,6 +52,7 @@ pub(crate) fn is_contradicted(
 }
 
 /// Whether an estimate for unit variances implies a far larger variance for some variable.
+/// An estimate that is too large to invert cheaply always passes.
 pub(crate) fn is_nearly_singular(estimate: &SparseSymmetric, size: SampleSize) -> bool {
     let inflation = INFLATION_LIMIT + INFLATION_ALLOWANCE / size.effective_rows();
     implied_variances(estimate).into_iter().flatten().any(|variance| variance > inflation)

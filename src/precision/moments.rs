@@ -38,6 +38,7 @@ pub(crate) enum Moments {
 
 impl Moments {
     /// `root · rootᵀ / freedom`, whose rank is about `freedom` at most.
+    /// It stays a factor only if that is at most half the variables, where a factor has fewer numbers.
     fn of(
         root: Array2<f64>,
         freedom: usize,

@@ -77,6 +77,10 @@ impl Scenario {
 
 /// A way to simulate sites. The default is 5 sites of about 400 rows and 100 variables on an
 /// Erdős–Rényi graph, half of whose edges differ between sites.
+///
+/// An edge's entry is uniform on ±(0.4 to 0.8). All sites have one diagonal value, which puts the
+/// least of all their eigenvalues at 0.5. A site has n₀ + ⌈z n₀/25⌉ rows, for a standard normal z.
+/// A [`Scenario`] departs from this.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[must_use]
 pub struct Design {

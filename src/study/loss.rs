@@ -119,7 +119,8 @@ impl Losses {
         }
     }
 
-    /// The paper's headline loss: L₁,₁ under [`Norm::Frobenius`].
+    /// The paper's headline loss: L₁,₁ under [`Norm::Frobenius`]. Each entry's absolute error is
+    /// averaged over the sites, and the squares of those means are summed and divided by p.
     pub fn frobenius(&self) -> f64 {
         self.loss(AcrossSites::L1, 1.0, Norm::Frobenius)
     }

@@ -74,6 +74,9 @@ type Cell = (usize, usize, Option<u32>);
 impl Study {
     /// Runs every trial that `journal` does not hold yet, and adds it there. `progress` is told how
     /// many data sets are done, and how many there are.
+    ///
+    /// Trials of another version of fedheat stay in the journal but run again, so that a table never
+    /// mixes two estimators.
     pub fn run(
         &self,
         journal: Option<&Path>,

@@ -16,6 +16,8 @@ use crate::runtime::{RoundTraffic, RunError, RunOptions};
 use crate::{Error, Polish, Settings, Start, fit_blocking_with};
 
 /// What is recorded about an estimate, in the order of [`Record::values`].
+/// These are the columns of `study.csv`. With L₁,₁ the sites' weighted mean absolute errors,
+/// `frobenius` is its sum of squares over p, and `l1` is its largest column sum.
 pub(crate) const MEASURES: [&str; 8] =
     ["frobenius", "l1", "recall", "precision", "bytes", "seconds", "round_returned", "converged"];
 

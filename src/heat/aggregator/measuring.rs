@@ -20,6 +20,7 @@ impl HeatAggregator {
         halt: Halt,
     ) -> Result<Phase, Halted> {
         // Tests on a sound local start have more power, whichever estimate predicts better.
+        // A site that lacks a strong edge fits a shared start worse, which widens its intervals.
         let is_all_pooled = outcome.sites.iter().all(|site| {
             site.facts.has_local_start_failed() && site.route().start() == Start::Pooled
         });

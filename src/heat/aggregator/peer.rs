@@ -105,6 +105,7 @@ impl Peer {
 }
 
 impl Profile {
+    /// Version 1 has no coded numbers, so a site of that version uses compact ones in their place.
     pub(super) fn order<'a>(&self, task: Task<'a>) -> Order<'a> {
         let is_coded = self.plan.encoding == Encoding::Coded && self.version >= Version::Two;
         let coded_for = is_coded.then_some(self.size);

@@ -3,6 +3,9 @@
 //! The requests and the replies that are not coded have sizes that can be foreseen, and are paid
 //! first. Bytes are then set aside for the closing message, and for one later round if round 1 can
 //! spare them. The rest is split equally as the allowances of the coded replies.
+//!
+//! The replies of round 0 hold the variables' names, so their size cannot be foreseen. They can
+//! exceed a very small budget.
 
 use super::forecast;
 use super::peer::Order;

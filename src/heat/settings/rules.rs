@@ -1,4 +1,4 @@
-//! Where the default departs from the paper's algorithms. `docs/method.md` gives each reason.
+//! Where the default departs from the paper's algorithms. `docs/method.md` lists the choices.
 
 use crate::Differences;
 use crate::combine::Basis;
@@ -16,11 +16,15 @@ pub(crate) enum Edition {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Rules {
     pub(crate) accuracy: Accuracy,
+    /// Without the floor, Ω̂_jj is far too small where the others explain nearly all of a variable,
+    /// which makes a small site seem to differ.
     pub(crate) floors_diagonal: bool,
     pub(crate) variances: Variances,
     pub(crate) fold_divisor: Divisor,
     pub(crate) universal_basis: Basis,
+    /// Universal shrinkage uses no groups, whatever this says.
     pub(crate) tunes_by_group: bool,
+    /// Whether the common part's diagonal is thresholded. Small samples would then set it to zero.
     pub(crate) shrinks_diagonal: bool,
     /// Full steps overshoot and, with few rows, oscillate ever wider. Half steps have the same fixed point.
     pub(crate) step: f64,

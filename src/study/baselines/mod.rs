@@ -67,6 +67,35 @@ impl Baseline {
     }
 
     /// Fits sites whose columns are in the same order, tuning the penalty unless one is given.
+    /// Each estimate is then averaged with its transpose.
+    ///
+    /// Sun and Xia name JGL and HGSL as their comparators. We did not have those methods' sources, so
+    /// the objectives and HGSL's penalty are our reading of them, and the other tuning is our own.
+    /// Below, site m has the rows X_m and the covariance S_m, and all sites together have N rows.
+    ///
+    /// **[`Pooled`](Self::Pooled)** is the node-wise scaled lasso on the pooled rows, with each site
+    /// centred on its own mean. Its penalty is the multiple of √(log p / N) that best predicts every
+    /// fifth row, held out.
+    ///
+    /// **[`Jgl`](Self::Jgl)** minimises
+    ///
+    /// ```text
+    /// Σ_m w_m [tr(S_m Θ_m) − log det Θ_m] + λ Σ_{j≠k} ‖Θ_jk‖₂
+    /// ```
+    ///
+    /// Here w_m is the site's rows over the sites' mean rows, and the norm runs over sites. There is
+    /// no penalty on single entries. λ is the one with the best likelihood on every fifth row, held
+    /// out, times √0.8 because the full sample has less noise.
+    ///
+    /// **[`Hgsl`](Self::Hgsl)** minimises, for each variable j and on standardised columns,
+    ///
+    /// ```text
+    /// Σ_m ‖X_m,j − X_m,−j β_m‖₂ / √n_min + λ Σ_k ‖β_k‖₂
+    /// ```
+    ///
+    /// Here n_min is the smallest site's rows, and β_k holds variable k's coefficients at all sites.
+    /// λ is the 1 − 1/p quantile of the gradient's norm for a variable that is unrelated to j, from
+    /// 10,000 simulated draws.
     pub fn fit(self, sites: &[SiteData], penalty: Option<f64>) -> Result<BaselineFit, Error> {
         let is_like_first = |site: &SiteData| site.rows().ncols() == sites[0].rows().ncols();
         if sites.is_empty()
