@@ -68,8 +68,8 @@ lint: openblas
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 	for features in "" metrics heat files remote heat,remote files,remote; do \
-	    said=$$(cargo check --quiet --locked --no-default-features --features "$$features" 2>&1) && \
-	    test -z "$$said" || { echo "with features '$$features': $$said"; exit 1; }; \
+	    cargo clippy --locked --no-default-features --features "$$features" -- -D warnings && \
+	    cargo check --locked --no-default-features --features "$$features" || exit 1; \
 	done
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
 

@@ -226,7 +226,7 @@ async fn correct_nodes_pass() {
 /// `FEDHEAT_SEEDS` sets on how many seeds, of which one in ten may miss it.
 #[tokio::test]
 async fn the_bug_is_found_among_nodes() {
-    let seeds = std::env::var("FEDHEAT_SEEDS").map_or(2, |count| count.parse().unwrap());
+    let seeds = std::env::var("FEDHEAT_SEEDS").map_or(10, |count| count.parse().unwrap());
     let mut misses = 0;
     for seed in 0..seeds {
         match search_nodes(Search::new().schedules(5000).seed(seed), true).await {
