@@ -11,15 +11,11 @@ use super::triangle::Entry;
 
 /// The least eigenvalue at unit diagonal that rounding, in any reader's check, cannot turn negative.
 const MARGIN: f64 = 1e-9;
-/// Up to this size a dense Cholesky factorisation is the cheapest test.
-const TINY: usize = 300;
-/// Up to this size it is cheaper than all of the Lanczos method's steps.
+/// Up to this size a dense Cholesky factorisation is the cheaper test.
 const SMALL: usize = 1000;
 /// From a random start, the error falls as exp(−2 · steps · √margin), so a wrong pass is very unlikely.
 const LANCZOS_STEPS: usize = 160;
 const LANCZOS_MARGIN: f64 = 0.004;
-/// This many steps are as sure of a margin that is larger by the square of their ratio.
-const FEW_STEPS: usize = 40;
 /// A product near the identity gets this many steps, which bring the error far below its margin.
 const PRODUCT_STEPS: usize = 24;
 /// Such a product is surely definite if its least eigenvalue seems above this.
@@ -31,12 +27,10 @@ const MOST_INVERTED: usize = 250;
 
 pub(crate) fn is_positive_definite(matrix: &SparseSymmetric) -> bool {
     let Some(matrix) = with_unit_diagonal(matrix) else { return false };
-    for (least_size, steps) in [(TINY, FEW_STEPS), (SMALL, LANCZOS_STEPS)] {
-        if matrix.size() > least_size
-            && let Some(verdict) = verdict_of_lanczos(&matrix, steps)
-        {
-            return verdict;
-        }
+    if matrix.size() > SMALL
+        && let Some(verdict) = verdict_of_lanczos(&matrix)
+    {
+        return verdict;
     }
 
     let mut dense = matrix.to_array().reversed_axes();
@@ -68,14 +62,13 @@ fn with_unit_diagonal(matrix: &SparseSymmetric) -> Option<SparseSymmetric> {
 }
 
 /// `None` if the least eigenvalue is too near zero to tell.
-fn verdict_of_lanczos(matrix: &SparseSymmetric, steps: usize) -> Option<bool> {
+fn verdict_of_lanczos(matrix: &SparseSymmetric) -> Option<bool> {
     let rows = matrix.rows();
     let row_sums = rows.iter().map(|terms| terms.iter().map(|(_, value)| value.abs()).sum());
     let largest_possible = row_sums.fold(0.0, f64::max);
 
-    let margin = LANCZOS_MARGIN * (LANCZOS_STEPS as f64 / steps as f64).powi(2);
-    match least_eigenvalue(&rows, steps) {
-        least if least > margin * largest_possible => Some(true),
+    match least_eigenvalue(&rows, LANCZOS_STEPS) {
+        least if least > LANCZOS_MARGIN * largest_possible => Some(true),
         least if least < 0.0 => Some(false),
         _ => None,
     }
