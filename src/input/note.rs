@@ -66,11 +66,8 @@ impl Note {
         without_flags(&self.text)
     }
 
-    /// Each note once, behind a preposition and the places of all that have it.
-    pub(super) fn merged<'a>(
-        preposition: &str,
-        places: impl Iterator<Item = (String, &'a Vec<Self>)>,
-    ) -> Vec<Self> {
+    /// Each note once, behind the places of all that have it.
+    pub(super) fn merged<'a>(places: impl Iterator<Item = (String, &'a Vec<Self>)>) -> Vec<Self> {
         let mut merged: Vec<(&Self, Vec<String>)> = Vec::new();
         for (place, notes) in places {
             for note in notes {
@@ -80,10 +77,7 @@ impl Note {
                 }
             }
         }
-        merged
-            .into_iter()
-            .map(|(note, places)| note.at(&format!("{preposition}{}", join(places))))
-            .collect()
+        merged.into_iter().map(|(note, places)| note.at(&join(places))).collect()
     }
 
     pub(super) fn at(&self, place: &str) -> Self {

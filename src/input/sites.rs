@@ -63,7 +63,6 @@ impl Reader {
         notes.extend(self.dictionary.as_ref().and_then(|dictionary| dictionary.note()));
 
         notes.extend(Note::merged(
-            "",
             origins.iter().zip(&read).map(|(origin, it)| (origin.to_string(), &it.notes)),
         ));
         let looks_transposed = read.iter().any(|file| file.looks_transposed);

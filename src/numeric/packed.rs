@@ -55,6 +55,14 @@ pub(crate) fn nearest(value: f64) -> i32 {
     (value + ROUNDER).to_bits() as i32
 }
 
+pub(crate) fn narrowed(values: &[f64]) -> Vec<f32> {
+    values.iter().map(|value| *value as f32).collect()
+}
+
+pub(crate) fn widened(values: Vec<f32>) -> Vec<f64> {
+    values.into_iter().map(f64::from).collect()
+}
+
 impl Numbers {
     pub(crate) fn signed(values: &[f64], encoding: Encoding) -> Self {
         if encoding == Encoding::Exact {

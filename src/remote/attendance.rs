@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use super::certificate::{fingerprint, key_fingerprint_in, names_in};
+use super::key_file::cannot_write;
 use super::liveness::Watch;
 use crate::runtime::panics::lock;
 use crate::runtime::{Event, RunError, RunOptions};
@@ -52,9 +53,7 @@ pub(super) struct Attendance {
 impl Attendance {
     pub(super) fn open(file: Option<&Path>, options: RunOptions) -> Result<Self, RunError> {
         let Some(path) = file else { return Ok(Self { file: None, options }) };
-        let file = open_for_appending(path).map_err(|error| {
-            RunError::System(format!("could not write {}: {error}", path.display()))
-        })?;
+        let file = open_for_appending(path).map_err(cannot_write(path))?;
         Ok(Self { file: Some(Mutex::new(file)), options })
     }
 

@@ -5,6 +5,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::key_file::cannot_write;
 use crate::runtime::RunError;
 
 const FILE_NAME: &str = "revoked.txt";
@@ -42,9 +43,7 @@ impl RevokedKeys {
         // An aggregator that reads meanwhile must see the old list or the new one, whole.
         let draft = self.file.with_extension("new");
         let written = fs::write(&draft, text).and_then(|()| fs::rename(&draft, &self.file));
-        written.map_err(|error| {
-            RunError::System(format!("could not write {}: {error}", self.file.display()))
-        })
+        written.map_err(cannot_write(&self.file))
     }
 
     pub(super) fn read(&self) -> Result<String, RunError> {

@@ -32,10 +32,13 @@ impl HeatAggregator {
 
     /// Whether this outcome, or the tests that go with it, would rest on an outline.
     pub(super) fn rests_on_outlines(&self, outcome: &Outcome) -> bool {
+        if !self.contributors().any(|site| site.is_outline) {
+            return false;
+        }
         let is_all_pooled = outcome.sites.iter().all(|site| site.route().start() == Start::Pooled);
         let are_tests_measured = self.measured_evidence().is_some()
             || !self.contributors().any(|site| site.profile.size.is_testable());
-        self.contributors().any(|site| site.is_outline) && !(is_all_pooled && are_tests_measured)
+        !(is_all_pooled && are_tests_measured)
     }
 
     /// Takes the run back to round 1.

@@ -6,6 +6,7 @@ use crate::SparseSymmetric;
 use crate::heat::messages;
 use crate::heat::wire::{Malformed, v2};
 use crate::numeric::marginals::Marginals;
+use crate::numeric::packed::{narrowed, widened};
 use crate::numeric::triangle::{Entry, Triangle};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -52,12 +53,4 @@ impl Outline {
             warnings: self.warnings.into_iter().map(Into::into).collect(),
         })
     }
-}
-
-fn narrowed(values: &[f64]) -> Vec<f32> {
-    values.iter().map(|value| *value as f32).collect()
-}
-
-fn widened(values: Vec<f32>) -> Vec<f64> {
-    values.into_iter().map(f64::from).collect()
 }

@@ -13,7 +13,7 @@ use super::integers::DAMAGED;
 use super::summary::{Draft, Summary};
 use crate::heat::messages;
 use crate::heat::wire::{self, FRAME_OVERHEAD, Malformed, v2};
-use crate::numeric::packed::Numbers;
+use crate::numeric::packed::{Numbers, narrowed, widened};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{SampleSize, marginals};
 use crate::precision::moments;
@@ -120,7 +120,6 @@ impl Sender {
     fn marginals(&self, exact: &marginals::Marginals, summary: &Summary) -> Marginals {
         let marginals::Marginals { spreads, kurtoses } = exact;
         if !summary.is_dithered() {
-            let narrowed = |values: &[f64]| values.iter().map(|value| *value as f32).collect();
             return Marginals::Single { spreads: narrowed(spreads), kurtoses: narrowed(kurtoses) };
         }
 
@@ -228,7 +227,6 @@ fn coarsened(rounding_variance: f32) -> Warning {
 
 impl Marginals {
     fn read(self, scales: &[f64]) -> Result<marginals::Marginals, Malformed> {
-        let widened = |values: Vec<f32>| values.into_iter().map(f64::from).collect();
         Ok(match self {
             Self::Single { spreads, kurtoses } => {
                 marginals::Marginals { spreads: widened(spreads), kurtoses: widened(kurtoses) }
