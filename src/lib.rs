@@ -18,7 +18,7 @@
 //! for site in fit.sites() {
 //!     let (precision, deviation) = (site.precision().to_array(), site.deviation().to_array());
 //! }
-//! println!("{} bytes in {} rounds", fit.traffic().bytes(), fit.rounds_run());
+//! println!("{} bytes in {} rounds", fit.traffic().bytes(), fit.traffic().rounds().len());
 //! # Ok(())
 //! # }
 //! # #[cfg(not(feature = "heat"))] fn main() {}

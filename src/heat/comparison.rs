@@ -114,7 +114,7 @@ impl Comparison {
         &self.sites
     }
 
-    /// The pairs that were tested, the surest difference first. Past 200 variables, only those with a
+    /// The pairs that were tested, the surest difference first. From 200 variables on, only those with a
     /// q-value up to 0.5 are listed.
     pub fn pairs(&self) -> &[ComparedPair] {
         &self.pairs

@@ -22,7 +22,7 @@ const TOLERANCE: f64 = 1e-5;
 const HELD_OUT_EVERY: usize = 5;
 const TUNING_TOLERANCE: f64 = 1e-2;
 
-/// An estimator that pools all sites' rows. `docs/study.md` has the objectives and the tuning.
+/// An estimator that pools all sites' rows. [`Baseline::fit`] has the objectives and the tuning.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
