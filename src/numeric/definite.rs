@@ -6,16 +6,23 @@ use ndarray_linalg::{CholeskyInto, InverseCInto, UPLO};
 use super::blas;
 use super::real::Real;
 use super::sparse::SparseSymmetric;
-use super::spectrum::{least_eigenvalue, least_eigenvalue_of_product};
+use super::spectrum::{
+    least_eigenvalue, least_eigenvalue_of_product, least_eigenvalue_unless_clear,
+};
 use super::triangle::Entry;
 
 /// The least eigenvalue at unit diagonal that rounding, in any reader's check, cannot turn negative.
 const MARGIN: f64 = 1e-9;
-/// Up to this size a dense Cholesky factorisation is the cheaper test.
+/// Up to this size a dense Cholesky factorisation costs less than the products with a dense inverse.
 const SMALL: usize = 1000;
-/// From a random start, the error falls as exp(−2 · steps · √margin), so a wrong pass is very unlikely.
+/// Past this many Lanczos steps, keeping their vectors orthogonal would cost more than it gains.
 const LANCZOS_STEPS: usize = 160;
-const LANCZOS_MARGIN: f64 = 0.004;
+/// From a random start, the chance that k steps miss a negative eigenvalue falls as exp(−2 k √margin),
+/// where the margin is their estimate over the largest eigenvalue. A matrix passes once k² · margin
+/// reaches this, which makes that exp(−20).
+const SURENESS: f64 = 100.0;
+/// A Lanczos step spends about as long on one stored entry as a dense factorisation on this much of p³.
+const COST_OF_ENTRY: f64 = 200.0;
 /// A product near the identity gets this many steps, which bring the error far below its margin.
 const PRODUCT_STEPS: usize = 24;
 /// Such a product is surely definite if its least eigenvalue seems above this.
@@ -27,9 +34,7 @@ const MOST_INVERTED: usize = 250;
 
 pub(crate) fn is_positive_definite(matrix: &SparseSymmetric) -> bool {
     let Some(matrix) = with_unit_diagonal(matrix) else { return false };
-    if matrix.size() > SMALL
-        && let Some(verdict) = verdict_of_lanczos(&matrix)
-    {
+    if let Some(verdict) = verdict_of_lanczos(&matrix) {
         return verdict;
     }
 
@@ -61,17 +66,26 @@ fn with_unit_diagonal(matrix: &SparseSymmetric) -> Option<SparseSymmetric> {
     is_finite.then_some(scaled)
 }
 
-/// `None` if the least eigenvalue is too near zero to tell.
+/// `None` if the least eigenvalue is too near zero to tell in less time than a factorisation takes.
 fn verdict_of_lanczos(matrix: &SparseSymmetric) -> Option<bool> {
+    let affordable = (matrix.size() as f64).powi(3) / COST_OF_ENTRY / matrix.stored().len() as f64;
+    let steps = (affordable as usize).min(LANCZOS_STEPS);
+    if least_margin(steps) >= 1.0 {
+        return None;
+    }
+
     let rows = matrix.rows();
     let row_sums = rows.iter().map(|terms| terms.iter().map(|(_, value)| value.abs()).sum());
     let largest_possible = row_sums.fold(0.0, f64::max);
+    let in_doubt = |steps: usize| 0.0..least_margin(steps) * largest_possible;
 
-    match least_eigenvalue(&rows, LANCZOS_STEPS) {
-        least if least > LANCZOS_MARGIN * largest_possible => Some(true),
-        least if least < 0.0 => Some(false),
-        _ => None,
-    }
+    let least = least_eigenvalue_unless_clear(&rows, steps, in_doubt);
+    (!in_doubt(steps).contains(&least)).then_some(least > 0.0)
+}
+
+/// The margin with which a matrix passes after so many steps.
+fn least_margin(steps: usize) -> f64 {
+    SURENESS / (steps * steps) as f64
 }
 
 /// `None` unless the matrix is positive definite.

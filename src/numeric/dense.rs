@@ -8,6 +8,12 @@ use super::products::{mirror_upper, par_rows};
 use super::real::Real;
 use super::triangle::Triangle;
 
+/// Zeros to add to. They are negative, so that they are really written. Plain zeros would be pages that
+/// the system lends for reading, and must replace on all cores at the first addition to each.
+pub(crate) fn empty_sums(length: usize) -> Vec<f64> {
+    vec![-0.0; length]
+}
+
 /// The upper triangle, row by row.
 pub(crate) fn packed<T: Copy>(matrix: &ArrayRef2<T>) -> Vec<T> {
     let mut packed = Vec::with_capacity(Triangle { size: matrix.nrows() }.len());

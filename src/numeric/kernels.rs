@@ -6,18 +6,21 @@ use ndarray::ArrayRef2;
 
 use super::real::Real;
 
-/// Defines a function over a [`Real`] `T` that is compiled for AVX2 and AVX-512 as well, and chooses at run time.
+/// Defines a function over [`Real`] types that is compiled for AVX2 and AVX-512 as well, and chooses at run time.
 macro_rules! vectorised {
-    ($(#[$doc:meta])* fn $name:ident($($argument:ident: $kind:ty),*) $(-> $output:ty)? $body:block) => {
+    (
+        $(#[$doc:meta])*
+        fn $name:ident<$($real:ident),+>($($argument:ident: $kind:ty),*) $(-> $output:ty)? $body:block
+    ) => {
         $(#[$doc])*
-        pub(crate) fn $name<T: Real>($($argument: $kind),*) $(-> $output)? {
+        pub(crate) fn $name<$($real: Real),+>($($argument: $kind),*) $(-> $output)? {
             #[inline(always)]
-            fn portable<T: Real>($($argument: $kind),*) $(-> $output)? $body
+            fn portable<$($real: Real),+>($($argument: $kind),*) $(-> $output)? $body
 
             #[cfg(target_arch = "x86_64")]
             if is_x86_feature_detected!("avx512f") {
                 #[target_feature(enable = "avx512f")]
-                fn widest<T: Real>($($argument: $kind),*) $(-> $output)? {
+                fn widest<$($real: Real),+>($($argument: $kind),*) $(-> $output)? {
                     portable($($argument),*)
                 }
                 // SAFETY: the processor has AVX-512, as just checked.
@@ -26,7 +29,7 @@ macro_rules! vectorised {
             #[cfg(target_arch = "x86_64")]
             if is_x86_feature_detected!("avx2") {
                 #[target_feature(enable = "avx2")]
-                fn wide<T: Real>($($argument: $kind),*) $(-> $output)? {
+                fn wide<$($real: Real),+>($($argument: $kind),*) $(-> $output)? {
                     portable($($argument),*)
                 }
                 // SAFETY: the processor has AVX2, as just checked.
@@ -53,7 +56,7 @@ pub(crate) fn sparse_dot<T: Real>(terms: &[Term], values: &[T]) -> f64 {
 
 vectorised! {
     /// `out -= Σ coefficient · matrix[index]`, four rows to a pass.
-    fn subtract_rows(out: &mut [T], matrix: &ArrayRef2<T>, terms: &[Term]) {
+    fn subtract_rows<T>(out: &mut [T], matrix: &ArrayRef2<T>, terms: &[Term]) {
         let (fours, rest) = terms.as_chunks::<4>();
         for four in fours {
             let [a, b, c, d] = four.map(|(index, _)| &row(matrix, index)[..out.len()]);
@@ -71,8 +74,17 @@ vectorised! {
 }
 
 vectorised! {
+    /// `out = factor · values − out`, where the two may differ in width.
+    fn subtract_from_multiple<T, V>(out: &mut [T], factor: f64, values: &[V]) {
+        for (out, value) in out.iter_mut().zip(values) {
+            *out = T::of(value.wide() * factor) - *out;
+        }
+    }
+}
+
+vectorised! {
     /// Appends the indices of the values whose size is above `level`, expected to be few.
-    fn find_above(values: &[T], level: T, found: &mut Vec<usize>) {
+    fn find_above<T>(values: &[T], level: T, found: &mut Vec<usize>) {
         let (blocks, rest) = values.as_chunks::<32>();
         for (block, values) in blocks.iter().enumerate() {
             let mut hits = 0_u32;
@@ -90,7 +102,7 @@ vectorised! {
 
 vectorised! {
     /// The inner product.
-    fn dot(left: &[T], right: &[T]) -> f64 {
+    fn dot<T>(left: &[T], right: &[T]) -> f64 {
         let (left, left_rest) = left.as_chunks::<16>();
         let (right, right_rest) = right.as_chunks::<16>();
         let mut sums = [0.0; 16];
@@ -105,7 +117,7 @@ vectorised! {
 
 vectorised! {
     /// The largest absolute value.
-    fn largest_size(values: &[T]) -> f64 {
+    fn largest_size<T>(values: &[T]) -> f64 {
         let (blocks, rest) = values.as_chunks::<16>();
         let mut largest = [T::zero(); 16];
         for block in blocks {

@@ -45,8 +45,11 @@ pub(crate) enum Numbers {
     Short(Vec<u8>),
 }
 
-fn pack<const WIDTH: usize>(values: &[f64], code: impl Fn(f64) -> [u8; WIDTH]) -> Vec<u8> {
-    values.iter().map(|value| code(*value)).collect::<Vec<_>>().into_flattened()
+fn pack<const WIDTH: usize>(
+    values: impl Iterator<Item = f64>,
+    code: impl Fn(f64) -> [u8; WIDTH],
+) -> Vec<u8> {
+    values.map(code).collect::<Vec<_>>().into_flattened()
 }
 
 /// The nearest integer, for a value within the range of `i32`. Unlike `round`, it needs no call.
@@ -66,7 +69,7 @@ pub(crate) fn widened(values: Vec<f32>) -> Vec<f64> {
 impl Numbers {
     pub(crate) fn signed(values: &[f64], encoding: Encoding) -> Self {
         if encoding == Encoding::Exact {
-            return Self::Exact(pack(values, f64::to_le_bytes));
+            return Self::Exact(pack(values.iter().copied(), f64::to_le_bytes));
         }
 
         // The bits of a size order like the size, and compare faster.
@@ -75,12 +78,18 @@ impl Numbers {
         let step = largest.max(1.0) / f64::from(i16::MAX);
 
         let steps_per_unit = step.recip();
-        let multiples =
-            pack(values, |value| (nearest(value * steps_per_unit) as i16).to_le_bytes());
+        let multiples = pack(values.iter().copied(), |value| {
+            (nearest(value * steps_per_unit) as i16).to_le_bytes()
+        });
         Self::Stepped { step, multiples }
     }
 
     pub(crate) fn variances(values: &[f64], encoding: Encoding) -> Self {
+        Self::variances_from(values.iter().copied(), encoding)
+    }
+
+    /// The same of values that are never all held at full width.
+    pub(crate) fn variances_from(values: impl Iterator<Item = f64>, encoding: Encoding) -> Self {
         match encoding {
             Encoding::Exact => Self::Exact(pack(values, |value| {
                 value.clamp(LEAST_VARIANCE, LARGEST).to_le_bytes()

@@ -1,5 +1,7 @@
 //! The least eigenvalue of a sparse symmetric matrix, by the Lanczos method.
 
+use std::ops::Range;
+
 use ndarray::{Array1, Array2, ArrayRef2};
 use ndarray_linalg::{Eigh, UPLO};
 
@@ -16,6 +18,15 @@ const BISECTIONS: usize = 60;
 
 /// An upper bound that is exact once `steps` reaches the size, and close long before.
 pub(crate) fn least_eigenvalue(rows: &[Vec<Term>], steps: usize) -> f64 {
+    least_eigenvalue_unless_clear(rows, steps, |_| f64::NEG_INFINITY..f64::INFINITY)
+}
+
+/// The same bound. It stops early once it lies outside what is `in_doubt` after so many steps.
+pub(crate) fn least_eigenvalue_unless_clear(
+    rows: &[Vec<Term>],
+    steps: usize,
+    in_doubt: impl Fn(usize) -> Range<f64>,
+) -> f64 {
     let mut random = crate::random::stream(0, "lanczos", "");
     let mut next: Vec<f64> = rows.iter().map(|_| random.random::<f64>() - 0.5).collect();
     let mut basis = Array2::zeros((steps.min(rows.len()), rows.len()));
@@ -33,6 +44,10 @@ pub(crate) fn least_eigenvalue(rows: &[Vec<Term>], steps: usize) -> f64 {
             *out = sparse_dot(terms, unit);
         }
         tridiagonal.push((dot(&next, unit), if step == 0 { 0.0 } else { length }));
+        let doubtful = in_doubt(step + 1);
+        if !is_above(&tridiagonal, doubtful.start) || is_above(&tridiagonal, doubtful.end) {
+            break;
+        }
 
         // The last two vectors take nearly everything; the pass over all removes rounding error.
         for earlier in [step.saturating_sub(1)..=step, 0..=step] {
@@ -76,7 +91,17 @@ pub(crate) fn least_eigenvalue_of_product<T: Real>(
     least_of_tridiagonal(&tridiagonal)
 }
 
-/// Bisects on whether the shifted matrix, given as (diagonal, entry before it), has only positive pivots.
+/// Whether all eigenvalues of a tridiagonal matrix, given as (diagonal, entry before it), are above
+/// `shift`. They are if the shifted matrix has only positive pivots.
+fn is_above(matrix: &[(f64, f64)], shift: f64) -> bool {
+    let mut pivot = 1.0;
+    matrix.iter().all(|(diagonal, before)| {
+        pivot = diagonal - shift - before * before / pivot;
+        pivot > 0.0
+    })
+}
+
+/// The least eigenvalue of such a matrix, by bisection.
 fn least_of_tridiagonal(matrix: &[(f64, f64)]) -> f64 {
     let bound = 3.0
         * matrix.iter().map(|(diagonal, before)| diagonal.abs().max(*before)).fold(0.0, f64::max);
@@ -84,10 +109,7 @@ fn least_of_tridiagonal(matrix: &[(f64, f64)]) -> f64 {
     let mut above = bound;
     for _ in 0..BISECTIONS {
         let shift = below.midpoint(above);
-        let next_pivot = |pivot: f64, (diagonal, before): &(f64, f64)| {
-            Some(diagonal - shift - before * before / pivot).filter(|pivot| *pivot > 0.0)
-        };
-        if matrix.iter().try_fold(1.0, next_pivot).is_some() {
+        if is_above(matrix, shift) {
             below = shift;
         } else {
             above = shift;

@@ -92,7 +92,7 @@ fn q_values_match_a_worked_example() {
 #[test]
 fn definiteness_is_told_on_both_sides_of_the_boundary() {
     use super::{definite::is_positive_definite, sparse::SparseSymmetric};
-    for size in [40, 1100] {
+    for size in [40, 300, 1100] {
         // Its least eigenvalue is 0.5.
         let truth = &Design::new().variables(size).sites(1).rows(5).generate(3).unwrap().truth[0];
         for (shift, expected) in [(0.0, true), (0.499, true), (0.501, false), (9.0, false)] {

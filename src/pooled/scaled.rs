@@ -5,7 +5,7 @@
 
 use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate};
 
-use crate::numeric::dense::{packed, unpacked};
+use crate::numeric::dense::{empty_sums, packed, unpacked};
 use crate::numeric::products::product;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted};
@@ -94,7 +94,7 @@ pub(super) fn packed_sum<'a>(
     terms: impl IntoIterator<Item = Weighted<'a>>,
     halt: Halt,
 ) -> Result<Vec<f64>, Halted> {
-    let mut sum = vec![0.0; triangle.len()];
+    let mut sum = empty_sums(triangle.len());
     for (weight, term) in terms {
         term.add_to(&mut sum, weight, halt)?;
     }

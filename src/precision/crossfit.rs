@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::nodewise::for_each_node;
 use crate::numeric::columns::centre;
-use crate::numeric::kernels::{Term, row, subtract_rows};
+use crate::numeric::kernels::{Term, row, subtract_from_multiple, subtract_rows};
 use crate::numeric::lasso::{Penalty, Regression};
 use crate::numeric::products::{for_each_panel, par_rows, product, product_panel};
 use crate::numeric::real::Real;
@@ -200,9 +200,10 @@ fn write_gram_without<T: Real>(
     for_each_panel(gram, |lines, mut panel| {
         let own = removed.slice(s![lines.clone(), ..]);
         product_panel(own, removed.view(), panel.view_mut(), halt)?;
-        panel.zip_mut_with(&full.gram.slice(s![lines, ..]), |out, entry| {
-            *out = T::of(entry.wide() * growth) - *out
-        });
+        for (line, out) in lines.zip(panel.rows_mut()) {
+            let out = out.into_slice().expect("rows are contiguous");
+            subtract_from_multiple(out, growth, row(full.gram, line));
+        }
         Ok(())
     })
 }

@@ -10,7 +10,7 @@ use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
 use crate::numeric::columns::by_variable;
-use crate::numeric::dense::packed;
+use crate::numeric::dense::{empty_sums, packed};
 use crate::numeric::kernels::{row, subtract_rows};
 use crate::numeric::lasso::Regression;
 use crate::numeric::products::{gram_panel, panels, par_rows};
@@ -153,7 +153,7 @@ impl<T: Real> Residuals<T> {
 /// The packed triangle of (Ω̂_jk + Ω̂_kj)/(d_j d_k).
 pub(super) fn start_plus_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
     let triangle = Triangle { size: regressions.len() };
-    let mut values = vec![0.0; triangle.len()];
+    let mut values = empty_sums(triangle.len());
     for (node, fit) in regressions.iter().enumerate() {
         for (other, value) in fit.column(node) {
             let entry = Entry::new(node, other);

@@ -109,6 +109,12 @@ impl Events {
     pub async fn next(&mut self) -> Option<Event> {
         self.0.recv().await
     }
+
+    /// The next event, if one is waiting.
+    #[doc(hidden)]
+    pub fn waiting(&mut self) -> Option<Event> {
+        self.0.try_recv().ok()
+    }
 }
 
 impl futures_core::Stream for Events {

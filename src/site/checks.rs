@@ -1,6 +1,6 @@
 //! The checks that a table must pass before anything is computed from it.
 
-use ndarray::{Array1, ArrayView2, Zip};
+use ndarray::{Array1, ArrayView2, Axis, Zip};
 use rayon::prelude::*;
 
 use super::names::duplicates;
@@ -80,12 +80,25 @@ impl Extremes {
         let mut highest = Array1::from_elem(rows.ncols(), f64::MIN);
         let mut is_finite = true;
 
-        for values in rows.rows() {
-            Zip::from(&mut lowest).and(&mut highest).and(values).for_each(|low, high, &value| {
-                is_finite &= is_usable(value, allows_gaps);
-                *low = if value < *low { value } else { *low };
-                *high = if value > *high { value } else { *high };
-            });
+        let mut take = |low: &mut f64, high: &mut f64, value: f64| {
+            is_finite &= is_usable(value, allows_gaps);
+            *low = if value < *low { value } else { *low };
+            *high = if value > *high { value } else { *high };
+        };
+        // Tables from files lie in memory by column, and arrays mostly by row.
+        if rows.stride_of(Axis(0)) == 1 {
+            Zip::from(&mut lowest).and(&mut highest).and(rows.columns()).for_each(
+                |low, high, values| {
+                    values.iter().for_each(|value| take(low, high, *value));
+                },
+            );
+        } else {
+            for values in rows.rows() {
+                Zip::from(&mut lowest)
+                    .and(&mut highest)
+                    .and(values)
+                    .for_each(|low, high, value| take(low, high, *value));
+            }
         }
         is_finite.then_some(Self { lowest, highest })
     }

@@ -13,6 +13,8 @@ use crate::console::{complain, printable, progress_bar};
 const BETWEEN_LINES: Duration = Duration::from_secs(20);
 /// Sites work side by side. The bar keeps to one of them until it has been silent for this long.
 const ATTENTION: Duration = Duration::from_secs(1);
+/// Events are read this often. Waking for each would take a core from the fit thousands of times a second.
+const BETWEEN_LOOKS: Duration = Duration::from_millis(25);
 
 /// Lets something happen at most once in a period.
 struct Pace {
@@ -118,9 +120,12 @@ pub(crate) async fn with_progress<T>(mut events: Events, run: impl Future<Output
     let mut display = Display::new();
     let mut run = std::pin::pin!(run);
     loop {
-        tokio::select! {
-            result = &mut run => return result,
-            Some(event) = events.next() => display.take(event),
+        let ending = tokio::time::timeout(BETWEEN_LOOKS, &mut run).await;
+        while let Some(event) = events.waiting() {
+            display.take(event);
+        }
+        if let Ok(result) = ending {
+            return result;
         }
     }
 }

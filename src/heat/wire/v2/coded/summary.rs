@@ -55,10 +55,8 @@ impl Draft {
         let mut values = summary.values.to_vec();
         (0..triangle.size).for_each(|row| values[triangle.row_start(row)] -= 1.0);
 
-        let model = summary
-            .variances
-            .as_ref()
-            .map(|variances| VarianceModel::new(&variances.to_vec(), triangle));
+        let model =
+            summary.variances.as_ref().map(|variances| VarianceModel::new(variances, triangle));
         let scales = summary.scales.iter().map(|scale| *scale as f32).collect();
         Self { scales, values, model, size, seed, are_all_notable: false }
     }
@@ -137,22 +135,23 @@ impl Summary {
 
         let variances = match self.variances {
             Some(sent) => {
-                Some(sent.read(&notable(&multiples, self.least_notable, triangle), triangle)?)
+                let notable = notable(&multiples, self.least_notable, triangle);
+                Some(with_rounding(sent.read(&notable, triangle)?, rounding))
             }
-            None => {
-                dither.map(|_| values.iter().copied().map(summary::gaussian_variance).collect())
-            }
-        };
-        let with_rounding = |mut variances: Vec<f64>| {
-            variances.iter_mut().for_each(|variance| *variance += rounding);
-            Numbers::variances(&variances, Encoding::Compact)
+            None => dither.map(|_| {
+                with_rounding(values.iter().copied().map(summary::gaussian_variance), rounding)
+            }),
         };
         Ok(summary::Summary {
             scales: self.scales.into_iter().map(f64::from).collect(),
             values: Numbers::signed(&values, Encoding::Compact),
-            variances: variances.map(with_rounding),
+            variances,
         })
     }
+}
+
+fn with_rounding(variances: impl Iterator<Item = f64>, rounding: f64) -> Numbers {
+    Numbers::variances_from(variances.map(|variance| variance + rounding), Encoding::Compact)
 }
 
 /// The places of the diagonal and of the multiples that are at least this large, in order.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::integers::{DAMAGED, Integers};
 use crate::heat::wire::Malformed;
+use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::Triangle;
 
 /// Dropping this many of an `f32`'s bits leaves its level: a logarithm in units of 1/1024 of a
@@ -46,10 +47,13 @@ pub(super) struct VarianceModel {
 
 impl VarianceModel {
     /// Fits each pair's level as the sum of its two variables' factors, and keeps what remains.
-    pub(super) fn new(variances: &[f64], triangle: Triangle) -> Self {
-        let level =
-            |variance: &f64| ((*variance as f32).to_bits() >> LEVEL_SHIFT) as i32 - LEVEL_OF_ONE;
-        let mut levels: Vec<i32> = variances.iter().map(level).collect();
+    pub(super) fn new(variances: &Numbers, triangle: Triangle) -> Self {
+        let mut levels: Vec<i32> = Vec::with_capacity(triangle.len());
+        let mut line = vec![0.0; triangle.size];
+        for row in 0..triangle.size {
+            variances.read(triangle.row_start(row), &mut line[row..]);
+            levels.extend(line[row..].iter().copied().map(level_of));
+        }
 
         let mut sums = vec![0_i64; triangle.size];
         for row in 0..triangle.size {
@@ -96,7 +100,11 @@ impl VarianceModel {
 }
 
 impl Variances {
-    pub(super) fn read(self, notable: &[u32], triangle: Triangle) -> Result<Vec<f64>, Malformed> {
+    pub(super) fn read(
+        self,
+        notable: &[u32],
+        triangle: Triangle,
+    ) -> Result<impl Iterator<Item = f64> + use<>, Malformed> {
         let factors = self.factors.read(triangle.size)?;
         let mut levels: Vec<i32> = Vec::with_capacity(triangle.len());
         for (row, own) in factors.iter().enumerate() {
@@ -123,26 +131,34 @@ impl Variances {
             next = place + 1;
         }
 
-        Ok(levels.into_iter().map(variance_at).collect())
+        Ok(levels.into_iter().map(variance_at))
     }
 }
 
 /// The places of the values for which `holds` is true. It has no branch, since which way one would
 /// go is a matter of chance.
 pub(super) fn places_where(values: &[i32], holds: impl Fn(i32) -> bool) -> Vec<u32> {
-    let mut places = vec![0; values.len() + 1];
-    let mut count = 0;
-    for (value, place) in values.iter().zip(0..) {
-        places[count] = place;
-        count += usize::from(holds(*value));
+    const BLOCK: usize = 1024;
+    let mut places = Vec::new();
+    let mut found = [0; BLOCK];
+    for (block, start) in values.chunks(BLOCK).zip((0..).step_by(BLOCK)) {
+        let mut count = 0;
+        for (value, place) in block.iter().zip(start..) {
+            found[count] = place;
+            count += usize::from(holds(*value));
+        }
+        places.extend(&found[..count]);
     }
-    places.truncate(count);
     places
 }
 
 /// The level in steps of 2 to the power `shift`, to the nearest.
 fn rounded(level: i32, shift: u32) -> i32 {
     (level + (1 << (shift - 1))) >> shift
+}
+
+fn level_of(variance: f64) -> i32 {
+    ((variance as f32).to_bits() >> LEVEL_SHIFT) as i32 - LEVEL_OF_ONE
 }
 
 fn variance_at(level: i32) -> f64 {
