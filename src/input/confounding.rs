@@ -1,6 +1,6 @@
 //! Noticing, unasked, that a column left out of the fit says that the rows are not alike or not independent.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use ndarray::ArrayView1;
 use rayon::prelude::*;
@@ -29,8 +29,15 @@ const FEWEST_ROWS_TO_ADJUST: usize = 10;
 struct Sign {
     column: String,
     /// Otherwise it only repeats as an id does.
-    explains_much: bool,
+    explains_many: bool,
     remedy: Remedy,
+}
+
+/// The signs that the very same sites have.
+struct SharedSigns<'a> {
+    /// Their names, as a message lists them.
+    sites: String,
+    signs: Vec<&'a Sign>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,22 +50,31 @@ enum Remedy {
 /// One warning for all sites' unused columns, and one for adjusting in place of clustering.
 pub(super) fn advice(sites: &[Completed]) -> Vec<Note> {
     let signs: Vec<Vec<Sign>> = sites.par_iter().map(signs_at).collect();
-    let affected = sites.iter().zip(&signs).filter(|(_, signs)| !signs.is_empty());
-    let places = list(affected.map(|(own, _)| own.site.name()));
-
-    // Where sites differ about a column, the gravest sign speaks for it.
-    let mut columns: Vec<&Sign> = Vec::new();
-    for sign in signs.iter().flatten() {
-        match columns.iter_mut().find(|known| known.column == sign.column) {
-            Some(known) if sign.explains_much && !known.explains_much => *known = sign,
-            Some(_) => {}
-            None => columns.push(sign),
-        }
+    let mut groups = Vec::new();
+    for (affected, signs) in by_sites_affected(&signs) {
+        let names = affected.into_iter().map(|place| sites[place].site.name());
+        groups.push(SharedSigns { sites: list(names), signs });
     }
-    let unused = (!columns.is_empty()).then(|| format!("at {places}: {}", in_words(&columns)));
+    let mut clauses: Vec<String> = groups.iter().flat_map(on_units).collect();
+    clauses.extend(on_few_kinds(&groups));
+    let unused = (!clauses.is_empty()).then(|| clauses.join(". Also, "));
     let adjusted = sites.iter().find_map(|own| on_adjusting_for_people(&own.descriptors));
     let texts = unused.into_iter().chain(adjusted);
     texts.map(|text| Note::warning(NoteKind::Dependence, text)).collect()
+}
+
+/// Each sign once, with the others that the very same sites have. Sites are given by their places.
+fn by_sites_affected(signs: &[Vec<Sign>]) -> BTreeMap<Vec<usize>, Vec<&Sign>> {
+    let mut seen: Vec<&Sign> = Vec::new();
+    let mut grouped: BTreeMap<Vec<usize>, Vec<&Sign>> = BTreeMap::new();
+    for sign in signs.iter().flatten() {
+        if !seen.contains(&sign) {
+            seen.push(sign);
+            let affected = (0..signs.len()).filter(|site| signs[*site].contains(sign));
+            grouped.entry(affected.collect()).or_default().push(sign);
+        }
+    }
+    grouped
 }
 
 fn signs_at(Completed { site, descriptors }: &Completed) -> Vec<Sign> {
@@ -68,33 +84,45 @@ fn signs_at(Completed { site, descriptors }: &Completed) -> Vec<Sign> {
     unhandled.filter_map(|descriptor| sign_of(site, descriptor)).collect()
 }
 
-fn in_words(signs: &[&Sign]) -> String {
-    let (few_kinds, units): (Vec<&Sign>, Vec<&Sign>) =
-        signs.iter().partition(|sign| sign.remedy == Remedy::Adjust);
+/// A clause for each column that may name people or other clusters.
+fn on_units(SharedSigns { sites, signs }: &SharedSigns) -> Vec<String> {
     let mut clauses = Vec::new();
-    for Sign { column, explains_much, remedy } in units {
-        let finding = match explains_much {
-            true => "explains much of the variables, which makes false edges and differences",
+    for Sign { column, explains_many, remedy } in signs {
+        let cluster = format!("--cluster {}", shell_word(column));
+        let options = match remedy {
+            Remedy::Adjust => continue,
+            Remedy::Cluster => cluster,
+            Remedy::Either => format!("{cluster}, or {}", adjusting_for([column])),
+        };
+        let finding = match explains_many {
+            true => "goes with many of the variables, which makes false edges and differences",
             false => "repeats, so the rows may be dependent and the q-values too confident",
         };
-        let mut clause = format!("`{column}` {finding}; use --cluster {}", shell_word(column));
-        if *remedy == Remedy::Either {
-            clause += &format!(", or {}", adjusting_for([column]));
-        }
-        clauses.push(clause);
+        clauses.push(format!("at {sites}: `{column}` {finding}; use {options}"));
     }
+    clauses
+}
 
-    // A column of few kinds may be a batch, or the very subject of the study.
-    if !few_kinds.is_empty() {
-        let columns = || few_kinds.iter().map(|sign| &sign.column);
-        clauses.push(format!(
-            "much of the variables goes with {}, which adds edges and differences; for a nuisance use {}, \
-             but give what you study to --compare or --group-by",
-            list(columns()),
-            adjusting_for(columns())
-        ));
+/// One clause for all columns of few kinds. Each may be a batch, or the very subject of the study.
+fn on_few_kinds(groups: &[SharedSigns]) -> Option<String> {
+    let mut findings = Vec::new();
+    let mut all_columns = Vec::new();
+    for SharedSigns { sites, signs } in groups {
+        let few_kinds = signs.iter().filter(|sign| sign.remedy == Remedy::Adjust);
+        let columns: Vec<&String> = few_kinds.map(|sign| &sign.column).collect();
+        if !columns.is_empty() {
+            findings.push(format!("at {sites}: many of the variables go with {}", list(&columns)));
+            all_columns.extend(columns);
+        }
     }
-    clauses.join(". Also, ")
+    (!findings.is_empty()).then(|| {
+        format!(
+            "{}, which adds edges and differences; for a nuisance use {}, \
+             but give what you study to --compare or --group-by",
+            findings.join(", and "),
+            adjusting_for(all_columns)
+        )
+    })
 }
 
 fn adjusting_for<'a>(columns: impl IntoIterator<Item = &'a String>) -> String {
@@ -148,9 +176,9 @@ fn sign_of(site: &SiteData, descriptor: &Descriptor) -> Option<Sign> {
         Remedy::Cluster
     };
 
-    let explains_much = explains_the_variables(site, &labels);
+    let explains_many = explains_the_variables(site, &labels);
     let is_repeated_id = identifiers::names_a_subject(name) && labels.count >= FEWEST_CLUSTERS;
-    (explains_much || is_repeated_id).then(|| Sign { column: name.clone(), explains_much, remedy })
+    (explains_many || is_repeated_id).then(|| Sign { column: name.clone(), explains_many, remedy })
 }
 
 fn explains_the_variables(site: &SiteData, labels: &Labels) -> bool {

@@ -60,11 +60,8 @@ pub(crate) fn diagnose(
     folds: Option<usize>,
     is_penalty_fixed: bool,
 ) -> Vec<Symptom> {
-    let variables = (0..table.variables()).into_par_iter();
-    let data = table.unweighted();
-    let shapes = variables.map(|variable| Shape::of(row(&data, variable))).collect();
     let gaps = table.information.gaps();
-    let site = Examination { table, regressions, shapes };
+    let site = Examination { table, regressions, shapes: shapes(table) };
 
     let symptoms = [
         site.small_sample(),
@@ -92,6 +89,16 @@ pub(crate) fn diagnose(
     symptoms.into_iter().flatten().collect()
 }
 
+fn shapes(table: &PreparedTable) -> Vec<Shape> {
+    let data = table.unweighted();
+    let seen = table.information.gaps().map(Gaps::seen);
+    let shapes = (0..table.variables()).into_par_iter().map(|variable| match &seen {
+        Some(seen) => Shape::of_observed(row(&data, variable), row(seen, variable)),
+        None => Shape::of(row(&data, variable)),
+    });
+    shapes.collect()
+}
+
 struct Examination<'a> {
     table: &'a PreparedTable,
     regressions: &'a [Regression],
@@ -115,10 +122,11 @@ impl Examination<'_> {
         if !self.table.information.are_rows_independent() {
             return None;
         }
-        let by_chance = CERTAIN_AUTOCORRELATION / (self.table.rows() as f64).sqrt();
-        let level = NOTABLE_AUTOCORRELATION.max(by_chance);
-
-        let affected = self.columns(|column| self.shapes[column].autocorrelation.abs() > level)?;
+        let affected = self.columns(|column| {
+            let Shape { rows, autocorrelation, .. } = self.shapes[column];
+            let by_chance = CERTAIN_AUTOCORRELATION / (rows as f64).sqrt();
+            autocorrelation.abs() > NOTABLE_AUTOCORRELATION.max(by_chance)
+        })?;
         let is_a_quarter = 4 * affected.len() >= self.table.variables();
         (affected.len() >= 2 && is_a_quarter).then_some(Symptom::Autocorrelated)
     }
@@ -156,7 +164,7 @@ impl Examination<'_> {
     }
 
     fn is_rare(&self, variable: usize) -> bool {
-        let rows = self.table.rows();
+        let rows = self.shapes[variable].rows;
         self.shapes[variable].mode.as_ref().is_some_and(|mode| {
             let others = mode.exceptions;
             let is_under_a_quarter = 4 * others < rows;
@@ -165,14 +173,13 @@ impl Examination<'_> {
     }
 
     fn heavy_tails(&self) -> Option<Symptom> {
-        let skew_error = (6.0 / self.table.rows() as f64).sqrt();
-        let skew = STRONG_SKEW.max(CERTAIN_SKEW * skew_error);
         let largest_by_chance = (2.0 * (self.table.data.len() as f64).ln()).sqrt();
         let far = OUTLIER_MARGIN + largest_by_chance.max(GAUSSIAN_REACH);
 
-        let is_heavy = |shape: &Shape| shape.skewness.abs() > skew || shape.farthest > far;
-        let columns =
-            self.columns(|column| is_heavy(&self.shapes[column]) && !self.is_rare(column))?;
+        let columns = self.columns(|column| {
+            let shape = &self.shapes[column];
+            (is_skewed(shape) || shape.farthest > far) && !self.is_rare(column)
+        })?;
         Some(Symptom::HeavyTails {
             columns,
             transform: self.table.transform,
@@ -189,4 +196,9 @@ impl Examination<'_> {
         self.columns(|variable| self.regressions[variable].violation > NOTABLE_VIOLATION)
             .map(Symptom::NotConverged)
     }
+}
+
+fn is_skewed(shape: &Shape) -> bool {
+    let standard_error = (6.0 / shape.rows as f64).sqrt();
+    shape.skewness.abs() > STRONG_SKEW.max(CERTAIN_SKEW * standard_error)
 }

@@ -73,7 +73,7 @@ impl Gaps {
     }
 
     /// For each variable and row, 1 if the value is there.
-    fn seen(&self) -> Array2<f64> {
+    pub(super) fn seen(&self) -> Array2<f64> {
         let mut seen = Array2::ones((self.variables, self.rows.len()));
         for (place, row) in self.rows.iter().enumerate() {
             row.variables.iter().for_each(|gap| seen[[*gap, place]] = 0.0);

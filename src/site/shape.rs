@@ -1,8 +1,11 @@
 //! Signs that one variable is far from independent Gaussian draws.
 
+use crate::numeric::columns::centre;
 use crate::numeric::kernels::dot;
 
 pub(crate) struct Shape {
+    /// How many values it was taken from.
+    pub(crate) rows: usize,
     pub(crate) variance: f64,
     /// The correlation of each row with the next.
     pub(crate) autocorrelation: f64,
@@ -21,10 +24,20 @@ pub(crate) struct Mode {
 }
 
 impl Shape {
+    /// That of the values whose `seen` is not 0. The others were drawn by a model, and tell nothing of
+    /// the table.
+    pub(crate) fn of_observed(values: &[f64], seen: &[f64]) -> Self {
+        let observed = values.iter().zip(seen).filter(|(_, seen)| **seen != 0.0);
+        let mut observed: Vec<f64> = observed.map(|(value, _)| *value).collect();
+        centre(&mut observed);
+        Self::of(&observed)
+    }
+
     pub(crate) fn of(centred: &[f64]) -> Self {
         let rows = centred.len() as f64;
         let squares = dot(centred, centred);
         let spread = (squares / rows).sqrt();
+        let lag = centred.len().min(1);
 
         let mut cubes = 0.0;
         let mut farthest = 0.0;
@@ -34,8 +47,9 @@ impl Shape {
         }
 
         Self {
+            rows: centred.len(),
             variance: squares / rows,
-            autocorrelation: dot(&centred[1..], &centred[..centred.len() - 1]) / squares,
+            autocorrelation: dot(&centred[lag..], &centred[..centred.len() - lag]) / squares,
             skewness: cubes / rows / spread.powi(3),
             farthest: farthest / spread,
             mode: mode(centred),

@@ -327,3 +327,30 @@ fn a_correlation_table_with_means_is_refused() {
             .contains("like a correlation or covariance matrix")
     );
 }
+
+#[test]
+fn each_site_is_warned_of_its_own_batches_only() {
+    let desk = Desk::with_sites();
+    for (site, shifted_by) in [("site1", "plate"), ("site2", "day"), ("site3", "neither")] {
+        let file = format!("data/sites/{site}.csv");
+        let table = desk.read(&file);
+        let mut lines = table.lines();
+        let mut text = format!("plate,day,{}\n", lines.next().unwrap());
+        for (row, line) in lines.enumerate() {
+            let (plate, day) = (row % 2, row / 2 % 2);
+            let shift = match shifted_by {
+                "plate" => plate,
+                "day" => day,
+                _ => 0,
+            };
+            let values = line.split(',').map(|cell| cell.parse::<f64>().unwrap() + shift as f64);
+            let cells: Vec<String> = values.map(|value| value.to_string()).collect();
+            text += &format!("p{plate},d{day},{}\n", cells.join(","));
+        }
+        desk.write(&file, text);
+    }
+
+    let said = desk.succeeds("fit SITES --out out");
+    assert!(said.contains("at `site1`: many of the variables go with `plate`,"), "{said}");
+    assert!(said.contains("at `site2`: many of the variables go with `day`,"), "{said}");
+}

@@ -82,6 +82,19 @@ fn imputation_recovers_an_edge_that_complete_rows_would_distort() {
 }
 
 #[test]
+fn a_value_that_was_filled_in_is_not_taken_for_an_outlier() {
+    // The first variable's outlier stands beside a gap, which is filled to match it.
+    let site = edited(&crate::chain(4, 0.8, [2000, 5], 1)[0], |rows| {
+        rows[[0, 0]] = 15.0;
+        rows.slice_mut(s![0, 1..]).fill(f64::NAN);
+    });
+    let fit = default_fit(vec![site.with_missing_values()]);
+
+    let outliers = fit.warnings().iter().find(|it| it.concern() == fedheat::Concern::HeavyTails);
+    assert_eq!(outliers.unwrap().columns(), ["v1"]);
+}
+
+#[test]
 fn unusable_structure_is_named() {
     let site = || small_sites(0).remove(0);
     let rows = site().rows().nrows();
