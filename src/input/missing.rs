@@ -1,10 +1,14 @@
 //! Missing values: dropping rows, imputing, and leaving out the sites and columns that have too little.
 
+use std::collections::BTreeSet;
+
 use ndarray::{Array2, ShapeBuilder};
 
 use super::descriptor::{Descriptor, Purpose};
+use super::dropping::drop_rows;
+use super::note::Tally;
 use super::table::{Table, select_in_all};
-use super::{Impute, InputError, Note, NoteKind, Reader, compared};
+use super::{Impute, InputError, Note, NoteKind, Reader, Severity, compared};
 use crate::SiteData;
 use crate::site::policy::FEWEST_ROWS;
 use crate::wording::{self, join, list, shell_word};
@@ -26,23 +30,23 @@ pub(super) fn complete(
     options: &Reader,
     notes: &mut Vec<Note>,
 ) -> Result<Vec<Completed>, InputError> {
-    notes.extend(tables.iter_mut().filter_map(drop_weightless_rows));
+    notes.extend(drop_weightless_rows(&mut tables));
     compared::check_groups(&tables)?;
-    notes.extend(tables.iter_mut().filter_map(drop_undescribed_rows));
+    notes.extend(drop_undescribed_rows(&mut tables));
     let mut small = skip_small(&mut tables, options, Table::rows)?;
     // A constant column's gaps must cost no rows, and dropping rows can make more columns constant.
     notes.extend(drop_constant(&mut tables, options));
     notes.extend(impute(&mut tables, options.table.impute)?);
 
     if options.table.impute == Impute::Em {
-        notes.extend(drop_rows_with_gaps(&mut tables, |table| table.names.len()));
+        notes.extend(drop_empty_rows(&mut tables));
     } else if !options.is_private() {
         // After means too, since a column with no value at a site has none.
         small.extend(skip_small(&mut tables, options, |table| complete_rows(&gaps_by_row(table)))?);
         if tables.iter().any(|table| leaves_too_little(&gaps_by_row(table))) {
             return Err(advice(&tables, &options.table.drop));
         }
-        notes.extend(drop_rows_with_gaps(&mut tables, |_| 1));
+        notes.extend(drop_incomplete_rows(&mut tables));
     }
     notes.extend(drop_constant(&mut tables, options));
 
@@ -104,46 +108,49 @@ fn into_site(table: Table, impute: Impute) -> Result<Completed, InputError> {
     Ok(Completed { site, descriptors: table.descriptors })
 }
 
-/// Keeps the rows for which this holds, and says how many went, if any did.
-fn retain_rows(table: &mut Table, is_kept: impl Fn(usize) -> bool) -> Option<String> {
-    let rows = table.rows();
-    let kept: Vec<usize> = (0..rows).filter(|row| is_kept(*row)).collect();
-    (kept.len() < rows).then(|| {
-        *table = table.of_rows(&table.site, &kept);
-        format!("site `{}`: dropped {} of {rows} rows", table.site, rows - kept.len())
-    })
+fn drop_incomplete_rows(tables: &mut [Table]) -> Option<Note> {
+    let losses = drop_rows(tables, |table| has_fewer_gaps(table, 1));
+    let (severity, reason) = match losses.pass_one_in(NOTABLE_LOSS) {
+        true => (Severity::Warning, "for missing values; --impute em would use them"),
+        false => (Severity::Routine, "for missing values"),
+    };
+    losses.note(NoteKind::Values, severity, reason)
 }
 
-/// Drops the rows with `too_many` gaps, and tells of all sites in one note.
-fn drop_rows_with_gaps(tables: &mut [Table], too_many: fn(&Table) -> usize) -> Option<Note> {
-    let mut losses = Vec::new();
-    let mut is_notable = false;
-    for table in tables {
-        let (gaps, too_many) = (gaps_by_row(table), too_many(table));
-        losses.extend(retain_rows(table, |row| gaps[row] < too_many.max(1)));
-        is_notable |= too_many == 1 && NOTABLE_LOSS * (gaps.len() - table.rows()) > gaps.len();
-    }
-
-    let dropped = format!("{} for missing values", join(losses.clone()));
-    (!losses.is_empty()).then(|| match is_notable {
-        true => Note::warning(NoteKind::Values, dropped + "; --impute em would use them"),
-        false => Note::routine(NoteKind::Values, dropped),
-    })
+fn drop_empty_rows(tables: &mut [Table]) -> Option<Note> {
+    let losses = drop_rows(tables, |table| has_fewer_gaps(table, table.names.len().max(1)));
+    losses.note(NoteKind::Values, Severity::Routine, "for missing values")
 }
 
-fn drop_weightless_rows(table: &mut Table) -> Option<Note> {
-    let weights = table.descriptor(Purpose::Weights)?.clone();
-    let dropped = retain_rows(table, |row| weights.numbers()[row] > 0.0)?;
-    Some(Note::routine(NoteKind::Rows, format!("{dropped} with weight 0 in `{}`", weights.name)))
+fn has_fewer_gaps(table: &Table, limit: usize) -> Vec<bool> {
+    gaps_by_row(table).into_iter().map(|gaps| gaps < limit).collect()
+}
+
+fn drop_weightless_rows(tables: &mut [Table]) -> Option<Note> {
+    let weights = tables.first()?.descriptor(Purpose::Weights)?;
+    let reason = format!("with weight 0 in `{}`", weights.name);
+    let losses = drop_rows(tables, |table| match table.descriptor(Purpose::Weights) {
+        Some(weights) => weights.numbers().iter().map(|weight| *weight > 0.0).collect(),
+        None => vec![true; table.rows()],
+    });
+    losses.note(NoteKind::Rows, Severity::Routine, &reason)
 }
 
 /// A row whose covariate or cluster is unknown cannot be used.
-fn drop_undescribed_rows(table: &mut Table) -> Option<Note> {
-    let in_use = table.descriptors.iter().filter(|it| it.purpose != Purpose::Unused);
-    let with_gaps: Vec<Descriptor> = in_use.filter(|it| it.keys.contains(&None)).cloned().collect();
-    let dropped = retain_rows(table, |row| with_gaps.iter().all(|it| it.keys[row].is_some()))?;
-    let names = list(with_gaps.iter().map(|it| &it.name));
-    Some(Note::routine(NoteKind::Values, format!("{dropped} with no value in {names}")))
+fn drop_undescribed_rows(tables: &mut [Table]) -> Option<Note> {
+    let with_gaps = tables.iter().flat_map(descriptors_in_use).filter(|it| it.keys.contains(&None));
+    let names: BTreeSet<&String> = with_gaps.map(|it| &it.name).collect();
+    let reason = format!("with no value in {}", list(names));
+
+    let losses = drop_rows(tables, |table| {
+        let rows = 0..table.rows();
+        rows.map(|row| descriptors_in_use(table).all(|it| it.keys[row].is_some())).collect()
+    });
+    losses.note(NoteKind::Values, Severity::Routine, &reason)
+}
+
+fn descriptors_in_use(table: &Table) -> impl Iterator<Item = &Descriptor> {
+    table.descriptors.iter().filter(|descriptor| descriptor.purpose != Purpose::Unused)
 }
 
 /// Fills in the means or checks that EM can start, and counts the gaps.
@@ -168,18 +175,25 @@ fn impute(tables: &mut [Table], method: Impute) -> Result<Option<Note>, InputErr
                 list(empty)
             )));
         }
-        counts.extend((gaps > 0).then(|| format!("{gaps} at `{}`", table.site)));
+        counts.extend((gaps > 0).then(|| (table.site.clone(), gaps)));
     }
+    Ok((!counts.is_empty()).then(|| note_on_gaps(method, counts)))
+}
 
-    let counts = join(counts);
-    Ok((!counts.is_empty()).then(|| match method {
-        Impute::Mean => Note::warning(NoteKind::Values, format!(
-            "missing values were replaced by the site's column mean ({counts}); this weakens their edges and makes the q-values too confident, so use --impute em"
-        )),
-        _ => Note::routine(NoteKind::Values, format!(
-            "missing values ({counts}) were taken as missing at random, and the tests allow for them"
-        )),
-    }))
+fn note_on_gaps(method: Impute, counts: Vec<(String, usize)>) -> Note {
+    let (severity, treatment) = match method {
+        Impute::Mean => (
+            Severity::Warning,
+            "were replaced by the site's column mean; this weakens their edges and makes the q-values too confident, so use --impute em",
+        ),
+        _ => (Severity::Routine, "were taken as missing at random, and the tests allow for them"),
+    };
+    let each = join(counts.iter().map(|(site, gaps)| format!("{gaps} at `{site}`")));
+    let total: usize = counts.iter().map(|(_, gaps)| gaps).sum();
+
+    let summary = format!("{total} missing values {treatment}");
+    Note::new(NoteKind::Values, severity, format!("missing values ({each}) {treatment}"))
+        .with_tally(Tally { heading: "gaps", counts, summary })
 }
 
 fn gaps_in(values: &[f64]) -> usize {

@@ -10,6 +10,7 @@ mod compared;
 mod confounding;
 mod descriptor;
 mod dictionary;
+mod dropping;
 mod error;
 mod exports;
 pub(crate) mod far;

@@ -8,6 +8,17 @@ pub struct Note {
     kind: NoteKind,
     severity: Severity,
     text: String,
+    tally: Option<Tally>,
+}
+
+/// What a note counts at each site, so that a table of the sites can show it as a column.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Tally {
+    pub(crate) heading: &'static str,
+    /// By the sites' names. A site that is not listed has none.
+    pub(crate) counts: Vec<(String, usize)>,
+    /// The note's text with the total in place of each site's count.
+    pub(super) summary: String,
 }
 
 /// What a [`Note`] is about.
@@ -43,12 +54,33 @@ pub enum Severity {
 impl Note {
     /// A record of what was done.
     pub fn routine(kind: NoteKind, text: impl Into<String>) -> Self {
-        Self { kind, severity: Severity::Routine, text: text.into() }
+        Self::new(kind, Severity::Routine, text.into())
     }
 
     /// A call for a look at the data or the options.
     pub fn warning(kind: NoteKind, text: impl Into<String>) -> Self {
-        Self { kind, severity: Severity::Warning, text: text.into() }
+        Self::new(kind, Severity::Warning, text.into())
+    }
+
+    pub(super) fn new(kind: NoteKind, severity: Severity, text: String) -> Self {
+        Self { kind, severity, text, tally: None }
+    }
+
+    pub(super) fn with_tally(self, tally: Tally) -> Self {
+        Self { tally: Some(tally), ..self }
+    }
+
+    pub(crate) fn tally(&self) -> Option<&Tally> {
+        self.tally.as_ref()
+    }
+
+    /// The note for a reader who sees its tally in a table. One about a single site repeats nothing,
+    /// and stays as it is.
+    pub(crate) fn summarised(&self) -> Self {
+        match self.tally().filter(|tally| tally.counts.len() > 1) {
+            Some(tally) => Self::new(self.kind, self.severity, tally.summary.clone()),
+            None => self.clone(),
+        }
     }
 
     /// What it is about.
@@ -81,7 +113,7 @@ impl Note {
     }
 
     pub(super) fn at(&self, place: &str) -> Self {
-        Self { text: format!("{place}: {}", self.text), ..*self }
+        Self::new(self.kind, self.severity, format!("{place}: {}", self.text))
     }
 }
 

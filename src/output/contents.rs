@@ -1,6 +1,7 @@
 //! The files that a fit is written as.
 
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::digest::as_notes;
@@ -94,7 +95,7 @@ impl<'a> Contents<'a> {
         // Listed once here, and not by each file's thread.
         fit.test_pairs(halt);
         fit.comparison();
-        let digest = Digest::new(fit, &[]).with_notes(&notes);
+        let digest = Digest::new(fit, &[]).with_notes_and_columns(&notes);
         Self { fit, notes, digest, across_sites: None, timing, started }
     }
 
@@ -121,6 +122,8 @@ impl<'a> Contents<'a> {
             digest: &self.digest,
             fit: Some(fit),
         };
+        let for_page = Arc::new(report::Report::new(subject));
+        let for_drawing = Arc::clone(&for_page);
         let [
             edges,
             intervals,
@@ -137,19 +140,19 @@ impl<'a> Contents<'a> {
         ] = FIT_FILES;
         let mut files = vec![
             planned(across_sites, |out| self.write_across_sites(out)),
+            planned(drawing, move |out| for_drawing.write_network(out)),
             planned(edges, |out| tables::write_edges(out, fit)),
             planned(intervals, |out| tables::write_intervals(out, fit)),
             planned(discoveries, |out| findings::write_discoveries(out, fit)),
             planned(variables, |out| findings::write_variables(out, fit)),
             planned(sites, |out| findings::write_sites(out, fit)),
             planned(network, move |out| graphml::write(out, fit, matrices)),
-            planned(drawing, move |out| report::write_network(out, subject)),
-            planned(page, move |out| report::write(out, subject)),
             planned(matrices.file(COMMON), move |out| {
                 matrices.write(out, fit.variables(), fit.common())
             }),
             planned(traffic, |out| tables::write_traffic(out, fit.traffic())),
             planned(messages, |out| tables::write_messages(out, fit.traffic())),
+            planned(page, move |out| for_page.write_page(out)),
         ];
 
         let paths = matrices.site_files(fit.sites().iter().map(|site| site.name()));

@@ -1,5 +1,6 @@
 //! A fit in a few sentences, for the terminal and the report: the answer, then what to act on.
 
+use super::site_columns::{SiteColumn, tabulate};
 use crate::input::{Note, NoteKind, Severity};
 use crate::wording::list;
 use crate::{Concern, Fit, Start, Warning};
@@ -21,6 +22,9 @@ pub struct Digest {
     pub warnings: Vec<String>,
     /// What was done as a matter of routine.
     pub notes: Vec<String>,
+    /// What the notes count at each site, if the digest is [for a table](Self::with_notes_and_columns).
+    #[doc(hidden)]
+    pub columns: Vec<SiteColumn>,
 }
 
 impl Digest {
@@ -38,7 +42,12 @@ impl Digest {
     /// The same without findings, as for a site's own result.
     #[doc(hidden)]
     pub fn of_warnings(warnings: &[Warning], reading_notes: &[String]) -> Self {
-        let mut digest = Self { findings: Vec::new(), warnings: Vec::new(), notes: Vec::new() };
+        let mut digest = Self {
+            findings: Vec::new(),
+            warnings: Vec::new(),
+            notes: Vec::new(),
+            columns: Vec::new(),
+        };
         let condensed = Warning::condensed(warnings);
         // They are in order of concern, and those of one concern mostly have one cause.
         for alike in condensed.chunk_by(|a, b| a.concern() == b.concern()) {
@@ -60,6 +69,14 @@ impl Digest {
         self.warnings.splice(..0, warnings.into_iter().map(Note::to_string));
         self.notes.extend(routine.into_iter().map(Note::to_string));
         self
+    }
+
+    /// The same beside a table of the sites, which shows what the notes would repeat for each.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_notes_and_columns(self, notes: &[Note]) -> Self {
+        let (notes, columns) = tabulate(notes);
+        Self { columns, ..self }.with_notes(&notes)
     }
 }
 

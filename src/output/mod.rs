@@ -13,6 +13,7 @@ mod matrices;
 mod own_fit;
 mod report;
 mod results;
+mod site_columns;
 mod study;
 mod summary;
 mod tables;
@@ -27,6 +28,8 @@ pub use digest::Digest;
 pub use folder::Folder;
 pub use matrices::Matrices;
 pub use results::PreparedFit;
+#[doc(hidden)]
+pub use site_columns::SiteColumn;
 pub use timing::Timing;
 
 /// Why results could not be written. The folder is as it was before.

@@ -55,10 +55,11 @@ impl Folder {
             digest: &digest,
             fit: None,
         };
+        let report = report::Report::new(subject);
         let publish = |page: String| {
             let matrix =
                 planned(&matrix, |out| matrices.write(out, fit.variables(), fit.precision()));
-            let mut files = vec![matrix, planned(page, |out| report::write(out, subject))];
+            let mut files = vec![matrix, planned(page, |out| report.write_page(out))];
             files.extend(
                 names.iter().map(|path| planned(path, |out| write_names(out, fit.variables()))),
             );

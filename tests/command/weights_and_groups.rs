@@ -29,6 +29,23 @@ fn rows_of_weight_zero_are_counted_and_have_no_effect() {
 }
 
 #[test]
+fn rows_dropped_at_several_sites_are_one_note_and_a_column() {
+    let desk = Desk::with_sites();
+    write_with_column(&desk, "a", |row| if row > 70 { "0" } else { "1" });
+    write_with_column(&desk, "b", |row| if row <= 4 { "0" } else { "2" });
+    write_with_column(&desk, "whole", |_| "1");
+    let said = desk.succeeds("fit a.csv b.csv whole.csv --weights c --out out");
+
+    assert!(said.contains("note: dropped 19 of 255 rows with weight 0 in `c`"), "{said}");
+    let table = said.lines().skip_while(|line| !line.starts_with("site ")).take(4);
+    let column: Vec<_> = table.filter_map(|line| line.split(' ').next_back()).collect();
+    assert_eq!(column, ["dropped", "15", "4", "0"], "{said}");
+
+    assert!(desk.read("out/report.html").contains("<th>dropped\n<tr><td>a<td>70"));
+    assert!(desk.read("out/summary.json").contains("site `b`: dropped 4 of 85 rows"));
+}
+
+#[test]
 fn a_bad_weight_is_refused_with_its_place() {
     let desk = Desk::with_sites();
     for (cell, problem) in [

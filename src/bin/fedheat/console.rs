@@ -4,10 +4,10 @@ use std::fmt::Display;
 use std::io::Write;
 use std::time::Duration;
 
-use fedheat::Fit;
 use fedheat::input::Note;
-use fedheat::output::Digest;
+use fedheat::output::{Digest, SiteColumn};
 use fedheat::runtime::Traffic;
+use fedheat::{Fit, SiteFit};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 const MOST_SITES_SHOWN: usize = 12;
@@ -63,19 +63,29 @@ pub(crate) fn describe_fit(fit: &Fit, digest: &Digest) {
         fit.sites().len(),
         fit.variables().len()
     ));
-    let shown = &fit.sites()[..fit.sites().len().min(MOST_SITES_SHOWN)];
-    let width = shown.iter().map(|site| site.name().chars().count()).max().unwrap_or(0).max(5);
-    say(format!("{:width$} {:>12} {:>15} {:>9}", "site", "rows", "non-zero pairs", "borrowed"));
-    for site in shown {
-        let pairs = site.non_zero_pairs();
-        let borrowed = 100.0 * site.borrowed();
-        say(format!("{:width$} {:>12} {pairs:>15} {borrowed:>8.0}%", site.name(), site.rows()));
-    }
-    if fit.sites().len() > shown.len() {
-        say(format!("and {} more", fit.sites().len() - shown.len()));
-    }
+    describe_sites(fit.sites(), &digest.columns);
     describe_traffic(fit.traffic());
     say("");
+}
+
+fn describe_sites(sites: &[SiteFit], columns: &[SiteColumn]) {
+    let shown = &sites[..sites.len().min(MOST_SITES_SHOWN)];
+    let width = shown.iter().map(|site| site.name().chars().count()).max().unwrap_or(0).max(5);
+    let mut header =
+        format!("{:width$} {:>12} {:>15} {:>9}", "site", "rows", "non-zero pairs", "borrowed");
+    header.extend(columns.iter().map(|column| format!(" {:>9}", column.heading())));
+    say(header);
+
+    for site in shown {
+        let (name, pairs) = (site.name(), site.non_zero_pairs());
+        let borrowed = 100.0 * site.borrowed();
+        let mut line = format!("{name:width$} {:>12} {pairs:>15} {borrowed:>8.0}%", site.rows());
+        line.extend(columns.iter().map(|column| format!(" {:>9}", column.of_site(name))));
+        say(line);
+    }
+    if sites.len() > shown.len() {
+        say(format!("and {} more", sites.len() - shown.len()));
+    }
 }
 
 pub(crate) fn describe_traffic(traffic: &Traffic) {

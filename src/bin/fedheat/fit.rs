@@ -80,7 +80,7 @@ pub(crate) fn conclude(
 ) -> Result<(), Failure> {
     write(fit, progress::watched(folder).with_notes(notes), timing)?;
 
-    let digest = Digest::new(fit, &[]).with_notes(notes);
+    let digest = Digest::new(fit, &[]).with_notes_and_columns(notes);
     console::describe_fit(fit, &digest);
     console::pass_on(&digest);
     console::say(format!("Results are in {}", folder.path().display()));

@@ -10,8 +10,8 @@ mod selection;
 mod subject;
 
 use std::io::{self, Write};
+use std::sync::OnceLock;
 
-pub(super) use self::drawing::write_network;
 use self::selection::Selection;
 pub(super) use self::subject::Subject;
 use super::digest::p_value;
@@ -22,10 +22,33 @@ use crate::{Fit, SiteFit};
 const MOST_WARNINGS: usize = 30;
 const MOST_SITE_ROWS: usize = 1000;
 
-pub(super) fn write(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
-    let selection = Selection::new(subject);
+/// A page, and its network as a figure. Whichever is written first lays the network out for both.
+pub(super) struct Report<'a> {
+    subject: Subject<'a>,
+    selection: OnceLock<Selection<'a>>,
+}
+
+impl<'a> Report<'a> {
+    pub(super) fn new(subject: Subject<'a>) -> Self {
+        Self { subject, selection: OnceLock::new() }
+    }
+
+    fn selection(&self) -> &Selection<'a> {
+        self.selection.get_or_init(|| Selection::new(self.subject))
+    }
+
+    pub(super) fn write_page(&self, out: &mut dyn Write) -> io::Result<()> {
+        write_page(out, self.subject, self.selection())
+    }
+
+    pub(super) fn write_network(&self, out: &mut dyn Write) -> io::Result<()> {
+        drawing::write_network(out, self.selection())
+    }
+}
+
+fn write_page(out: &mut dyn Write, subject: Subject, selection: &Selection) -> io::Result<()> {
     // With `<` escaped, no name can close the script element.
-    let data = serde_json::to_string(&selection)?.replace('<', "\\u003c");
+    let data = serde_json::to_string(selection)?.replace('<', "\\u003c");
     for (index, piece) in include_str!("page.html").split("@@").enumerate() {
         match piece {
             _ if index % 2 == 0 => out.write_all(piece.as_bytes())?,
@@ -108,7 +131,10 @@ fn write_methods(out: &mut dyn Write, fit: &Fit) -> io::Result<()> {
     writeln!(out, r#"<section id="methods"><h2>Methods</h2><p>{text}</p></section>"#)
 }
 
+/// Ends the table's header with the notes' columns, and adds a row for each site.
 fn write_sites(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
+    let columns = &subject.digest.columns;
+    columns.iter().try_for_each(|column| write!(out, "<th>{}", column.heading()))?;
     for (place, site) in subject.sites.iter().enumerate().take(MOST_SITE_ROWS) {
         // Only the aggregator knows the weights.
         let borrowed =
@@ -120,17 +146,18 @@ fn write_sites(out: &mut dyn Write, subject: Subject) -> io::Result<()> {
 
         write!(
             out,
-            "<tr><td>{}<td>{}<td>{:.0}",
+            "\n<tr><td>{}<td>{}<td>{:.0}",
             Markup(site.name()),
             site.rows(),
             site.effective_rows()
         )?;
-        writeln!(
+        write!(
             out,
             "<td>{}<td>{borrowed}<td>{polished}<td>{}",
             site.non_zero_pairs(),
             Markup(&test.unwrap_or_default())
         )?;
+        columns.iter().try_for_each(|column| write!(out, "<td>{}", column.of_site(site.name())))?;
     }
     Ok(())
 }

@@ -57,14 +57,14 @@ function drawNetwork(caption, valuesOf) {
     const { from, to, kind } = link, values = valuesOf(link);
     const value = mean(values) / 1000, size = mean(values.map(Math.abs)) / 1000;
     if (!(size >= Number(cut.value))) continue;
-    const mark = draw(svg, "g", { class: kind, opacity: Math.max(0.08, size / strongest) });
+    const mark = draw(svg, "g", { class: kind, opacity: Math.max(0.08, Math.min(1, (1.5 * size) / strongest)) });
     draw(mark, "line", {
       x1: xs[from], y1: ys[from], x2: xs[to], y2: ys[to], stroke: "currentColor",
-      "stroke-width": 0.5 + 8 * size, "stroke-dasharray": value < 0 ? "6 3" : "none",
+      "stroke-width": 0.5 + (6 * size) / strongest, "stroke-dasharray": value < 0 ? "6 3" : "none",
     });
     // A sign at its middle tells the kind in grey too.
     const middle = { x: (xs[from] + xs[to]) / 2, y: (ys[from] + ys[to]) / 2 };
-    if (kind === "differs") draw(mark, "path", { d: `M${middle.x} ${middle.y}m0-4l4 4l-4 4l-4-4z`, fill: "currentColor" });
+    if (kind === "differs") draw(mark, "path", { d: `M${middle.x} ${middle.y}m0-5l5 5l-5 5l-5-5z`, fill: "currentColor" });
     if (kind === "untested") draw(mark, "circle", { cx: middle.x, cy: middle.y, r: 3, fill: "white", stroke: "currentColor" });
     tip(mark, `${data.nodes[from]} and ${data.nodes[to]}: ${rounded(value)}`);
   }
