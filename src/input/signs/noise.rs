@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 
 use super::sampling;
 use crate::input::missing::Completed;
 use crate::input::{Note, NoteKind};
+use crate::numeric::kernels::{dot, row};
 use crate::wording::list;
 
 /// Only pairs that correlate this much over all sites can be seen to weaken, and it takes this many.
@@ -18,6 +19,8 @@ const NEARLY_ALL: f64 = 0.9;
 const NOTABLY_WEAKER: f64 = 0.75;
 /// In standard errors; chance does not get this far, even among hundreds of sites.
 const CERTAIN: f64 = 4.0;
+/// This many rows of the sampled variables stay in the cache.
+const ROWS_AT_ONCE: usize = 512;
 
 /// Sums over rows for each pair of variables.
 #[derive(Clone)]
@@ -28,14 +31,33 @@ struct Products {
 
 impl Products {
     fn of(standardized: &Array2<f64>) -> Self {
-        let filled = standardized.mapv(|value| if value.is_finite() { value } else { 0.0 });
-        let present = standardized.mapv(|value| f64::from(value.is_finite()));
-        Self { sums: filled.t().dot(&filled), rows: present.t().dot(&present) }
+        Self {
+            sums: sums_of_products(
+                standardized,
+                |value| if value.is_finite() { value } else { 0.0 },
+            ),
+            rows: sums_of_products(standardized, |value| f64::from(value.is_finite())),
+        }
     }
 
     fn plus(&self, other: &Self) -> Self {
         Self { sums: &self.sums + &other.sums, rows: &self.rows + &other.rows }
     }
+}
+
+/// Above the diagonal, Σ term(x) · term(y) over the rows, for each pair of variables x and y.
+///
+/// Reading must not call BLAS, whose buffer is known to fit only once a fit has checked its memory.
+fn sums_of_products(rows: &Array2<f64>, term: fn(f64) -> f64) -> Array2<f64> {
+    let variables = rows.ncols();
+    let mut sums = Array2::zeros((variables, variables));
+    for block in rows.axis_chunks_iter(Axis(0), ROWS_AT_ONCE) {
+        let by_variable = block.t().as_standard_layout().mapv(term);
+        for ((from, to), sum) in sums.indexed_iter_mut().filter(|((from, to), _)| from < to) {
+            *sum += dot(row(&by_variable, from), row(&by_variable, to));
+        }
+    }
+    sums
 }
 
 pub(super) fn noisier_sites(sites: &[Completed]) -> Option<Note> {
