@@ -53,5 +53,4 @@ pub use options::Reader;
 #[doc(hidden)]
 pub use run_flags::{PrivacyOptions, RoundOptions, parse_seconds};
 pub use sites::Loaded;
-#[doc(hidden)]
 pub use source::read_text;

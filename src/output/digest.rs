@@ -40,7 +40,6 @@ impl Digest {
     }
 
     /// The same without findings, as for a site's own result.
-    #[doc(hidden)]
     pub fn of_warnings(warnings: &[Warning], reading_notes: &[String]) -> Self {
         let mut digest = Self {
             findings: Vec::new(),

@@ -31,7 +31,6 @@ impl OwnFiles {
 
 impl Folder {
     /// Fails early if [`Folder::write_own_fit`] would find something in its way.
-    #[doc(hidden)]
     pub fn check_for_own_fit(&self, site: &str) -> Result<(), OutputError> {
         OwnFiles::new(site, self.matrices_for(0)).check(self)
     }

@@ -39,7 +39,6 @@ impl PreparedFit<'_> {
 impl Folder {
     /// Fails early if [`Folder::write_fit`] could find something in its way for sites of these names.
     /// They are taken to be of a usual size, and may compare groups.
-    #[doc(hidden)]
     pub fn check_for_fit<'a>(
         &self,
         sites: impl IntoIterator<Item = &'a str>,
@@ -90,7 +89,6 @@ impl Folder {
     }
 
     /// Writes `failed-trace.jsonl` and `failed-trace.html`, beside any earlier results.
-    #[doc(hidden)]
     pub fn write_failed_run(&self, traffic: &Traffic, trace: &Trace) -> Result<(), OutputError> {
         self.publish("failed", trace_files("failed-", traffic, trace).into(), None)
     }
@@ -105,7 +103,6 @@ impl Folder {
     }
 
     /// Writes `leeds.csv`, `york.csv` and `hull.csv`, the simulated study of the tutorial.
-    #[doc(hidden)]
     pub fn write_clinics(&self, seed: u64) -> Result<(), OutputError> {
         let file = |clinic: &'static Clinic| {
             planned(format!("{}.csv", clinic.name), move |out| clinic.write(seed, out))

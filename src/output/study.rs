@@ -14,7 +14,6 @@ use crate::wording::spelled;
 impl Folder {
     /// Where a study that will be written here keeps its finished trials. Fails early if something
     /// is in the results' way.
-    #[doc(hidden)]
     pub fn study_journal(&self) -> Result<PathBuf, OutputError> {
         self.check("study", &["study.csv".into()])
             .map(|()| self.path().join("study-progress.jsonl"))
