@@ -3,8 +3,10 @@
 use fedheat::ndarray::{Array1, Array2, array};
 use fedheat::runtime::BoxError;
 use fedheat::{Edge, Fit, Settings, SiteData};
+use ndarray_linalg::{Cholesky, InverseC, UPLO};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 pub(crate) type Table = Array2<f64>;
@@ -48,19 +50,36 @@ pub(crate) fn print_means(
     Ok(())
 }
 
-fn share(part: usize, whole: usize) -> f64 {
+/// Gaussian rows with this precision matrix.
+pub(crate) fn draw(
+    precision: &Table,
+    rows: usize,
+    random: &mut ChaCha8Rng,
+) -> Result<Table, BoxError> {
+    let noise =
+        Table::from_shape_simple_fn((rows, precision.nrows()), || random.sample(StandardNormal));
+    Ok(noise.dot(&precision.invc()?.cholesky(UPLO::Upper)?))
+}
+
+pub(crate) fn pairs(variables: usize) -> impl Iterator<Item = [usize; 2]> {
+    (0..variables).flat_map(|to| (0..to).map(move |from| [from, to]))
+}
+
+pub(crate) fn partial(precision: &Table, [a, b]: [usize; 2]) -> f64 {
+    -precision[[a, b]] / (precision[[a, a]] * precision[[b, b]]).sqrt()
+}
+
+pub(crate) fn share(part: usize, whole: usize) -> f64 {
     part as f64 / whole.max(1) as f64
 }
 
 /// The figures of [`COLUMNS`], given each site's precision matrix. Coverage is that of partial correlations.
 pub(crate) fn score(fit: &Fit, truth: &[Table]) -> Array1<f64> {
-    let partial =
-        |site: &Table, [a, b]: [usize; 2]| -site[[a, b]] / (site[[a, a]] * site[[b, b]]).sqrt();
     let is_present = |pair: [usize; 2]| truth.iter().any(|site| site[pair] != 0.0);
     let differs = |pair| {
         truth.iter().any(|site| (partial(site, pair) - partial(&truth[0], pair)).abs() > 1e-9)
     };
-    let pairs = || (0..fit.variables().len()).flat_map(|to| (0..to).map(move |from| [from, to]));
+    let pairs = || pairs(fit.variables().len());
 
     let rates = |is_called: fn(&&Edge) -> bool, is_true: &dyn Fn([usize; 2]) -> bool| {
         let calls = || fit.edges().iter().filter(is_called);

@@ -1,17 +1,18 @@
 //! The tests on a real table, and on Gaussian rows from a network fitted to it.
 
-use fedheat::input::Reader;
-use fedheat::ndarray::{Axis, array, concatenate, s};
+use fedheat::ndarray::{array, s};
 use fedheat::runtime::BoxError;
-use ndarray_linalg::{Cholesky, InverseC, UPLO};
-use rand::RngExt;
-use rand::seq::SliceRandom;
+use ndarray_linalg::{Cholesky, UPLO};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
 
-use crate::rates::{COLUMNS, Table, fit, print_means, rescale, score, sites};
+use crate::rates::{
+    COLUMNS, Table, draw, fit, pairs, partial, print_means, rescale, score, share, sites,
+};
+use crate::table::RealTable;
 
-const FEWEST_ROWS: usize = 30;
+const TOO_FEW_ROWS: &str = "the table has too few rows";
+const BLOCKS: usize = 5;
 const OVERALL_LEVEL: f64 = 0.05;
 /// That of the graphical lasso which makes the truth.
 const PENALTY: f64 = 0.15;
@@ -21,57 +22,61 @@ const LARGE_SITES: usize = 3;
 const LARGE_ROWS: usize = 300;
 const EDGES_REMOVED: usize = 5;
 
-pub(crate) fn read(files: &[String]) -> Result<Table, BoxError> {
-    let centred = |table: &Table| table - table.sum_axis(Axis(0)) / table.nrows() as f64;
-    let tables: Vec<Table> =
-        Reader::new().read(files)?.sites.iter().map(|site| centred(site.rows())).collect();
-    Ok(concatenate(Axis(0), &tables.iter().map(|table| table.view()).collect::<Vec<_>>())?)
-}
-
-/// Sites of random sizes.
-fn deal(table: &Table, count: usize, random: &mut ChaCha8Rng) -> Vec<Table> {
-    let spare = table.nrows().saturating_sub(count * FEWEST_ROWS);
-    let mut cuts: Vec<usize> =
-        (1..count).map(|_| random.random_range(0..=spare)).chain([0, spare]).collect();
-    cuts.sort_unstable();
-
-    let mut order: Vec<usize> = (0..table.nrows()).collect();
-    order.shuffle(random);
-    let start = |site: usize| (cuts[site] + site * FEWEST_ROWS).min(table.nrows());
-    (0..count).map(|site| table.select(Axis(0), &order[start(site)..start(site + 1)])).collect()
-}
-
-pub(crate) fn dealt(table: &Table, replications: u64) -> Result<(), BoxError> {
+/// Deals each table to sites at random, so that nothing differs.
+pub(crate) fn dealt(tables: &[RealTable], replications: u64) -> Result<(), BoxError> {
     println!(
-        "| sites | runs with any difference | overall test rejects | runs with a site set apart | runs with unequal spreads |"
+        "| table | sites | runs with any difference | overall test rejects | runs with a site set apart | runs with unequal spreads |"
     );
-    for count in [2, 5, 10] {
-        print_means(&count.to_string(), replications, |_, random| {
-            let fitted = fit(sites(deal(table, count, random)))?;
-            let has_difference = fitted.edges().iter().any(|edge| edge.differs);
-            let rejects = fitted.p_networks_differ().is_some_and(|p| p <= OVERALL_LEVEL);
-            let has_site_apart = fitted.sites().iter().any(|site| site.stands_apart());
-            let has_unequal_spreads =
-                fitted.q_spreads().iter().flatten().any(|q| *q <= fitted.settings().fdr());
-            Ok(array![has_difference, rejects, has_site_apart, has_unequal_spreads].mapv(f64::from))
-        })?;
+    for table in tables {
+        for count in [2, 5, 10] {
+            if table.dealt(count, &mut ChaCha8Rng::seed_from_u64(0)).is_none() {
+                continue;
+            }
+            print_means(&format!("{} | {count}", table.name), replications, |_, random| {
+                let fitted = fit(table.dealt(count, random).ok_or(TOO_FEW_ROWS)?)?;
+                let has_difference = fitted.edges().iter().any(|edge| edge.differs);
+                let rejects = fitted.p_networks_differ().is_some_and(|p| p <= OVERALL_LEVEL);
+                let has_site_apart = fitted.sites().iter().any(|site| site.stands_apart());
+                let has_unequal_spreads =
+                    fitted.q_spreads().iter().flatten().any(|q| *q <= fitted.settings().fdr());
+                Ok(array![has_difference, rejects, has_site_apart, has_unequal_spreads]
+                    .mapv(f64::from))
+            })?;
+        }
     }
     Ok(())
 }
 
-fn draw(precision: &Table, rows: usize, random: &mut ChaCha8Rng) -> Result<Table, BoxError> {
-    let noise =
-        Table::from_shape_simple_fn((rows, precision.nrows()), || random.sample(StandardNormal));
-    Ok(noise.dot(&precision.invc()?.cholesky(UPLO::Upper)?))
+/// Shuffles the rows of each block of variables apart, which keeps real dependence within the blocks and
+/// makes every edge between them false. The rows then go to two sites.
+pub(crate) fn blocks(tables: &[RealTable], replications: u64) -> Result<(), BoxError> {
+    println!(
+        "| table | variables | edges found | share between blocks | runs with any difference |"
+    );
+    for table in tables {
+        for variables in [300, 2000].into_iter().filter(|count| *count <= table.values.ncols()) {
+            let width = variables / BLOCKS;
+            print_means(&format!("{} | {variables}", table.name), replications, |_, random| {
+                let shuffled = table.with_blocks_shuffled(BLOCKS, width, random)?;
+                let fitted = fit(shuffled.dealt(2, random).ok_or(TOO_FEW_ROWS)?)?;
+                let found = || fitted.edges().iter().filter(|edge| edge.is_present);
+                let between = found().filter(|edge| edge.from / width != edge.to / width).count();
+                let has_difference = fitted.edges().iter().any(|edge| edge.differs);
+                Ok(array![
+                    found().count() as f64,
+                    share(between, found().count()),
+                    f64::from(has_difference)
+                ])
+            })?;
+        }
+    }
+    Ok(())
 }
 
 /// The network without its strongest edges, as far as it stays valid without them.
 fn without_strongest_edges(precision: &Table) -> Table {
-    let strength = |[a, b]: [usize; 2]| {
-        precision[[a, b]].abs() / (precision[[a, a]] * precision[[b, b]]).sqrt()
-    };
-    let mut pairs: Vec<[usize; 2]> =
-        (0..precision.nrows()).flat_map(|b| (0..b).map(move |a| [a, b])).collect();
+    let strength = |pair| partial(precision, pair).abs();
+    let mut pairs: Vec<[usize; 2]> = pairs(precision.nrows()).collect();
     pairs.sort_by(|x, y| strength(*y).total_cmp(&strength(*x)));
 
     let mut changed = precision.clone();
@@ -85,9 +90,8 @@ fn without_strongest_edges(precision: &Table) -> Table {
     changed
 }
 
-pub(crate) fn fitted(table: &Table, replications: u64) -> Result<(), BoxError> {
-    let standard = table / table.std_axis(Axis(0), 0.0);
-    let correlations = standard.t().dot(&standard) / table.nrows() as f64;
+pub(crate) fn fitted(table: &RealTable, replications: u64) -> Result<(), BoxError> {
+    let correlations = table.correlations(usize::MAX);
     let truth = fedheat::stages::graphical_lasso_path(&correlations, &[PENALTY])?.remove(0);
     println!("| sites | {COLUMNS} |");
 
