@@ -40,6 +40,8 @@
 //! installs no `tracing` subscriber. Its spans are `round`, with `site` and `aggregator` inside.
 
 #[cfg(feature = "heat")]
+mod algorithms;
+#[cfg(feature = "heat")]
 mod choice;
 #[cfg(feature = "heat")]
 mod combine;

@@ -4,10 +4,10 @@ use std::hint::black_box;
 
 use ndarray::Array2;
 
+use crate::algorithms::paper;
 use crate::combine::evidence::Evidence;
 use crate::combine::inference::Question;
 use crate::combine::pool::{Member, Pool};
-use crate::combine::shrinkage::Shrinker;
 use crate::heat::messages::Reply;
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Version};
@@ -43,7 +43,7 @@ pub fn each(
     measure("lasso", &mut || drop(black_box(nodewise(&products, penalty, TOLERANCE, halt))));
     measure("debiasing and variances", &mut || drop(black_box(bench.summary(halt))));
     measure("gram and folds", &mut || {
-        drop(black_box(bench.fit.fit_folds(&bench.table.data, &folds, halt)))
+        drop(black_box(bench.fit.cross_fit(&bench.table.data, &folds, halt)))
     });
 
     let member = |site| {
@@ -52,11 +52,13 @@ pub fn each(
     };
     let members = sites.iter().map(member).collect::<Result<_, BoxError>>()?;
     let pool = Pool::new(Triangle { size }, members);
-    let shrinker = Shrinker::new(&pool, settings.recipe(), halt)?;
+    let shrinker = paper::choose_thresholds(&pool, settings.recipe(), halt)?;
     let fit = crate::fit_blocking(sites.to_vec(), &settings)?;
     let estimate = fit.sites()[0].precision().divided(&pool.members[0].summary.scales);
     measure("round", &mut || drop(black_box(bench.refine(&estimate, shrinker.entries(), halt))));
-    measure("tuning", &mut || drop(black_box(Shrinker::new(&pool, settings.recipe(), halt))));
+    measure("tuning", &mut || {
+        drop(black_box(paper::choose_thresholds(&pool, settings.recipe(), halt)))
+    });
 
     let evidence = Evidence { pool, later: None, shares_start: false };
     measure("tests", &mut || {

@@ -91,7 +91,7 @@ impl<'a> Comparable<'a> {
 }
 
 /// Those whose residual spreads are far from the others'.
-pub(super) fn by_scale(pool: &Pool) -> Vec<Apart> {
+pub(crate) fn by_scale(pool: &Pool) -> Vec<Apart> {
     let Some(compared) = Comparable::of(pool) else { return Vec::new() };
 
     let spreads: Vec<Spreads> =
@@ -124,7 +124,7 @@ fn copies_or_units(member: &Member, columns: Vec<usize>) -> Cause {
 
 /// Those that alone disagree on many of these entries.
 /// A site with more than half of the pool's rows is exempt.
-pub(super) fn by_dissent(pool: &Pool, entries: &[Entry]) -> Vec<Apart> {
+pub(crate) fn by_dissent(pool: &Pool, entries: &[Entry]) -> Vec<Apart> {
     let Some(compared) = Comparable::of(pool) else { return Vec::new() };
     let is_tame = |entry: &&Entry| {
         !pool.wild.at_some_site(entry.row()) && !pool.wild.at_some_site(entry.column())

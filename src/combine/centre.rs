@@ -5,16 +5,16 @@
 //! tuned for the statistics to which they are applied.
 
 /// For a block of entries, the sites' centre and how far they lie from it.
-pub(super) struct Centre {
+pub(crate) struct Centre {
     /// The weighted mean.
-    pub(super) values: Vec<f64>,
+    pub(crate) values: Vec<f64>,
     /// The weighted root mean square of the sites' deviations from it.
-    pub(super) spreads: Vec<f64>,
+    pub(crate) spreads: Vec<f64>,
 }
 
 impl Centre {
     /// `sites` holds each site's values at the same entries, and the weights sum to 1.
-    pub(super) fn of(sites: &[impl AsRef<[f64]>], weights: &[f64]) -> Self {
+    pub(crate) fn of(sites: &[impl AsRef<[f64]>], weights: &[f64]) -> Self {
         let length = sites.first().map_or(0, |site| site.as_ref().len());
 
         let mut values = vec![0.0; length];

@@ -35,9 +35,9 @@ pub(crate) struct Evidence {
 #[derive(Clone)]
 pub(crate) struct LaterRound {
     /// They include the diagonal.
-    pub(super) entries: Vec<Entry>,
+    pub(crate) entries: Vec<Entry>,
     /// Each site's debiased values at those entries.
-    pub(super) values: Vec<Vec<f64>>,
+    pub(crate) values: Vec<Vec<f64>>,
 }
 
 impl LaterRound {

@@ -55,22 +55,22 @@ enum Group {
 type ByGroup<T> = [T; 3];
 
 /// An entry that may be non-zero.
-pub(super) struct Candidate {
-    pub(super) levels: Both,
+pub(crate) struct Candidate {
+    pub(crate) levels: Both,
     /// The entry's v̂, as a weighted mean over the sites.
     pub(super) variance: f64,
 }
 
 /// The entries that may be non-zero, with their levels for every round.
 pub(crate) struct Levels {
-    pub(super) entries: Vec<Entry>,
-    pub(super) candidates: Vec<Candidate>,
+    pub(crate) entries: Vec<Entry>,
+    pub(crate) candidates: Vec<Candidate>,
     /// The c₁ and c₂ of the plain group, which holds most entries.
     pub(crate) multipliers: Both,
 }
 
 impl Levels {
-    pub(super) fn new(pool: &Pool, recipe: Recipe, halt: Halt) -> Result<Self, Halted> {
+    pub(crate) fn new(pool: &Pool, recipe: Recipe, halt: Halt) -> Result<Self, Halted> {
         let base = BaseLevels::new(pool, recipe.basis);
         let multipliers = choose_multipliers(pool, &base, recipe, halt)?;
         halt.check()?;

@@ -4,15 +4,15 @@ pub(crate) mod apart;
 mod base_levels;
 pub(crate) mod block;
 mod both;
-mod centre;
-pub(crate) mod consensus;
+pub(crate) mod centre;
+
 pub(crate) mod evidence;
 pub(crate) mod inference;
-pub(crate) mod iteration;
+
 pub(crate) mod levels;
 pub(crate) mod majority;
 pub(crate) mod marginals;
-mod outsider;
+
 pub(crate) mod pool;
 pub(crate) mod q_values;
 pub(crate) mod random_effects;

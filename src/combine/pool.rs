@@ -30,7 +30,7 @@ impl Member {
         self.size.is_testable() && self.support.freedom > 0.0
     }
 
-    pub(super) fn values_at(&self, entries: &[Entry]) -> Vec<f64> {
+    pub(crate) fn values_at(&self, entries: &[Entry]) -> Vec<f64> {
         entries.iter().map(|entry| self.summary.value(*entry)).collect()
     }
 }
@@ -111,13 +111,13 @@ impl Pool {
     }
 
     /// The pool of the members at these places.
-    pub(super) fn of_some(&self, places: &[usize]) -> Self {
+    pub(crate) fn of_some(&self, places: &[usize]) -> Self {
         Self::new(self.triangle, places.iter().map(|place| self.members[*place].clone()).collect())
             .with_wild(self.wild.clone())
     }
 
     /// Each member's values at these entries.
-    pub(super) fn values_at(&self, entries: &[Entry]) -> Vec<Vec<f64>> {
+    pub(crate) fn values_at(&self, entries: &[Entry]) -> Vec<Vec<f64>> {
         self.members.par_iter().map(|member| member.values_at(entries)).collect()
     }
 

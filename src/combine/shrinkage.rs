@@ -1,23 +1,18 @@
-//! HEAT's step at the aggregator: the two thresholds, applied to all sites' debiased values.
-//!
-//! At each entry, the weighted mean over sites is thresholded at λ₁, which gives the common part
-//! Γ̃. The vector of differences from that mean is thresholded as a whole at λ₂, which gives the
-//! deviations Λ̃. All sites' differences shrink by one factor, so their weighted sum stays zero. A
-//! site's estimate is Ω̃ = Γ̃ + Λ̃.
+//! The thresholds that `algorithms::paper::integrate` applies, and the estimates that it gives.
 
-use super::centre::Centre;
-use super::levels::{Levels, Recipe};
+use super::levels::Levels;
 use super::pool::Pool;
 use super::threshold::Threshold;
+use crate::numeric::SampleSize;
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::triangle::Entry;
-use crate::numeric::{Halt, Halted, SampleSize};
 
 /// The thresholds for one set of sites, the same in every round.
 pub(crate) struct Shrinker {
     pub(crate) levels: Levels,
-    rule: Threshold,
-    weights: Vec<f64>,
+    pub(crate) rule: Threshold,
+    /// Each site's share of the rows.
+    pub(crate) weights: Vec<f64>,
     total: SampleSize,
     size: usize,
 }
@@ -26,24 +21,24 @@ pub(crate) struct Shrinker {
 #[derive(Clone)]
 pub(crate) struct Estimate {
     /// The common part Γ̃.
-    common: Vec<f64>,
+    pub(crate) common: Vec<f64>,
     /// The entries, by place in the shrinker, at which sites differ.
-    differing: Vec<usize>,
+    pub(crate) differing: Vec<usize>,
     /// Λ̃ at those entries, site by site.
-    deviations: Vec<Vec<f64>>,
+    pub(crate) deviations: Vec<Vec<f64>>,
     /// The sum over those entries of the share of each deviation that was kept.
-    deviations_kept: f64,
+    pub(crate) deviations_kept: f64,
 }
 
 impl Shrinker {
-    pub(crate) fn new(pool: &Pool, recipe: Recipe, halt: Halt) -> Result<Self, Halted> {
-        Ok(Self {
-            levels: Levels::new(pool, recipe, halt)?,
-            rule: recipe.rule,
+    pub(crate) fn new(pool: &Pool, levels: Levels, rule: Threshold) -> Self {
+        Self {
+            levels,
+            rule,
             weights: pool.weights.clone(),
             total: pool.total,
             size: pool.triangle.size,
-        })
+        }
     }
 
     /// The entries that may be non-zero.
@@ -51,32 +46,9 @@ impl Shrinker {
         &self.levels.entries
     }
 
-    /// Thresholds each site's debiased values at [`Self::entries`].
-    pub(super) fn shrink(&self, debiased: &[Vec<f64>]) -> Estimate {
-        let centre = Centre::of(debiased, &self.weights);
-        let levels = || self.levels.candidates.iter().map(|candidate| candidate.levels);
-
-        let common = (centre.values.iter().zip(levels()))
-            .map(|(value, level)| value * self.rule.factor(value.abs(), level.common))
-            .collect();
-
-        let factors = (centre.spreads.iter().zip(levels()))
-            .map(|(spread, level)| self.rule.factor(*spread, level.deviation));
-        let (differing, factors): (Vec<usize>, Vec<f64>) =
-            factors.enumerate().filter(|(_, factor)| *factor > 0.0).unzip();
-        let deviation = |values: &Vec<f64>| {
-            (differing.iter().zip(&factors))
-                .map(|(&place, factor)| factor * (values[place] - centre.values[place]))
-                .collect()
-        };
-        let deviations = debiased.iter().map(deviation).collect();
-
-        Estimate { common, differing, deviations, deviations_kept: factors.iter().sum() }
-    }
-
     /// How far apart two estimates are, in standard errors: the root mean square over the entries
     /// that either uses. The common part's errors are √M times smaller than the deviations'.
-    pub(super) fn distance(&self, a: &Estimate, b: &Estimate) -> f64 {
+    pub(crate) fn distance(&self, a: &Estimate, b: &Estimate) -> f64 {
         let commons = || a.common.iter().zip(&b.common);
         let mut squares: Vec<f64> = commons().map(|(a, b)| (a - b) * (a - b)).collect();
         let mut is_used: Vec<bool> = commons().map(|(a, b)| *a != 0.0 || *b != 0.0).collect();
@@ -100,7 +72,7 @@ impl Shrinker {
     }
 
     /// The weight of the other sites in a site's estimate, averaged over its non-zero entries.
-    pub(super) fn borrowed(&self, estimate: &Estimate, site: usize) -> f64 {
+    pub(crate) fn borrowed(&self, estimate: &Estimate, site: usize) -> f64 {
         let shared = estimate.common.iter().filter(|value| **value != 0.0).count();
         let own_only =
             estimate.differing.iter().filter(|place| estimate.common[**place] == 0.0).count();

@@ -3,8 +3,7 @@
 use std::collections::HashSet;
 
 use super::aggregator::HeatAggregator;
-use super::any_site::AnySite;
-use super::site::Conclusion;
+use super::site::{Conclusion, HeatSite};
 use super::wire::Version;
 use super::{Concern, Error, Fault, Fit, Settings, SiteFit, Warning, limits};
 use crate::numeric::definite::is_positive_definite;
@@ -86,8 +85,10 @@ pub struct OwnFit {
 }
 
 impl OwnFit {
-    fn new(conclusion: Conclusion, traffic: Traffic, threads: Option<usize>) -> Self {
-        let Conclusion { name, rows, finished, warnings, variables } = conclusion;
+    /// It is `None` if the site got no estimate.
+    fn new(site: HeatSite, traffic: Traffic, threads: Option<usize>) -> Option<Self> {
+        let HeatSite { name, rows, conclusion, .. } = site;
+        let Conclusion { finished, warnings, variables } = conclusion?;
 
         let nothing_yet = SparseSymmetric::new(variables.len(), []);
         let mut site = SiteFit::new(&name, rows, nothing_yet);
@@ -97,7 +98,7 @@ impl OwnFit {
         let named = unnamed.map(|warning| warning.at_sites([&name]));
         let warnings = named.chain(finished.apply_to(&mut site)).collect();
 
-        Self { site, variables, warnings, traffic, threads }
+        Some(Self { site, variables, warnings, traffic, threads })
     }
 
     /// The site's precision matrix.
@@ -152,19 +153,21 @@ pub async fn join(
         options.announce(|| Event::Refused { reason: fault.to_string() });
     }
 
-    let site = AnySite::new(data, threads).await?;
+    let site = HeatSite::for_owner(data, threads).await?;
     let joined = remote::join(site, client.protocol(PROTOCOL), options).await;
     let (mut outcome, farewell) = joined.map_err(|error| match (error, fault) {
         (RunError::Ended { .. } | RunError::Unreachable { .. }, Some(fault)) => fault,
         (error, _) => error.into(),
     })?;
 
-    let Some(conclusion) = outcome.sites.pop().and_then(AnySite::into_conclusion) else {
+    let Some(fit) =
+        outcome.sites.pop().and_then(|site| OwnFit::new(site, outcome.traffic, threads))
+    else {
         let reason =
             "this site got no estimate, because it came too late or the byte budget ran out";
         return Err(RunError::Ended { reason: reason.into() }.into());
     };
-    Ok((OwnFit::new(conclusion, outcome.traffic, threads), farewell))
+    Ok((fit, farewell))
 }
 
 /// Tests what [`join`] needs: the table, the address, any proxy, both certificates and the roster.

@@ -2,7 +2,7 @@
 
 mod across_sites;
 mod aggregator;
-mod any_site;
+
 mod comparison;
 #[cfg(feature = "remote")]
 mod decoded;
@@ -11,6 +11,8 @@ mod error;
 mod findings;
 mod finishing;
 mod fit;
+mod from_release;
+mod from_rows;
 #[cfg(feature = "remote")]
 mod hosts;
 mod interval;
@@ -21,13 +23,14 @@ mod outlet;
 pub(crate) mod plan;
 mod polish;
 mod private_plan;
-mod private_site;
+
 mod role;
 pub(crate) mod route;
 mod run;
 mod settings;
 mod site;
 mod site_fit;
+mod source;
 mod warning;
 mod watching;
 pub(crate) mod wire;

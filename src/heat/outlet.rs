@@ -6,37 +6,15 @@ use crate::Encoding;
 use crate::site::policy::{Denial, Disclosure, Policy};
 
 /// How a reply is to be written.
-pub(super) enum WireForm {
-    Plain(Version, Encoding),
-    Coded(Sender),
+pub(super) struct WireForm {
+    pub(super) version: Version,
+    pub(super) encoding: Encoding,
+    /// It is `None` unless the numbers are coded.
+    pub(super) sender: Option<Sender>,
 }
 
-/// The reply as it travels, or a refusal in its place.
-pub(super) fn release(reply: Reply, policy: Policy, rows: usize, form: WireForm) -> wire::Reply {
-    write(permitted(reply, policy, rows), form)
-}
-
-fn permitted(reply: Reply, policy: Policy, rows: usize) -> Reply {
-    match policy.permit(disclosure(&reply, rows)) {
-        Ok(()) => reply,
-        Err(Denial::Altogether(problem)) => Reply::Refusal(problem),
-        Err(Denial::Withheld) => Reply::Withheld,
-    }
-}
-
-/// Writes it in the forms of versions 1 and 2.
-fn write(reply: Reply, form: WireForm) -> wire::Reply {
-    match (reply, form) {
-        (Reply::Covariance(covariance), WireForm::Plain(version, encoding)) => {
-            wire::Reply::new(Reply::Covariance(covariance.into_packed(encoding)), version)
-        }
-        (reply, WireForm::Plain(version, _)) => wire::Reply::new(reply, version),
-        (reply, WireForm::Coded(sender)) => wire::Reply::coded(reply, &sender),
-    }
-}
-
-/// The same with an annex and factors, for an aggregator of version 3. Each group counts against the policy.
-pub(super) fn release_annexed(
+/// The reply as it travels, or a refusal in its place. Each of a contrast's groups counts against the policy.
+pub(super) fn release(
     reply: Reply,
     mut annex: Annex,
     policy: Policy,
@@ -44,17 +22,38 @@ pub(super) fn release_annexed(
     mut form: WireForm,
 ) -> wire::Reply {
     annex.contrast.take_if(|contrast| !policy.permits_summaries_of(contrast.fewest_rows));
+    let reply = match policy.permit(disclosure(&reply, rows)) {
+        Ok(()) => reply,
+        Err(Denial::Altogether(problem)) => Reply::Refusal(problem),
+        Err(Denial::Withheld) => Reply::Withheld,
+    };
+    if form.version < Version::Three {
+        return write(reply, form);
+    }
+
     let annex = wire::Annex::new(annex);
-    if let WireForm::Coded(Sender { allowance: Some(allowance), .. }) = &mut form {
+    if let Some(Sender { allowance: Some(allowance), .. }) = &mut form.sender {
         *allowance = allowance.saturating_sub(annex.bytes());
     }
-    annex.added_to(match permitted(reply, policy, rows) {
-        Reply::Covariance(covariance) if covariance.has_factor() => match form {
-            WireForm::Plain(_, encoding) => FactoredCovariance::plain(&covariance, encoding),
-            WireForm::Coded(sender) => FactoredCovariance::coded(&covariance, &sender),
-        },
-        reply => write(reply, form),
-    })
+    annex.added_to(write(reply, form))
+}
+
+fn write(reply: Reply, WireForm { version, encoding, sender }: WireForm) -> wire::Reply {
+    match (reply, sender) {
+        (Reply::Covariance(covariance), _)
+            if covariance.has_factor() && version >= Version::Three =>
+        {
+            match sender {
+                None => FactoredCovariance::plain(&covariance, encoding),
+                Some(sender) => FactoredCovariance::coded(&covariance, &sender),
+            }
+        }
+        (Reply::Covariance(covariance), None) => {
+            wire::Reply::new(Reply::Covariance(covariance.into_packed(encoding)), version)
+        }
+        (reply, None) => wire::Reply::new(reply, version),
+        (reply, Some(sender)) => wire::Reply::coded(reply, &sender),
+    }
 }
 
 fn disclosure(reply: &Reply, rows: usize) -> Disclosure {

@@ -60,6 +60,11 @@ impl Plan {
         if is_usable { Ok(()) } else { Err("the aggregator's settings are out of range") }
     }
 
+    /// The site's column for each of so many variables.
+    pub(super) fn columns(&self, count: usize) -> Vec<usize> {
+        if self.order.is_empty() { (0..count).collect() } else { self.order.clone() }
+    }
+
     pub(super) fn preparation(&self) -> Preparation<'_> {
         Preparation {
             order: &self.order,

@@ -6,8 +6,8 @@ use std::pin::Pin;
 use ndarray::Array2;
 
 use super::aggregator::HeatAggregator;
-use super::any_site::AnySite;
 use super::route::Checked;
+use super::site::HeatSite;
 use super::{Concern, Error, Fit, Settings, Warning, limits};
 use crate::runtime::workers::thread_count;
 use crate::runtime::{Federation, RunError, RunOptions};
@@ -89,8 +89,10 @@ async fn run(sites: Vec<SiteData>, settings: &Settings, options: RunOptions) -> 
     let mut roles = Vec::new();
     for data in sites {
         let name = data.name.clone();
-        roles
-            .push((name, AnySite::new(data.sharing_by_default(Share::Covariance), threads).await?));
+        roles.push((
+            name,
+            HeatSite::for_owner(data.sharing_by_default(Share::Covariance), threads).await?,
+        ));
     }
 
     let settings = settings.clone();
@@ -108,9 +110,10 @@ async fn run(sites: Vec<SiteData>, settings: &Settings, options: RunOptions) -> 
 }
 
 /// In one process, what each site made of its estimate is at hand without being sent.
-fn adopt_sites_own_results(fit: &mut Fit, sites: Vec<AnySite>) {
-    let conclusions = sites.into_iter().filter_map(AnySite::into_conclusion);
-    let mut finished: HashMap<_, _> = conclusions.map(|site| (site.name, site.finished)).collect();
+fn adopt_sites_own_results(fit: &mut Fit, sites: Vec<HeatSite>) {
+    let finished =
+        sites.into_iter().filter_map(|site| Some((site.name, site.conclusion?.finished)));
+    let mut finished: HashMap<_, _> = finished.collect();
 
     let unchecked = "the final estimate did not reach it, so that estimate is unchecked and may not be positive definite";
     let mut warnings = Vec::new();

@@ -4,7 +4,7 @@ use ndarray::Array2;
 use proptest::prelude::*;
 
 use super::aggregator::HeatAggregator;
-use super::messages::{Refined, Reply, Report};
+use super::messages::{Annex, Refined, Reply, Report};
 use super::plan::Plan;
 use super::site::HeatSite;
 use super::wire::{self, Version};
@@ -68,9 +68,10 @@ fn the_outlet_holds_back_what_the_owner_forbids() {
     let values = Numbers::signed(&[0.5], Encoding::Exact);
     let released = outlet::release(
         Reply::Refined { values: Refined::Values(values), is_contradicted: false },
+        Annex::default(),
         site.policy,
         150,
-        outlet::WireForm::Plain(Version::NEWEST, crate::Encoding::Exact),
+        outlet::WireForm { version: Version::NEWEST, encoding: Encoding::Exact, sender: None },
     )
     .read(Triangle { size: 12 })
     .unwrap();
@@ -83,8 +84,15 @@ fn a_covariance_leaves_only_if_shared_and_of_enough_rows() {
     let bench = Workbench::new(&site, Plan::new(&Settings::default()), Halt::NEVER).unwrap();
     let parts_released = |computed_for: &SiteData, owner: &SiteData| {
         let covariance = bench.covariance(computed_for.policy, Halt::NEVER).unwrap();
-        let form = outlet::WireForm::Plain(Version::NEWEST, crate::Encoding::Exact);
-        let released = outlet::release(Reply::Covariance(covariance), owner.policy, 150, form);
+        let form =
+            outlet::WireForm { version: Version::NEWEST, encoding: Encoding::Exact, sender: None };
+        let released = outlet::release(
+            Reply::Covariance(covariance),
+            Annex::default(),
+            owner.policy,
+            150,
+            form,
+        );
         match released.read(Triangle { size: 12 }).unwrap() {
             Reply::Covariance(covariance) => covariance.parts.len(),
             _ => 0,

@@ -4,6 +4,7 @@ use super::measuring;
 use super::messages::{Contrast, Outline, Refined, Report};
 use super::plan::Plan;
 use super::warning::about_site;
+use crate::algorithms::paper;
 use crate::combine::summary::{Summary, Support};
 use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::{LARGEST, Numbers};
@@ -11,7 +12,7 @@ use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted};
 use crate::precision::crossfit::Divisor;
 use crate::precision::debias::{Debiased, scales};
-use crate::precision::local::LocalFit;
+use crate::precision::local::{FittedFolds, LocalFit};
 use crate::precision::misfit::is_contradicted;
 use crate::precision::moments::Covariance;
 use crate::precision::nodewise::strong_pairs;
@@ -31,6 +32,7 @@ pub(crate) struct Workbench {
     pub(super) plan: Plan,
     pub(crate) table: PreparedTable,
     pub(crate) fit: LocalFit,
+    folds: Option<FittedFolds>,
 }
 
 impl Workbench {
@@ -42,13 +44,13 @@ impl Workbench {
             recipe.fold_divisor = Divisor::SizeAboutSiteMean;
         }
 
-        let fit = LocalFit::new(&table.data, table.size, recipe, halt)?;
-        Ok(Self { plan, table, fit })
+        let fit = paper::estimate_locally(&table.data, table.size, recipe, halt)?;
+        Ok(Self { plan, table, fit, folds: None })
     }
 
     pub(crate) fn summary(&self, halt: Halt) -> Result<(Summary, Support), Halted> {
         let PreparedTable { data, information, .. } = &self.table;
-        let mut debiased = self.fit.debiased(data, halt)?;
+        let mut debiased = paper::debias_locally(&self.fit, data, halt)?;
         let mut shares = None;
         if let Some(variances) = debiased.variances.as_mut().filter(|_| !information.is_uniform()) {
             let residuals = self.fit.residuals(data);
@@ -159,9 +161,15 @@ impl Workbench {
         wanted: &[Entry],
         halt: Halt,
     ) -> Result<Refined, Halted> {
-        let folds = || self.table.folds(self.plan.folds.unwrap_or(FEWEST_FOLDS));
-        let values = self.fit.refine(&self.table.data, folds, estimate, wanted, halt)?;
-
+        let folds = match self.folds.take() {
+            Some(folds) => folds,
+            None => {
+                let folds = self.table.folds(self.plan.folds.unwrap_or(FEWEST_FOLDS));
+                paper::fit_without_each_fold(&mut self.fit, &self.table.data, &folds, halt)?
+            }
+        };
+        let values =
+            paper::debias_by_folds(&self.fit, self.folds.insert(folds), estimate, wanted, halt)?;
         Ok(match values.iter().all(|value| value.abs() <= LARGEST_SENT) {
             true => Refined::Values(Numbers::signed(&values, self.plan.encoding)),
             false => Refined::Overflowed,

@@ -10,10 +10,10 @@ use ndarray::{Axis, aview1};
 use super::covariances::{BlendUse, Covariances, HeldOut};
 use super::scaled::Scaled;
 use super::start::{NodewiseStart, with_each_start};
+use crate::algorithms::consensus::Consensus;
+use crate::algorithms::rounds::Schedule;
 use crate::combine::Both;
 use crate::combine::apart::Cause;
-use crate::combine::consensus::Consensus;
-use crate::combine::iteration::Schedule;
 use crate::combine::levels::Recipe;
 use crate::combine::marginals::WildVariables;
 use crate::combine::pool::{Member, Pool};
@@ -22,8 +22,8 @@ use crate::numeric::dense::{divide, unpacked};
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted, SampleSize};
-use crate::precision::debias::debias_on_covariance;
-use crate::precision::low_rank_debias::debias_on_factor;
+use crate::precision::debias::{Variances, debias};
+use crate::precision::residuals::Observed;
 
 /// A trial keeps another site's start if the held-out site weighs no more than this in it. Such a
 /// start has learnt little from the held-out rows, and making it again costs p lassos.
@@ -161,16 +161,18 @@ fn debias_site(
     start: &NodewiseStart,
     halt: Halt,
 ) -> Result<Member, Halted> {
+    let debiased_by =
+        |observed: Observed| debias::<f64>(observed, &start.regressions, Variances::None, halt);
     let (debiased, encoding) = match covariances.own(site, held_out, halt)? {
         Scaled::Packed(values) => {
             let mut own = unpacked(covariances.triangle, &values);
             divide(&mut own, &start.spreads);
-            (debias_on_covariance(&own, &start.regressions), Encoding::Exact)
+            (debiased_by(Observed::Covariance(&own))?, Encoding::Exact)
         }
         // Sixteen bits are far finer than the standard errors of so few rows.
         Scaled::Factor(factor) => {
             let own = factor / aview1(&start.spreads).insert_axis(Axis(1));
-            (debias_on_factor(&own, &start.regressions, halt)?, Encoding::Compact)
+            (debiased_by(Observed::Factor(&own))?, Encoding::Compact)
         }
     };
 

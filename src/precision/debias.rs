@@ -6,14 +6,14 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
-use crate::numeric::columns::by_variable;
-use crate::numeric::dense::{empty_sums, packed};
-use crate::numeric::kernels::{row, subtract_rows};
+use super::nodewise::slopes;
+use super::residuals::{Observed, Residuals};
+use crate::numeric::dense::empty_sums;
+use crate::numeric::kernels::row;
 use crate::numeric::lasso::Regression;
-use crate::numeric::products::{gram_panel, panels, par_rows};
+use crate::numeric::products::panels;
 use crate::numeric::real::Real;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted};
@@ -51,19 +51,20 @@ pub(crate) fn scales(regressions: &[Regression]) -> Vec<f64> {
 
 /// With residuals e_j scaled by d_j, c the mean of e_j e_k and q the mean of its square, the value
 /// is z = (Ω̂_jk + Ω̂_kj)/(d_j d_k) − c Ω̂_jj Ω̂_kk/(d_j d_k)², and the variance z² − 2zc + q.
+/// Variances take rows, and the regressions must then be those on these rows.
 pub(crate) fn debias<T: Real>(
-    data: &ArrayRef2<f64>,
+    observed: Observed,
     regressions: &[Regression],
     wanted: Variances,
     halt: Halt,
 ) -> Result<Debiased, Halted> {
     let triangle = Triangle { size: regressions.len() };
     let scales = scales(regressions);
-    let (residuals, mut values) = rayon::join(
-        || Residuals::<T>::new(data, regressions, &scales),
+    let (correction, mut values) = rayon::join(
+        || Correction::<T>::new(observed, regressions, &scales, wanted),
         || start_plus_transpose(regressions, &scales),
     );
-    let with_variances = wanted != Variances::None;
+    let with_variances = correction.squares.is_some();
     let mut variances = vec![0.0; if with_variances { triangle.len() } else { 0 }];
 
     let panels = panels(triangle.size);
@@ -72,42 +73,34 @@ pub(crate) fn debias<T: Real>(
     let stage = halt.stage("debiasing", panels.len());
     let pieces = (value_pieces, variance_pieces, panels).into_par_iter().with_max_len(1);
     pieces.try_for_each(|(values, variances, nodes)| {
-        residuals.debias_panel(nodes, wanted, values, variances, halt)?;
+        correction.debias_panel(nodes, wanted, values, variances, halt)?;
         stage.step()
     })?;
-
     Ok(Debiased { scales, values, variances: with_variances.then_some(variances) })
 }
 
 /// The e_j, and what is needed of each node beside them.
-struct Residuals<T> {
-    values: Array2<T>,
-    squares: Array2<T>,
+struct Correction<T> {
+    residuals: Residuals<T>,
+    squares: Option<Residuals<T>>,
     mean_squares: Vec<f64>,
     /// Ω̂_jj / Ω̄_jj.
     shares: Vec<f64>,
 }
 
-impl<T: Real> Residuals<T> {
-    fn new(data: &ArrayRef2<f64>, regressions: &[Regression], scales: &[f64]) -> Self {
-        let mut values = Array2::zeros(data.dim());
-        let mut squares = Array2::zeros(data.dim());
-        (par_rows(&mut values), par_rows(&mut squares)).into_par_iter().enumerate().for_each_init(
-            || vec![0.0; data.ncols()],
-            |exact, (node, (values, squares))| {
-                regressions[node].write_residuals(node, data, exact);
-                for ((value, square), exact) in values.iter_mut().zip(squares).zip(&*exact) {
-                    *value = T::of(exact * scales[node]);
-                    *square = *value * *value;
-                }
-            },
-        );
-
+impl<T: Real> Correction<T> {
+    fn new(
+        observed: Observed,
+        regressions: &[Regression],
+        scales: &[f64],
+        wanted: Variances,
+    ) -> Self {
+        let residuals = Residuals::new(observed, &slopes(regressions), scales);
         let mean_square =
             |fit: &Regression| fit.precision * diagonal_ratio(fit) * fit.residual_variance;
         Self {
-            values,
-            squares,
+            squares: (wanted != Variances::None).then(|| residuals.squares()).flatten(),
+            residuals,
             mean_squares: regressions.iter().map(mean_square).collect(),
             shares: regressions.iter().map(|fit| diagonal_ratio(fit).recip()).collect(),
         }
@@ -122,10 +115,12 @@ impl<T: Real> Residuals<T> {
         variances: &mut [f64],
         halt: Halt,
     ) -> Result<(), Halted> {
-        let mean_products = |of: &Array2<T>| gram_panel(of.view(), nodes.clone(), halt);
-        let second = mean_products(&self.values)?;
-        let fourth =
-            (wanted != Variances::None).then(|| mean_products(&self.squares)).transpose()?;
+        let second = self.residuals.products(nodes.clone(), halt)?;
+        let fourth = self
+            .squares
+            .as_ref()
+            .map(|squares| squares.products(nodes.clone(), halt))
+            .transpose()?;
         let floor = if wanted == Variances::Floored { VARIANCE_FLOOR } else { 0.0 };
 
         let mut start = 0;
@@ -151,7 +146,7 @@ impl<T: Real> Residuals<T> {
 }
 
 /// The packed triangle of (Ω̂_jk + Ω̂_kj)/(d_j d_k).
-pub(super) fn start_plus_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
+fn start_plus_transpose(regressions: &[Regression], scales: &[f64]) -> Vec<f64> {
     let triangle = Triangle { size: regressions.len() };
     let mut values = empty_sums(triangle.len());
     for (node, fit) in regressions.iter().enumerate() {
@@ -162,36 +157,4 @@ pub(super) fn start_plus_transpose(regressions: &[Regression], scales: &[f64]) -
         }
     }
     values
-}
-
-/// The debiased values of any start, from a covariance in place of rows, without variances.
-pub(crate) fn debias_on_covariance(
-    covariance: &ArrayRef2<f64>,
-    regressions: &[Regression],
-) -> Debiased {
-    let scales = scales(regressions);
-    let half = times_start(covariance, regressions, &scales);
-    let transposed = by_variable(half.view());
-    drop(half);
-    let sandwich = times_start(&transposed, regressions, &scales);
-    drop(transposed);
-
-    let mut values = start_plus_transpose(regressions, &scales);
-    values.iter_mut().zip(packed(&sandwich)).for_each(|(value, sandwich)| *value -= sandwich);
-    Debiased { scales, values, variances: None }
-}
-
-/// Multiplies `matrix` from the left by −Ω̂ᵀ, and divides row j by d_j.
-pub(super) fn times_start(
-    matrix: &ArrayRef2<f64>,
-    regressions: &[Regression],
-    scales: &[f64],
-) -> Array2<f64> {
-    let mut product = Array2::zeros(matrix.dim());
-    par_rows(&mut product).enumerate().for_each(|(node, out)| {
-        let column = regressions[node].column(node);
-        let terms: Vec<_> = column.map(|(index, value)| (index, value / scales[node])).collect();
-        subtract_rows(out, matrix, &terms);
-    });
-    product
 }

@@ -1,21 +1,17 @@
-//! What a site estimates from its own rows, round by round.
-//!
-//! The node-wise lasso gives Ω̂ once, and round 1 debiases it on all rows. Later rounds debias the
-//! aggregator's estimate by cross-fitting. The folds are fitted when a round first needs them, so a
-//! run of one round never pays for them.
+//! A site's own lassos, on all its rows and without each fold: how exactly they are solved, and what is kept
+//! between them.
 
 use ndarray::{Array2, ArrayRef2};
 use rayon::prelude::*;
 
 use super::crossfit::{CrossFit, Divisor, FullFit};
-use super::debias::{Debiased, Variances, debias, scales};
+use super::debias::Variances;
 use super::nodewise::nodewise;
 use crate::numeric::dense::converted;
 use crate::numeric::lasso::{Penalty, Regression};
 use crate::numeric::products::{gram, par_rows};
 use crate::numeric::real::Real;
-use crate::numeric::sparse::SparseSymmetric;
-use crate::numeric::triangle::Entry;
+
 use crate::numeric::{Halt, Halted, SampleSize};
 
 /// The lassos on all rows are solved to this tolerance, which is far below the statistical error of
@@ -70,11 +66,10 @@ pub(crate) enum FittedFolds {
 /// A site's node-wise fit. Its methods take the data that it was made from.
 pub(crate) struct LocalFit {
     pub(crate) regressions: Vec<Regression>,
-    recipe: LocalRecipe,
+    pub(crate) recipe: LocalRecipe,
     size: SampleSize,
     /// Kept until the folds have been fitted.
     gram: Option<Array2<f64>>,
-    folds: Option<FittedFolds>,
 }
 
 /// Whether a table's Gram matrix is large, and larger than the table. It is then cheaper to compute
@@ -97,42 +92,25 @@ impl LocalRecipe {
 }
 
 impl LocalFit {
-    pub(crate) fn new(
+    pub(crate) fn by_lasso(
         data: &ArrayRef2<f64>,
         size: SampleSize,
+        penalty: Penalty,
         recipe: LocalRecipe,
         halt: Halt,
     ) -> Result<Self, Halted> {
-        // The rate's constant is 1. A smaller one suits a lone site, but harms the aggregate.
-        let scaled = Penalty::Scaled(size.penalty_rate(data.nrows()));
-        let penalty = recipe.fixed_penalty.map_or(scaled, Penalty::Fixed);
         let tolerance = match recipe.accuracy {
             Accuracy::Statistical => TOLERANCE,
             Accuracy::Exact => EXACT_TOLERANCE,
         };
-
-        let is_wide = is_wide(data.ncols(), data.nrows());
-        let (mut regressions, gram) = if recipe.is_single_enough(data) {
-            (nodewise(&single_gram(data, halt)?, penalty, WIDE_TOLERANCE, halt)?, None)
-        } else {
-            let gram = gram(data.view(), halt)?;
-            let regressions = nodewise(&gram, penalty, tolerance, halt)?;
-            (regressions, (recipe.expects_folds && !is_wide).then_some(gram))
-        };
-        if recipe.floors_diagonal {
-            regressions.iter_mut().for_each(|fit| fit.limit_diagonal_bias(size));
+        if recipe.is_single_enough(data) {
+            let regressions = nodewise(&single_gram(data, halt)?, penalty, WIDE_TOLERANCE, halt)?;
+            return Ok(Self { regressions, recipe, size, gram: None });
         }
-
-        Ok(Self { regressions, recipe, size, gram, folds: None })
-    }
-
-    /// Round 1's statistics.
-    pub(crate) fn debiased(&self, data: &ArrayRef2<f64>, halt: Halt) -> Result<Debiased, Halted> {
-        let debias = match self.recipe.width {
-            Width::Single => debias::<f32>,
-            Width::Double => debias::<f64>,
-        };
-        debias(data, &self.regressions, self.recipe.variances, halt)
+        let gram = gram(data.view(), halt)?;
+        let regressions = nodewise(&gram, penalty, tolerance, halt)?;
+        let is_kept = recipe.expects_folds && !is_wide(data.ncols(), data.nrows());
+        Ok(Self { regressions, recipe, size, gram: is_kept.then_some(gram) })
     }
 
     /// Column j holds the coefficients that give variable j's residuals.
@@ -152,33 +130,7 @@ impl LocalFit {
         residuals
     }
 
-    /// One round of cross-fitted debiasing, with input and output relative to round 1's scales.
-    /// Only the first round asks for the `folds`.
-    pub(crate) fn refine(
-        &mut self,
-        data: &ArrayRef2<f64>,
-        folds: impl FnOnce() -> Vec<Vec<usize>>,
-        estimate: &SparseSymmetric,
-        wanted: &[Entry],
-        halt: Halt,
-    ) -> Result<Vec<f64>, Halted> {
-        let fitted = match self.folds.take() {
-            Some(fitted) => fitted,
-            None => self.fit_folds(data, &folds(), halt)?,
-        };
-
-        let scales = scales(&self.regressions);
-        let estimate = estimate.scaled(&scales);
-        let mut values = match self.folds.insert(fitted) {
-            FittedFolds::Single(folds) => folds.debias(&estimate, wanted, halt)?,
-            FittedFolds::Double(folds) => folds.debias(&estimate, wanted, halt)?,
-        };
-
-        values.iter_mut().zip(wanted).for_each(|(value, entry)| *value /= entry.product(&scales));
-        Ok(values)
-    }
-
-    pub(crate) fn fit_folds(
+    pub(crate) fn cross_fit(
         &mut self,
         data: &ArrayRef2<f64>,
         folds: &[Vec<usize>],
@@ -186,16 +138,16 @@ impl LocalFit {
     ) -> Result<FittedFolds, Halted> {
         if self.recipe.is_single_enough(data) {
             let gram = single_gram(data, halt)?;
-            return self.cross_fit(data, &gram, folds, halt).map(FittedFolds::Single);
+            return self.cross_fit_in(data, &gram, folds, halt).map(FittedFolds::Single);
         }
         let gram = self.gram.take().map_or_else(|| gram(data.view(), halt), Ok)?;
         match self.recipe.width {
-            Width::Single => self.cross_fit(data, &gram, folds, halt).map(FittedFolds::Single),
-            Width::Double => self.cross_fit(data, &gram, folds, halt).map(FittedFolds::Double),
+            Width::Single => self.cross_fit_in(data, &gram, folds, halt).map(FittedFolds::Single),
+            Width::Double => self.cross_fit_in(data, &gram, folds, halt).map(FittedFolds::Double),
         }
     }
 
-    fn cross_fit<T: Real, G: Real>(
+    fn cross_fit_in<T: Real, G: Real>(
         &self,
         data: &ArrayRef2<f64>,
         gram: &ArrayRef2<G>,
@@ -220,6 +172,8 @@ mod tests {
 
     use super::*;
     use crate::numeric::columns::standardize;
+    use crate::precision::debias::debias;
+    use crate::precision::residuals::Observed;
 
     #[test]
     fn single_precision_moves_a_wide_fit_by_far_less_than_a_standard_error() {
@@ -243,8 +197,11 @@ mod tests {
         .unwrap();
         assert!(double.iter().all(|fit| !fit.terms.is_empty()));
 
-        let [double, single] = [double, single]
-            .map(|fits| debias::<f64>(&data, &fits, Variances::None, Halt::NEVER).unwrap().values);
+        let [double, single] = [double, single].map(|fits| {
+            debias::<f64>(Observed::Rows(&data), &fits, Variances::None, Halt::NEVER)
+                .unwrap()
+                .values
+        });
         let gaps = double.iter().zip(single).map(|(double, single)| (double - single).abs());
         let standard_errors = gaps.fold(0.0, f64::max) * (rows as f64).sqrt();
         assert!(standard_errors < 0.05, "{standard_errors}");

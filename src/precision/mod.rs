@@ -9,13 +9,14 @@ mod factors;
 pub(crate) mod held_out;
 pub(crate) mod likelihood;
 pub(crate) mod local;
-pub(crate) mod low_rank;
-pub(crate) mod low_rank_debias;
+mod low_rank;
+
 pub(crate) mod misfit;
 pub(crate) mod moments;
 pub(crate) mod nodewise;
 pub(crate) mod noised;
 pub(crate) mod partials;
+pub(crate) mod residuals;
 pub(crate) mod units;
 
 #[cfg(test)]

@@ -66,6 +66,11 @@ pub(crate) fn nodewise_roughly(
     nodewise(&converted::<f32>(gram), penalty, tolerance, halt)
 }
 
+/// Each variable's coefficients on the others.
+pub(crate) fn slopes(regressions: &[Regression]) -> Vec<&[Term]> {
+    regressions.iter().map(|fit| &fit.terms[..]).collect()
+}
+
 impl Regression {
     /// The non-zero entries of this node's column of Ω̂.
     pub(crate) fn column(&self, node: usize) -> impl Iterator<Item = Term> {

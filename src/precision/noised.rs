@@ -6,9 +6,10 @@
 
 use ndarray::Array2;
 
-use super::debias::{Debiased, debias_on_covariance, scales};
+use super::debias::{Debiased, Variances, debias, scales};
 use super::local::TOLERANCE;
 use super::nodewise::{dense, nodewise};
+use super::residuals::Observed;
 use crate::numeric::dense::{divide, to_correlations};
 use crate::numeric::lasso::{Penalty, Regression};
 use crate::numeric::sparse::SparseSymmetric;
@@ -53,8 +54,9 @@ impl NoisedFit {
     }
 
     /// Round 1's statistics, with variances for one of `size`'s rows.
-    pub(crate) fn debiased(&self, size: SampleSize) -> Debiased {
-        let debiased = debias_on_covariance(&self.correlations, &self.regressions);
+    pub(crate) fn debiased(&self, size: SampleSize, halt: Halt) -> Result<Debiased, Halted> {
+        let observed = Observed::Covariance(&self.correlations);
+        let debiased = debias::<f64>(observed, &self.regressions, Variances::None, halt)?;
         let noise_products = self.noise_products(&debiased.scales);
 
         let entries = Triangle { size: self.spreads.len() }.entries().zip(&debiased.values);
@@ -64,7 +66,7 @@ impl NoisedFit {
                 * (sampling + NOISE_ALLOWANCE * noise_variance(entry, *value, &noise_products))
         };
         let variances = Some(entries.map(variance).collect());
-        Debiased { variances, ..debiased }
+        Ok(Debiased { variances, ..debiased })
     }
 
     /// The inner products of the start's columns over their scales, through the noise's matrix.

@@ -1,10 +1,11 @@
 use proptest::prelude::*;
 
-use super::debias::{Variances, debias, debias_on_covariance};
+use super::debias::{Variances, debias};
 use super::factors::corrected;
 use super::likelihood::{Ending, Likelihood};
 use super::moments::Covariance;
 use super::nodewise::nodewise;
+use super::residuals::Observed;
 use crate::numeric::dense::packed;
 use crate::numeric::lasso::{LEAST_RESIDUAL_SPREAD, Penalty};
 use crate::numeric::packed::Encoding;
@@ -112,9 +113,16 @@ fn debiasing_on_the_covariance_agrees_with_the_rows() {
     let sample = gram(data.view(), Halt::NEVER).unwrap();
     let start = nodewise(&sample, Penalty::Fixed(0.2), 1e-10, Halt::NEVER).unwrap();
 
-    let from_rows = debias::<f64>(&data, &start, Variances::None, Halt::NEVER).unwrap().values;
-    let from_covariance = debias_on_covariance(&sample, &start).values;
-    assert!(from_rows.iter().zip(from_covariance).all(|(a, b)| (a - b).abs() < 1e-9));
+    let factor = &data / 50_f64.sqrt();
+    let [from_rows, from_factor, from_covariance] =
+        [Observed::Rows(&data), Observed::Factor(&factor), Observed::Covariance(&sample)].map(
+            |observed| {
+                debias::<f64>(observed, &start, Variances::None, Halt::NEVER).unwrap().values
+            },
+        );
+    for other in [from_factor, from_covariance] {
+        assert!(from_rows.iter().zip(other).all(|(a, b)| (a - b).abs() < 1e-9));
+    }
 }
 
 #[test]

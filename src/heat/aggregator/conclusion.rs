@@ -4,7 +4,7 @@ use super::closing::{Participant, closing_messages, fits};
 use super::contrasts;
 use super::outcome::thresholded;
 use super::state::{HeatAggregator, Outcome, SiteOutcome};
-use crate::combine::consensus::Consensus;
+use crate::algorithms::consensus::Consensus;
 use crate::combine::evidence::Evidence;
 use crate::heat::fit::{Course, Estimates};
 use crate::heat::warning::{about_design, about_fit, about_pooling, about_privacy};

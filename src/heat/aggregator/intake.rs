@@ -6,7 +6,7 @@ use super::decision::Opinion;
 use super::orders::Duty;
 use super::peer::{Contributor, Measuring, Peer, Profile};
 use super::state::{HeatAggregator, Reference};
-use crate::combine::iteration::Refinement;
+use crate::algorithms::rounds::Refinement;
 use crate::combine::pool::Member;
 use crate::heat::messages::{Annex, Description, Refined, Reply, Report, Review};
 use crate::heat::plan::Plan;

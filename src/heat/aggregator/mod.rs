@@ -28,7 +28,7 @@ pub(crate) use self::state::HeatAggregator;
 use self::state::{Outcome, Phase};
 use super::{Error, Fit, limits, wire};
 use crate::StopReason;
-use crate::combine::consensus::Consensus;
+use crate::algorithms::consensus::Consensus;
 use crate::numeric::{Halt, Halted};
 use crate::runtime::{Aggregator, BoxError, Context, Policy, Replies, RunError, SiteId, Step};
 

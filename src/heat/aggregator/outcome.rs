@@ -6,7 +6,7 @@ use super::decision::{LocalStart, Membership, Opinion, Sharing, SiteFacts, Sound
 use super::outlines::typical_rows;
 use super::peer::Contributor;
 use super::state::{HeatAggregator, Outcome, SiteOutcome};
-use crate::combine::consensus::{Consensus, Thresholded};
+use crate::algorithms::consensus::{Consensus, Thresholded};
 use crate::combine::shrinkage::Estimate;
 use crate::numeric::definite::{is_positive_definite, made_positive_definite};
 use crate::numeric::{Halt, Halted, SampleSize};

@@ -3,8 +3,8 @@
 
 use super::decision::{LocalStart, Sharing};
 use super::state::{HeatAggregator, Outcome, Phase, SiteOutcome};
+use crate::algorithms::consensus::Thresholded;
 use crate::combine::apart::Cause;
-use crate::combine::consensus::Thresholded;
 use crate::numeric::{Halt, Halted, SampleSize};
 use crate::pooled::{self, Polishing, PooledEstimate};
 use crate::{Polish, Start};

@@ -2,9 +2,9 @@
 
 use super::decision::SiteFacts;
 use super::peer::{Contributor, Peer};
+use crate::algorithms::consensus::{Consensus, Thresholded};
 use crate::combine::Both;
 use crate::combine::apart::Cause;
-use crate::combine::consensus::{Consensus, Thresholded};
 use crate::combine::marginals::WildVariables;
 use crate::combine::pool::{Member, Pool};
 use crate::numeric::triangle::Triangle;

@@ -10,7 +10,7 @@ pub use list::{Settings, SettingsBuilder};
 pub(crate) use rules::Edition;
 
 use self::list::Values;
-use crate::combine::iteration::Schedule;
+use crate::algorithms::rounds::Schedule;
 use crate::combine::levels::Recipe;
 use crate::combine::{Basis, Both};
 use crate::{Differences, Transform};

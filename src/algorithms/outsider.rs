@@ -4,11 +4,12 @@
 //! which gives a target. The site's differences from that target are thresholded as a lone site's
 //! values would be, and those that remain are added to it.
 
-use super::apart::Cause;
-use super::levels::Recipe;
-use super::pool::{Member, Pool};
-use super::shrinkage::Shrinker;
-use super::summary::Summary;
+use super::paper;
+use crate::combine::apart::Cause;
+use crate::combine::levels::Recipe;
+use crate::combine::pool::{Member, Pool};
+
+use crate::combine::summary::Summary;
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::triangle::Triangle;
@@ -36,8 +37,9 @@ pub(super) fn estimate(
     };
 
     let alone = Pool::new(triangle, vec![Member::new(member.size, differences)]);
-    let shrinker = Shrinker::new(&alone, Recipe { shrinks_diagonal: true, ..recipe }, halt)?;
-    let kept = shrinker.common(&shrinker.shrink(&alone.values_at(shrinker.entries())));
+    let shrinker =
+        paper::choose_thresholds(&alone, Recipe { shrinks_diagonal: true, ..recipe }, halt)?;
+    let kept = shrinker.common(&paper::initialise(&alone, &shrinker).0);
     Ok(target.plus(1.0, &kept))
 }
 

@@ -1,13 +1,12 @@
 //! The aggregator's estimates, round by round, for one set of sites.
 //!
-//! Round 1 thresholds the sites' summaries, which is HEAT. Each later round of IteHEAT moves the
-//! sites' debiased values towards their new ones, and thresholds them at the same levels. Earlier
-//! rounds are kept, because the stopping rule trusts a round only once the next has moved less.
+//! Earlier rounds are kept, because the stopping rule trusts a round only once the next has moved less.
 
-use super::levels::Recipe;
-use super::pool::Pool;
-use super::shrinkage::{Estimate, Shrinker};
-use super::stopping::{StopReason, is_promising, last_good_round, reason_to_stop};
+use super::paper;
+use crate::combine::levels::Recipe;
+use crate::combine::pool::Pool;
+use crate::combine::shrinkage::{Estimate, Shrinker};
+use crate::combine::stopping::{StopReason, is_promising, last_good_round, reason_to_stop};
 use crate::numeric::packed::Numbers;
 use crate::numeric::{Halt, Halted};
 
@@ -60,10 +59,9 @@ impl Iteration {
         schedule: Schedule,
         halt: Halt,
     ) -> Result<Self, Halted> {
-        let shrinker = Shrinker::new(&pool, recipe, halt)?;
-        let debiased = pool.values_at(shrinker.entries());
-
-        let first = Round { number: 1, estimate: shrinker.shrink(&debiased), debiased };
+        let shrinker = paper::choose_thresholds(&pool, recipe, halt)?;
+        let (estimate, debiased) = paper::initialise(&pool, &shrinker);
+        let first = Round { number: 1, estimate, debiased };
         Ok(Self {
             pool,
             shrinker,
@@ -77,13 +75,15 @@ impl Iteration {
     /// The next round. A member that sent nothing counts with its latest values, which are still a
     /// debiased estimate.
     pub(crate) fn advance(&mut self, refinements: Vec<Refinement>) {
-        let mut debiased = self.latest().debiased.clone();
+        let mut news = Vec::new();
         for Refinement { member, values } in refinements {
             let Some(values) = values else { return self.changes.push(f64::INFINITY) };
-            self.step_towards(&values, member, &mut debiased[member]);
+            news.push((member, self.in_units(&values, member)));
         }
+        let mut debiased = self.latest().debiased.clone();
+        let estimate =
+            paper::integrate_again(&self.shrinker, &mut debiased, &news, self.schedule.step);
 
-        let estimate = self.shrinker.shrink(&debiased);
         self.changes.push(self.shrinker.distance(&self.latest().estimate, &estimate));
         self.rounds.push(Round { number: self.rounds_run(), debiased, estimate });
 
@@ -92,14 +92,15 @@ impl Iteration {
         }
     }
 
-    /// Moves a member's `values`, which are in the data's units, by the schedule's step towards
-    /// `new`, which is relative to its scales.
-    fn step_towards(&self, new: &Numbers, member: usize, values: &mut [f64]) {
+    /// A member's values in the data's units, given those relative to its scales.
+    fn in_units(&self, relative: &Numbers, member: usize) -> Vec<f64> {
         let scales = &self.pool.members[member].summary.scales;
         let entries = self.shrinker.entries();
-        for ((value, new), entry) in values.iter_mut().zip(new.iter(entries.len())).zip(entries) {
-            *value += self.schedule.step * (new * entry.product(scales) - *value);
-        }
+        relative
+            .iter(entries.len())
+            .zip(entries)
+            .map(|(value, entry)| value * entry.product(scales))
+            .collect()
     }
 
     pub(crate) fn rounds_run(&self) -> u32 {

@@ -1,12 +1,12 @@
 //! Which sites make the common part, and what each site gets of it.
 
-use super::apart::{self, Apart, Cause};
-use super::evidence::{Evidence, LaterRound};
-use super::iteration::{Iteration, Schedule};
-use super::levels::Recipe;
 use super::outsider;
-use super::pool::{Member, Pool};
-use super::shrinkage::Estimate;
+use super::rounds::{Iteration, Schedule};
+use crate::combine::apart::{self, Apart, Cause};
+use crate::combine::evidence::{Evidence, LaterRound};
+use crate::combine::levels::Recipe;
+use crate::combine::pool::{Member, Pool};
+use crate::combine::shrinkage::Estimate;
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted};
 
