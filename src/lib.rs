@@ -57,6 +57,8 @@ mod heat;
 pub mod input;
 mod markup;
 #[cfg(feature = "heat")]
+mod measure;
+#[cfg(feature = "heat")]
 mod memory;
 #[cfg(feature = "heat")]
 mod names;

@@ -7,7 +7,8 @@ use ndarray::Array2;
 use crate::algorithms::paper;
 use crate::combine::evidence::Evidence;
 use crate::combine::inference::Question;
-use crate::combine::pool::{Member, Pool};
+use crate::combine::measurement::Measurement;
+use crate::combine::pool::Pool;
 use crate::heat::messages::Reply;
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Version};
@@ -48,7 +49,7 @@ pub fn each(
 
     let member = |site| {
         let bench = bench_of(site)?;
-        Ok(Member::new(bench.table.size, bench.summary(halt)?.0))
+        Ok(Measurement::of_entries(bench.table.size, bench.summary(halt)?.0))
     };
     let members = sites.iter().map(member).collect::<Result<_, BoxError>>()?;
     let pool = Pool::new(Triangle { size }, members);
@@ -60,7 +61,7 @@ pub fn each(
         drop(black_box(paper::choose_thresholds(&pool, settings.recipe(), halt)))
     });
 
-    let evidence = Evidence { pool, later: None, shares_start: false };
+    let evidence = Evidence::new(pool);
     measure("tests", &mut || {
         drop(black_box(evidence.tests(settings.differences(), Question::Anywhere, Halt::NEVER)))
     });

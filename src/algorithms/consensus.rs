@@ -5,7 +5,8 @@ use super::rounds::{Iteration, Schedule};
 use crate::combine::apart::{self, Apart, Cause};
 use crate::combine::evidence::{Evidence, LaterRound};
 use crate::combine::levels::Recipe;
-use crate::combine::pool::{Member, Pool};
+use crate::combine::measurement::{Measurement, Scale};
+use crate::combine::pool::Pool;
 use crate::combine::shrinkage::Estimate;
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::{Halt, Halted};
@@ -109,14 +110,14 @@ impl Consensus {
     pub(crate) fn evidence(&self) -> Evidence {
         let entries = self.iteration.shrinker.entries();
         let later = self.iteration.later_round().map(|round| {
-            let of_member = |(standing, member): (&Standing, &Member)| match standing {
+            let of_member = |(standing, member): (&Standing, &Measurement)| match standing {
                 Standing::Inside(place) => round.debiased[*place].clone(),
                 Standing::Apart(_) => member.values_at(entries),
             };
             let values = self.standings.iter().zip(&self.everyone.members).map(of_member).collect();
             LaterRound { entries: entries.to_vec(), values }
         });
-        Evidence { pool: self.everyone.clone(), later, shares_start: false }
+        Evidence { pool: self.everyone.clone(), later, scale: Scale::Entries }
     }
 }
 

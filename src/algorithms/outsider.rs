@@ -7,7 +7,8 @@
 use super::paper;
 use crate::combine::apart::Cause;
 use crate::combine::levels::Recipe;
-use crate::combine::pool::{Member, Pool};
+use crate::combine::measurement::Measurement;
+use crate::combine::pool::Pool;
 
 use crate::combine::summary::Summary;
 use crate::numeric::packed::{Encoding, Numbers};
@@ -17,7 +18,7 @@ use crate::numeric::{Halt, Halted};
 
 /// The site's values, thresholded towards a target made from the common part.
 pub(super) fn estimate(
-    member: &Member,
+    member: &Measurement,
     cause: &Cause,
     common: &SparseSymmetric,
     recipe: Recipe,
@@ -36,7 +37,7 @@ pub(super) fn estimate(
         ..Summary::clone(summary)
     };
 
-    let alone = Pool::new(triangle, vec![Member::new(member.size, differences)]);
+    let alone = Pool::new(triangle, vec![Measurement::of_entries(member.size, differences)]);
     let shrinker =
         paper::choose_thresholds(&alone, Recipe { shrinks_diagonal: true, ..recipe }, halt)?;
     let kept = shrinker.common(&paper::initialise(&alone, &shrinker).0);

@@ -1,10 +1,11 @@
 //! Algorithms 1 (HEAT) and 2 (IteHEAT) of Sun and Xia, in the paper's order and under its step numbers.
 //!
 //! Each function is a step that a site or the aggregator (the paper's central site) really runs. The steps
-//! that only transmit are marked where they fall. A comment that starts with "Ours" marks an addition, which
-//! `--paper` turns off through `heat/settings/rules.rs`. The paper has no tests; `measure` has ours.
+//! that only transmit are marked where they fall. A comment that starts with "Ours" marks an addition. `--paper`
+//! turns off those that change the result, through `Rules` and `follow_the_paper` in `heat/settings`. The paper has no tests; `measure` has ours.
 //!
-//! A site's `data` are its centred rows X̌, stored with a row for each variable.
+//! A site's `data` are its centred rows X̌, stored with a row for each variable. They have unit variances
+//! unless the penalty is fixed.
 
 use ndarray::ArrayRef2;
 
@@ -66,7 +67,8 @@ pub(crate) fn debias_locally(
 // Algorithm 1, step 2: aggregating and thresholding, at the aggregator.
 
 /// The thresholding functions T₁ and T₂ of step 2.1 (`combine/threshold.rs`), with their levels λ₁ and λ₂
-/// for each entry (`combine/base_levels.rs`). Algorithm 2 keeps them for all its rounds.
+/// for each entry (`combine/base_levels.rs`). The paper lets them change from round to round of
+/// Algorithm 2 and leaves open how, so we keep them.
 pub(crate) fn choose_thresholds(
     pool: &Pool,
     recipe: Recipe,
@@ -81,6 +83,11 @@ pub(crate) fn choose_thresholds(
 pub(crate) fn integrate(shrinker: &Shrinker, debiased: &[Vec<f64>]) -> Estimate {
     let Shrinker { rule, levels, weights, .. } = shrinker;
     let levels = || levels.candidates.iter().map(|candidate| candidate.levels);
+
+    // Ours: a site counts for less at a pair that its gaps hide.
+    let relied_on =
+        shrinker.reliance.as_ref().map(|reliance| reliance.applied_to(debiased, weights));
+    let debiased = relied_on.as_deref().unwrap_or(debiased);
 
     // Ω̄ = Σ n_m Ω̄⁽ᵐ⁾ / N, and the norm of the sites' differences from it.
     let centre = Centre::of(debiased, weights);
@@ -122,6 +129,7 @@ pub(crate) fn fit_without_each_fold(
     halt: Halt,
 ) -> Result<FittedFolds, Halted> {
     // Ours: each fold's lassos start from those on all rows, and its covariance is divided by its size less one.
+    // A fold of weighted or dependent rows, which the paper does not have, is centred on the site's mean.
     fit.cross_fit(data, folds, halt)
 }
 

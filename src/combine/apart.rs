@@ -7,7 +7,8 @@
 //! and on very heavy tails a sound site is sometimes set apart.
 
 use super::majority::{CONTRAST, FEWEST_SITES, majority_limit, minority};
-use super::pool::{Member, Pool};
+use super::measurement::Measurement;
+use super::pool::Pool;
 use super::units::{OtherUnits, Spreads, other_units};
 use crate::numeric::triangle::Entry;
 use crate::numeric::weighted::WeightedSums;
@@ -64,7 +65,7 @@ pub(crate) struct Apart {
 /// The sites that can be compared, with their places in the pool.
 struct Comparable<'a> {
     places: Vec<usize>,
-    members: Vec<&'a Member>,
+    members: Vec<&'a Measurement>,
     variables: usize,
 }
 
@@ -103,7 +104,7 @@ pub(crate) fn by_scale(pool: &Pool) -> Vec<Apart> {
     })
 }
 
-fn residual_spreads(Member { size, summary, .. }: &Member) -> Spreads {
+fn residual_spreads(Measurement { size, summary, .. }: &Measurement) -> Spreads {
     let diagonal = (0..summary.scales.len()).map(|variable| Entry::new(variable, variable));
     Spreads {
         size: *size,
@@ -114,7 +115,7 @@ fn residual_spreads(Member { size, summary, .. }: &Member) -> Spreads {
     }
 }
 
-fn copies_or_units(member: &Member, columns: Vec<usize>) -> Cause {
+fn copies_or_units(member: &Measurement, columns: Vec<usize>) -> Cause {
     let copies = |a: usize, b: usize| {
         a != b && member.summary.unitless_value(Entry::new(a, b)).abs() > NEAR_COPY
     };
@@ -159,7 +160,7 @@ fn dissent_by_variable<'a>(
 
     for entry in entries.filter(|entry| !entry.is_diagonal()) {
         values.clear();
-        values.extend(compared.members.iter().map(|Member { size, summary, .. }| {
+        values.extend(compared.members.iter().map(|Measurement { size, summary, .. }| {
             let weight = size.effective_rows() / summary.unitless_variance(*entry);
             (weight, summary.unitless_value(*entry))
         }));

@@ -54,7 +54,7 @@ impl BaseLevels {
         let norms = assumed.as_ref().unwrap_or(own);
         let log = self.log_variables;
 
-        let common = norms.weighted.iter();
+        let common = norms.of_mean.iter();
         let common = common.map(|variance| 2.0 * (variance * log * self.per_row).sqrt());
 
         let deviation = norms.sum.iter().zip(&norms.squares).zip(&norms.largest);
@@ -75,6 +75,7 @@ impl BaseLevels {
             sum: variances.iter().map(|variance| self.sites * variance).collect(),
             squares: variances.iter().map(|variance| self.sites * variance * variance).collect(),
             largest: variances.clone(),
+            of_mean: variances.clone(),
             weighted: variances,
         })
     }

@@ -3,12 +3,12 @@
 //! A site counts for a pair by the effective rows that it has for that pair, so one that seldom sees two
 //! variables together neither drowns nor dilutes the others.
 
-use super::pool::Member;
+use super::measurement::Measurement;
 use crate::numeric::sample_size::FEWEST_ROWS_TESTED;
 
-/// A debiased value.
+/// One pair's value at a site, or its mean over the sites.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Measurement {
+pub(crate) struct Statistic {
     pub(crate) value: f64,
     pub(crate) standard_error: f64,
     /// The degrees of freedom of the standard error.
@@ -31,7 +31,7 @@ pub(super) struct SiteValues {
 impl SiteValues {
     /// Takes a member's numbers for the entries from `offset` on, with variances as it sent them.
     pub(super) fn new(
-        member: &Member,
+        member: &Measurement,
         offset: usize,
         values: Vec<f64>,
         mut variances: Vec<f64>,
@@ -45,7 +45,7 @@ impl SiteValues {
                 *rows = Some(*rows * all).filter(|rows| *rows >= FEWEST_ROWS_TESTED).unwrap_or(0.0);
             }
         }
-        Self { values, rows, variances, weights: Vec::new(), freedom: member.support.freedom }
+        Self { values, rows, variances, weights: Vec::new(), freedom: member.freedom() }
     }
 
     /// Other values, at some of its entries.
@@ -55,9 +55,9 @@ impl SiteValues {
         Self { values, rows, variances, weights, freedom: self.freedom }
     }
 
-    pub(super) fn at(&self, place: usize) -> Option<Measurement> {
+    pub(super) fn at(&self, place: usize) -> Option<Statistic> {
         let (value, weight) = (self.values[place], self.weights[place]);
-        (weight > 0.0).then(|| Measurement {
+        (weight > 0.0).then(|| Statistic {
             value,
             standard_error: weight.sqrt().recip(),
             freedom: self.freedom,
@@ -65,29 +65,41 @@ impl SiteValues {
     }
 }
 
+/// The least variance that a site is taken to have at a pair.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Floor {
+    /// Values in the data's units share none.
+    None,
+    /// The mean over all sites' rows.
+    Mean,
+    /// That mean with each site weighted by its variance too. A correlation is standardised by the site's own rows, so
+    /// a rare extreme row shows only in part, and only at the site that has it.
+    LeaningHigh,
+}
+
 pub(super) struct Block {
     pub(super) sites: Vec<SiteValues>,
 }
 
 impl Block {
-    /// Heavy tails make a small site's own variance too small. If the values have no units, each
-    /// variance is therefore raised to the mean over all sites' rows.
-    pub(super) fn new(mut sites: Vec<SiteValues>, is_unitless: bool) -> Self {
+    /// Heavy tails make a site's own variance too small, so its weight takes at least a floor that all sites'
+    /// rows give. The mean over sites has all those rows already, and takes the variances as they are.
+    pub(super) fn new(mut sites: Vec<SiteValues>, floor: Floor) -> Self {
         let length = sites.first().map_or(0, |site| site.values.len());
         let mut floors = vec![0.0; length];
-        if is_unitless {
-            let mut rows = vec![0.0; length];
+        if floor != Floor::None {
+            let mut totals = vec![0.0; length];
             for site in &sites {
-                for (((floor, all), own), variance) in
-                    floors.iter_mut().zip(&mut rows).zip(&site.rows).zip(&site.variances)
-                {
-                    *floor += own * variance;
-                    *all += own;
+                let entries =
+                    floors.iter_mut().zip(&mut totals).zip(&site.rows).zip(&site.variances);
+                for (((sum, total), rows), variance) in entries {
+                    let weight = if floor == Floor::Mean { *rows } else { rows * variance };
+                    *sum += weight * variance;
+                    *total += weight;
                 }
             }
-            floors.iter_mut().zip(rows).for_each(|(floor, rows)| *floor /= f64::max(rows, 1.0));
+            floors.iter_mut().zip(totals).for_each(|(floor, total)| *floor /= f64::max(total, 1.0));
         }
-
         for site in &mut sites {
             let entries = site.rows.iter().zip(&site.variances).zip(&floors);
             site.weights =
@@ -103,9 +115,8 @@ impl Block {
             / rows.sum::<f64>()
     }
 
-    /// That mean of the values, with Satterthwaite's degrees of freedom. Its variance is raised by the
-    /// `allowance`. It is `None` if no site has measured the entry.
-    pub(super) fn mean(&self, place: usize, allowance: f64) -> Option<Measurement> {
+    /// That mean of the values, with Satterthwaite's degrees of freedom. It is `None` if no site has measured the entry.
+    pub(super) fn mean(&self, place: usize) -> Option<Statistic> {
         let [mut rows, mut sum, mut variance, mut noise] = [0.0; 4];
         for site in &self.sites {
             let own = site.rows[place];
@@ -115,9 +126,9 @@ impl Block {
             variance += part;
             noise += part * part / site.freedom;
         }
-        (rows > 0.0).then(|| Measurement {
+        (rows > 0.0).then(|| Statistic {
             value: sum / rows,
-            standard_error: (allowance * variance).sqrt() / rows,
+            standard_error: variance.sqrt() / rows,
             freedom: variance * variance / noise,
         })
     }

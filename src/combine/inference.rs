@@ -11,6 +11,7 @@ use super::block::Block;
 use super::evidence::{Differences, Evidence};
 use super::q_values::QValues;
 use crate::numeric::Halt;
+use crate::numeric::columns::picked;
 use crate::numeric::tails::{f_tail, simes};
 use crate::numeric::weighted::WeightedSums;
 
@@ -71,20 +72,24 @@ fn squared_z(sums: WeightedSums, weight: f64, value: f64) -> f64 {
 struct Method {
     scale: Differences,
     question: Question,
-    /// How many times the variance of a mean is raised.
-    allowance: f64,
 }
 
 impl Method {
-    fn p_values(self, block: &Block, place: usize, sums: WeightedSums) -> ByTest {
-        let Some(mean) = block.mean(place, self.allowance) else { return NO_EVIDENCE };
+    fn p_values(
+        self,
+        block: &Block,
+        place: usize,
+        sums: WeightedSums,
+        is_compared: bool,
+    ) -> ByTest {
+        let Some(mean) = block.mean(place) else { return NO_EVIDENCE };
         // The paper's scale weighs the sites by their inverse variances.
         let squared_z = match self.scale {
             Differences::Partial => (mean.value / mean.standard_error).powi(2),
             Differences::Precision => sums.of_mean(),
         };
         let of_mean = f_tail(squared_z, 1, mean.freedom);
-        let Some(difference) = welch(block, place, sums) else {
+        let Some(difference) = welch(block, place, sums).filter(|_| is_compared) else {
             return ByTest { presence: of_mean, ..NO_EVIDENCE };
         };
 
@@ -111,7 +116,8 @@ struct Tested {
 }
 
 impl Tested {
-    fn of(block: &Block, method: Method) -> Self {
+    /// `is_compared` tells for each entry whether the sites may be compared there.
+    fn of(block: &Block, method: Method, is_compared: &[bool]) -> Self {
         let mut sums = vec![WeightedSums::default(); block.sites[0].values.len()];
         for site in &block.sites {
             for ((sums, value), weight) in sums.iter_mut().zip(&site.values).zip(&site.weights) {
@@ -120,21 +126,20 @@ impl Tested {
         }
 
         let squared_zs = block.sites.iter().map(|site| {
-            let entries = sums.iter().zip(&site.values).zip(&site.weights);
-            entries.map(|((sums, value), weight)| squared_z(*sums, *weight, *value)).collect()
+            let entries = sums.iter().zip(&site.values).zip(&site.weights).zip(is_compared);
+            entries
+                .map(
+                    |(((sums, value), weight), is_compared)| {
+                        if *is_compared { squared_z(*sums, *weight, *value) } else { 0.0 }
+                    },
+                )
+                .collect()
         });
-        let p_values =
-            sums.iter().enumerate().map(|(place, sums)| method.p_values(block, place, *sums));
+        let p_values = sums
+            .iter()
+            .enumerate()
+            .map(|(place, sums)| method.p_values(block, place, *sums, is_compared[place]));
         Self { p_values: p_values.collect(), squared_zs: squared_zs.collect() }
-    }
-
-    /// Withdraws the comparison of the sites at one entry.
-    fn withdraw(&mut self, place: usize) {
-        let ByTest { presence, difference } = self.p_values[place];
-        let rests_on_difference = presence >= difference / (1.0 - LEVEL_FOR_THE_MEAN);
-        self.p_values[place] =
-            ByTest { presence: if rests_on_difference { 1.0 } else { presence }, ..NO_EVIDENCE };
-        self.squared_zs.iter_mut().for_each(|site| site[place] = 0.0);
     }
 
     /// The larger of two p-values is valid if either is.
@@ -156,7 +161,7 @@ impl Tested {
 impl Evidence {
     /// `halt` only hears of progress, since a fit keeps its tests and needs them whole.
     pub(crate) fn tests(&self, scale: Differences, question: Question, halt: Halt) -> Tests {
-        let method = Method { scale, question, allowance: self.allowance() };
+        let method = Method { scale, question };
         let triangle = self.pool.triangle;
         let pairs = triangle.len() - triangle.size;
         let mut against_the_rest = vec![None; self.pool.members.len()];
@@ -187,7 +192,7 @@ impl Evidence {
         for (place, (site, member)) in self.tested().enumerate().filter(|_| self.can_compare()) {
             let squared_zs = squared_zs.par_iter().flat_map_iter(|band| &band[place]);
             against_the_rest[site] = Some(simes(
-                squared_zs.map(|squared| f_tail(*squared, 1, member.support.freedom)).collect(),
+                squared_zs.map(|squared| f_tail(*squared, 1, member.freedom())).collect(),
                 pairs,
             ));
         }
@@ -223,18 +228,15 @@ impl Evidence {
     fn test_row(&self, row: usize, method: Method, notable: f64) -> Tested {
         let scale = method.scale;
         let first = self.first_round(row, scale);
-        let mut tested = Tested::of(&first, method);
+        let is_own_compared = self.can_compare_edges_of(row, scale);
+        let is_compared: Vec<bool> = (row..self.pool.triangle.size)
+            .map(|other| is_own_compared && !self.is_too_wild(other, scale))
+            .collect();
+        let mut tested = Tested::of(&first, method, &is_compared);
         if let Some((places, later)) = self.later_round(row, &first, scale) {
-            tested.keep_weaker(&places, Tested::of(&later, method));
+            tested.keep_weaker(&places, Tested::of(&later, method, &picked(&is_compared, &places)));
         }
 
-        if scale == Differences::Partial {
-            let is_wild = |variable: usize| self.pool.wild.at_most_sites(variable);
-            let places = 0..tested.p_values.len();
-            places
-                .filter(|place| is_wild(row) || is_wild(row + place))
-                .for_each(|place| tested.withdraw(place));
-        }
         tested.p_values[0] = NO_EVIDENCE;
         for squared_zs in &mut tested.squared_zs {
             *squared_zs = squared_zs[1..].iter().copied().filter(|it| *it >= notable).collect();

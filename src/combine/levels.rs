@@ -158,12 +158,11 @@ fn risk_profiles(pool: &Pool, base: &BaseLevels, rows: Range<usize>) -> Both<ByG
 
     for row in rows.map(|row| StandardisedRow::new(pool, base, row)) {
         for StandardisedEntry { place, sizes, groups } in row.entries() {
-            let variance = row.variances.weighted[place];
-            let weight = row.levels.common[place].powi(2) * total / variance;
+            let weight = row.levels.common[place].powi(2) * total / row.variances.of_mean[place];
             profiles.common[groups.common as usize].add(sizes.common, weight);
 
             if others > 0.0 {
-                let variance = row.variances.sum[place] - variance;
+                let variance = row.variances.sum[place] - row.variances.weighted[place];
                 let weight = row.levels.deviation[place].powi(2) * total * others / variance;
                 profiles.deviation[groups.deviation as usize].add(sizes.deviation, weight);
             }
@@ -233,7 +232,7 @@ impl StandardisedRow {
                     common: common * self.levels.common[place],
                     deviation: deviation * self.levels.deviation[place],
                 };
-                let variance = self.variances.weighted[place];
+                let variance = self.variances.of_mean[place];
                 let entry = Entry::new(self.row, self.row + place);
                 candidates.push((entry, Candidate { levels, variance }));
             }

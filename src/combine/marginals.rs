@@ -1,8 +1,8 @@
 //! The variables one at a time, across sites: whose spread differs, and whose rests on a few rows.
 
+use super::q_values::QValues;
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
-use crate::numeric::tails::benjamini_hochberg;
 use crate::numeric::weighted::WeightedSums;
 
 /// A balanced binary variable has a kurtosis of 1, at which the variance of its spread would vanish.
@@ -97,9 +97,11 @@ pub(crate) fn spread_q_values<'a>(
         }
         sums.cochran(sites.len())
     };
-    let q_values = benjamini_hochberg(tested.iter().map(p_value).collect(), tested.len());
+    let q_values = QValues::new(tested.iter().map(p_value).collect(), tested.len());
 
     let mut by_variable = vec![None; variables];
-    tested.into_iter().zip(q_values).for_each(|(variable, q)| by_variable[variable] = Some(q));
+    for (place, variable) in tested.into_iter().enumerate() {
+        by_variable[variable] = Some(q_values.get(place));
+    }
     by_variable
 }

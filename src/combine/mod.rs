@@ -13,9 +13,11 @@ pub(crate) mod levels;
 pub(crate) mod majority;
 pub(crate) mod marginals;
 
+pub(crate) mod measurement;
 pub(crate) mod pool;
 pub(crate) mod q_values;
 pub(crate) mod random_effects;
+mod reliance;
 pub(crate) mod shrinkage;
 pub(crate) mod stopping;
 pub(crate) mod summary;

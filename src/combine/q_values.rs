@@ -62,7 +62,27 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::numeric::tails::benjamini_hochberg;
+
+    /// By the definition: the least rate at which any threshold that passes the p-value is kept.
+    fn benjamini_hochberg(p_values: Vec<f64>, tests: usize) -> Vec<f64> {
+        let rate = |limit: f64| {
+            limit * tests as f64 / p_values.iter().filter(|p| **p <= limit).count() as f64
+        };
+        let rates: Vec<(f64, f64)> =
+            p_values.iter().filter(|p| **p < 1.0).map(|p| (*p, rate(*p))).collect();
+        p_values
+            .iter()
+            .map(|p| rates.iter().filter(|it| it.0 >= *p).fold(1.0, |least, it| it.1.min(least)))
+            .collect()
+    }
+
+    #[test]
+    fn q_values_match_a_worked_example() {
+        let q = QValues::new(vec![0.04, 0.001, 1.0, 0.03, 0.5], 4);
+        for (place, expected) in [0.16 / 3.0, 0.004, 1.0, 0.16 / 3.0, 0.5].into_iter().enumerate() {
+            assert!((q.get(place) - expected).abs() < 1e-12);
+        }
+    }
 
     #[test]
     fn steps_give_the_q_values_of_a_full_ranking() {

@@ -5,9 +5,11 @@
 
 use rayon::prelude::*;
 
-use super::block::{Block, Measurement};
+use super::block::{Block, Statistic};
 use super::evidence::{Differences, Evidence};
-use crate::numeric::tails::{benjamini_hochberg, f_tail};
+use super::measurement::Scale;
+use super::q_values::QValues;
+use crate::numeric::tails::f_tail;
 use crate::numeric::triangle::Entry;
 
 /// Newton's steps about double the variance until they are near it, so this many reach any that can occur.
@@ -21,14 +23,14 @@ const NOTABLE_SQUARED_T: f64 = 1.0;
 /// The law of one pair's true values.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct RandomEffects {
-    pub(crate) mean: Measurement,
+    pub(crate) mean: Statistic,
     /// The standard deviation of the true values, τ.
     pub(crate) spread: f64,
 }
 
 impl RandomEffects {
-    /// The mean's variance is raised by the `allowance`. It is `None` with fewer than two sites.
-    pub(crate) fn of(sites: &[Measurement], allowance: f64) -> Option<Self> {
+    /// It is `None` with fewer than two sites.
+    pub(crate) fn of(sites: &[Statistic]) -> Option<Self> {
         if sites.len() < 2 {
             return None;
         }
@@ -45,14 +47,23 @@ impl RandomEffects {
             weighing = Weighing::new(sites, variance);
         }
 
-        let standard_error = (allowance / weighing.weights).sqrt();
-        let mean = Measurement { value: weighing.mean, standard_error, freedom };
+        let standard_error = weighing.weights.recip().sqrt();
+        let mean = Statistic { value: weighing.mean, standard_error, freedom };
         Some(Self { mean, spread: variance.sqrt() })
     }
 
+    /// The spread as one of partial correlations, given the scale of the values.
+    pub(crate) fn spread_of_correlations(self, scale: Scale) -> f64 {
+        let mean = self.mean.value;
+        match scale {
+            Scale::Entries => self.spread,
+            Scale::Fisher => 0.5 * ((mean + self.spread).tanh() - (mean - self.spread).tanh()),
+        }
+    }
+
     /// The true value at a site that is not in the study.
-    pub(crate) fn new_site(self) -> Measurement {
-        Measurement { standard_error: self.mean.standard_error.hypot(self.spread), ..self.mean }
+    pub(crate) fn new_site(self) -> Statistic {
+        Statistic { standard_error: self.mean.standard_error.hypot(self.spread), ..self.mean }
     }
 
     /// The p-value for "the mean is not zero".
@@ -73,8 +84,8 @@ struct Weighing {
 }
 
 impl Weighing {
-    fn new(sites: &[Measurement], variance: f64) -> Self {
-        let weight = |site: &Measurement| (site.standard_error.powi(2) + variance).recip();
+    fn new(sites: &[Statistic], variance: f64) -> Self {
+        let weight = |site: &Statistic| (site.standard_error.powi(2) + variance).recip();
         let weights: f64 = sites.iter().map(weight).sum();
         let mean = sites.iter().map(|site| weight(site) * site.value).sum::<f64>() / weights;
 
@@ -92,7 +103,7 @@ impl Evidence {
     /// The law of a pair's partial correlations, if two sites measure it.
     pub(crate) fn random_effects(&self, entry: Entry) -> Option<RandomEffects> {
         let sites: Vec<_> = self.partial_correlations(entry).into_iter().flatten().collect();
-        RandomEffects::of(&sites, self.allowance())
+        RandomEffects::of(&sites)
     }
 
     /// The q-values of these pairs' means, adjusted over all pairs that are compared on this `scale`.
@@ -106,9 +117,9 @@ impl Evidence {
         let tests = rows.iter().map(|row| row.count).sum();
         let (entries, p_values): (Vec<Entry>, Vec<f64>) =
             rows.into_iter().flat_map(|row| row.notable).unzip();
-        let q_values = benjamini_hochberg(p_values, tests);
+        let q_values = QValues::new(p_values, tests);
         let places = wanted.iter().map(|entry| entries.binary_search(entry));
-        places.map(|place| place.map_or(1.0, |place| q_values[place])).collect()
+        places.map(|place| place.map_or(1.0, |place| q_values.get(place))).collect()
     }
 
     fn test_means(&self, row: usize, is_compared: &[bool]) -> RowTests {
@@ -139,7 +150,7 @@ impl Evidence {
         for place in 0..length {
             sites.clear();
             sites.extend(block.sites.iter().filter_map(|site| site.at(place)));
-            p_values.push(RandomEffects::of(&sites, self.allowance()).map(RandomEffects::p_value));
+            p_values.push(RandomEffects::of(&sites).map(RandomEffects::p_value));
         }
         p_values
     }

@@ -2,6 +2,7 @@
 
 use super::levels::Levels;
 use super::pool::Pool;
+use super::reliance::Reliance;
 use super::threshold::Threshold;
 use crate::numeric::SampleSize;
 use crate::numeric::sparse::SparseSymmetric;
@@ -13,6 +14,7 @@ pub(crate) struct Shrinker {
     pub(crate) rule: Threshold,
     /// Each site's share of the rows.
     pub(crate) weights: Vec<f64>,
+    pub(crate) reliance: Option<Reliance>,
     total: SampleSize,
     size: usize,
 }
@@ -32,7 +34,10 @@ pub(crate) struct Estimate {
 
 impl Shrinker {
     pub(crate) fn new(pool: &Pool, levels: Levels, rule: Threshold) -> Self {
+        let reliance =
+            pool.reliance(levels.entries.iter().map(|entry| pool.triangle.offset(*entry)));
         Self {
+            reliance,
             levels,
             rule,
             weights: pool.weights.clone(),

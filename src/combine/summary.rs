@@ -2,7 +2,7 @@
 //!
 //! This is what a site sends in round 1. Each entry is divided by √(Ω̄_jj Ω̄_kk), so that it can be
 //! packed in few bits whatever the data's units. The readers here give it with or without those
-//! units.
+//! units. A measurement for the tests has the same form, with Fisher's z in place of each pair's entry.
 
 use crate::numeric::packed::{Encoding, LARGEST, Numbers};
 use crate::numeric::triangle::{Entry, Triangle};
@@ -62,25 +62,33 @@ impl Support {
 impl Summary {
     /// Says what is wrong with a summary that arrived, if its numbers cannot be used.
     pub(crate) fn check(&self, triangle: Triangle) -> Result<(), &'static str> {
-        if self.scales.len() != triangle.size
-            || !self.scales.iter().all(|scale| SCALES.contains(scale))
+        self.check_listed(triangle.size, triangle.len())
+    }
+
+    /// The same for one that has only so many entries.
+    pub(crate) fn check_listed(
+        &self,
+        variables: usize,
+        entries: usize,
+    ) -> Result<(), &'static str> {
+        if self.scales.len() != variables || !self.scales.iter().all(|scale| SCALES.contains(scale))
         {
             return Err("its scales are of the wrong length or out of range");
         }
-        if !self.values.are_within(triangle.len(), LARGEST) {
+        if !self.values.are_within(entries, LARGEST) {
             return Err("its estimate is of the wrong length or not finite");
         }
-        if self.variances.as_ref().is_some_and(|sent| !sent.are_variances(triangle.len())) {
+        if self.variances.as_ref().is_some_and(|sent| !sent.are_variances(entries)) {
             return Err("its variances are of the wrong length, not finite or not positive");
         }
         Ok(())
     }
 
-    fn triangle(&self) -> Triangle {
+    pub(super) fn triangle(&self) -> Triangle {
         Triangle { size: self.scales.len() }
     }
 
-    /// Ω̄_jk / (d_j d_k), which is minus the partial correlation.
+    /// Ω̄_jk / (d_j d_k), or Fisher's z, as its measurement's scale says.
     pub(super) fn unitless_value(&self, entry: Entry) -> f64 {
         self.values.get(self.triangle().offset(entry))
     }
@@ -95,11 +103,6 @@ impl Summary {
     /// Ω̄_jk in the data's units.
     pub(crate) fn value(&self, entry: Entry) -> f64 {
         self.unitless_value(entry) * entry.product(&self.scales)
-    }
-
-    /// v̂_jk in the data's units.
-    pub(crate) fn variance(&self, entry: Entry) -> f64 {
-        self.unitless_variance(entry) * entry.product(&self.scales).powi(2)
     }
 
     /// Writes the values and variances without units, from the diagonal to the row's end.

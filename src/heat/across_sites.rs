@@ -41,10 +41,10 @@ impl Fit {
             Some(AcrossSites {
                 from: entry.row(),
                 to: entry.column(),
-                mean: Interval::of_correlation(effects.mean),
+                mean: Interval::of_correlation(effects.mean, self.evidence.scale),
                 q_mean,
-                spread: effects.spread,
-                new_site: Interval::of_correlation(effects.new_site()),
+                spread: effects.spread_of_correlations(self.evidence.scale),
+                new_site: Interval::of_correlation(effects.new_site(), self.evidence.scale),
             })
         });
         pairs.collect()

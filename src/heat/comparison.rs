@@ -1,9 +1,10 @@
 //! Two groups' networks, compared within each site and then over the sites.
 
 use super::interval::Interval;
+use crate::combine::block::Statistic;
 use crate::combine::evidence::{Differences, Evidence};
 use crate::combine::inference::Question;
-use crate::combine::pool::Pool;
+use crate::combine::measurement::{Scale, mean_squared_slope};
 use crate::numeric::Halt;
 use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::Entry;
@@ -50,8 +51,8 @@ pub(super) struct Contrasts {
     pub(super) column: String,
     pub(super) groups: [String; 2],
     pub(super) sites: Vec<String>,
-    /// Its members' values are the differences.
-    pub(super) pool: Pool,
+    /// Its values are the differences.
+    pub(super) evidence: Evidence,
     /// Each site's values in the first group.
     pub(super) firsts: Vec<Numbers>,
 }
@@ -63,7 +64,7 @@ const LISTED_BELOW: f64 = 0.5;
 
 impl Comparison {
     pub(super) fn new(contrasts: &Contrasts, fdr: f64) -> Self {
-        let evidence = Evidence { pool: contrasts.pool.clone(), later: None, shares_start: false };
+        let evidence = &contrasts.evidence;
         let q_values = evidence.tests(Differences::Partial, Question::Mean, Halt::NEVER).q_values;
         let triangle = evidence.pool.triangle;
 
@@ -75,7 +76,7 @@ impl Comparison {
         {
             if triangle.len() <= MOST_PAIRS_LISTED || may_differ(offset) || may_vary(offset) {
                 let both = [q_values.presence.get(offset), q_values.difference.get(offset)];
-                pairs.extend(compare(&evidence, contrasts, entry, both, fdr));
+                pairs.extend(compare(contrasts, entry, both, fdr));
             }
         }
         pairs.sort_by(|a, b| a.q_difference.total_cmp(&b.q_difference));
@@ -128,22 +129,33 @@ impl Comparison {
 
 /// It is `None` if no site has measured the pair.
 fn compare(
-    evidence: &Evidence,
     contrasts: &Contrasts,
     entry: Entry,
     [q_difference, q_varies]: [f64; 2],
     fdr: f64,
 ) -> Option<ComparedPair> {
+    let evidence = &contrasts.evidence;
     let difference = evidence.mean_partial_correlation(entry)?;
     let offset = evidence.pool.triangle.offset(entry);
-    let first = evidence.mean_of(entry, |site| -contrasts.firsts[site].get(offset));
+    let first = evidence.mean_of(entry, |site| contrasts.firsts[site].get(offset));
+    let (partial_correlations, difference) = match evidence.scale {
+        Scale::Entries => {
+            ([-first, difference.value - first].map(|value| value.clamp(-1.0, 1.0)), difference)
+        }
+        Scale::Fisher => {
+            let [r1, r2] = [first, first + difference.value].map(f64::tanh);
+            let standard_error = difference.standard_error * mean_squared_slope(r1, r2).sqrt();
+            ([r1, r2], Statistic { value: r2 - r1, standard_error, ..difference })
+        }
+    };
+
     Some(ComparedPair {
         from: entry.row(),
         to: entry.column(),
         q_difference,
         differs: q_difference <= fdr,
         difference: Interval::around(difference),
-        partial_correlations: [first, first + difference.value].map(|value| value.clamp(-1.0, 1.0)),
+        partial_correlations,
         q_varies: (evidence.sites_measuring(entry) > 1).then_some(q_varies),
         varies: q_varies <= fdr,
     })

@@ -5,12 +5,13 @@
 
 use std::io::{self, Write};
 
-use super::messages::{Annex, Refined, Reply, Task};
+use super::messages::{Annex, Measuring, Refined, Reply, Task};
 use super::wire;
+use crate::combine::measurement::Scale;
 use crate::combine::summary::{Summary, Support};
 use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::Numbers;
-use crate::numeric::triangle::Triangle;
+use crate::numeric::triangle::{Entry, Triangle};
 use crate::precision::moments::{Covariance, Moments};
 use crate::runtime::Frame;
 
@@ -21,14 +22,14 @@ pub(super) fn write(
     answer: &Frame,
     variables: usize,
 ) -> io::Result<()> {
-    let (reply, annex) = answer.decode::<wire::Reply>().map_err(io::Error::other)?.without_annex();
-    write_object(out, |object| {
-        match reply.read(Triangle { size: variables }) {
-            Ok(reply) => object.reply(&reply, request, variables)?,
-            // The line still holds the whole message, and the aggregator will name the fault.
-            Err(problem) => object.field("undecoded", &problem)?,
+    let reply = answer.decode::<wire::Sectioned<wire::Reply>>().map_err(io::Error::other)?;
+    write_object(out, |object| match reply.read(Triangle { size: variables }) {
+        Ok((reply, annex)) => {
+            object.reply(&reply, request, variables)?;
+            object.annex(&annex)
         }
-        object.annex(&annex)
+        // The aggregator will name the fault.
+        Err(problem) => object.field("undecoded", &problem),
     })
 }
 
@@ -90,12 +91,12 @@ impl Object<'_> {
             }
             Reply::Measured(summary) => self.summary(summary),
             Reply::Covariance(covariance) => self.covariance(covariance),
+            Reply::Listed(summary) => {
+                self.entries_asked_for(request, variables)?;
+                self.summary(summary)
+            }
             Reply::Refined { values: Refined::Values(values), .. } => {
-                let asked = request.decode::<wire::Request>().map_err(io::Error::other)?;
-                if let Ok(Task::Refine { wanted, .. }) = asked.read(variables).map(|read| read.task)
-                {
-                    self.list("entries", wanted.iter().map(|entry| [entry.row(), entry.column()]))?;
-                }
+                self.entries_asked_for(request, variables)?;
                 self.numbers("values", values)
             }
             Reply::Refined { .. }
@@ -104,6 +105,17 @@ impl Object<'_> {
             | Reply::Withheld
             | Reply::Unaffordable(_) => Ok(()),
         }
+    }
+
+    fn entries_asked_for(&mut self, request: &Frame, variables: usize) -> io::Result<()> {
+        let asked = request.decode::<wire::Sectioned<wire::Request>>().map_err(io::Error::other)?;
+        let task = asked.read(variables).map(|read| read.task);
+        let wanted: &[Entry] = match &task {
+            Ok(Task::Refine { wanted, .. }) => wanted,
+            Ok(Task::Measure(Measuring { wanted: Some(wanted), .. })) => wanted,
+            _ => return Ok(()),
+        };
+        self.list("entries", wanted.iter().map(|entry| [entry.row(), entry.column()]))
     }
 
     fn summary(&mut self, summary: &Summary) -> io::Result<()> {
@@ -136,16 +148,34 @@ impl Object<'_> {
     }
 
     fn support(&mut self, support: &Support) -> io::Result<()> {
+        if support.freedom.is_finite() {
+            self.field("freedom", &support.freedom)?;
+        }
+
         support.shares.as_ref().map_or(Ok(()), |shares| self.numbers("row_shares", shares))
+    }
+
+    fn scale(&mut self, scale: Scale) -> io::Result<()> {
+        if scale == Scale::Fisher { self.field("scale", &"fisher") } else { Ok(()) }
     }
 
     fn annex(&mut self, annex: &Annex) -> io::Result<()> {
         self.support(&annex.support)?;
+        self.scale(annex.scale)?;
+        if annex.has_units {
+            self.field("has_clusters", &true)?;
+        }
+        annex.price.iter().try_for_each(|bytes| self.field("most_bytes_of_sections", bytes))?;
         let Some(contrast) = &annex.contrast else { return Ok(()) };
         write_object(self.key("comparison")?, |object| {
+            object.field("column", &contrast.column)?;
+            object.field("labels", &contrast.labels)?;
+            object.field("fewest_rows", &contrast.fewest_rows)?;
+            object.field("effective_rows", &contrast.difference.size.effective_rows())?;
+            object.scale(contrast.difference.scale)?;
             object.numbers("first_group", &contrast.first)?;
-            object.summary(&contrast.differences)?;
-            object.support(&contrast.support)
+            object.summary(&contrast.difference.summary)?;
+            object.support(&contrast.difference.support)
         })
     }
 }

@@ -55,6 +55,11 @@ impl Fit {
         self.watched_findings(halt);
     }
 
+    #[cfg(feature = "files")]
+    pub(crate) fn is_on_fishers_scale(&self) -> bool {
+        self.evidence.scale == crate::combine::measurement::Scale::Fisher
+    }
+
     fn watched_findings(&self, halt: Halt) -> &Findings {
         // Made outside the lock, because a pool thread that waits there may be needed to make them.
         self.findings.get().unwrap_or_else(|| {
@@ -142,12 +147,17 @@ impl Fit {
             .map(|pair| self.evidence.partial_correlations(pair))
             .unwrap_or_default();
         let of_site = |site: &SiteFit| *measured.get(site.member?)?;
-        self.sites().iter().map(|site| of_site(site).map(Interval::of_correlation)).collect()
+        self.sites()
+            .iter()
+            .map(|site| of_site(site).map(|it| Interval::of_correlation(it, self.evidence.scale)))
+            .collect()
     }
 
-    /// The same for the tested sites' mean, weighted by their effective rows.
+    /// The same for the tested sites' mean, which is taken on Fisher's scale and weighted by their effective rows.
     pub fn mean_partial_correlation(&self, a: usize, b: usize) -> Option<Interval> {
-        self.evidence.mean_partial_correlation(self.pair(a, b)?).map(Interval::of_correlation)
+        self.evidence
+            .mean_partial_correlation(self.pair(a, b)?)
+            .map(|it| Interval::of_correlation(it, self.evidence.scale))
     }
 
     fn pair(&self, a: usize, b: usize) -> Option<Entry> {

@@ -3,21 +3,27 @@
 
 use ndarray::Axis;
 
-use super::messages::{Annex, Description, Refined, Reply, Report, Task};
+use super::messages::{Annex, Description, Measuring, Refined, Reply, Report, Task};
 use super::plan::Plan;
 use super::private_plan::obstacle;
 use super::source::{Closed, Source};
-use super::wire::{Sender, Version};
+use super::wire::{self, Sender, Version};
+use crate::combine::measurement::Scale;
 use crate::combine::summary::Summary;
+use crate::measure::bias::with_faded_penalties;
+use crate::measure::parts;
+use crate::measure::start::Slopes;
 use crate::numeric::dense::{packed, unpacked};
 use crate::numeric::marginals::{GAUSSIAN_KURTOSIS, Marginals};
 use crate::numeric::packed::{LARGEST, Numbers};
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, SampleSize};
+use crate::precision::local::TOLERANCE;
 use crate::precision::moments::{Covariance, Moments, Part};
 use crate::precision::noised::NoisedFit;
 use crate::privacy::{Release, Released};
 use crate::runtime::BoxError;
+use crate::site::structure::Structure;
 use crate::{Guarantee, SiteData};
 
 pub(super) struct FromRelease {
@@ -94,15 +100,55 @@ impl FromRelease {
         })
     }
 
+    /// The variables' standard deviations, in the results' units.
+    fn spreads(&self, plan: &Plan, fit: &NoisedFit) -> Vec<f64> {
+        let columns = plan.columns(self.variables.len()).into_iter().zip(&fit.spreads);
+        columns
+            .map(
+                |(column, spread)| {
+                    if plan.standardize { 1.0 } else { self.release.units[column] * spread }
+                },
+            )
+            .collect()
+    }
+
+    /// It starts from its own lassos, since the noise's variance is known only for a start that fits it.
+    fn measure(
+        &self,
+        plan: &Plan,
+        order: &Measuring,
+        halt: Halt,
+    ) -> Result<(Reply, Annex), Halted> {
+        let fit = self.fit(plan, halt)?;
+        let lassos = with_faded_penalties(
+            fit.regressions.clone(),
+            &fit.correlations,
+            fit.worth(),
+            order.study_share,
+            TOLERANCE,
+            halt,
+        )?;
+        let noise = &fit.noise * fit.rows.sqrt();
+        let moments = parts::Moments::Release {
+            correlations: &fit.correlations,
+            noise: &noise,
+            size: SampleSize::effective(fit.rows),
+        };
+        let whole = parts::Part::whole(moments, 1.0, order.study_share);
+        let measured = parts::measure(
+            &[whole],
+            &Slopes::of(&lassos),
+            parts::Method::Correlation { wanted: order.wanted.as_deref() },
+            halt,
+        )?;
+        Ok(order
+            .reply(measured.packed(self.size, &self.spreads(plan, &fit), plan.encoding), measured))
+    }
+
     /// It has variances under any plan, since no formula at the aggregator knows the noise.
     fn report(&self, plan: &Plan, halt: Halt) -> Result<Report, Halted> {
         let fit = self.fit(plan, halt)?;
-        let spread = |(column, spread): (usize, &f64)| match plan.standardize {
-            true => 1.0,
-            false => self.release.units[column] * spread,
-        };
-        let spreads: Vec<f64> =
-            plan.columns(self.variables.len()).into_iter().zip(&fit.spreads).map(spread).collect();
+        let spreads = self.spreads(plan, &fit);
 
         let debiased = fit.debiased(self.size, halt)?;
         let summary = Summary {
@@ -130,7 +176,17 @@ impl Source for FromRelease {
         halt: Halt,
     ) -> Result<(Reply, Annex), BoxError> {
         obstacle(&plan).map_or(Ok(()), Err)?;
-        Ok((self.reply(&plan, &task, halt)?, Annex::default()))
+        if let Task::Measure(order @ Measuring { scale: Scale::Fisher, .. }) = &task {
+            return Ok(self.measure(&plan, order, halt)?);
+        }
+        let price = matches!(task, Task::Describe).then(|| {
+            wire::price(
+                &Structure::default(),
+                Triangle { size: self.variables.len() },
+                plan.encoding,
+            )
+        });
+        Ok((self.reply(&plan, &task, halt)?, Annex { price, ..Annex::default() }))
     }
 
     /// Plain numbers have a length that is known beforehand, so they are coded only for a budget.

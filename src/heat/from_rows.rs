@@ -1,13 +1,15 @@
 //! The answers of a site that holds its rows.
 
 use super::Warning;
-use super::messages::{Annex, Contrast, Description, Refined, Reply, Review, Task};
+use super::messages::{Annex, Description, Refined, Reply, Review, Task};
 use super::plan::Plan;
 use super::source::{Closed, Source};
 use super::warning::about_design;
-use super::wire::{Sender, Version};
+use super::wire::{self, Sender, Version};
 use super::workbench::Workbench;
 use crate::SiteData;
+use crate::combine::measurement::Contrast;
+use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, SampleSize};
 use crate::runtime::BoxError;
 use crate::site::Unprepared;
@@ -30,7 +32,12 @@ impl Source for FromRows {
     ) -> Result<(Reply, Annex), BoxError> {
         if matches!(task, Task::Describe) {
             let has_units = self.data.structure.has_clusters();
-            return Ok((self.describe(&plan, halt)?, Annex { has_units, ..Annex::default() }));
+            let triangle = Triangle { size: self.data.variables.len() };
+            let price = Some(wire::price(&self.data.structure, triangle, plan.encoding));
+            return Ok((
+                self.describe(&plan, halt)?,
+                Annex { has_units, price, ..Annex::default() },
+            ));
         }
 
         let bench = self.take_bench(plan, halt)?;
@@ -40,7 +47,10 @@ impl Source for FromRows {
                 let (mut report, support) = bench.report(halt)?;
                 let contrast = contrast(&self.data, bench, version, &mut report.warnings, halt)?;
                 self.warnings = Some(report.warnings.clone());
-                return Ok((Reply::Summary(report), Annex { support, contrast, has_units: false }));
+                return Ok((
+                    Reply::Summary(report),
+                    Annex { support, contrast, ..Annex::default() },
+                ));
             }
             Task::Outline => {
                 let (mut outline, support) = bench.outline();
@@ -48,13 +58,10 @@ impl Source for FromRows {
                 self.warnings = Some(outline.warnings.clone());
                 return Ok((
                     Reply::Outline(outline),
-                    Annex { support, contrast, has_units: false },
+                    Annex { support, contrast, ..Annex::default() },
                 ));
             }
-            Task::Measure(start) => {
-                let (summary, support) = bench.measure(&self.data, &start, halt).map_err(cause)?;
-                return Ok((Reply::Measured(summary), Annex { support, ..Annex::default() }));
-            }
+            Task::Measure(order) => return bench.measure(&self.data, &order, halt).map_err(cause),
             Task::Refine { estimate, wanted, review } => {
                 let is_contradicted =
                     review != Review::Skip && bench.contradicts(&estimate, halt)?;

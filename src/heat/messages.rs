@@ -4,17 +4,20 @@
 //! by recomputing.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::Warning;
 use super::plan::Plan;
 use super::route::Closing;
+use crate::combine::measurement::{Contrast, Scale};
 use crate::combine::summary::{Summary, Support};
+use crate::measure::parts::Measured;
+use crate::measure::start::SharedStart;
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
-use crate::numeric::packed::{LARGEST, Numbers};
+use crate::numeric::packed::Numbers;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::precision::moments::Covariance;
-use crate::precision::partials::SharedStart;
 use crate::{Encoding, Guarantee, Problem, SparseSymmetric};
 
 #[derive(Debug)]
@@ -51,8 +54,8 @@ pub(crate) enum Task<'a> {
     },
     /// Asks for the site's covariance.
     SendCovariance,
-    /// Asks for the site's partial correlations, measured from the pooled start.
-    Measure(Cow<'a, SharedStart>),
+    /// Asks for the site's partial correlations, for the tests.
+    Measure(Measuring),
     /// The closing message, in the results' units.
     Conclude {
         estimate: Cow<'a, SparseSymmetric>,
@@ -61,6 +64,45 @@ pub(crate) enum Task<'a> {
         step: Option<f64>,
         closing: Closing,
     },
+}
+
+/// How a site is to measure.
+#[derive(Debug, Clone)]
+pub(crate) struct Measuring {
+    /// Without one, the site starts from its own lassos.
+    pub(crate) start: Option<Arc<SharedStart>>,
+    /// The site's weight in the start.
+    pub(crate) start_share: f64,
+    /// Its share of all tested rows.
+    pub(crate) study_share: f64,
+    /// The pairs that are needed, or `None` for all.
+    pub(crate) wanted: Option<Arc<[Entry]>>,
+    pub(crate) scale: Scale,
+}
+
+impl Measuring {
+    /// A request for entries, as version 2 has it. It tells no shares.
+    pub(crate) fn of_entries(start: SharedStart) -> Self {
+        Self {
+            start: Some(Arc::new(start)),
+            start_share: 0.0,
+            study_share: 1.0,
+            wanted: None,
+            scale: Scale::Entries,
+        }
+    }
+
+    /// The reply that carries a measurement, given its packed numbers.
+    pub(crate) fn reply(&self, summary: Summary, measured: Measured) -> (Reply, Annex) {
+        let reply =
+            if measured.is_listed { Reply::Listed(summary) } else { Reply::Measured(summary) };
+        (reply, Annex { support: measured.support, scale: self.scale, ..Annex::default() })
+    }
+
+    /// The start, if the site is to take one step from it.
+    pub(crate) fn start_for_entries(&self) -> Option<&SharedStart> {
+        self.start.as_deref().filter(|_| self.scale == Scale::Entries)
+    }
 }
 
 /// Whether a site checks the estimate that it is sent against its rows.
@@ -85,50 +127,33 @@ pub(crate) enum Reply {
     },
     Covariance(Covariance),
     Measured(Summary),
+    /// The same at the wanted pairs only, in their order.
+    Listed(Summary),
     /// The owner does not let out what was asked for.
     Withheld,
     /// Even at its coarsest the reply takes this many bytes, which is past its allowance.
     Unaffordable(u64),
 }
 
-/// What a site adds to a reply about the design of its study. Only version 3 carries it.
+/// What a site adds to a reply. Version 4 carries each part in a section, and version 3 some in an annex.
 #[derive(Debug, Default)]
 pub(crate) struct Annex {
     /// With a description: whether its tests need variances from units.
     pub(crate) has_units: bool,
+    /// With a description: the most bytes that its annex adds to a later reply.
+    pub(crate) price: Option<u64>,
     /// With a summary or a measurement.
     pub(crate) support: Support,
+    /// With a measurement.
+    pub(crate) scale: Scale,
     /// With round 1's summary.
     pub(crate) contrast: Option<Contrast>,
-}
-
-/// How a site's second group differs from its first.
-#[derive(Debug)]
-pub(crate) struct Contrast {
-    pub(crate) column: String,
-    pub(crate) labels: [String; 2],
-    /// The rows of the smaller group.
-    pub(crate) fewest_rows: usize,
-    /// The variances are those for one of this many rows.
-    pub(crate) size: SampleSize,
-    /// The first group's values, which are minus its partial correlations.
-    pub(crate) first: Numbers,
-    /// The second group's values less those.
-    pub(crate) differences: Summary,
-    pub(crate) support: Support,
 }
 
 impl Annex {
     pub(crate) fn check(&self, triangle: Triangle, rows: usize) -> Result<(), &'static str> {
         self.support.check(triangle)?;
-        let Some(contrast) = &self.contrast else { return Ok(()) };
-        contrast.differences.check(triangle)?;
-        contrast.support.check(triangle)?;
-        let is_size_possible = (1.0..=2.0 * rows as f64).contains(&contrast.size.effective_rows());
-        match is_size_possible && contrast.first.are_within(triangle.len(), LARGEST) {
-            true => Ok(()),
-            false => Err("its contrast is of the wrong length or not finite"),
-        }
+        self.contrast.iter().try_for_each(|contrast| contrast.check(triangle, rows))
     }
 }
 

@@ -17,7 +17,7 @@ mod from_rows;
 mod hosts;
 mod interval;
 pub(crate) mod limits;
-mod measuring;
+
 pub(crate) mod messages;
 mod outlet;
 pub(crate) mod plan;

@@ -1,7 +1,7 @@
 //! The one way out of a site: every reply passes its owner's policy here, and becomes bytes.
 
 use super::messages::{Annex, Reply};
-use super::wire::{self, FactoredCovariance, Sender, Version};
+use super::wire::{self, FactoredCovariance, Sectioned, Sender, Version};
 use crate::Encoding;
 use crate::site::policy::{Denial, Disclosure, Policy};
 
@@ -19,23 +19,43 @@ pub(super) fn release(
     mut annex: Annex,
     policy: Policy,
     rows: usize,
-    mut form: WireForm,
-) -> wire::Reply {
+    form: WireForm,
+) -> Sectioned<wire::Reply> {
     annex.contrast.take_if(|contrast| !policy.permits_summaries_of(contrast.fewest_rows));
     let reply = match policy.permit(disclosure(&reply, rows)) {
         Ok(()) => reply,
         Err(Denial::Altogether(problem)) => Reply::Refusal(problem),
         Err(Denial::Withheld) => Reply::Withheld,
     };
-    if form.version < Version::Three {
-        return write(reply, form);
+    match form.version {
+        Version::One | Version::Two => write(reply, form).into(),
+        Version::Three => {
+            let annex = wire::Annex::new(annex);
+            let body = write_beside(annex.bytes(), reply, form);
+            annex.added_to(body).into()
+        }
+        Version::Four => {
+            let sections = wire::sections(&reply, annex);
+            let body = write_beside(sections.bytes(), reply, form);
+            // A site that cannot pay for its answer sends none of it.
+            if matches!(body, wire::Reply::Unaffordable(_)) {
+                body.into()
+            } else {
+                Sectioned { body, sections }
+            }
+        }
     }
+}
 
-    let annex = wire::Annex::new(annex);
+/// Leaves room in the allowance for so many more bytes.
+fn write_beside(bytes: u64, reply: Reply, mut form: WireForm) -> wire::Reply {
     if let Some(Sender { allowance: Some(allowance), .. }) = &mut form.sender {
-        *allowance = allowance.saturating_sub(annex.bytes());
+        *allowance = allowance.saturating_sub(bytes);
     }
-    annex.added_to(write(reply, form))
+    match write(reply, form) {
+        wire::Reply::Unaffordable(needed) => wire::Reply::Unaffordable(needed + bytes),
+        body => body,
+    }
 }
 
 fn write(reply: Reply, WireForm { version, encoding, sender }: WireForm) -> wire::Reply {
@@ -63,6 +83,7 @@ fn disclosure(reply: &Reply, rows: usize) -> Disclosure {
         | Reply::Summary(_)
         | Reply::Outline(_)
         | Reply::Measured(_)
+        | Reply::Listed(_)
         | Reply::Refined { .. } => Disclosure::Summaries { rows },
         Reply::Covariance(covariance) => Disclosure::Covariance { rows: covariance.fewest_rows() },
     }

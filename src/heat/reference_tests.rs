@@ -3,12 +3,12 @@
 use ndarray::Array2;
 
 use super::Interval;
-use crate::combine::block::Measurement;
+use crate::combine::block::Statistic;
 use crate::combine::random_effects::RandomEffects;
+use crate::measure::clusters::{ClusteredRows, jackknife};
 use crate::numeric::Halt;
 use crate::numeric::dependence::Labels;
 use crate::numeric::triangle::{Entry, Triangle};
-use crate::precision::units::{Sample, jackknife};
 use crate::{Settings, SiteData, SparseSymmetric};
 
 const VARIABLES: usize = 3;
@@ -35,12 +35,12 @@ fn random_effects_are_metafors() {
     let all = table::<3>("sites");
     for [case, mean, upper, p_value, spread, new_upper] in table("metafor") {
         let sites = all.iter().filter(|site| site[0] == case);
-        let sites = sites.map(|&[_, value, standard_error]| Measurement {
+        let sites = sites.map(|&[_, value, standard_error]| Statistic {
             value,
             standard_error,
             freedom: f64::INFINITY,
         });
-        let found = RandomEffects::of(&sites.collect::<Vec<_>>(), 1.0).unwrap();
+        let found = RandomEffects::of(&sites.collect::<Vec<_>>()).unwrap();
 
         assert_close(found.mean.value, mean, 1e-6);
         assert_close(found.spread, spread, 1e-6);
@@ -54,9 +54,9 @@ fn random_effects_are_metafors() {
 /// Some rows of `units.csv`, as the jackknife takes them.
 struct Rows {
     residuals: Array2<f64>,
-    products: Array2<f64>,
+
     units: Labels,
-    shares: Vec<f64>,
+    weights: Vec<f64>,
 }
 
 impl Rows {
@@ -73,17 +73,19 @@ impl Rows {
             rows[row][3 + variable] * (weights[row] * length / total).sqrt()
         });
         let units = Labels { codes: rows.iter().map(|row| row[0] as usize).collect(), count };
-        let shares = units.sums(weights.iter().map(|weight| weight / total));
-        Self { products: residuals.dot(&residuals.t()) / length, residuals, units, shares }
+        Self {
+            residuals,
+            units,
+            weights: weights.iter().map(|weight| weight * length / total).collect(),
+        }
     }
 
-    fn sample(&self, sign: f64) -> Sample<'_> {
-        let Self { residuals, products, units, shares } = self;
-        Sample { residuals, products, units, shares: shares.clone(), sign }
+    fn sample(&self, sign: f64) -> ClusteredRows<'_> {
+        ClusteredRows::new(&self.residuals, &self.units, &self.weights, sign, Halt::NEVER).unwrap()
     }
 }
 
-fn variance(samples: &[Sample], entry: Entry) -> f64 {
+fn variance(samples: &[ClusteredRows], entry: Entry) -> f64 {
     let start = SparseSymmetric::new(VARIABLES, [(entry, 0.3)]);
     let halves = jackknife(samples, &start, Halt::NEVER).unwrap();
     halves[Triangle { size: VARIABLES }.offset(entry)].iter().sum()
@@ -116,7 +118,8 @@ fn a_fits_standard_errors_are_near_surveys() {
         let entry = Entry::new(from as usize, to as usize);
         let found = fit.evidence.partial_correlations(entry)[0].unwrap();
 
-        assert!((found.value - partial).abs() < 0.5 * error, "{found:?} is not {partial}");
-        assert_close(found.standard_error, error, 0.2);
+        let r = found.value.tanh();
+        assert!((r - partial).abs() < 0.5 * error, "{found:?} is not {partial}");
+        assert_close(found.standard_error * (1.0 - r * r), error, 0.2);
     }
 }

@@ -72,7 +72,7 @@ impl HeatSite {
         }
     }
 
-    fn read(&self, request: wire::Request) -> Result<Request<'static>, BoxError> {
+    fn read(&self, request: wire::Sectioned<wire::Request>) -> Result<Request<'static>, BoxError> {
         let request = request.read(self.variables.len())?;
         request.plan.check(self.variables.len())?;
         Ok(request)
@@ -80,14 +80,14 @@ impl HeatSite {
 }
 
 impl Site for HeatSite {
-    type Request = wire::Request;
-    type Reply = wire::Reply;
+    type Request = wire::Sectioned<wire::Request>;
+    type Reply = wire::Sectioned<wire::Reply>;
 
     fn respond(
         &mut self,
-        request: wire::Request,
+        request: wire::Sectioned<wire::Request>,
         context: &Context,
-    ) -> Result<wire::Reply, BoxError> {
+    ) -> Result<wire::Sectioned<wire::Reply>, BoxError> {
         let Request { plan, task, coding } = self.read(request)?;
         let encoding = plan.encoding;
         let version = Version::agreed(context);
@@ -102,7 +102,11 @@ impl Site for HeatSite {
         Ok(outlet::release(reply, annex, self.policy, self.rows, form))
     }
 
-    fn conclude(&mut self, request: wire::Request, context: &Context) -> Result<(), BoxError> {
+    fn conclude(
+        &mut self,
+        request: wire::Sectioned<wire::Request>,
+        context: &Context,
+    ) -> Result<(), BoxError> {
         let Request { plan, task, .. } = self.read(request)?;
         let Task::Conclude { estimate, step, closing } = task else {
             return Err("the run ended without an estimate".into());

@@ -92,7 +92,7 @@ impl SiteFit {
     }
 
     /// How it differs from the common part (Λ̃). Weighted by effective rows, the deviations of
-    /// the sites that make the common part sum to zero.
+    /// the sites that make the common part sum to zero, if all have the same start and none has gaps.
     pub fn deviation(&self) -> &SparseSymmetric {
         &self.deviation
     }

@@ -74,7 +74,8 @@ fn the_outlet_holds_back_what_the_owner_forbids() {
         outlet::WireForm { version: Version::NEWEST, encoding: Encoding::Exact, sender: None },
     )
     .read(Triangle { size: 12 })
-    .unwrap();
+    .unwrap()
+    .0;
     assert!(matches!(released, Reply::Refusal(Problem::TooFewRows { rows: 150, least: 151 })));
 }
 
@@ -93,7 +94,7 @@ fn a_covariance_leaves_only_if_shared_and_of_enough_rows() {
             150,
             form,
         );
-        match released.read(Triangle { size: 12 }).unwrap() {
+        match released.read(Triangle { size: 12 }).unwrap().0 {
             Reply::Covariance(covariance) => covariance.parts.len(),
             _ => 0,
         }
@@ -111,21 +112,25 @@ fn a_covariance_leaves_only_if_shared_and_of_enough_rows() {
 struct FirstRelease(HeatSite);
 
 impl Site for FirstRelease {
-    type Request = wire::Request;
-    type Reply = wire::Reply;
+    type Request = wire::Sectioned<wire::Request>;
+    type Reply = wire::Sectioned<wire::Reply>;
 
     fn respond(
         &mut self,
-        request: wire::Request,
+        request: wire::Sectioned<wire::Request>,
         context: &Context,
-    ) -> Result<wire::Reply, BoxError> {
+    ) -> Result<wire::Sectioned<wire::Reply>, BoxError> {
         use wire::Request::{Describe, Refine, Summarise};
-        assert!(matches!(request, Describe(_) | Summarise(_) | Refine(_)));
+        assert!(matches!(request.body, Describe(_) | Summarise(_) | Refine(_)));
         self.0.respond(request, &Context { aggregator_version: Some(1), ..context.clone() })
     }
 
-    fn conclude(&mut self, closing: wire::Request, context: &Context) -> Result<(), BoxError> {
-        assert!(matches!(closing, wire::Request::Estimate(_)));
+    fn conclude(
+        &mut self,
+        closing: wire::Sectioned<wire::Request>,
+        context: &Context,
+    ) -> Result<(), BoxError> {
+        assert!(matches!(closing.body, wire::Request::Estimate(_)));
         self.0.conclude(closing, context)
     }
 }
@@ -160,6 +165,63 @@ async fn version_1_keeps_the_first_releases_bytes() {
     }
 }
 
+/// A site whose aggregator, or which itself, speaks no later version than this.
+struct Earlier(HeatSite, u32);
+
+impl Site for Earlier {
+    type Request = wire::Sectioned<wire::Request>;
+    type Reply = wire::Sectioned<wire::Reply>;
+
+    fn respond(
+        &mut self,
+        request: Self::Request,
+        context: &Context,
+    ) -> Result<Self::Reply, BoxError> {
+        assert!(
+            self.1 == 4
+                || (request.sections.is_empty()
+                    && !matches!(request.body, wire::Request::Measure4(_)))
+        );
+        let reply = self
+            .0
+            .respond(request, &Context { aggregator_version: Some(self.1), ..context.clone() })?;
+        assert!(reply.version() as u32 <= self.1);
+        Ok(reply)
+    }
+}
+
+#[tokio::test]
+async fn sites_of_different_versions_are_measured_and_compared_alike() {
+    let fit_with = |versions: [u32; 3]| {
+        let sites = ["a", "b", "c"].into_iter().zip(versions).map(|(name, version)| {
+            let rows = reference("sites", name);
+            let labels = (0..rows.nrows()).map(|row| ["x", "y"][row % 2]);
+            let data =
+                SiteData::new(name, rows).with_share(Share::Covariance).with_groups("arm", labels);
+            (name, Earlier(HeatSite::new(data), version))
+        });
+        crate::runtime::run(HeatAggregator::new(Settings::default()), sites, RunOptions::new())
+    };
+    let newest = fit_with([4; 3]).await.unwrap().output;
+    let mixed = fit_with([2, 3, 4]).await.unwrap();
+    assert_eq!(mixed.traffic.rows().iter().filter(|row| row.kind == "Measured").count(), 3);
+
+    for edge in newest.edges() {
+        let [newest, mixed] = [&newest, &mixed.output]
+            .map(|fit| fit.mean_partial_correlation(edge.from, edge.to).unwrap());
+        assert!((newest.lower..newest.upper).contains(&mixed.estimate));
+    }
+    let mixed = fit_with([3, 4, 4]).await.unwrap().output;
+    for pair in newest.comparison().unwrap().pairs() {
+        let mut others = mixed.comparison().unwrap().pairs().iter();
+        let other = others.find(|other| (other.from, other.to) == (pair.from, pair.to)).unwrap();
+        // One takes the sites' mean on Fisher's scale and the other does not.
+        let margin = pair.difference.upper - pair.difference.estimate;
+        assert!((other.difference.estimate - pair.difference.estimate).abs() < 0.3 * margin);
+        assert!((other.difference.upper - other.difference.estimate - margin).abs() < 0.3 * margin);
+    }
+}
+
 fn names() -> Vec<&'static str> {
     include_str!("../../tests/data/small/sites/a.csv").lines().next().unwrap().split(',').collect()
 }
@@ -168,17 +230,17 @@ fn names() -> Vec<&'static str> {
 struct Tampered<F>(HeatSite, F);
 
 impl<F: Fn(&mut Reply) + Send + 'static> Site for Tampered<F> {
-    type Request = wire::Request;
-    type Reply = wire::Reply;
+    type Request = wire::Sectioned<wire::Request>;
+    type Reply = wire::Sectioned<wire::Reply>;
 
     fn respond(
         &mut self,
-        request: wire::Request,
+        request: wire::Sectioned<wire::Request>,
         context: &Context,
-    ) -> Result<wire::Reply, BoxError> {
-        let mut reply = self.0.respond(request, context)?.read(Triangle { size: 12 })?;
+    ) -> Result<wire::Sectioned<wire::Reply>, BoxError> {
+        let mut reply = self.0.respond(request, context)?.read(Triangle { size: 12 })?.0;
         (self.1)(&mut reply);
-        Ok(wire::Reply::new(reply, Version::NEWEST))
+        Ok(wire::Reply::new(reply, Version::NEWEST).into())
     }
 }
 

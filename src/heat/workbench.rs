@@ -1,13 +1,17 @@
 //! What a site has computed under one plan. All of it can be computed again from the table.
 
-use super::measuring;
-use super::messages::{Contrast, Outline, Refined, Report};
+use super::messages::{Annex, Measuring, Outline, Refined, Reply, Report};
 use super::plan::Plan;
 use super::warning::about_site;
 use crate::algorithms::paper;
+use crate::combine::measurement::Contrast;
 use crate::combine::summary::{Summary, Support};
+use crate::measure::groups::contrast;
+use crate::measure::parts::{Method, Moments, Part, measure};
+use crate::measure::start::{Slopes, own_lassos};
 use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::{LARGEST, Numbers};
+use crate::numeric::products::gram;
 use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted};
 use crate::precision::crossfit::Divisor;
@@ -16,7 +20,6 @@ use crate::precision::local::{FittedFolds, LocalFit};
 use crate::precision::misfit::is_contradicted;
 use crate::precision::moments::Covariance;
 use crate::precision::nodewise::strong_pairs;
-use crate::precision::partials::SharedStart;
 use crate::site::Unprepared;
 use crate::site::diagnosis::diagnose;
 use crate::site::policy::Policy;
@@ -56,30 +59,38 @@ impl Workbench {
             let residuals = self.fit.residuals(data);
             information.allow_for_rows(&residuals, variances);
             shares = information.allow_for_gaps(
-                || self.fit.residual_columns(),
+                || Slopes::of(&self.fit.regressions).columns(),
                 &residuals,
                 variances,
                 halt,
             )?;
         }
-        Ok((self.packed(debiased, &self.table), Support::new(self.table.freedom(), shares)))
+        Ok((self.packed(debiased), Support::new(self.table.freedom(), shares)))
     }
 
     pub(super) fn measure(
         &self,
         site: &SiteData,
-        start: &SharedStart,
+        order: &Measuring,
         halt: Halt,
-    ) -> Result<(Summary, Support), Unprepared> {
+    ) -> Result<(Reply, Annex), Unprepared> {
         let for_tests = PreparedTable::for_tests(site, self.plan.preparation(), halt)?;
+        let start = match (&order.start, &for_tests) {
+            (Some(offered), _) => offered.slopes(),
+            (None, None) => Slopes::of(&self.fit.regressions),
+            (None, Some(table)) => {
+                Slopes::of(&own_lassos(&gram(table.data.view(), halt)?, table.size, halt)?)
+            }
+        };
         let table = for_tests.as_ref().unwrap_or(&self.table);
-        let (mut measured, support) = measuring::measure(table, self.table.size, start, halt)?;
 
-        // Under universal shrinkage the tests assume Gaussian rows, which units and gaps would belie.
-        if !self.plan.with_variances && support.is_default() {
-            measured.variances = None;
-        }
-        Ok((self.packed(measured, table), support))
+        let method = order
+            .start_for_entries()
+            .map_or(Method::Correlation { wanted: order.wanted.as_deref() }, Method::Step);
+        let whole = Part::whole(Moments::Rows(table), order.start_share, order.study_share);
+        let measured = measure(&[whole], &start, method, halt)?;
+        let summary = measured.packed(self.table.size, &table.units, self.plan.encoding);
+        Ok(order.reply(summary, measured))
     }
 
     /// It is `None` unless the site has two groups that are large enough.
@@ -91,21 +102,17 @@ impl Workbench {
         let Some(groups) = &site.structure.groups else { return Ok(None) };
         let for_tests = PreparedTable::for_tests(site, self.plan.preparation(), halt)?;
         let table = for_tests.as_ref().unwrap_or(&self.table);
-        let contrast = measuring::contrast(table, groups, self.plan.encoding, halt)?;
+        let contrast = contrast(table, groups, self.plan.encoding, halt)?;
         Ok(contrast.filter(|contrast| site.policy.permits_summaries_of(contrast.fewest_rows)))
     }
 
-    fn packed(
-        &self,
-        Debiased { scales, values, variances }: Debiased,
-        table: &PreparedTable,
-    ) -> Summary {
+    fn packed(&self, Debiased { scales, values, variances }: Debiased) -> Summary {
         let encoding = self.plan.encoding;
         let (values, variances) = rayon::join(
             || Numbers::signed(&values, encoding),
             || variances.map(|variances| Numbers::variances(&variances, encoding)),
         );
-        Summary { scales: in_units(&scales, table), values, variances }
+        Summary { scales: in_units(&scales, &self.table), values, variances }
     }
 
     pub(super) fn warnings(&self) -> Vec<Warning> {

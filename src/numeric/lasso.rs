@@ -17,7 +17,7 @@ const MOST_SWEEPS: usize = 20_000;
 /// Duplicate columns would otherwise drive the scaled lasso's penalty to zero.
 pub(crate) const LEAST_RESIDUAL_SPREAD: f64 = 0.01;
 /// As a share of a variable's variance; it keeps the diagonal entry finite.
-const LEAST_UNEXPLAINED: f64 = 1e-12;
+pub(crate) const LEAST_UNEXPLAINED: f64 = 1e-12;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Penalty {

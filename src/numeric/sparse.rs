@@ -71,6 +71,10 @@ impl SparseSymmetric {
         )
     }
 
+    pub(crate) fn without_diagonal(&self) -> Self {
+        self.mapped(|entry, value| if entry.is_diagonal() { 0.0 } else { value })
+    }
+
     /// tr(self · other), for a symmetric `other`.
     pub(crate) fn trace_with(&self, other: &ArrayRef2<f64>) -> f64 {
         let term = |&(entry, value): &(Entry, f64)| {

@@ -1,14 +1,14 @@
-//! From statistics to p-values, and from p-values to q-values.
+//! From statistics to p-values.
 
-use rayon::prelude::*;
 use statrs::function::beta::{checked_beta_reg, inv_beta_reg};
 use statrs::function::erf::erfc;
 use statrs::function::gamma::checked_gamma_ur;
 
 /// Up to here the finite series is both faster than the incomplete gamma function and safe from overflow.
 const SHORT_SERIES: usize = 60;
-/// With more degrees of freedom than this, a variance's own error moves no p-value that matters.
-const AS_GOOD_AS_KNOWN: f64 = 2000.0;
+/// Past this many degrees of freedom ν, Bartlett's (ν + k/2 − 1) ln(1 + x/ν) is as good as χ² with k, and far
+/// quicker than the incomplete beta function.
+const AMPLE_FREEDOM: f64 = 50.0;
 
 pub(crate) fn chi_square_tail(statistic: f64, freedom: usize) -> f64 {
     let half = 0.5 * statistic;
@@ -38,8 +38,11 @@ pub(crate) fn chi_square_tail(statistic: f64, freedom: usize) -> f64 {
 /// The tail of χ² over its `freedom`, when the variance behind it has only `residual` degrees of freedom:
 /// that of F. With one degree of freedom it is Student's, for a squared t.
 pub(crate) fn f_tail(chi_square: f64, freedom: usize, residual: f64) -> f64 {
-    if residual > AS_GOOD_AS_KNOWN {
+    if residual.is_infinite() {
         return chi_square_tail(chi_square, freedom);
+    } else if residual > AMPLE_FREEDOM.max(2.0 * freedom as f64) {
+        let stretch = residual + 0.5 * freedom as f64 - 1.0;
+        return chi_square_tail(stretch * (chi_square.max(0.0) / residual).ln_1p(), freedom);
     }
     let share = residual / (residual + chi_square.max(0.0));
     checked_beta_reg(0.5 * residual, 0.5 * freedom as f64, share).unwrap_or(1.0)
@@ -48,26 +51,14 @@ pub(crate) fn f_tail(chi_square: f64, freedom: usize, residual: f64) -> f64 {
 /// How many standard errors a 95% interval reaches to each side.
 pub(crate) fn student_975(freedom: f64) -> f64 {
     const NORMAL: f64 = 1.959_963_984_540_054;
-    if freedom > AS_GOOD_AS_KNOWN {
+    if freedom.is_infinite() {
         return NORMAL;
+    } else if freedom > AMPLE_FREEDOM {
+        return (freedom * (NORMAL * NORMAL / (freedom - 0.5)).exp_m1()).sqrt();
     }
     // The tail is the regularised beta function of ν/(ν + t²).
     let share = inv_beta_reg(0.5 * freedom.max(0.1), 0.5, 0.05);
     (freedom * (1.0 - share) / share).sqrt()
-}
-
-/// Turns p-values into q-values. Values of 1 may stand in for places that are not among the `tests`.
-pub(crate) fn benjamini_hochberg(mut values: Vec<f64>, tests: usize) -> Vec<f64> {
-    let mut order: Vec<(f64, u32)> = values.iter().copied().zip(0..).collect();
-    // The bits of non-negative numbers order like the numbers.
-    order.par_sort_unstable_by_key(|(p, _)| p.to_bits());
-
-    let mut least = 1.0_f64;
-    for (rank, (p, place)) in order.into_iter().enumerate().take(tests).rev() {
-        least = least.min(p * tests as f64 / (rank + 1) as f64);
-        values[place as usize] = least;
-    }
-    values
 }
 
 /// Simes's p-value for "none of the `tests` has an effect". Only the small p-values need be given.

@@ -9,7 +9,7 @@ use super::columns::standardize;
 use super::packed::{Encoding, Numbers};
 use super::products::{gram, product};
 use super::spectrum::least_eigenvalue;
-use super::tails::{benjamini_hochberg, chi_square_tail};
+use super::tails::{chi_square_tail, f_tail, student_975};
 use crate::random::stream;
 use crate::study::Design;
 
@@ -82,11 +82,17 @@ fn tails_match_the_tables() {
 }
 
 #[test]
-fn q_values_match_a_worked_example() {
-    let q = benjamini_hochberg(vec![0.04, 0.001, 1.0, 0.03, 0.5], 4);
-    for (q, expected) in q.iter().zip([0.16 / 3.0, 0.004, 1.0, 0.16 / 3.0, 0.5]) {
-        assert!((q - expected).abs() < 1e-12);
+fn student_and_fisher_tails_are_scipys() {
+    for (statistic, freedom, residual, tail) in [
+        (4.0, 1, 51.0, 5.0839e-02),
+        (30.0, 1, 51.0, 1.3347e-06),
+        (20.0, 4, 60.0, 1.5179e-03),
+        (25.0, 2, 1500.0, 4.1311e-06),
+        (9.0, 2, 12.0, 3.4815e-02),
+    ] {
+        assert!((f_tail(statistic, freedom, residual) / tail - 1.0).abs() < 0.01, "{statistic}");
     }
+    assert!((student_975(51.0) - 2.00758).abs() < 2e-4);
 }
 
 #[test]

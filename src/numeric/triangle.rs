@@ -56,8 +56,11 @@ impl Triangle {
     }
 
     pub(crate) fn entries(self) -> impl Iterator<Item = Entry> {
-        (0..self.size)
-            .flat_map(move |row| (row..self.size).map(move |column| Entry::new(row, column)))
+        self.entries_in(0..self.size)
+    }
+
+    pub(crate) fn entries_in(self, rows: Range<usize>) -> impl Iterator<Item = Entry> {
+        rows.flat_map(move |row| (row..self.size).map(move |column| Entry::new(row, column)))
     }
 
     /// Ranges of rows with about equally many entries, for the thread pool.

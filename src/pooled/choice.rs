@@ -37,7 +37,8 @@ pub(super) struct Choice {
     pub(super) tuning: PolishTuning,
     /// The polish also stands in wherever the best form turns out invalid.
     pub(super) best: PooledForm,
-    /// By how much its loss per variable, with the price of its density, is below thresholding's.
+    /// By how much its loss per variable, with the price of its density, is below the local start's in the typical
+    /// trial. It is 0 unless the local start is on trial.
     pub(super) gain: f64,
 }
 
@@ -53,16 +54,24 @@ pub(super) fn choose(
     covariances: &Covariances,
     thresholding: &Thresholding,
     borrowers: &[usize],
+    is_on_trial: bool,
     halt: Halt,
 ) -> Result<Choice, Halted> {
     let variables = covariances.triangle.size;
     if variables <= MOST_VARIABLES_TRIED {
-        return choose_by_trials(covariances, thresholding, borrowers, variables, halt);
+        return choose_by_trials(
+            covariances,
+            thresholding,
+            borrowers,
+            is_on_trial,
+            variables,
+            halt,
+        );
     }
     let tried = variables_to_try(variables);
     let covariances = covariances.among(&tried);
     let thresholding = thresholding.among(&covariances, &tried, halt)?;
-    choose_by_trials(&covariances, &thresholding, borrowers, variables, halt)
+    choose_by_trials(&covariances, &thresholding, borrowers, is_on_trial, variables, halt)
 }
 
 /// Runs of neighbours, spread evenly over all variables, so that an order that means something keeps
@@ -78,6 +87,7 @@ fn choose_by_trials(
     covariances: &Covariances,
     thresholding: &Thresholding,
     borrowers: &[usize],
+    is_on_trial: bool,
     all_variables: usize,
     halt: Halt,
 ) -> Result<Choice, Halted> {
@@ -91,27 +101,52 @@ fn choose_by_trials(
         });
     }
     let trials =
-        held_out.into_par_iter().map(|part| trial_without(part, covariances, thresholding, halt));
+        held_out.par_iter().map(|part| trial_without(*part, covariances, thresholding, halt));
     let trials = Trials(trials.collect::<Result<_, Halted>>()?);
 
     let as_they_are = trials.loss_of_anchors();
     let may_be_dense = all_variables <= MOST_VARIABLES_DENSE;
-    let with_factors = if may_be_dense { trials.loss_with_factors() } else { f64::INFINITY };
+    let with_factors =
+        if may_be_dense { trials.loss_with_factors() } else { trials.without_estimates() };
     let from_zero = trials.tune(Anchor::Zero, FIRST_FOR_ZERO, f64::INFINITY, halt)?;
     let from_anchor =
-        trials.tune(Anchor::Thresholded, FIRST_FOR_THRESHOLDED, from_zero.loss, halt)?;
+        trials.tune(Anchor::Thresholded, FIRST_FOR_THRESHOLDED, from_zero.loss.mean, halt)?;
 
-    let polished = if from_anchor.loss < from_zero.loss { from_anchor } else { from_zero };
+    let polished =
+        if from_anchor.loss.mean < from_zero.loss.mean { from_anchor } else { from_zero };
 
     // Each form gives up some of the sparsity of the one before, and must earn that.
     let price = PRICE_OF_DENSITY * polished.negligible_gain;
     let forms = [
         (PooledForm::Thresholded, as_they_are),
-        (PooledForm::Polished, polished.loss + price),
-        (PooledForm::WithFactors, with_factors + 2.0 * price),
+        (PooledForm::Polished, polished.loss.plus(price)),
+        (PooledForm::WithFactors, with_factors.plus(2.0 * price)),
     ];
-    let (best, loss) = forms.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(forms[1]);
-    Ok(Choice { tuning: polished.tuning, best, gain: as_they_are - loss })
+    let (best, loss) =
+        forms.iter().min_by(|a, b| a.1.mean.total_cmp(&b.1.mean)).unwrap_or(&forms[1]);
+
+    let mut gain = 0.0;
+    if is_on_trial {
+        let local = thresholding.on_local_starts(halt)?;
+        let estimates = held_out.par_iter().map(|part| local.without(*part, halt));
+        let estimates: Vec<_> = estimates.collect::<Result<_, Halted>>()?;
+        // The trials make none of the local start's later rounds, which bring it about as far as the pooled start's
+        // thresholding. So it is credited with the better of the two.
+        let (as_heat, as_pooled) = (trials.loss_of(&estimates), &forms[0].1);
+        let of_local: Vec<f64> =
+            as_heat.each.iter().zip(&as_pooled.each).map(|(a, b)| a.min(*b)).collect();
+        gain = typical_gain(&of_local, &loss.each);
+    }
+    Ok(Choice { tuning: polished.tuning, best: *best, gain })
+}
+
+/// The gain that most trials reach. An estimate from half a site's rows is now and then indefinite or nearly
+/// so, and its loss would decide a mean.
+fn typical_gain(before: &[f64], after: &[f64]) -> f64 {
+    let mut gains: Vec<f64> =
+        before.iter().zip(after).map(|(before, after)| before - after).collect();
+    gains.sort_by(f64::total_cmp);
+    gains[(gains.len() - 1) / 2]
 }
 
 /// Pairs a held-out part with the blend and thresholded estimate that its site has without it.
@@ -128,4 +163,15 @@ fn trial_without(
 
     let part = covariances.held_out_part(held_out, halt)?;
     Ok(Trial::new(training, part.covariance, part.size))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::typical_gain;
+
+    #[test]
+    fn one_indefinite_trial_does_not_decide_between_the_starts() {
+        assert_eq!(typical_gain(&[f64::INFINITY, 1.0], &[0.5, 1.25]), -0.25);
+        assert_eq!(typical_gain(&[f64::INFINITY, 1.0, 2.0], &[0.5, 1.25, 1.5]), 0.5);
+    }
 }

@@ -35,8 +35,10 @@ pub(super) struct HeldOut {
 }
 
 /// What a blend is for.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum BlendUse {
+    /// The site's own covariance, as on the local start.
+    Alone,
     Tests,
     Estimates,
 }
@@ -45,7 +47,7 @@ impl BlendUse {
     /// A penalised estimate shrugs off part of a covariance's noise, and so borrows less.
     fn noise_share(self) -> f64 {
         match self {
-            Self::Tests => 1.0,
+            Self::Alone | Self::Tests => 1.0,
             Self::Estimates => 0.5,
         }
     }
@@ -175,6 +177,9 @@ impl Covariances {
     ) -> Vec<f64> {
         let solve = || self.solve_for_weights(site, held_out, blend_use);
         match (held_out, blend_use) {
+            (_, BlendUse::Alone) => {
+                (0..self.count()).map(|source| f64::from(source == site)).collect()
+            }
             (None, BlendUse::Estimates) => self.final_weights[site].get_or_init(solve).clone(),
             _ => solve(),
         }
@@ -249,9 +254,7 @@ impl Covariances {
         held_out: Option<HeldOut>,
         halt: Halt,
     ) -> Result<Scaled, Halted> {
-        let mut weights = vec![0.0; self.count()];
-        weights[site] = 1.0;
-        let (terms, _) = self.terms(&weights, held_out);
+        let (terms, _) = self.terms(&self.weights(site, held_out, BlendUse::Alone), held_out);
         if let Some(factor) = factor_of_sum(&terms) {
             return Ok(Scaled::Factor(factor));
         }

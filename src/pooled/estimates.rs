@@ -36,7 +36,7 @@ pub(crate) struct PooledFit {
     pub(crate) sites: Vec<Option<PooledEstimate>>,
     pub(crate) common: SparseSymmetric,
     pub(crate) multipliers: Both,
-    /// How much lower the held-out loss per variable is than that of thresholded estimates.
+    /// How much lower the held-out loss per variable is than that of the local start, if that is on trial.
     pub(crate) gain: f64,
 }
 

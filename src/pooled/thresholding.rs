@@ -16,7 +16,8 @@ use crate::combine::Both;
 use crate::combine::apart::Cause;
 use crate::combine::levels::Recipe;
 use crate::combine::marginals::WildVariables;
-use crate::combine::pool::{Member, Pool};
+use crate::combine::measurement::Measurement;
+use crate::combine::pool::Pool;
 use crate::combine::summary::Summary;
 use crate::numeric::dense::{divide, unpacked};
 use crate::numeric::packed::{Encoding, Numbers};
@@ -36,7 +37,8 @@ pub(super) struct Thresholding<'a> {
     covariances: &'a Covariances,
     wild: WildVariables,
     recipe: Recipe,
-    members: Vec<Member>,
+    blend_use: BlendUse,
+    members: Vec<Measurement>,
     consensus: Consensus,
 }
 
@@ -45,14 +47,15 @@ impl<'a> Thresholding<'a> {
         covariances: &'a Covariances,
         wild: WildVariables,
         recipe: Recipe,
+        blend_use: BlendUse,
         halt: Halt,
     ) -> Result<Self, Halted> {
         let everyone: Vec<usize> = (0..covariances.count()).collect();
-        let members = debias_sites(covariances, &everyone, None, halt)?;
+        let members = debias_sites(covariances, &everyone, None, blend_use, halt)?;
         let pool = Pool::new(covariances.triangle, members.clone()).with_wild(wild.clone());
 
         let consensus = Consensus::new(pool, recipe, ONE_ROUND, halt)?;
-        Ok(Self { covariances, wild, recipe, members, consensus })
+        Ok(Self { covariances, wild, recipe, blend_use, members, consensus })
     }
 
     /// The same thresholding of the covariances of some of the variables.
@@ -62,7 +65,18 @@ impl<'a> Thresholding<'a> {
         variables: &[usize],
         halt: Halt,
     ) -> Result<Thresholding<'b>, Halted> {
-        Thresholding::new(covariances, self.wild.of_some(variables), self.recipe, halt)
+        Thresholding::new(
+            covariances,
+            self.wild.of_some(variables),
+            self.recipe,
+            self.blend_use,
+            halt,
+        )
+    }
+
+    /// HEAT from the local start, as far as the covariances can make it again.
+    pub(super) fn on_local_starts(&self, halt: Halt) -> Result<Self, Halted> {
+        Self::new(self.covariances, self.wild.clone(), self.recipe, BlendUse::Alone, halt)
     }
 
     /// The estimate of the held-out part's site, as it would have been without that part.
@@ -74,9 +88,13 @@ impl<'a> Thresholding<'a> {
             .collect();
 
         let mut members = self.members.clone();
-        for (site, member) in
-            stale.iter().zip(debias_sites(covariances, &stale, Some(held_out), halt)?)
-        {
+        for (site, member) in stale.iter().zip(debias_sites(
+            covariances,
+            &stale,
+            Some(held_out),
+            self.blend_use,
+            halt,
+        )?) {
             members[*site] = member;
         }
         if !has_rows {
@@ -104,7 +122,7 @@ impl<'a> Thresholding<'a> {
     /// Whether the site's start rests on the held-out rows enough to flatter a trial.
     fn has_learnt_from(&self, site: usize, held_out: HeldOut) -> bool {
         site == held_out.site
-            || self.covariances.weights(site, None, BlendUse::Estimates)[held_out.site]
+            || self.covariances.weights(site, None, self.blend_use)[held_out.site]
                 > NEGLIGIBLE_WEIGHT
     }
 
@@ -146,9 +164,10 @@ fn debias_sites(
     covariances: &Covariances,
     sites: &[usize],
     held_out: Option<HeldOut>,
+    blend_use: BlendUse,
     halt: Halt,
-) -> Result<Vec<Member>, Halted> {
-    with_each_start(covariances, sites, held_out, BlendUse::Estimates, halt, |site, start| {
+) -> Result<Vec<Measurement>, Halted> {
+    with_each_start(covariances, sites, held_out, blend_use, halt, |site, start| {
         debias_site(covariances, site, held_out, start, halt)
     })
 }
@@ -160,7 +179,7 @@ fn debias_site(
     held_out: Option<HeldOut>,
     start: &NodewiseStart,
     halt: Halt,
-) -> Result<Member, Halted> {
+) -> Result<Measurement, Halted> {
     let debiased_by =
         |observed: Observed| debias::<f64>(observed, &start.regressions, Variances::None, halt);
     let (debiased, encoding) = match covariances.own(site, held_out, halt)? {
@@ -187,5 +206,5 @@ fn debias_site(
         variances: None,
     };
     let size = SampleSize::effective(covariances.rows_left(site, held_out));
-    Ok(Member::new(size, summary))
+    Ok(Measurement::of_entries(size, summary))
 }

@@ -107,6 +107,7 @@ impl<T: Real> CrossFit<T> {
         wanted: &[Entry],
         halt: Halt,
     ) -> Result<Vec<f64>, Halted> {
+        // Each line takes A from one side and BΩ̃ from the other, which the symmetrised sum cannot tell apart.
         let size = self.mean_estimate.len();
         let mut halves = both_ways(size, wanted.iter().map(|entry| (*entry, 0.0)));
         (&mut halves, estimate.rows(), &self.mean_estimate).into_par_iter().try_for_each_init(

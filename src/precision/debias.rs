@@ -19,7 +19,7 @@ use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted};
 
 /// A floored v̂ is at least this share of the variance that independent residuals would give.
-pub(super) const VARIANCE_FLOOR: f64 = 0.7;
+pub(crate) const VARIANCE_FLOOR: f64 = 0.7;
 
 /// Which v̂ to compute.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

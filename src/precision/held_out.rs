@@ -250,11 +250,25 @@ impl PolishTuning {
         Self { anchor: Anchor::Zero, multiplier: 0.6, overconfidence: 0.0 };
 }
 
+/// Held-out loss, which is infinite for an estimate that is not positive definite.
+#[derive(Debug)]
+pub(crate) struct Loss {
+    pub(crate) mean: f64,
+    /// That in each trial.
+    pub(crate) each: Vec<f64>,
+}
+
+impl Loss {
+    pub(crate) fn plus(&self, price: f64) -> Self {
+        Self { mean: self.mean + price, each: self.each.iter().map(|loss| loss + price).collect() }
+    }
+}
+
 /// The best fit with one anchor.
 #[derive(Debug)]
 pub(crate) struct Tuned {
     pub(crate) tuning: PolishTuning,
-    pub(crate) loss: f64,
+    pub(crate) loss: Loss,
     /// A difference in loss that is too small to act on.
     pub(crate) negligible_gain: f64,
 }
@@ -279,17 +293,37 @@ impl Trials {
         }
     }
 
-    /// The loss of the thresholded estimates as they are; infinite if one is not positive definite.
-    pub(crate) fn loss_of_anchors(&self) -> f64 {
-        let scores: Vec<_> =
-            self.0.par_iter().map(|trial| trial.score(&trial.training.anchor)).collect();
-        self.mean_score(&scores).plain_loss()
+    fn plain_loss(&self, scores: &[Score]) -> Loss {
+        Loss {
+            mean: self.mean_score(scores).plain_loss(),
+            each: scores.iter().map(|score| score.plain_loss()).collect(),
+        }
     }
 
-    /// Their loss once corrected for factors; infinite unless all have some.
-    pub(crate) fn loss_with_factors(&self) -> f64 {
+    /// The loss of the thresholded estimates as they are.
+    pub(crate) fn loss_of_anchors(&self) -> Loss {
+        let scores: Vec<_> =
+            self.0.par_iter().map(|trial| trial.score(&trial.training.anchor)).collect();
+        self.plain_loss(&scores)
+    }
+
+    /// That of one estimate for each trial, in its covariance's units.
+    pub(crate) fn loss_of(&self, estimates: &[SparseSymmetric]) -> Loss {
+        let trials = self.0.par_iter().zip(estimates);
+        let scores: Vec<_> = trials
+            .map(|(trial, estimate)| trial.score(&estimate.scaled(&trial.training.spreads)))
+            .collect();
+        self.plain_loss(&scores)
+    }
+
+    /// That of the anchors once corrected for factors, if all have some.
+    pub(crate) fn loss_with_factors(&self) -> Loss {
         let scores: Option<Vec<_>> = self.0.par_iter().map(Trial::score_with_factors).collect();
-        scores.map_or(f64::INFINITY, |scores| self.mean_score(&scores).plain_loss())
+        scores.map_or_else(|| self.without_estimates(), |scores| self.plain_loss(&scores))
+    }
+
+    pub(crate) fn without_estimates(&self) -> Loss {
+        Loss { mean: f64::INFINITY, each: vec![f64::INFINITY; self.0.len()] }
     }
 
     /// Lowers the multiplier from `first` for as long as that pays, and could still beat `rival`.
@@ -306,6 +340,7 @@ impl Trials {
             self.0.iter().map(|trial| trial.training.likelihood(anchor)).collect();
 
         let mut scores: Vec<Score> = Vec::new();
+        let mut losses: Vec<Vec<f64>> = Vec::new();
         for step in 0..MOST_STEPS {
             let multiplier = first * STEP.powi(step);
             let each: Vec<Score> = problems
@@ -314,6 +349,7 @@ impl Trials {
                 .map(|(problem, trial)| trial.score_polish(problem, multiplier, halt))
                 .collect::<Result<_, _>>()?;
             scores.push(self.mean_score(&each));
+            losses.push(each.iter().map(|score| score.loss()).collect());
 
             if let [.., before, last] = scores[..]
                 && !is_worth_going_on(before.loss(), last.loss(), rival, negligible_gain)
@@ -326,7 +362,8 @@ impl Trials {
         let overconfidence = (best.trace - 1.0) / squared_rate;
         let tuning =
             PolishTuning { anchor, multiplier: first * STEP.powf(best.step), overconfidence };
-        Ok(Tuned { tuning, loss: best.loss, negligible_gain })
+        let loss = Loss { mean: best.loss, each: losses.swap_remove(best.step.round() as usize) };
+        Ok(Tuned { tuning, loss, negligible_gain })
     }
 }
 

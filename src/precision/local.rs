@@ -113,15 +113,6 @@ impl LocalFit {
         Ok(Self { regressions, recipe, size, gram: is_kept.then_some(gram) })
     }
 
-    /// Column j holds the coefficients that give variable j's residuals.
-    pub(crate) fn residual_columns(&self) -> Array2<f64> {
-        let mut columns = Array2::eye(self.regressions.len());
-        for (node, fit) in self.regressions.iter().enumerate() {
-            fit.terms.iter().for_each(|&(other, value)| columns[[other, node]] = -value);
-        }
-        columns
-    }
-
     /// Each variable's residuals on the others.
     pub(crate) fn residuals(&self, data: &ArrayRef2<f64>) -> Array2<f64> {
         let mut residuals = Array2::zeros(data.dim());

@@ -15,9 +15,8 @@ pub(crate) mod misfit;
 pub(crate) mod moments;
 pub(crate) mod nodewise;
 pub(crate) mod noised;
-pub(crate) mod partials;
+
 pub(crate) mod residuals;
-pub(crate) mod units;
 
 #[cfg(test)]
 mod tests;

@@ -17,9 +17,6 @@ use crate::numeric::tails::partial_variance_ratio;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::numeric::{Halt, Halted, SampleSize, blas};
 
-/// The noise's variance is multiplied by this, because its formula is of first order and takes the
-/// start for the truth.
-const NOISE_ALLOWANCE: f64 = 1.15;
 /// A variable's variance counts as at least this when the covariance is scaled to correlations.
 const LEAST_VARIANCE: f64 = 1e-12;
 
@@ -27,11 +24,11 @@ pub(crate) struct NoisedFit {
     pub(crate) correlations: Array2<f64>,
     /// The standard deviations, in the covariance's own units.
     pub(crate) spreads: Vec<f64>,
-    regressions: Vec<Regression>,
+    pub(crate) regressions: Vec<Regression>,
     /// The noise's matrix, scaled to variables of unit variance.
-    noise: Array2<f64>,
+    pub(crate) noise: Array2<f64>,
     /// The number of Gaussian rows that would have the same sampling error.
-    rows: f64,
+    pub(crate) rows: f64,
 }
 
 impl NoisedFit {
@@ -62,8 +59,7 @@ impl NoisedFit {
         let entries = Triangle { size: self.spreads.len() }.entries().zip(&debiased.values);
         let variance = |(entry, value): (Entry, &f64)| {
             let sampling = (1.0 + value * value) / self.rows;
-            size.effective_rows()
-                * (sampling + NOISE_ALLOWANCE * noise_variance(entry, *value, &noise_products))
+            size.effective_rows() * (sampling + noise_variance(entry, *value, &noise_products))
         };
         let variances = Some(entries.map(variance).collect());
         Ok(Debiased { variances, ..debiased })
@@ -99,12 +95,31 @@ impl NoisedFit {
 
 /// The variance that the noise gives an entry z, or its partial correlation if that asks for more.
 fn noise_variance(entry: Entry, z: f64, noise_products: &Array2<f64>) -> f64 {
-    let first = noise_products[[entry.row(), entry.row()]];
-    let second = noise_products[[entry.column(), entry.column()]];
-    let shared = noise_products[[entry.row(), entry.column()]];
+    let noise = PairNoise {
+        first: noise_products[[entry.row(), entry.row()]],
+        second: noise_products[[entry.column(), entry.column()]],
+        shared: noise_products[[entry.row(), entry.column()]],
+    };
+    noise.of_product().max(noise.of_correlation(z) / partial_variance_ratio(z))
+}
 
-    let of_entry = first * second + shared * shared;
-    let of_diagonals = 0.5 * z * z * (first * first + second * second + 2.0 * shared * shared);
-    let of_partial = of_entry - 2.0 * z * shared * (first + second) + of_diagonals;
-    of_entry.max(of_partial / partial_variance_ratio(z))
+/// The inner products of two standardised residuals through the noise's matrix.
+pub(crate) struct PairNoise {
+    pub(crate) first: f64,
+    pub(crate) second: f64,
+    pub(crate) shared: f64,
+}
+
+impl PairNoise {
+    /// The variance that the noise gives their mean product.
+    fn of_product(&self) -> f64 {
+        self.first * self.second + self.shared * self.shared
+    }
+
+    /// The same for their correlation r, which also moves with their variances.
+    pub(crate) fn of_correlation(&self, r: f64) -> f64 {
+        let Self { first, second, shared } = self;
+        let of_variances = 0.5 * r * r * (first * first + second * second + 2.0 * shared * shared);
+        self.of_product() - 2.0 * r * shared * (first + second) + of_variances
+    }
 }

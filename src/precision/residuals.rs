@@ -5,13 +5,16 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayRef2, s};
+use ndarray::{Array2, ArrayRef2, Axis, s};
 use rayon::prelude::*;
 
 use crate::numeric::columns::by_variable;
-use crate::numeric::kernels::{Term, row, subtract_rows};
+use crate::numeric::dense::to_correlations;
+use crate::numeric::kernels::{Term, dot, row, subtract_rows};
+use crate::numeric::lasso::LEAST_UNEXPLAINED;
 use crate::numeric::products::{gram_panel, par_rows};
 use crate::numeric::real::Real;
+use crate::numeric::triangle::Entry;
 use crate::numeric::{Halt, Halted};
 
 /// What is known of a sample. Each form has a row for each variable.
@@ -58,10 +61,36 @@ impl<T: Real> Residuals<T> {
         }
     }
 
+    /// The mean product of one pair's.
+    pub(crate) fn product(&self, entry: Entry) -> f64 {
+        match self {
+            Self::Values(values) => {
+                dot(row(values, entry.row()), row(values, entry.column())) / values.ncols() as f64
+            }
+            Self::Products(all) => all[[entry.row(), entry.column()]].wide(),
+        }
+    }
+
     /// The squared residuals, whose mean products give the variances. Only rows have them.
     pub(crate) fn squares(&self) -> Option<Self> {
         let Self::Values(values) = self else { return None };
         Some(Self::Values(values.mapv(|value| value * value)))
+    }
+}
+
+impl Residuals<f64> {
+    /// Scales each to unit variance, and returns the standard deviations.
+    pub(crate) fn normalise(&mut self) -> Vec<f64> {
+        match self {
+            Self::Products(all) => to_correlations(all, LEAST_UNEXPLAINED),
+            Self::Values(values) => {
+                let variances = par_rows(values).map(|own| dot(own, own) / own.len() as f64);
+                let spreads: Vec<f64> =
+                    variances.map(|variance| variance.max(LEAST_UNEXPLAINED).sqrt()).collect();
+                *values /= &ndarray::aview1(&spreads).insert_axis(Axis(1));
+                spreads
+            }
+        }
     }
 }
 

@@ -47,6 +47,7 @@ pub(crate) enum Symptom {
     RareValues(Vec<usize>),
     MostlyMissing(Vec<usize>),
     NeverTogether(Vec<[usize; 2]>),
+    GapsNotSettled,
     FewUnits,
     HeavyTails { columns: Vec<usize>, transform: Transform, is_positive: bool },
     FewerFolds { asked: usize, used: usize },
@@ -81,6 +82,7 @@ pub(crate) fn diagnose(
         gaps.map(Gaps::never_together)
             .filter(|found| !found.is_empty())
             .map(Symptom::NeverTogether),
+        gaps.is_some_and(|gaps| !gaps.is_settled).then_some(Symptom::GapsNotSettled),
         (table.freedom() == 0.0).then_some(Symptom::FewUnits),
         site.heavy_tails(),
         folds.and_then(|asked| site.fewer_folds(asked)),

@@ -31,12 +31,14 @@ pub(super) struct Gaps {
     variables: usize,
     /// For each row, the mean over variables of the share told, under regressions on all others.
     typical: Vec<f64>,
+    /// Whether expectation–maximisation converged on a valid covariance.
+    pub(super) is_settled: bool,
 }
 
 impl Gaps {
     /// `precision` is that of the model which filled the gaps. Its first columns are the variables'.
     pub(super) fn new(rows: Vec<RowGaps>, variables: usize, precision: &ArrayRef2<f64>) -> Self {
-        let mut gaps = Self { rows, variables, typical: Vec::new() };
+        let mut gaps = Self { rows, variables, typical: Vec::new(), is_settled: true };
         let columns = precision.slice(ndarray::s![.., ..variables]);
         let told = gaps.told(&columns, &precision.diag().to_vec()[..variables]);
         gaps.typical = (told.sum_axis(Axis(0)) / variables as f64).to_vec();
@@ -63,7 +65,7 @@ impl Gaps {
         Self {
             rows: rows.iter().map(|row| self.rows[*row].clone()).collect(),
             typical: rows.iter().map(|row| self.typical[*row]).collect(),
-            variables: self.variables,
+            ..*self
         }
     }
 

@@ -20,7 +20,7 @@ use crate::numeric::products::{gram, par_rows};
 use crate::numeric::{Halt, Halted, blas};
 
 const MOST_ITERATIONS: usize = 100;
-/// In standard errors.
+/// EM stops once no covariance moves by more than this many standard errors.
 const SETTLED: f64 = 0.02;
 /// Times (p/n)². With few rows to a variable, an exact fit would predict the gaps from chance.
 const RIDGE: f64 = 0.5;
@@ -50,6 +50,7 @@ pub(super) fn complete(
 
     let mut model = Model::standard(table.rows.ncols());
     let mut doubts = Vec::new();
+    let mut is_settled = false;
     for _ in 0..MOST_ITERATIONS {
         doubts = table.fill_with_expectations(&model);
         let next = Model::fitted(&table, &doubts, halt)?;
@@ -57,7 +58,8 @@ pub(super) fn complete(
         let change =
             (&next.covariance - &model.covariance).fold(0.0_f64, |most, it| most.max(it.abs()));
         model = next;
-        if change * (table.rows.nrows() as f64).sqrt() < SETTLED {
+        is_settled = change * (table.rows.nrows() as f64).sqrt() < SETTLED;
+        if is_settled {
             break;
         }
     }
@@ -70,7 +72,9 @@ pub(super) fn complete(
         variables: table.patterns[pattern].gaps.clone(),
         doubt: doubts[pattern].clone(),
     });
-    Ok(Gaps::new(rows.collect(), variables, &model.precision))
+    let mut gaps = Gaps::new(rows.collect(), variables, &model.precision);
+    gaps.is_settled = is_settled && !model.is_singular;
+    Ok(gaps)
 }
 
 struct Model {
@@ -79,6 +83,8 @@ struct Model {
     covariance: Array2<f64>,
     precision: Array2<f64>,
     ridge: f64,
+    /// Whether the covariance could not be inverted, so that the identity stands in for the precision.
+    is_singular: bool,
 }
 
 impl Model {
@@ -88,6 +94,7 @@ impl Model {
             covariance: Array2::eye(size),
             precision: Array2::eye(size),
             ridge: 0.0,
+            is_singular: false,
         }
     }
 
@@ -108,7 +115,10 @@ impl Model {
         covariance = (covariance + Array2::<f64>::eye(table.rows.ncols()) * ridge) / (1.0 + ridge);
 
         let means = table.rows.sum_axis(Axis(0)) / rows;
-        Ok(Self { means, precision: inverse(&covariance), covariance, ridge })
+        let precision = inverse(&covariance);
+        let is_singular = precision.is_none();
+        let precision = precision.unwrap_or_else(|| Array2::eye(covariance.nrows()));
+        Ok(Self { means, precision, covariance, ridge, is_singular })
     }
 
     /// Puts into a row's gaps their expectations given its other values.
@@ -124,10 +134,9 @@ impl Model {
     }
 }
 
-/// The ridge keeps every matrix here positive definite.
-fn inverse(matrix: &Array2<f64>) -> Array2<f64> {
+fn inverse(matrix: &Array2<f64>) -> Option<Array2<f64>> {
     let inverse = (!matrix.is_empty()).then(|| blas::call(|| matrix.invc()).ok()).flatten();
-    inverse.map_or_else(|| Array2::eye(matrix.nrows()), |it| it.as_standard_layout().into_owned())
+    inverse.map(|it| it.as_standard_layout().into_owned())
 }
 
 /// A row per observation, with the latest guesses in its gaps.
@@ -151,6 +160,8 @@ impl Pattern {
         inverse(&Array2::from_shape_fn((size, size), |(a, b)| {
             model.precision[[self.gaps[a], self.gaps[b]]]
         }))
+        // A block of a positive definite matrix has an inverse, unless it is empty.
+        .unwrap_or_else(|| Array2::eye(size))
     }
 }
 

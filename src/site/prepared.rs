@@ -141,10 +141,6 @@ impl PreparedTable {
         self.information.dependence.clusters.as_ref()
     }
 
-    pub(crate) fn has_gaps(&self) -> bool {
-        self.information.gaps().is_some()
-    }
-
     /// The degrees of freedom of its variances. Without any, it is not tested.
     pub(crate) fn freedom(&self) -> f64 {
         match self.information.units() {

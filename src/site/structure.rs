@@ -88,6 +88,11 @@ impl Structure {
         self.obstacle_to_privacy().is_none()
     }
 
+    /// Whether gaps are allowed. There may be none.
+    pub(crate) fn has_gaps(&self) -> bool {
+        self.imputes
+    }
+
     pub(crate) fn has_clusters(&self) -> bool {
         self.dependence.clusters.is_some()
     }

@@ -126,3 +126,16 @@ fn no_later_round_takes_the_bytes_for_the_sites_estimates() {
         assert!(has_refined);
     }
 }
+
+#[test]
+fn an_ample_budget_costs_a_comparison_of_groups_nothing() {
+    let mut simulated = problem(1);
+    for site in &mut simulated.sites {
+        let labels = (0..site.rows().nrows()).map(|row| ["case", "control"][row % 2]);
+        *site = site.clone().with_groups("dx", labels);
+    }
+    let unlimited = loss(&default_fit(simulated.sites.clone()), &simulated);
+    let ample = within(1_000_000_000, &simulated, Network::new()).unwrap();
+    assert!(loss(&ample, &simulated) < 1.03 * unlimited);
+    assert!(ample.warnings().iter().all(|warning| warning.concern() != Concern::OutOfBudget));
+}

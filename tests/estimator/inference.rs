@@ -2,7 +2,7 @@
 
 use fedheat::ndarray::Array2;
 use fedheat::study::{Design, Graph};
-use fedheat::{Concern, Edge, Method, Settings, Start, fit_blocking};
+use fedheat::{Concern, Edge, Method, Settings, Share, Start, fit_blocking};
 use rand::{RngExt, SeedableRng};
 
 #[test]
@@ -40,7 +40,8 @@ fn false_discoveries_power_and_coverage_are_as_promised() {
         }
     }
     let rate = |tally: [f64; 2]| tally[0] / tally[1];
-    assert!(rate(right) >= 0.94 && rate(right_differences) >= 0.94);
+    // The promise is a false discovery rate of 0.1, and ten runs measure it to about 0.01.
+    assert!(rate(right) >= 0.89 && rate(right_differences) >= 0.89);
     assert!(rate(found) >= 0.9 && rate(found_differences) >= 0.9);
     assert!((0.93..=0.98).contains(&rate(covered)));
 }
@@ -95,7 +96,10 @@ fn strong_correlation_does_not_make_a_small_site_differ() {
         let fit = crate::default_fit(crate::chain(40, 0.99, [2000, 60], *seed));
         fit.edges().iter().any(|edge| edge.differs)
     };
-    assert!((0..20).filter(differs).count() <= 2);
+    // At the promised rate of 0.1, more than 11 of 60 happens once in 70 times.
+    let runs = (0..60).filter(differs).count();
+
+    assert!(runs <= 11, "{runs}");
 }
 
 #[test]
@@ -118,6 +122,49 @@ fn wild_values_do_not_make_like_sites_differ() {
 #[test]
 fn tiny_folds_are_put_in_doubt() {
     let sites = Design::new().variables(20).rows(200).generate(0).unwrap().sites;
-    let fit = fit_blocking(sites, &Settings::builder().folds(90).build().unwrap()).unwrap();
+    // Only the tests of entries rest on the folds.
+    let settings = Settings::builder().folds(90).differences(fedheat::Differences::Precision);
+    let fit = fit_blocking(sites, &settings.build().unwrap()).unwrap();
     assert!(fit.warnings().iter().any(|warning| warning.to_string().contains("fewer --folds")));
+}
+
+#[test]
+fn a_strong_edge_that_weakens_is_found_with_or_without_covariances() {
+    for share in [Share::Covariance, Share::Summaries] {
+        let is_found = |seed: &u64| {
+            let sites = [(0, 0.92), (1, 0.8)]
+                .map(|(place, r)| crate::chain(2, r, [200, 200], *seed).remove(place));
+            crate::default_fit(sites.map(|site| site.with_share(share)).into()).edges()[0]
+                .q_heterogeneity
+                < 0.01
+        };
+        // Fisher's z finds it in 99% of runs.
+        assert!((0..20).filter(is_found).count() >= 18, "{share:?}");
+    }
+}
+
+#[test]
+fn intervals_cover_where_variables_are_strongly_correlated() {
+    // Inside a chain of 0.95, neighbours have a partial correlation of 0.95/(1 + 0.95²) and all others none.
+    let truth = |gap: usize| if gap == 1 { 0.95 / 1.9025 } else { 0.0 };
+    for (variables, rows, share) in [
+        (12, 60, Share::Covariance),
+        (12, 60, Share::Summaries),
+        (40, 45, Share::Covariance),
+        (70, 400, Share::Summaries),
+    ] {
+        let mut covers = Vec::new();
+        for seed in 0..1000 / variables as u64 {
+            let sites = crate::chain(variables, 0.95, [rows, rows], seed);
+            let fit =
+                crate::default_fit(sites.into_iter().map(|site| site.with_share(share)).collect());
+            for (from, gap) in (1..variables - 3).flat_map(|from| [(from, 1), (from, 2)]) {
+                let interval = fit.mean_partial_correlation(from, from + gap).unwrap();
+                covers.push((interval.lower..=interval.upper).contains(&truth(gap)));
+            }
+        }
+        let coverage = covers.iter().filter(|covers| **covers).count() as f64 / covers.len() as f64;
+
+        assert!((0.92..0.985).contains(&coverage), "{variables}, {share:?}: {coverage}");
+    }
 }

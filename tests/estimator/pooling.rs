@@ -70,16 +70,16 @@ fn with_few_variables_held_out_rows_choose_the_start_but_not_that_of_the_tests()
     assert!(sparse.sites().iter().all(|site| site.route() == Route::Local));
 
     // Many weak links, of which thresholding keeps none and no site's rows complain.
-    let is_polished_with_local_tests = |seed: &u64| {
+    let is_polished_with_the_same_tests = |seed: &u64| {
         let sites = design.variables(12).rows(70).hete_ratio(0.0).generate(*seed).unwrap().sites;
         let link =
             |rows: &mut Array2<f64>| *rows += &(rows.sum_axis(Axis(1)).insert_axis(Axis(1)) * 0.06);
         let sites: Vec<SiteData> = sites.iter().map(|site| edited(site, link)).collect();
         let fit = default_fit(sites.clone());
         fit.sites()[0].route() == Route::PooledPolished
-            && fit.p_networks_differ() == with_start(sites, Start::Local).p_networks_differ()
+            && fit.p_networks_differ() == with_start(sites, Start::Pooled).p_networks_differ()
     };
-    assert!((0..10).filter(is_polished_with_local_tests).count() >= 3);
+    assert!((0..10).filter(is_polished_with_the_same_tests).count() >= 3);
 }
 
 #[test]
@@ -271,4 +271,35 @@ fn a_byte_budget_is_kept_on_the_way_to_the_pooled_start() {
         .collect();
     assert!(fits.iter().all(|(budget, fit)| fit.traffic().bytes() <= *budget));
     assert_eq!(fits.last().unwrap().1.start(), Start::Pooled);
+}
+
+#[test]
+fn on_mixed_routes_an_estimate_is_still_the_common_part_plus_its_deviation() {
+    let mut sites = Design::new().variables(70).sites(4).rows(300).generate(0).unwrap().sites;
+    sites[3] =
+        fedheat::SiteData::new("dense", crate::chain(70, 0.97, [120, 5], 1)[0].rows().clone());
+    let settings = Settings::builder()
+        .polish(fedheat::Polish::Never)
+        .encoding(fedheat::Encoding::Exact)
+        .standardize(true);
+    let fit = fedheat::fit_blocking(sites, &settings.build().unwrap()).unwrap();
+
+    assert_ne!(fit.sites()[0].start(), fit.sites()[3].start());
+    for site in fit.sites() {
+        let gaps =
+            site.precision().to_array() - fit.common().to_array() - site.deviation().to_array();
+        assert!(gaps.iter().all(|gap| gap.abs() < 1e-9), "{}", site.name());
+    }
+}
+
+#[test]
+fn most_sites_never_stand_apart() {
+    let sites = Design::new().variables(12).sites(3).rows(300).generate(0).unwrap().sites;
+    let in_other_units = |(place, site)| {
+        crate::edited(site, |rows| rows.column_mut(place).mapv_inplace(|value| 20.0 * value))
+    };
+    let settings = Settings::builder().start(fedheat::Start::Pooled).build().unwrap();
+    let fit =
+        fedheat::fit_blocking(sites.iter().enumerate().map(in_other_units), &settings).unwrap();
+    assert!(fit.sites().iter().filter(|site| site.stands_apart()).count() <= 1);
 }

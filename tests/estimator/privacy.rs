@@ -43,7 +43,11 @@ fn the_frames_of_neighbouring_tables_differ_only_in_the_noised_values() {
     assert_eq!(outline(&first), outline(&second));
 
     for (first, second) in first.iter().zip(&second) {
-        assert_eq!(first == second, !matches!(first.kind(), "Summary" | "Refined"), "{first:?}");
+        assert_eq!(
+            first == second,
+            !matches!(first.kind(), "Summary" | "Refined" | "Measured"),
+            "{first:?}"
+        );
     }
 
     // A summary is its framing, six scales, two triangles of 21, spreads, kurtoses, and no warning.

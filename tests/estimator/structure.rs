@@ -194,3 +194,74 @@ fn a_column_that_one_site_seldom_measured_is_named_and_makes_few_false_differenc
     assert!(fits.iter().all(|fit| fit.warnings().iter().any(is_named)));
     assert!(fits.iter().filter(|fit| fit.edges().iter().any(|edge| edge.differs)).count() <= 6);
 }
+
+#[test]
+fn a_pair_that_one_site_never_sees_is_still_estimated_from_the_others() {
+    let mut sites = crate::chain(8, 0.3, [600, 600], 1);
+    let apart = |rows: &mut Array2<f64>| {
+        rows.slice_mut(s![..300, 2]).fill(f64::NAN);
+        rows.slice_mut(s![300.., 3]).fill(f64::NAN);
+    };
+    sites[0] = edited(&sites[0], apart).with_missing_values();
+    let fit =
+        fit_blocking(sites, &Settings::builder().start(fedheat::Start::Local).build().unwrap())
+            .unwrap();
+
+    assert!(fit.edges().iter().any(|edge| (edge.from, edge.to) == (2, 3) && edge.is_present));
+    // The truth is 0.3/1.09.
+    let found = fit.sites()[1].partial_correlation(2, 3).unwrap();
+    assert!((found - 0.275).abs() < 0.1, "{found}");
+}
+
+#[test]
+fn filling_gaps_says_when_it_did_not_settle() {
+    let is_warned = |rows_seen: usize| {
+        let site = edited(&crate::chain(4, 0.9, [4000, 5], 1)[0], |rows| {
+            rows.slice_mut(s![rows_seen.., 1]).fill(f64::NAN)
+        });
+        let fit = default_fit(vec![site.with_missing_values()]);
+        fit.warnings().iter().any(|it| it.concern() == Concern::NotConverged)
+    };
+    assert!(is_warned(40) && !is_warned(3000));
+}
+
+#[test]
+fn a_bad_weight_is_named_by_its_row() {
+    let site = small_sites(0).remove(0);
+    let weights = (0..site.rows().nrows()).map(|row| if row == 6 { -1.0 } else { 1.0 });
+    assert!(matches!(problem(site.with_weights(weights)), Problem::BadWeight { row: 7, .. }));
+}
+
+#[test]
+fn a_wild_variables_edge_is_present_even_if_it_differs() {
+    let mut sites =
+        [crate::chain(6, 0.9, [300, 5], 1).remove(0), crate::chain(6, -0.3, [5, 300], 2).remove(1)];
+    sites.iter_mut().for_each(|site| *site = edited(site, |rows| rows[[0, 0]] = 300.0));
+    let fit = default_fit(sites.into());
+    assert!(!fit.are_differences_tested_for(0));
+    assert!(fit.edges().iter().any(|edge| (edge.from, edge.to) == (0, 1) && edge.is_present));
+}
+
+#[test]
+fn repeated_visits_keep_the_false_discovery_rate() {
+    let false_share = |seed: u64| {
+        let people: Vec<usize> = (0..500).map(|row| row % 100).collect();
+        let levels = crate::chain(20, 0.4, [100, 100], 1000 + seed);
+        let sites = crate::chain(20, 0.4, [500, 500], seed).into_iter().zip(levels).map(
+            |(visits, levels)| {
+                edited(&visits, |rows| *rows += &(1.3 * levels.rows().select(Axis(0), &people)))
+                    .with_clusters(people.clone())
+            },
+        );
+        let fit = default_fit(sites.collect());
+        let (links, others): (Vec<&fedheat::Edge>, Vec<_>) = fit
+            .edges()
+            .iter()
+            .filter(|edge| edge.is_present)
+            .partition(|edge| edge.from + 1 == edge.to);
+        assert!(links.len() >= 18);
+        others.len() as f64 / (links.len() + others.len()) as f64
+    };
+    let rate = (0..60).map(false_share).sum::<f64>() / 60.0;
+    assert!(rate <= 0.1, "{rate}");
+}

@@ -24,7 +24,7 @@ const WIDTHS: [f64; 8] = [0.001, 0.02, 0.06, 0.125, 0.25, 0.4, 0.7, 1.0];
 /// entry's variance.
 const WIDEST_BY_CHOICE: f64 = 0.05;
 
-type Messages = Vec<(SiteId, wire::Request)>;
+type Messages = Vec<(SiteId, wire::Sectioned<wire::Request>)>;
 
 /// A site that took part.
 pub(super) struct Participant<'a> {
@@ -66,7 +66,7 @@ pub(super) fn fits(messages: &Messages, left: Option<u64>) -> bool {
 
 impl Participant<'_> {
     /// Its message if bytes are no object, and its estimate if that message rounds it.
-    fn finest(&self) -> ((SiteId, wire::Request), Option<SparseSymmetric>) {
+    fn finest(&self) -> ((SiteId, wire::Sectioned<wire::Request>), Option<SparseSymmetric>) {
         let Some((step, rounded)) = self.rounded_by_choice() else {
             return ((self.id, self.order(None).into_wire(None)), None);
         };
@@ -105,7 +105,7 @@ impl Participant<'_> {
         self.outcome.estimate.precision.divided(&self.site.summary.scales)
     }
 
-    fn round(&mut self, width: f64) -> wire::Request {
+    fn round(&mut self, width: f64) -> wire::Sectioned<wire::Request> {
         let Some(step) = self.step(width) else { return self.order(None).into_wire(None) };
         let rounded =
             wire::in_units(&wire::rounded(&self.relative(), step), &self.site.summary.scales);

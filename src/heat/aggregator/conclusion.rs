@@ -18,6 +18,8 @@ impl HeatAggregator {
     pub(super) fn conclude(&self, outcome: Outcome, context: &Context) -> Option<Step<Self>> {
         let consensus = self.consensus.as_ref()?;
         let variables = &self.reference.as_ref()?.variables;
+        let measured = self.measured_evidence();
+        let is_unmeasured = measured.is_none() && self.wants_measurements(&outcome);
         let Outcome { sites, common, multipliers, reason } = outcome;
         let mut participants = self.participants(sites, context);
 
@@ -31,12 +33,18 @@ impl HeatAggregator {
             history: self.history(consensus),
             absent: self.absent(context),
         };
-        let evidence = self.measured_evidence().unwrap_or_else(|| consensus.evidence());
+        let is_measured = measured.is_some();
+        let evidence = measured.unwrap_or_else(|| consensus.evidence());
         let mut warnings = warnings_about_sites(&participants, &course.absent, variables);
         if !is_all_pooled || reason == StopReason::ByteBudget {
             warnings.extend(about_fit::rounds(reason, &course.changes, course.round_returned));
         }
-        warnings.extend(self.warnings_about_tests(&evidence, &participants, variables));
+        warnings.extend(self.warnings_about_tests(
+            &evidence,
+            &participants,
+            variables,
+            is_unmeasured,
+        ));
 
         warnings.extend(about_privacy::noise(participants.iter().map(Participant::noise)));
 
@@ -49,7 +57,7 @@ impl HeatAggregator {
         }
 
         let mut sites: Vec<SiteFit> = participants.into_iter().map(Participant::into_fit).collect();
-        if evidence.shares_start {
+        if is_measured {
             sites.iter_mut().enumerate().for_each(|(place, site)| site.member = Some(place));
         }
 
@@ -66,9 +74,10 @@ impl HeatAggregator {
         evidence: &Evidence,
         participants: &[Participant],
         variables: &[String],
+        is_unmeasured: bool,
     ) -> Vec<Warning> {
         let scale = self.settings.differences();
-        let mut warnings = about_fit::tests(evidence, &self.settings);
+        let mut warnings = about_fit::tests(evidence, &self.settings, self.is_own_bias_left());
         warnings.extend(about_fit::untested_variables(evidence, variables, scale));
         if !self.settings.removes_units() {
             warnings.extend(about_fit::scales(evidence, variables, scale));
@@ -78,13 +87,13 @@ impl HeatAggregator {
             let old = participants.iter().filter(|own| own.site.profile.version < Version::Three);
             let old = old.filter(|own| own.site.profile.guarantee.is_none());
             warnings.extend(old.map(|own| about_design::old_site().at_sites([own.name])));
-            let is_unmeasured = !evidence.shares_start && evidence.tested().next().is_some();
-            warnings.extend(is_unmeasured.then(about_design::units_not_measured));
         }
 
         let failed = participants.iter().filter(|site| site.outcome.facts.has_local_start_failed());
         let has_local_start_failed = 2 * failed.count() > participants.len();
-        if has_local_start_failed && !evidence.shares_start && evidence.can_compare() {
+        if is_unmeasured {
+            warnings.push(about_fit::not_measured(self.has_units()));
+        } else if has_local_start_failed && self.is_own_bias_left() && evidence.can_compare() {
             warnings.push(about_fit::tests_on_a_poor_start());
         }
         warnings

@@ -1,9 +1,11 @@
 //! Gathering the sites' contrasts of two groups.
 
 use super::closing::Participant;
-use crate::combine::pool::{Member, Pool};
+use crate::combine::evidence::Evidence;
+use crate::combine::measurement::{Contrast, Scale};
+use crate::combine::pool::Pool;
 use crate::heat::comparison::Contrasts;
-use crate::heat::messages::Contrast;
+
 use crate::heat::warning::about_design;
 use crate::numeric::triangle::Triangle;
 use crate::site::names::folded;
@@ -24,12 +26,11 @@ pub(super) fn gather(
     let (_, model) = sent().rev().max_by_key(|(_, contrast)| with_groups_of(contrast).count())?;
 
     let sites: Vec<String> = with_groups_of(model).map(|(name, _)| name.to_owned()).collect();
-    let members = with_groups_of(model).map(|(_, own)| Member {
-        size: own.size,
-        summary: own.differences.clone().into(),
-        support: own.support.clone().into(),
-    });
-    let firsts = with_groups_of(model).map(|(_, own)| own.first.clone()).collect();
+    let are_all_fisher =
+        with_groups_of(model).all(|(_, own)| own.difference.scale == Scale::Fisher);
+    let on_one_scale = with_groups_of(model)
+        .map(|(_, own)| if are_all_fisher { own.clone() } else { own.as_entries() });
+    let (firsts, differences) = on_one_scale.map(|own| (own.first, own.difference)).unzip();
 
     let left_out = participants.iter().filter(|own| {
         let has_said = own.site.warnings.iter().any(|said| said.concern() == Concern::NotCompared);
@@ -40,8 +41,8 @@ pub(super) fn gather(
     let warnings = warnings.collect();
 
     let (column, groups) = (model.column.clone(), model.labels.clone());
-    let pool = Pool::new(triangle, members.collect());
-    Some((Contrasts { column, groups, sites, pool, firsts }, warnings))
+    let evidence = Evidence::new(Pool::new(triangle, differences));
+    Some((Contrasts { column, groups, sites, evidence, firsts }, warnings))
 }
 
 fn folded_labels(contrast: &Contrast) -> [String; 2] {

@@ -16,7 +16,7 @@ const ROWS_PER_LOG_P: f64 = 25.0;
 const OBJECTING_SHARE: f64 = 0.37;
 
 /// Up to this many variables, both halves of a covariance take a few kilobytes, about as much as round 1.
-const FEW_VARIABLES: usize = 64;
+pub(super) const FEW_VARIABLES: usize = 64;
 
 /// A sound local start gives way only to this gain in held-out loss per variable. Its later rounds,
 /// which the trials do not make, are worth about as much.
@@ -107,7 +107,7 @@ pub(super) enum Sharing {
     Withheld,
     Offered,
     /// It came, and the pooled start gave the site an estimate of this form. The gain is that of all
-    /// sites' held-out rows over the pooled start's thresholding, which stands in for the local start.
+    /// sites' held-out rows over HEAT from the local start.
     Pooled {
         form: PooledForm,
         gain: f64,

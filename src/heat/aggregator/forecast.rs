@@ -31,27 +31,33 @@ pub(super) fn bytes_after(request: &Order, triangle: Triangle) -> u64 {
         false => (BYTES_PER_GAP + BYTES_PER_EXACT_NUMBER) * entries,
     };
 
-    let bytes = match &request.task {
-        Task::Describe => BYTES_PER_NAME * triangle.size,
-        Task::Outline => SUMMARY_BYTES_PER_VARIABLE * triangle.size,
-        Task::Summarise => {
-            let matrices = 1 + usize::from(plan.with_variances);
-            let summary =
-                matrices * width * triangle.len() + SUMMARY_BYTES_PER_VARIABLE * triangle.size;
-            summary + closing(triangle.len().min(ENTRIES_PER_VARIABLE * triangle.size))
-        }
-        Task::Refine { estimate, wanted, .. } => {
-            width * wanted.len() + closing(estimate.stored().len())
-        }
-        Task::SendCovariance => {
-            let halves = 2 * width * triangle.len();
-            halves + closing(triangle.len().min(POLISHED_ENTRIES_PER_VARIABLE * triangle.size))
-        }
-        Task::Measure(_) => {
-            let summary = 2 * width * triangle.len() + BYTES_PER_EXACT_NUMBER * triangle.size;
-            summary + closing(triangle.len().min(POLISHED_ENTRIES_PER_VARIABLE * triangle.size))
-        }
-        Task::Conclude { .. } => 0,
-    };
+    let bytes =
+        match &request.task {
+            Task::Describe => BYTES_PER_NAME * triangle.size,
+            Task::Outline => SUMMARY_BYTES_PER_VARIABLE * triangle.size,
+            Task::Summarise => {
+                let matrices = 1 + usize::from(plan.with_variances);
+                let summary =
+                    matrices * width * triangle.len() + SUMMARY_BYTES_PER_VARIABLE * triangle.size;
+                summary + closing(triangle.len().min(ENTRIES_PER_VARIABLE * triangle.size))
+            }
+            Task::Refine { estimate, wanted, .. } => {
+                width * wanted.len() + closing(estimate.stored().len())
+            }
+            Task::SendCovariance => {
+                let halves = 2 * width * triangle.len();
+                halves + closing(triangle.len().min(POLISHED_ENTRIES_PER_VARIABLE * triangle.size))
+            }
+            Task::Measure(order) => {
+                let listed = order.wanted.as_ref().map(|wanted| wanted.len());
+                let summary = 2 * width * listed.unwrap_or(triangle.len())
+                    + BYTES_PER_EXACT_NUMBER * triangle.size;
+                summary
+                    + closing(listed.unwrap_or(
+                        triangle.len().min(POLISHED_ENTRIES_PER_VARIABLE * triangle.size),
+                    ))
+            }
+            Task::Conclude { .. } => 0,
+        };
     (bytes + REPLY_OVERHEAD) as u64
 }

@@ -4,11 +4,11 @@ use rayon::prelude::*;
 
 use super::decision::Opinion;
 use super::orders::Duty;
-use super::peer::{Contributor, Measuring, Peer, Profile};
+use super::peer::{Contributor, Peer, Profile};
 use super::state::{HeatAggregator, Reference};
 use crate::algorithms::rounds::Refinement;
-use crate::combine::pool::Member;
-use crate::heat::messages::{Annex, Description, Refined, Reply, Report, Review};
+use crate::combine::measurement::Measurement;
+use crate::heat::messages::{Annex, Description, Measuring, Refined, Reply, Report, Review};
 use crate::heat::plan::Plan;
 use crate::heat::wire::{self, Malformed, Version};
 use crate::heat::{Error, Fault, limits};
@@ -42,18 +42,16 @@ enum Rejection {
 impl HeatAggregator {
     pub(super) fn take_in(
         &mut self,
-        replies: Replies<wire::Reply>,
+        replies: Replies<wire::Sectioned<wire::Reply>>,
         context: &Context,
     ) -> Result<News, Error> {
         let mut news = News::default();
         let mut faults = Vec::new();
 
         let triangle = self.triangle();
-        let replies = Vec::from_iter(replies).into_par_iter().map(|(id, reply)| {
-            let version = reply.version();
-            let (reply, annex) = reply.without_annex();
-            (id, version, reply.read(triangle).map(|reply| (reply, annex)))
-        });
+        let replies = Vec::from_iter(replies)
+            .into_par_iter()
+            .map(|(id, reply)| (id, reply.version(), reply.read(triangle)));
 
         for (id, version, reply) in replies.collect::<Vec<_>>() {
             let reply = reply.map_err(Rejection::Message);
@@ -99,7 +97,11 @@ impl HeatAggregator {
             (Peer::Unknown, Reply::Description(description)) => {
                 news.has_newcomer = true;
                 let profile = self.admit(context.name(site), description, version)?;
-                Peer::Described(Profile { has_units: annex.has_units, ..profile })
+                Peer::Described(Profile {
+                    has_units: annex.has_units,
+                    price: annex.price,
+                    ..profile
+                })
             }
             (Peer::Described(profile), Reply::Summary(report)) => {
                 news.has_new_summary = true;
@@ -145,7 +147,17 @@ impl HeatAggregator {
             .map_err(Rejection::Table)?;
 
         let plan = Plan::new(&self.settings).for_table(order, checksum);
-        Ok(Profile { rows, size, shares_covariance, has_units: false, guarantee, plan, version })
+        Ok(Profile {
+            rows,
+            size,
+            shares_covariance,
+            has_units: false,
+            price: None,
+            variables: variables.len(),
+            guarantee,
+            plan,
+            version,
+        })
     }
 
     fn contributor(
@@ -197,12 +209,15 @@ impl HeatAggregator {
                 covariance.check(self.triangle(), site.profile.size)?;
                 site.covariance = Some(covariance);
             }
-            (Duty::Measure, Reply::Measured(summary)) => {
+            (Duty::Measure(_), Reply::Measured(summary)) => {
                 summary.check(self.triangle())?;
                 annex.check(self.triangle(), site.profile.rows)?;
-                let (summary, support) = (summary.into(), annex.support.into());
-                site.measuring =
-                    Measuring::Done(Member { size: site.profile.size, summary, support });
+                site.measurement =
+                    Some(Measurement::new(site.profile.size, annex.scale, summary, annex.support));
+            }
+            (Duty::Measure(Measuring { wanted: Some(wanted), .. }), Reply::Listed(summary)) => {
+                summary.check_listed(self.triangle().size, wanted.len())?;
+                site.measurement = Some(site.first_round().with_pairs(&wanted, &summary));
             }
             // It was started again under another policy.
             (Duty::SendCovariance, Reply::Withheld) => site.profile.shares_covariance = false,

@@ -1,8 +1,8 @@
 //! HEAT's aggregator role: the phases of a run, and the steps between them.
 //!
 //! Sites describe themselves and send summaries, and the local start's rounds refine those. `decision`
-//! then gives each site its route. If some need the pooled start, one round brings the covariances and
-//! another the measurements for the tests. `conclusion` builds the result.
+//! then gives each site its route. If some need the pooled start, one round brings the covariances. That ends the
+//! estimating. `testing` plans one more round for the tests, and `conclusion` builds the result.
 
 mod closing;
 mod conclusion;
@@ -10,7 +10,7 @@ mod contrasts;
 mod decision;
 mod forecast;
 mod intake;
-mod measuring;
+
 mod orders;
 mod outcome;
 mod outlines;
@@ -19,11 +19,12 @@ mod pooling;
 mod rounding;
 mod shares;
 mod state;
+mod testing;
 
 use self::decision::{LocalStart, Opinion};
 use self::intake::News;
 use self::orders::Duty;
-use self::peer::{Contributor, Measuring, Peer};
+use self::peer::{Contributor, Peer};
 pub(crate) use self::state::HeatAggregator;
 use self::state::{Outcome, Phase};
 use super::{Error, Fit, limits, wire};
@@ -84,10 +85,8 @@ impl HeatAggregator {
                 limits::check_pooling(self.contributors().count(), self.triangle().size)?;
                 self.pool(outcome, halt)?
             }
-            Phase::Measuring(outcome) => {
-                self.stop_measuring();
-                Phase::Settled(outcome)
-            }
+            // A site that missed the round is not asked again.
+            Phase::Measuring(outcome) => Phase::Settled(outcome),
             phase => phase,
         };
         Ok(())
@@ -122,12 +121,15 @@ impl HeatAggregator {
             let is_dwarfed = !size.is_testable() && DWARFED * size.effective_rows() <= most_rows;
             site.missed_rounds.clear();
             site.opinion = Opinion::NotAsked;
-            site.measuring = Measuring::NotAsked;
+            site.order = None;
+            site.measurement = None;
             site.member = (!(leaves_out && is_dwarfed)).then_some(members.len());
-            members.extend(site.member.map(|_| site.as_member()));
+            members.extend(site.member.map(|_| site.first_round()));
         }
 
-        let pool = self.pool_of(members);
+        let pool = self
+            .pool_of(members)
+            .allowing_for_gaps(self.settings.edition().rules().allows_for_gaps);
         self.consensus =
             Some(Consensus::new(pool, self.settings.recipe(), self.settings.schedule(), halt)?);
         let may_pool_early =
@@ -149,15 +151,15 @@ impl HeatAggregator {
         self.phase = if awaits_covariances {
             Phase::Pooling(outcome)
         } else {
-            self.measure_or_settle(outcome, halt)?
+            self.plan_tests(outcome, halt)?
         };
         Ok(())
     }
 }
 
 impl Aggregator for HeatAggregator {
-    type Request = wire::Request;
-    type Reply = wire::Reply;
+    type Request = wire::Sectioned<wire::Request>;
+    type Reply = wire::Sectioned<wire::Reply>;
     type Output = Fit;
 
     fn start(&mut self, context: &Context) -> Result<Step<Self>, BoxError> {
@@ -168,7 +170,7 @@ impl Aggregator for HeatAggregator {
 
     fn advance(
         &mut self,
-        replies: Replies<wire::Reply>,
+        replies: Replies<wire::Sectioned<wire::Reply>>,
         context: &Context,
     ) -> Result<Step<Self>, BoxError> {
         let absent = replies.absent().to_vec();

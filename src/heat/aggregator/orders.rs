@@ -1,18 +1,16 @@
 //! What each site is asked in the next round.
 
-use std::borrow::Cow;
-
 use rayon::prelude::*;
 
 use super::decision::Opinion;
-use super::peer::{Contributor, Measuring, Order, Peer};
+use super::peer::{Contributor, Order, Peer};
 use super::shares::Shares;
 use super::state::{HeatAggregator, Phase};
 use crate::algorithms::consensus::Standing;
 use crate::algorithms::rounds::Iteration;
-use crate::heat::messages::{Review, Task};
+use crate::heat::messages::{Measuring, Review, Task};
 use crate::heat::plan::Plan;
-use crate::heat::wire::Version;
+use crate::heat::wire::{Sections, Version};
 use crate::runtime::{Context, Policy, Step};
 
 /// What a site whose summary is in has to do in a round. Asking and taking in both go by this.
@@ -24,7 +22,7 @@ pub(super) enum Duty<'a> {
         review: Review,
     },
     SendCovariance,
-    Measure,
+    Measure(Measuring),
     /// It still answers, so that it counts towards the quorum.
     Idle,
 }
@@ -42,9 +40,13 @@ impl HeatAggregator {
             .bytes_left()
             .map(|left| Shares::new(left, orders(), self.triangle(), self.least_reply));
 
-        let allowance = shares.as_ref().map(|shares| shares.allowance);
-        let requests: Vec<_> =
-            orders().into_par_iter().map(|order| order.into_wire(allowance)).collect();
+        let requests: Vec<_> = orders()
+            .into_par_iter()
+            .map(|order| {
+                let allowance = shares.as_ref().map(|shares| shares.allowance_for(&order));
+                order.into_wire(allowance)
+            })
+            .collect();
         Step::ask(context.sites().zip(requests))
             .policy(Policy::new().within_budget())
             .expecting_bytes(shares.map_or(0, |shares| shares.expected))
@@ -52,7 +54,14 @@ impl HeatAggregator {
 
     pub(super) fn describe(&self) -> Order<'static> {
         let plan = Plan::new(&self.settings);
-        Order { plan, task: Task::Describe, version: Version::One, coded_for: None }
+        Order {
+            plan,
+            task: Task::Describe,
+            version: Version::One,
+            coded_for: None,
+            price: None,
+            sections: Sections::default(),
+        }
     }
 
     fn order_for<'a>(&'a self, peer: &'a Peer, wants_outline: bool) -> Order<'a> {
@@ -73,10 +82,8 @@ impl HeatAggregator {
                 })
             }
             Duty::SendCovariance => site.profile.order(Task::SendCovariance),
-            Duty::Measure | Duty::Idle => match &site.measuring {
-                Measuring::Due(start) => site.profile.order(Task::Measure(Cow::Borrowed(start))),
-                Measuring::NotAsked | Measuring::Done(_) => self.describe(),
-            },
+            Duty::Measure(order) => site.profile.order(Task::Measure(order)),
+            Duty::Idle => self.describe(),
         }
     }
 
@@ -94,14 +101,17 @@ impl HeatAggregator {
             (Phase::Pooling(_), ..) if site.offers_covariance() && site.covariance.is_none() => {
                 Duty::SendCovariance
             }
-            _ if matches!(site.measuring, Measuring::Due(_)) => Duty::Measure,
+            (Phase::Measuring(_), ..) if site.measurement.is_none() => {
+                site.order.clone().map_or(Duty::Idle, Duty::Measure)
+            }
             _ => Duty::Idle,
         }
     }
 
     /// A site reviews its first estimate, and later ones for as long as it objects.
     fn review_by(&self, site: &Contributor, may_pool_early: bool) -> Review {
-        let can_review = self.settings.may_pool()
+        // The verdict also tells whether the estimate is a good start for the tests.
+        let can_review = (self.settings.may_pool() || self.settings.tests_correlations())
             && site.profile.version >= Version::Two
             && site.profile.size.is_testable();
         match site.opinion {

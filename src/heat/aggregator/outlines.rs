@@ -14,8 +14,9 @@ impl HeatAggregator {
     pub(super) fn do_outlines_suffice(&self) -> bool {
         let profiles: Option<Vec<&Profile>> = self.peers.iter().map(Peer::profile).collect();
         let Some(profiles) = profiles else { return false };
-        let can_all_pool =
-            profiles.iter().all(|site| site.shares_covariance && site.version >= Version::Three);
+        let can_all_pool = profiles.iter().all(|site| {
+            site.shares_covariance && site.version >= Version::Three && site.guarantee.is_none()
+        });
         let study = Study {
             sites: profiles.len(),
             typical_rows: typical_rows(profiles.iter().map(|site| site.size)),

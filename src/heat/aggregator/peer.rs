@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use super::decision::Opinion;
-use crate::combine::pool::Member;
+use crate::combine::measurement::{Contrast, Measurement, Scale};
 use crate::combine::summary::{Summary, Support};
-use crate::heat::messages::{Annex, Coding, Contrast, Report, Task};
+use crate::heat::messages::{Annex, Coding, Measuring, Report, Task};
 use crate::heat::plan::Plan;
-use crate::heat::wire::{self, Version};
+use crate::heat::wire::{self, Sectioned, Sections, Version};
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
 use crate::pooled::SiteCovariance;
 use crate::precision::moments::Covariance;
-use crate::precision::partials::SharedStart;
+
 use crate::{Encoding, Guarantee, Warning};
 
 /// How far a site has come. Each goes through these stages in order, and one that comes late is
@@ -32,6 +32,9 @@ pub(super) struct Profile {
     pub(super) shares_covariance: bool,
     /// Whether its tests need variances from units.
     pub(super) has_units: bool,
+    /// The most bytes that its sections add to a reply. Sites before version 4 do not say.
+    pub(super) price: Option<u64>,
+    pub(super) variables: usize,
     pub(super) guarantee: Option<Guarantee>,
     pub(super) plan: Plan,
     pub(super) version: Version,
@@ -52,14 +55,9 @@ pub(super) struct Contributor {
     pub(super) missed_rounds: Vec<u32>,
     pub(super) opinion: Opinion,
     pub(super) covariance: Option<Covariance>,
-    pub(super) measuring: Measuring,
-}
-
-/// Where a site's measurement from the pooled start stands.
-pub(super) enum Measuring {
-    NotAsked,
-    Due(SharedStart),
-    Done(Member),
+    /// How it is to measure for the tests, once they are planned.
+    pub(super) order: Option<Measuring>,
+    pub(super) measurement: Option<Measurement>,
 }
 
 /// A task, and whom it is for.
@@ -69,14 +67,17 @@ pub(super) struct Order<'a> {
     pub(super) version: Version,
     /// The site's size, if its numbers are coded.
     pub(super) coded_for: Option<SampleSize>,
+    pub(super) price: Option<u64>,
+    pub(super) sections: Sections,
 }
 
 impl Order<'_> {
-    pub(super) fn into_wire(self, allowance: Option<u64>) -> wire::Request {
-        match self.coded_for {
+    pub(super) fn into_wire(self, allowance: Option<u64>) -> Sectioned<wire::Request> {
+        let body = match self.coded_for {
             Some(size) => wire::Request::coded(self.plan, self.task, Coding { allowance }, size),
             None => wire::Request::new(self.plan, self.task, self.version),
-        }
+        };
+        Sectioned { body, sections: self.sections }
     }
 }
 
@@ -109,7 +110,15 @@ impl Profile {
     pub(super) fn order<'a>(&self, task: Task<'a>) -> Order<'a> {
         let is_coded = self.plan.encoding == Encoding::Coded && self.version >= Version::Two;
         let coded_for = is_coded.then_some(self.size);
-        Order { plan: self.plan.clone(), task, version: self.version, coded_for }
+        let sections = wire::sections_for(&task, self.variables);
+        Order {
+            plan: self.plan.clone(),
+            task,
+            version: self.version,
+            coded_for,
+            price: self.price,
+            sections,
+        }
     }
 }
 
@@ -131,12 +140,14 @@ impl Contributor {
             missed_rounds: Vec::new(),
             opinion: Opinion::NotAsked,
             covariance: None,
-            measuring: Measuring::NotAsked,
+            order: None,
+            measurement: None,
         }
     }
 
-    pub(super) fn as_member(&self) -> Member {
-        Member {
+    pub(super) fn first_round(&self) -> Measurement {
+        Measurement {
+            scale: Scale::Entries,
             size: self.profile.size,
             summary: Arc::clone(&self.summary),
             support: Arc::clone(&self.support),

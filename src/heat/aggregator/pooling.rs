@@ -7,14 +7,14 @@ use crate::algorithms::consensus::Thresholded;
 use crate::combine::apart::Cause;
 use crate::numeric::{Halt, Halted, SampleSize};
 use crate::pooled::{self, Polishing, PooledEstimate};
-use crate::{Polish, Start};
+use crate::{Polish, Route, Start};
 
 impl HeatAggregator {
     /// Makes the estimates from the covariances that have come in, and returns the next phase.
     pub(super) fn pool(&mut self, mut outcome: Outcome, halt: Halt) -> Result<Phase, Halted> {
         self.replace_estimates(&mut outcome, halt)?;
 
-        self.measure_or_settle(outcome, halt)
+        self.plan_tests(outcome, halt)
     }
 
     fn replace_estimates(&self, outcome: &mut Outcome, halt: Halt) -> Result<(), Halted> {
@@ -40,7 +40,10 @@ impl HeatAggregator {
             Polish::Always => Polishing::Always,
             Polish::Never => Polishing::Never,
         };
-        let fit = pooled::fit(&covariances, self.settings.recipe(), polishing, halt)?;
+        let is_on_trial = their_outcomes
+            .iter()
+            .any(|site| !site.facts.has_local_start_failed() && site.facts.awaits_pooled_start());
+        let fit = pooled::fit(&covariances, self.settings.recipe(), polishing, is_on_trial, halt)?;
         for (outcome, estimate) in their_outcomes.into_iter().zip(fit.sites) {
             if let Some(estimate) = estimate {
                 outcome.take_pooled(estimate, fit.gain);
@@ -52,13 +55,41 @@ impl HeatAggregator {
             outcome.common = fit.common;
             outcome.multipliers = fit.multipliers;
         }
+        if outcome.is_any_pooled() {
+            outcome.restate_deviations();
+            self.keep_a_majority(outcome);
+        }
         Ok(())
+    }
+
+    /// Several rules set sites apart, each for itself. If together they leave no majority, the sites simply differ,
+    /// and only those that were really left out of the local start's common part are said to stand apart.
+    fn keep_a_majority(&self, outcome: &mut Outcome) {
+        let tested = self
+            .contributors()
+            .zip(&outcome.sites)
+            .filter(|(site, _)| site.profile.size.is_testable());
+        let (apart, inside): (Vec<_>, Vec<_>) =
+            tested.partition(|(_, site)| site.cause_apart.is_some());
+        if !apart.is_empty() && apart.len() >= inside.len() {
+            let sites = outcome.sites.iter_mut().filter(|site| site.route() != Route::SetApart);
+            sites.for_each(|site| site.cause_apart = None);
+        }
     }
 
     fn rows_with(&self, start: Start, outcome: &Outcome) -> SampleSize {
         let sites = self.contributors().zip(&outcome.sites);
         let with_start = sites.filter(|(_, outcome)| outcome.route().start() == start);
         with_start.map(|(site, _)| site.profile.size).sum()
+    }
+}
+
+impl Outcome {
+    /// A thresholded estimate's deviation is from the common part that is returned, whichever start made that.
+    fn restate_deviations(&mut self) {
+        for site in self.sites.iter_mut().filter(|site| !site.route().is_polished()) {
+            site.estimate.deviation = site.estimate.precision.plus(-1.0, &self.common);
+        }
     }
 }
 

@@ -9,24 +9,29 @@
 
 use super::forecast;
 use super::peer::Order;
-use crate::heat::messages::Task;
-use crate::heat::wire::FRAME_OVERHEAD;
+use crate::heat::messages::{Measuring, Task};
+use crate::heat::wire::{FRAME_OVERHEAD, Version};
 use crate::numeric::triangle::Triangle;
 use crate::runtime::codec::size_of;
+use crate::runtime::site_end::RECEIPT_BYTES;
 
 /// A rounded closing message is taken to need this many bytes for each variable at each site.
 const CLOSING_BYTES: u64 = 13;
 /// A later round, both ways, is taken to need this many bytes for each variable at each site.
 const LATER_ROUND_BYTES: u64 = 26;
 /// The result matters more than telling the sites, so until there is one, the closing gets at most
-/// one part in this many.
+/// one part in this many, beside its headers.
 const CLOSING_PART: u64 = 4;
 /// This many bytes are allowed for a message's small fields.
 const FIELD_BYTES: u64 = 60;
 
+/// Version 3's largest annex has five triangles, so a reply with it is at most this many plain ones long.
+const ANNEXED_REPLIES: u64 = 4;
+
 pub(super) struct Shares {
-    /// The bytes that each coded reply may take.
-    pub(super) allowance: u64,
+    /// The bytes that each coded reply may take, beside its sections.
+    allowance: u64,
+
     /// The bytes expected of all replies. They pass the budget if the round cannot be paid for.
     pub(super) expected: u64,
 }
@@ -42,20 +47,29 @@ impl Shares {
             .map(|order| least_reply(order, triangle))
             .max();
         let has_result = !orders.iter().any(|order| matches!(order.task, Task::Summarise));
-        let is_refining = orders.iter().any(|order| matches!(order.task, Task::Refine { .. }));
+        let is_optional =
+            orders.iter().any(|order| matches!(order.task, Task::Refine { .. } | Task::Measure(_)));
         let may_save = orders
             .iter()
             .all(|order| matches!(order.task, Task::Summarise) && order.plan.folds.is_some());
 
+        let sections: u64 = orders.iter().map(sections_bytes).fold(0, u64::saturating_add);
+        // Sites before version 4 do not say what their annex takes, so they get room for the largest.
+        let is_unpriced = orders.iter().any(|order| order.version == Version::Three);
+        let most = most_reply(triangle) * if is_unpriced { ANNEXED_REPLIES } else { 1 };
+
         let others = orders.iter().filter(|order| !has_coded_reply(order));
-        let others: u64 = others.map(|order| forecast::bytes_after(order, triangle)).sum();
+        let others = others
+            .map(|order| forecast::bytes_after(order, triangle))
+            .fold(sections, u64::saturating_add);
         let length = |order: Order| size_of(&order.into_wire(Some(left))) + FRAME_OVERHEAD;
         let requests: u64 = orders.into_iter().map(length).sum();
 
         let per_variable = |bytes: u64| sites * (bytes * triangle.size as u64 + 2 * FIELD_BYTES);
-        let most_for_closing = if has_result { left } else { left / CLOSING_PART };
+        let headers = sites * (FRAME_OVERHEAD + RECEIPT_BYTES);
+        let most_for_closing = if has_result { left } else { left / CLOSING_PART + headers };
         let closing = per_variable(CLOSING_BYTES).min(most_for_closing);
-        let mut free = left.saturating_sub(requests + others + closing);
+        let mut free = left.saturating_sub(others).saturating_sub(requests + closing);
 
         // The first later round brings most of what they all do.
         let later = per_variable(LATER_ROUND_BYTES);
@@ -64,13 +78,17 @@ impl Shares {
         }
 
         // What a reply cannot use stays free for sending frames again.
-        let most = most_reply(triangle);
         let allowance = (free / coded.max(1)).min(most).max(least.unwrap_or(0)).max(known_least);
 
-        // One more refinement is worth less than the sites' getting their estimates.
-        let takes_from_closing = is_refining && coded * allowance > free;
-        let expected = if takes_from_closing { left } else { others + coded * allowance };
+        // A refinement or a measurement is worth less than the sites' getting their estimates.
+        let takes_from_closing = is_optional && coded * allowance > free;
+        let expected =
+            if takes_from_closing { left } else { others.saturating_add(coded * allowance) };
         Self { allowance, expected }
+    }
+
+    pub(super) fn allowance_for(&self, order: &Order) -> u64 {
+        self.allowance.saturating_add(sections_bytes(order))
     }
 }
 
@@ -89,6 +107,9 @@ fn least_reply(order: &Order, triangle: Triangle) -> u64 {
     let bytes = match &order.task {
         Task::Refine { wanted, .. } => wanted.len() * 5 / 8,
         Task::SendCovariance => triangle.len(),
+        // A coarser measurement would be worse than round 1's values.
+        Task::Measure(Measuring { wanted: Some(wanted), .. }) => scales + 2 * wanted.len(),
+        Task::Measure(_) => return fair_summary(triangle),
         _ => scales + triangle.len() / 10,
     };
     bytes as u64 + FIELD_BYTES + FRAME_OVERHEAD
@@ -98,6 +119,12 @@ fn least_reply(order: &Order, triangle: Triangle) -> u64 {
 fn most_reply(triangle: Triangle) -> u64 {
     const WARNING_BYTES: usize = 16_000;
     (4 * triangle.len() + 20 * triangle.size + WARNING_BYTES) as u64
+}
+
+/// The most that a reply's sections take, as its site has stated.
+fn sections_bytes(order: &Order) -> u64 {
+    let has_sections = matches!(order.task, Task::Summarise | Task::Outline | Task::Measure(_));
+    order.price.filter(|_| has_sections).unwrap_or(0)
 }
 
 /// Whether the site will round its reply to fit an allowance.

@@ -6,10 +6,11 @@ use crate::algorithms::consensus::{Consensus, Thresholded};
 use crate::combine::Both;
 use crate::combine::apart::Cause;
 use crate::combine::marginals::WildVariables;
-use crate::combine::pool::{Member, Pool};
+use crate::combine::measurement::Measurement;
+use crate::combine::pool::Pool;
 use crate::numeric::triangle::Triangle;
 use crate::precision::likelihood::Ending;
-use crate::{Route, Settings, SparseSymmetric, StopReason};
+use crate::{Route, Settings, SparseSymmetric, Start, StopReason};
 
 pub(crate) struct HeatAggregator {
     pub(super) settings: Settings,
@@ -42,7 +43,7 @@ pub(super) enum Phase {
     },
     /// The local start's outcome will not do for some sites, so covariances are being asked for.
     Pooling(Outcome),
-    /// Every site has its estimate from the pooled start, and the tests are to rest on that too.
+    /// The estimates are made, and the sites are measuring for the tests.
     Measuring(Outcome),
     Settled(Outcome),
 }
@@ -62,6 +63,12 @@ pub(super) struct SiteOutcome {
     pub(super) cause_apart: Option<Cause>,
     /// How its likelihood fit ended, if it had one.
     pub(super) ending: Ending,
+}
+
+impl Outcome {
+    pub(super) fn is_any_pooled(&self) -> bool {
+        self.sites.iter().any(|site| site.route().start() == Start::Pooled)
+    }
 }
 
 impl SiteOutcome {
@@ -97,7 +104,7 @@ impl HeatAggregator {
         self.peers.iter_mut().filter_map(Peer::contributor_mut)
     }
 
-    pub(super) fn pool_of(&self, members: Vec<Member>) -> Pool {
+    pub(super) fn pool_of(&self, members: Vec<Measurement>) -> Pool {
         Pool::new(self.triangle(), members).with_wild(self.wild())
     }
 

@@ -54,6 +54,11 @@ impl Settings {
         self.start() != Start::Local && self.0.needs_local_start().is_none()
     }
 
+    /// Whether the tests are of partial correlations that the sites measure, and not of the paper's debiased entries.
+    pub(crate) fn tests_correlations(&self) -> bool {
+        self.differences() == Differences::Partial && !self.paper()
+    }
+
     /// Whether every site's variables end with unit variance, whatever their units were.
     pub(crate) fn removes_units(&self) -> bool {
         self.standardize() || self.transform() == Transform::Rank

@@ -32,6 +32,8 @@ pub(crate) struct Rules {
     pub(crate) leaves_out_dwarfed_sites: bool,
     /// Whether a site far from all others stays out of it too.
     pub(crate) sets_sites_apart: bool,
+    /// Whether a site counts for less at the pairs that its gaps hide.
+    pub(crate) allows_for_gaps: bool,
     /// Whether estimates travel as whole triangles.
     pub(crate) sends_zeros: bool,
     /// Unless the settings say otherwise.
@@ -56,6 +58,7 @@ impl Edition {
                 step: 0.5,
                 leaves_out_dwarfed_sites: true,
                 sets_sites_apart: true,
+                allows_for_gaps: true,
                 sends_zeros: false,
                 differences: Differences::Partial,
             },
@@ -70,6 +73,7 @@ impl Edition {
                 step: 1.0,
                 leaves_out_dwarfed_sites: false,
                 sets_sites_apart: false,
+                allows_for_gaps: false,
                 sends_zeros: true,
                 differences: Differences::Precision,
             },

@@ -36,9 +36,3 @@ pub(crate) fn old_site() -> Warning {
                 confident; upgrade it to 0.3.0";
     Warning::new(Concern::TestsInDoubt, text)
 }
-
-pub(crate) fn units_not_measured() -> Warning {
-    let text = "the spread between clusters was not measured pair by pair, so some differences may be false; that takes one \
-                more round, with bytes to spare, and every site present, not private, and of release 0.2.0 or later";
-    Warning::new(Concern::TestsInDoubt, text)
-}

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Concern, Warning};
 use crate::combine::evidence::Evidence;
+use crate::combine::measurement::Scale;
 use crate::combine::stopping::last_good_round;
 use crate::combine::units::harmful_ratio;
 use crate::numeric::SampleSize;
@@ -125,16 +126,37 @@ pub(crate) fn tests_on_a_poor_start() -> Warning {
     )
 }
 
-pub(crate) fn tests(evidence: &Evidence, settings: &Settings) -> Vec<Warning> {
+/// For a run in which the sites could not measure their partial correlations.
+pub(crate) fn not_measured(has_clusters: bool) -> Warning {
+    let harm = match has_clusters {
+        true => {
+            "the spread between clusters was not measured pair by pair, so some differences may be false"
+        }
+        false => {
+            "the tests rest on the estimates' own statistics, so they may be off where variables are strongly correlated"
+        }
+    };
+    let text = format!(
+        "{harm}; measuring takes one more round, with bytes to spare, and every site present and of release 0.4.0 or later"
+    );
+    Warning::new(Concern::TestsInDoubt, text)
+}
+
+/// `is_own_bias_left` tells whether some site's tests rest on its own lassos, with all their bias.
+pub(crate) fn tests(
+    evidence: &Evidence,
+    settings: &Settings,
+    is_own_bias_left: bool,
+) -> Vec<Warning> {
     let doubts = [
         has_tiny_folds(evidence, settings).then_some(
             "with this many folds for a site's rows, the intervals are too narrow; use fewer --folds",
         ),
-        (!evidence.shares_start && does_bias_survive(evidence)).then_some(
+        (is_own_bias_left && does_bias_survive(evidence)).then_some(
             "with this many sites for their size, each site's small bias survives averaging, and the false \
              discovery rate may not hold; trust only very small q-values, or merge similar sites",
         ),
-        (settings.shrinkage() == Shrinkage::Universal).then_some(
+        (settings.shrinkage() == Shrinkage::Universal && evidence.scale == Scale::Entries).then_some(
             "universal shrinkage sends no variances, so the q-values and intervals assume Gaussian data; \
              use adaptive shrinkage if they are not",
         ),

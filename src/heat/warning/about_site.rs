@@ -43,6 +43,11 @@ fn in_words(symptom: Symptom, names: &[String]) -> Warning {
                 names.len()
             ),
         ),
+        Symptom::GapsNotSettled => Warning::new(
+            Concern::NotConverged,
+            "filling the gaps (--impute em) did not converge, so the edges of columns with many gaps may be too weak; \
+             drop the emptiest columns, and any that copy others (--drop)",
+        ),
         Symptom::FewUnits => Warning::new(
             Concern::FewRows,
             format!(

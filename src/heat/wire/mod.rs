@@ -6,10 +6,13 @@
 //!
 //! Round 0 opens in version 1. A site answers in the newest version that it and the aggregator
 //! both speak, and their link stays with that. A version keeps the earlier messages that it leaves as they are.
+//!
+//! From version 4 on, any message may carry named sections, which is how further options travel.
 
 mod v1;
 mod v2;
 mod v3;
+mod v4;
 
 #[cfg(test)]
 mod tests;
@@ -19,6 +22,8 @@ use serde::{Deserialize, Serialize};
 use self::v2::coded;
 pub(crate) use self::v2::coded::{Sender, in_units, rounded};
 pub(crate) use self::v3::Covariance as FactoredCovariance;
+pub(crate) use self::v4::annex::{price, write as sections};
+pub(crate) use self::v4::{Sectioned, Sections};
 use super::messages::{self, Coding, Task};
 use super::plan::Plan;
 use super::route::Closing;
@@ -35,16 +40,18 @@ pub(crate) enum Version {
     One = 1,
     Two = 2,
     Three = 3,
+    Four = 4,
 }
 
 impl Version {
-    pub(crate) const NEWEST: Self = Self::Three;
+    pub(crate) const NEWEST: Self = Self::Four;
 
     /// The newest that a site has in common with its aggregator.
     pub(crate) fn agreed(context: &Context) -> Self {
         match context.aggregator_version() {
             Some(..=1) => Self::One,
             Some(2) => Self::Two,
+            Some(3) => Self::Three,
             _ => Self::NEWEST,
         }
     }
@@ -80,6 +87,8 @@ pub(crate) enum Request {
     CodedEstimate(coded::Estimate),
 
     Outline(v1::Plan),
+    #[serde(rename(serialize = "Measure"))]
+    Measure4(Box<v4::Measure>),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -122,6 +131,8 @@ pub(crate) enum Reply {
     #[serde(rename(serialize = "Covariance"))]
     Covariance3(v3::Covariance),
     Outline(Box<(v3::Outline, Option<v3::Annex>)>),
+    #[serde(rename(serialize = "Measured"))]
+    Listed(v4::Listed),
 }
 
 impl Request {
@@ -132,7 +143,10 @@ impl Request {
             Task::Outline => Self::Outline(plan.into()),
             Task::Summarise => Self::Summarise(plan.into()),
             Task::SendCovariance => Self::Lend(plan.into()),
-            Task::Measure(start) => Self::Measure(v2::Measure::new(plan, &start)),
+            Task::Measure(order) => match order.start_for_entries() {
+                Some(start) => Self::Measure(v2::Measure::new(plan, start)),
+                None => Self::Measure4(v4::Measure::new(plan, order.start.as_deref(), None).into()),
+            },
             Task::Refine { estimate, wanted, review } => {
                 let refine = v1::Refine::new(plan, &estimate, &wanted);
                 match version {
@@ -158,9 +172,12 @@ impl Request {
             Task::Outline => Self::Outline(plan.into()),
             Task::Summarise => Self::CodedSummarise(ask(plan)),
             Task::SendCovariance => Self::CodedLend(ask(plan)),
-            Task::Measure(start) => {
-                Self::CodedMeasure(Box::new(coded::Measure::new(ask(plan), &start)))
-            }
+            Task::Measure(order) => match order.start_for_entries() {
+                Some(start) => Self::CodedMeasure(coded::Measure::new(ask(plan), start).into()),
+                None => Self::Measure4(
+                    v4::Measure::new(plan, order.start.as_deref(), Some(coding)).into(),
+                ),
+            },
             Task::Refine { estimate, wanted, review } => {
                 Self::CodedRefine(coded::Refine::new(ask(plan), &estimate, &wanted, review, size))
             }
@@ -169,31 +186,44 @@ impl Request {
             }
         }
     }
+}
 
+/// The sections that go with a task.
+pub(crate) fn sections_for(task: &Task, variables: usize) -> Sections {
+    match task {
+        Task::Measure(order) if order.start_for_entries().is_none() => {
+            v4::sections_of(order, variables)
+        }
+        _ => Sections::default(),
+    }
+}
+
+impl Sectioned<Request> {
     /// Reads it at a site that has this many variables.
     pub(crate) fn read(self, variables: usize) -> Result<messages::Request<'static>, Malformed> {
         let plain = |plan: v1::Plan, task| Ok(messages::Request::plain(plan.into(), task));
-        match self {
-            Self::Describe(plan) => plain(plan, Task::Describe),
-            Self::Summarise(plan) => plain(plan, Task::Summarise),
-            Self::Outline(plan) => plain(plan, Task::Outline),
-            Self::Lend(plan) => plain(plan, Task::SendCovariance),
-            Self::Measure(measure) => measure.read(variables),
-            Self::Refine(refine) => refine.read(variables, messages::Review::Skip),
-            Self::Refine2(refine) => refine.read(variables),
-            Self::Estimate(estimate) => estimate.read(variables, Closing::UNCHECKED),
-            Self::Estimate2(estimate) => estimate.read(variables),
+        match self.body {
+            Request::Measure4(measure) => measure.read(&self.sections, variables),
+            Request::Describe(plan) => plain(plan, Task::Describe),
+            Request::Summarise(plan) => plain(plan, Task::Summarise),
+            Request::Outline(plan) => plain(plan, Task::Outline),
+            Request::Lend(plan) => plain(plan, Task::SendCovariance),
+            Request::Measure(measure) => measure.read(variables),
+            Request::Refine(refine) => refine.read(variables, messages::Review::Skip),
+            Request::Refine2(refine) => refine.read(variables),
+            Request::Estimate(estimate) => estimate.read(variables, Closing::UNCHECKED),
+            Request::Estimate2(estimate) => estimate.read(variables),
 
-            Self::CodedSummarise(ask) => Ok(ask.with(Task::Summarise)),
-            Self::CodedLend(ask) => Ok(ask.with(Task::SendCovariance)),
-            Self::CodedRefine(refine) => refine.read(variables),
-            Self::CodedMeasure(measure) => measure.read(variables),
-            Self::CodedEstimate(estimate) => estimate.read(variables),
+            Request::CodedSummarise(ask) => Ok(ask.with(Task::Summarise)),
+            Request::CodedLend(ask) => Ok(ask.with(Task::SendCovariance)),
+            Request::CodedRefine(refine) => refine.read(variables),
+            Request::CodedMeasure(measure) => measure.read(variables),
+            Request::CodedEstimate(estimate) => estimate.read(variables),
         }
     }
 }
 
-/// An annex as it travels. One that says nothing is left out, and costs no byte.
+/// An annex as version 3 carries it. One that says nothing is left out, and costs no byte.
 pub(crate) struct Annex {
     has_units: bool,
     numbers: Option<v3::Annex>,
@@ -211,7 +241,6 @@ impl Annex {
     }
 
     pub(crate) fn added_to(self, reply: Reply) -> Reply {
-        let bytes = self.bytes();
         match (reply, self.numbers) {
             (Reply::Description2(description), _) => {
                 Reply::Description3(v3::Description { description, has_units: self.has_units })
@@ -229,7 +258,7 @@ impl Annex {
                 Reply::Measured3((v3::Measured::Coded(values.into()), annex).into())
             }
             (Reply::Outline(outline), annex) => Reply::Outline((outline.0, annex).into()),
-            (Reply::Unaffordable(needed), _) => Reply::Unaffordable(needed + bytes),
+
             (reply, _) => reply,
         }
     }
@@ -241,6 +270,7 @@ impl Reply {
         match (reply, version) {
             (Said::Covariance(covariance), _) => Self::Covariance(covariance.into()),
             (Said::Measured(summary), _) => Self::Measured(summary.into()),
+            (Said::Listed(summary), _) => Self::Listed(v4::Listed::Plain(summary.into())),
             (Said::Outline(outline), _) => Self::Outline((outline.into(), None).into()),
             (Said::Withheld, _) => Self::Withheld,
             (Said::Unaffordable(bytes), _) => Self::Unaffordable(bytes),
@@ -268,6 +298,7 @@ impl Reply {
         match reply {
             Said::Summary(report) => sender.report(report),
             Said::Measured(summary) => sender.measured(&summary),
+            Said::Listed(summary) => v4::Listed::coded(&summary, sender),
             Said::Covariance(covariance) => sender.covariance(&covariance),
             Said::Refined { values: messages::Refined::Values(values), is_contradicted } => {
                 sender.refined(&values, is_contradicted)
@@ -300,11 +331,12 @@ impl Reply {
             | Self::Measured3(_)
             | Self::Outline(_)
             | Self::Covariance3(_) => Version::Three,
+            Self::Listed(_) => Version::Four,
         }
     }
 
     /// Parts a reply of version 3 into that of version 2 and its annex.
-    pub(crate) fn without_annex(self) -> (Self, messages::Annex) {
+    fn without_annex(self) -> (Self, messages::Annex) {
         match self {
             Self::Description3(v3::Description { description, has_units }) => (
                 Self::Description2(description),
@@ -355,10 +387,32 @@ impl Reply {
             Self::PrivateDescription(description) => Said::Description(description.read()?),
 
             Self::Covariance3(covariance) => Said::Covariance(covariance.read(triangle)?),
+            Self::Listed(listed) => Said::Listed(listed.read(triangle)?),
             Self::Outline(both) => Said::Outline(both.0.read(triangle)?),
             annexed @ (Self::Description3(_) | Self::Summary3(_) | Self::Measured3(_)) => {
                 annexed.without_annex().0.read(triangle)?
             }
         })
+    }
+}
+
+impl Sectioned<Reply> {
+    /// The version that introduced this message.
+    pub(crate) fn version(&self) -> Version {
+        if self.sections.is_empty() { self.body.version() } else { Version::Four }
+    }
+
+    /// Reads it in a fit with these entries.
+    pub(crate) fn read(
+        self,
+        triangle: Triangle,
+    ) -> Result<(messages::Reply, messages::Annex), Malformed> {
+        let (body, annex) = self.body.without_annex();
+        let reply = body.read(triangle)?;
+        if self.sections.is_empty() {
+            Ok((reply, annex))
+        } else {
+            v4::annex::read(&self.sections, reply)
+        }
     }
 }

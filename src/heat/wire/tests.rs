@@ -6,20 +6,21 @@ use proptest::prelude::*;
 
 use super::v1::Entries;
 use super::{Annex, FactoredCovariance, Request, Sender, Version};
+use crate::combine::measurement::{Contrast, Measurement, Scale};
 use crate::combine::summary::{Summary, Support};
 use crate::heat::messages::{
-    self, Coding, Contrast, Description, Refined, Reply, Report, Review, Task,
+    self, Coding, Description, Measuring, Refined, Reply, Report, Review, Task,
 };
 use crate::heat::plan::Plan;
 use crate::heat::route::{Checked, Closing, Route};
 use crate::heat::settings::Edition;
+use crate::measure::start::SharedStart;
 use crate::numeric::SampleSize;
 use crate::numeric::marginals::Marginals;
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::tests::seeded;
 use crate::numeric::triangle::{Entry, Triangle};
 use crate::precision::moments::{Covariance, Moments, Part};
-use crate::precision::partials::SharedStart;
 use crate::runtime::frame::Purpose;
 use crate::runtime::{Frame, Message};
 use crate::site::Folding;
@@ -64,7 +65,7 @@ fn requests(version: Version) -> Vec<Request> {
         backwards: SparseSymmetric::new(2, [(Entry::new(0, 1), 0.25)]),
         blend_values: SparseSymmetric::new(2, [(Entry::new(0, 1), 0.5)]),
     };
-    let added = [Task::SendCovariance, Task::Measure(Cow::Owned(start))]
+    let added = [Task::SendCovariance, Task::Measure(Measuring::of_entries(start))]
         .map(|task| request(plan.clone(), task));
     let added = added.into_iter().filter(|_| version >= Version::Two);
     let requests = [
@@ -121,7 +122,7 @@ fn replies(version: Version) -> Vec<super::Reply> {
     };
     let added = match version {
         Version::One => Vec::new(),
-        Version::Two | Version::Three => vec![
+        _ => vec![
             refined(Refined::Skipped),
             Reply::Covariance(Covariance { parts: vec![part], unseen_noise: 1.25 }),
             Reply::Withheld,
@@ -202,10 +203,14 @@ fn added_in_version_3() -> Vec<super::Reply> {
         column: "arm".into(),
         labels: ["a".into(), "b".into()],
         fewest_rows: 20,
-        size: SampleSize::effective(39.5),
+
         first: values.clone(),
-        differences: Summary { scales: vec![1.0, 2.0], values: values.clone(), variances: None },
-        support: support.clone(),
+        difference: Measurement::new(
+            SampleSize::effective(39.5),
+            Scale::Entries,
+            Summary { scales: vec![1.0, 2.0], values: values.clone(), variances: None },
+            support.clone(),
+        ),
     };
 
     let mut added = Vec::new();
@@ -214,6 +219,7 @@ fn added_in_version_3() -> Vec<super::Reply> {
             has_units: true,
             support: support.clone(),
             contrast: Some(contrast()),
+            ..Default::default()
         };
         added.push(Annex::new(annex).added_to(reply));
     }
@@ -310,7 +316,7 @@ pub(super) fn coded_messages() -> (Vec<Request>, Vec<super::Reply>) {
         Task::Summarise,
         Task::Refine { estimate: matrix.clone(), wanted: wanted.into(), review: Review::Also },
         Task::SendCovariance,
-        Task::Measure(Cow::Owned(start)),
+        Task::Measure(Measuring::of_entries(start)),
         closing(None),
         closing(Some(0.01)),
     ];
@@ -376,7 +382,7 @@ fn stored_coded_messages_still_read_as_their_numbers() {
 
     let (asked, answered) = frames.split_at(requests.len());
     for frame in asked {
-        match frame.decode::<Request>().unwrap().read(40).unwrap().task {
+        match frame.decode::<super::Sectioned<Request>>().unwrap().read(40).unwrap().task {
             Task::Refine { estimate, .. } => assert!((estimate.get(0, 5) + 0.0644).abs() < 0.005),
             Task::Conclude { estimate, .. } => assert!((estimate.get(0, 5) + 0.0644).abs() < 0.005),
             _ => {}

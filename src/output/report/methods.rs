@@ -93,13 +93,14 @@ fn testing(fit: &Fit) -> Vec<String> {
         return Vec::new();
     }
     let values = match fit.settings().differences() {
-        Differences::Precision => "entries of the precision matrices",
-        _ => "partial correlations",
+        Differences::Precision => "debiased entries of the precision matrices",
+        _ if fit.is_on_fishers_scale() => "Fisher's z of the partial correlations",
+        _ => "debiased partial correlations",
     };
     let differences =
         fit.p_networks_differ().map_or("", |_| " and their differences between sites");
     let mut sentences = vec![format!(
-        "Edges{differences} were tested on debiased {values}, by Benjamini and Hochberg's procedure at a false discovery rate of {}.",
+        "Edges{differences} were tested on {values}, by Benjamini and Hochberg's procedure at a false discovery rate of {}.",
         fit.settings().fdr()
     )];
     if fit.background.has_clusters {

@@ -68,8 +68,9 @@ same_variants!(Problem, crate::Problem, {
     crate::Problem::TooManyCovariates { terms, rows } => Self::TooFewRows { rows, least: 2 * terms },
     crate::Problem::Explained(columns) => Self::Constant(columns),
     crate::Problem::TooFewIndependentRows { rows, least } => Self::TooFewRows { rows, least },
+    crate::Problem::BadWeight { row } => Self::NotFinite { row, column: "weights".into() },
     // A site with these never starts, so they do not travel.
-    crate::Problem::Unbounded(_) | crate::Problem::NotPrivate(_) | crate::Problem::BadWeight { .. } => Self::TooFewVariables(0)
+    crate::Problem::Unbounded(_) | crate::Problem::NotPrivate(_) => Self::TooFewVariables(0)
 });
 same_variants!(Concern, crate::Concern, {
     Absent, FewRows, Autocorrelated, Collinear, RareValues, HeavyTails, UnequalScales, TestsInDoubt,

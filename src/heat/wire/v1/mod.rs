@@ -116,7 +116,7 @@ pub(crate) struct CautionedSummary {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Summary {
+pub(crate) struct Summary {
     scales: Vec<f64>,
     values: Numbers,
     variances: Option<Numbers>,

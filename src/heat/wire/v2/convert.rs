@@ -1,20 +1,18 @@
 //! Between version 2's types and today's.
 
-use std::borrow::Cow;
-
 use super::{
     Covariance, Description, Estimate, Flags, Marginals, Measure, Measured, Part,
     PrivateDescription, Problem, Refine, Refined, Report, Review, Values, Warning, v1,
 };
 use crate::combine::summary::Summary;
-use crate::heat::messages::{self, Reply, Request, Task};
+use crate::heat::messages::{self, Measuring, Reply, Request, Task};
 use crate::heat::plan::Plan;
 use crate::heat::route::{Checked, Closing, Route};
 use crate::heat::wire::Malformed;
+use crate::measure::start::SharedStart;
 use crate::numeric::packed::{Encoding, Numbers};
 use crate::numeric::{SampleSize, marginals};
 use crate::precision::moments::{self, Moments};
-use crate::precision::partials::SharedStart;
 use crate::wording::spelled;
 use crate::{Concern, Guarantee};
 
@@ -242,7 +240,7 @@ impl Measure {
             backwards: self.backwards.read(size)?,
             blend_values: self.blend_values.read(size)?,
         };
-        Ok(Request::plain(self.plan.into(), Task::Measure(Cow::Owned(start))))
+        Ok(Request::plain(self.plan.into(), Task::Measure(Measuring::of_entries(start))))
     }
 }
 

@@ -11,9 +11,11 @@ pub(crate) use self::covariance::Covariance;
 pub(crate) use self::outline::Outline;
 use super::v2::coded;
 use super::{v1, v2};
+use crate::combine::measurement::{self, Measurement, Scale};
 use crate::combine::summary;
 use crate::heat::messages;
 use crate::numeric::SampleSize;
+use std::sync::Arc;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Description {
@@ -40,13 +42,13 @@ pub(crate) struct Annex {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Support {
+pub(super) struct Support {
     freedom: f64,
     shares: Option<v1::Numbers>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Contrast {
+pub(super) struct Contrast {
     column: String,
     labels: [String; 2],
     fewest_rows: usize,
@@ -68,32 +70,47 @@ impl From<Support> for summary::Support {
     }
 }
 
+impl From<measurement::Contrast> for Contrast {
+    fn from(today: measurement::Contrast) -> Self {
+        let Measurement { size, summary, support, .. } = today.difference;
+        Self {
+            column: today.column,
+            labels: today.labels,
+            fewest_rows: today.fewest_rows,
+            effective_rows: size.effective_rows(),
+            first: today.first.into(),
+            differences: Arc::unwrap_or_clone(summary).into(),
+            support: Arc::unwrap_or_clone(support).into(),
+        }
+    }
+}
+
+impl Contrast {
+    /// Reads it, given the scale of its version.
+    pub(super) fn on_scale(self, scale: Scale) -> measurement::Contrast {
+        let size = SampleSize::effective(self.effective_rows);
+        measurement::Contrast {
+            column: self.column,
+            labels: self.labels,
+            fewest_rows: self.fewest_rows,
+            first: self.first.into(),
+            difference: Measurement::new(size, scale, self.differences.into(), self.support.into()),
+        }
+    }
+}
+
 impl From<messages::Annex> for Annex {
     fn from(today: messages::Annex) -> Self {
-        let contrast = today.contrast.map(|contrast| Contrast {
-            column: contrast.column,
-            labels: contrast.labels,
-            fewest_rows: contrast.fewest_rows,
-            effective_rows: contrast.size.effective_rows(),
-            first: contrast.first.into(),
-            differences: contrast.differences.into(),
-            support: contrast.support.into(),
-        });
-        Self { support: today.support.into(), contrast }
+        Self {
+            support: today.support.into(),
+            contrast: today.contrast.map(|own| own.as_entries().into()),
+        }
     }
 }
 
 impl From<Annex> for messages::Annex {
     fn from(wire: Annex) -> Self {
-        let contrast = wire.contrast.map(|contrast| messages::Contrast {
-            column: contrast.column,
-            labels: contrast.labels,
-            fewest_rows: contrast.fewest_rows,
-            size: SampleSize::effective(contrast.effective_rows),
-            first: contrast.first.into(),
-            differences: contrast.differences.into(),
-            support: contrast.support.into(),
-        });
-        Self { has_units: false, support: wire.support.into(), contrast }
+        let contrast = wire.contrast.map(|own| own.on_scale(Scale::Entries));
+        Self { support: wire.support.into(), contrast, ..Self::default() }
     }
 }

@@ -41,7 +41,7 @@ impl Grid {
         Self { step, multiples: Integers::new(multiples) }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.multiples.len()
     }
 
@@ -54,10 +54,10 @@ impl Grid {
 
 /// Some entries of the upper triangle, by how many are skipped before each.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Gaps(Integers);
+pub(crate) struct Gaps(Integers);
 
 impl Gaps {
-    pub(super) fn new(size: usize, entries: impl ExactSizeIterator<Item = Entry>) -> Self {
+    pub(crate) fn new(size: usize, entries: impl ExactSizeIterator<Item = Entry>) -> Self {
         let gaps = match Entries::new(Triangle { size }, entries) {
             Entries::All => vec![0; Triangle { size }.len()],
             Entries::Gaps(gaps) => gaps.into_iter().map(u32::cast_signed).collect(),
@@ -65,7 +65,7 @@ impl Gaps {
         Self(Integers::new(gaps))
     }
 
-    pub(super) fn read(self, size: usize) -> Result<Vec<Entry>, Malformed> {
+    pub(crate) fn read(self, size: usize) -> Result<Vec<Entry>, Malformed> {
         let triangle = Triangle { size };
         let count = self.0.len().min(triangle.len());
         let gaps = self.0.read(count)?.into_iter().map(u32::try_from).collect::<Result<_, _>>();
@@ -75,13 +75,13 @@ impl Gaps {
 
 /// A matrix without units.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Matrix {
+pub(crate) struct Matrix {
     entries: Gaps,
     values: Grid,
 }
 
 impl Matrix {
-    pub(super) fn new(matrix: &SparseSymmetric, step: f64) -> Self {
+    pub(crate) fn new(matrix: &SparseSymmetric, step: f64) -> Self {
         let kept = matrix.stored().iter().filter(|(_, value)| value.abs() > 0.5 * step);
         let (entries, values): (Vec<Entry>, Vec<f64>) = kept.copied().unzip();
         Self {
@@ -94,7 +94,7 @@ impl Matrix {
         self.values.step
     }
 
-    pub(super) fn read(self, size: usize) -> Result<SparseSymmetric, Malformed> {
+    pub(crate) fn read(self, size: usize) -> Result<SparseSymmetric, Malformed> {
         let entries = self.entries.read(size)?;
         let values = self.values.read(entries.len())?;
         Ok(SparseSymmetric::new(size, entries.into_iter().zip(values)))

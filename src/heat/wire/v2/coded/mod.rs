@@ -11,7 +11,9 @@ mod variances;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use grid::Grid;
+pub(crate) use grid::{Gaps, Grid, Matrix};
 pub(crate) use replies::{COVARIANCE_WIDTHS, Covariance, Refined, Report, Sender};
-pub(crate) use requests::{Ask, Estimate, Measure, Refine, in_units, rounded};
+pub(crate) use requests::{
+    Ask, Estimate, Measure, Refine, in_units, read_scales, rounded, shared_start_step,
+};
 pub(crate) use summary::Summary;

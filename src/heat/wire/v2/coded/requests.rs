@@ -8,14 +8,14 @@ use serde::{Deserialize, Serialize};
 use super::grid::{Gaps, Grid, Matrix};
 use super::integers::DAMAGED;
 use crate::SparseSymmetric;
-use crate::heat::messages::{self, Coding, Request, Task};
+use crate::heat::messages::{self, Coding, Measuring, Request, Task};
 use crate::heat::plan::Plan;
 use crate::heat::route::Closing;
 use crate::heat::wire::v2::{Flags, Review};
 use crate::heat::wire::{Malformed, v1};
+use crate::measure::start::SharedStart;
 use crate::numeric::SampleSize;
 use crate::numeric::triangle::Entry;
-use crate::precision::partials::SharedStart;
 
 /// In a site's standard errors. The error of an estimate that is debiased enters at second order.
 const START_WIDTH: f64 = 0.05;
@@ -97,7 +97,7 @@ pub(crate) struct Measure {
 }
 
 /// It depends on the start alone, so that sites with one start keep it.
-fn shared_start_step(start: &SharedStart) -> f64 {
+pub(crate) fn shared_start_step(start: &SharedStart) -> f64 {
     // An entry's error enters a residual times the other variable, whose spread is its scale.
     let mut exposures = vec![0.0; start.scales.len()];
     for (node, other, _) in start.forwards.upper_entries() {
@@ -125,12 +125,12 @@ impl Measure {
 
     pub(crate) fn read(self, size: usize) -> Result<Request<'static>, Malformed> {
         let start = SharedStart {
-            scales: widened(&self.scales, size)?,
+            scales: read_scales(&self.scales, size)?,
             forwards: self.forwards.read(size)?,
             backwards: self.backwards.read(size)?,
             blend_values: self.blend_values.read(size)?,
         };
-        Ok(self.ask.with(Task::Measure(Cow::Owned(start))))
+        Ok(self.ask.with(Task::Measure(Measuring::of_entries(start))))
     }
 }
 
@@ -209,7 +209,7 @@ impl Estimate {
     }
 }
 
-fn widened(scales: &[f32], size: usize) -> Result<Vec<f64>, Malformed> {
+pub(crate) fn read_scales(scales: &[f32], size: usize) -> Result<Vec<f64>, Malformed> {
     if scales.len() != size || !scales.iter().all(|scale| scale.is_finite() && *scale > 0.0) {
         return Err("its scales are of the wrong length or out of range");
     }

@@ -95,7 +95,7 @@ proptest! {
 
         let mut is_read = false;
         let memory = allocation_counter::measure(|| is_read = match which % 2 {
-            0 => decode::<wire::Request>(&bytes).is_ok_and(|it| it.read(size).is_ok()),
+            0 => decode::<wire::Sectioned<wire::Request>>(&bytes).is_ok_and(|it| it.read(size).is_ok()),
             _ => decode::<wire::Reply>(&bytes).is_ok_and(|it| it.read(Triangle { size }).is_ok()),
         });
         prop_assert!(memory.bytes_max < 3 << 20 && !(is_cut && is_read));

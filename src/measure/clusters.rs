@@ -15,6 +15,7 @@ use rayon::prelude::*;
 
 use crate::numeric::dependence::Labels;
 use crate::numeric::kernels::{Term, dot, row};
+use crate::numeric::products::gram;
 use crate::numeric::sparse::SparseSymmetric;
 use crate::numeric::triangle::Triangle;
 use crate::numeric::{Halt, Halted, blas};
@@ -23,17 +24,31 @@ use crate::numeric::{Halt, Halted, blas};
 const PANEL_ROWS: usize = 32;
 
 /// Rows whose mean enters a statistic: all of a site's, or one of two groups that are contrasted.
-pub(crate) struct Sample<'a> {
+pub(crate) struct ClusteredRows<'a> {
     /// A row for each variable. Each observation is multiplied by the root of its weight.
-    pub(crate) residuals: &'a ArrayRef2<f64>,
+    residuals: &'a ArrayRef2<f64>,
     /// The residuals' mean products.
-    pub(crate) products: &'a ArrayRef2<f64>,
+    products: Array2<f64>,
     /// Each observation's unit, numbered alike in all samples.
-    pub(crate) units: &'a Labels,
+    units: &'a Labels,
     /// Each unit's share of the sample's weight.
-    pub(crate) shares: Vec<f64>,
-    /// Its mean is added or subtracted.
-    pub(crate) sign: f64,
+    shares: Vec<f64>,
+    /// What its mean is multiplied by.
+    coefficient: f64,
+}
+
+impl<'a> ClusteredRows<'a> {
+    /// The `weights` have a mean of 1.
+    pub(crate) fn new(
+        residuals: &'a ArrayRef2<f64>,
+        units: &'a Labels,
+        weights: &[f64],
+        coefficient: f64,
+        halt: Halt,
+    ) -> Result<Self, Halted> {
+        let shares = units.sums(weights.iter().map(|weight| weight / weights.len() as f64));
+        Ok(Self { residuals, products: gram(residuals.view(), halt)?, units, shares, coefficient })
+    }
 }
 
 /// Each pair's variance over the one that was expected, and the degrees of freedom of that ratio.
@@ -43,14 +58,14 @@ pub(crate) struct Ratios {
 }
 
 /// How many equal units would be worth as much as units with these shares.
-pub(crate) fn effective_units(shares: &[f64]) -> f64 {
+fn effective_units(shares: &[f64]) -> f64 {
     dot(shares, shares).recip()
 }
 
-/// `start` holds the start's value r for each pair that it has, and `expected` each entry's variance
+/// `start` holds the residuals' correlation r at each strong pair, and `expected` each entry's variance
 /// if the units made no difference.
 pub(crate) fn variance_ratios(
-    samples: &[Sample],
+    samples: &[ClusteredRows],
     start: &SparseSymmetric,
     expected: &[f64],
     halt: Halt,
@@ -81,7 +96,7 @@ pub(crate) fn variance_ratios(
 }
 
 /// Satterthwaite's degrees of freedom for the jackknife, if all units vary alike.
-fn freedom(samples: &[Sample]) -> f64 {
+fn freedom(samples: &[ClusteredRows]) -> f64 {
     let counts = || samples.iter().map(|sample| effective_units(&sample.shares));
     let variance: f64 = counts().map(f64::recip).sum();
     let noise: f64 = counts().map(|count| count.powi(-2) / (count - 1.0)).sum();
@@ -124,7 +139,7 @@ impl Prior {
 
 /// Each entry's variance, as the parts that the even and the odd units contribute.
 pub(crate) fn jackknife(
-    samples: &[Sample],
+    samples: &[ClusteredRows],
     start: &SparseSymmetric,
     halt: Halt,
 ) -> Result<Vec<[f64; 2]>, Halted> {
@@ -157,10 +172,11 @@ struct ByUnit {
 }
 
 impl ByUnit {
-    fn new(samples: &[Sample]) -> Self {
+    fn new(samples: &[ClusteredRows]) -> Self {
         let count = samples[0].units.count;
-        let leverage =
-            |sample: &Sample, unit: usize| sample.sign / (1.0 - sample.shares[unit]).sqrt();
+        let leverage = |sample: &ClusteredRows, unit: usize| {
+            sample.coefficient / (1.0 - sample.shares[unit]).sqrt()
+        };
         let centring = Array2::from_shape_fn((count, samples.len()), |(unit, sample)| {
             samples[sample].shares[unit] * leverage(&samples[sample], unit)
         });
@@ -197,7 +213,7 @@ impl ByUnit {
     /// Adds each unit's squared scores to these nodes' rows of the triangle.
     fn add_squares(
         &self,
-        samples: &[Sample],
+        samples: &[ClusteredRows],
         links: &[Vec<Term>],
         nodes: Range<usize>,
         out: &mut [[f64; 2]],
