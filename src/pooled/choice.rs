@@ -37,8 +37,8 @@ pub(super) struct Choice {
     pub(super) tuning: PolishTuning,
     /// The polish also stands in wherever the best form turns out invalid.
     pub(super) best: PooledForm,
-    /// By how much its loss per variable, with the price of its density, is below the local start's in the typical
-    /// trial. It is 0 unless the local start is on trial.
+    /// By how much its loss per variable, with the price of its density, is below the local start's.
+    /// It is 0 unless the local start is on trial.
     pub(super) gain: f64,
 }
 
@@ -132,21 +132,22 @@ fn choose_by_trials(
         let estimates: Vec<_> = estimates.collect::<Result<_, Halted>>()?;
         // The trials make none of the local start's later rounds, which bring it about as far as the pooled start's
         // thresholding. So it is credited with the better of the two.
-        let (as_heat, as_pooled) = (trials.loss_of(&estimates), &forms[0].1);
-        let of_local: Vec<f64> =
-            as_heat.each.iter().zip(&as_pooled.each).map(|(a, b)| a.min(*b)).collect();
-        gain = typical_gain(&of_local, &loss.each);
-    }
+                let (as_heat, as_pooled) = (trials.loss_of(&estimates), &forms[0].1);
+        gain = mean_gain(&as_heat.each, &loss.each).min(mean_gain(&as_pooled.each, &loss.each));
+}
     Ok(Choice { tuning: polished.tuning, best: *best, gain })
 }
 
-/// The gain that most trials reach. An estimate from half a site's rows is now and then indefinite or nearly
-/// so, and its loss would decide a mean.
-fn typical_gain(before: &[f64], after: &[f64]) -> f64 {
+/// The mean gain over the trials, where the largest counts as the second largest. An estimate from half a
+/// site's rows is now and then indefinite or nearly so, and its loss alone would decide a plain mean.
+fn mean_gain(before: &[f64], after: &[f64]) -> f64 {
     let mut gains: Vec<f64> =
         before.iter().zip(after).map(|(before, after)| before - after).collect();
     gains.sort_by(f64::total_cmp);
-    gains[(gains.len() - 1) / 2]
+    if let [.., second_largest, largest] = &mut gains[..] {
+        *largest = *second_largest;
+    }
+    gains.iter().sum::<f64>() / gains.len() as f64
 }
 
 /// Pairs a held-out part with the blend and thresholded estimate that its site has without it.
@@ -167,11 +168,11 @@ fn trial_without(
 
 #[cfg(test)]
 mod tests {
-    use super::typical_gain;
+    use super::mean_gain;
 
     #[test]
     fn one_indefinite_trial_does_not_decide_between_the_starts() {
-        assert_eq!(typical_gain(&[f64::INFINITY, 1.0], &[0.5, 1.25]), -0.25);
-        assert_eq!(typical_gain(&[f64::INFINITY, 1.0, 2.0], &[0.5, 1.25, 1.5]), 0.5);
+        assert_eq!(mean_gain(&[f64::INFINITY, 1.0], &[0.5, 1.25]), -0.25);
+        assert_eq!(mean_gain(&[f64::INFINITY, 1.0, 2.0], &[0.5, 1.25, 1.5]), 0.25);
     }
 }
