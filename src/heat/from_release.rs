@@ -10,7 +10,7 @@ use super::source::{Closed, Source};
 use super::wire::{self, Sender, Version};
 use crate::combine::measurement::Scale;
 use crate::combine::summary::Summary;
-use crate::measure::bias::with_faded_penalties;
+use crate::measure::bias::{Bias, with_faded_penalties};
 use crate::measure::parts;
 use crate::measure::start::Slopes;
 use crate::numeric::dense::{packed, unpacked};
@@ -120,7 +120,7 @@ impl FromRelease {
         halt: Halt,
     ) -> Result<(Reply, Annex), Halted> {
         let fit = self.fit(plan, halt)?;
-        let lassos = with_faded_penalties(
+        let faded = with_faded_penalties(
             fit.regressions.clone(),
             &fit.correlations,
             fit.worth(),
@@ -128,6 +128,10 @@ impl FromRelease {
             TOLERANCE,
             halt,
         )?;
+        // Where the noise reaches the release's smallest eigenvalues, a faded start would fit it.
+        let is_clear_of_noise = Bias::is_cheap_to_remove(fit.worth_from(&faded), faded.len());
+        let lassos = if is_clear_of_noise { &faded } else { &fit.regressions };
+
         let noise = &fit.noise * fit.rows.sqrt();
         let moments = parts::Moments::Release {
             correlations: &fit.correlations,
@@ -137,7 +141,7 @@ impl FromRelease {
         let whole = parts::Part::whole(moments, 1.0, order.study_share);
         let measured = parts::measure(
             &[whole],
-            &Slopes::of(&lassos),
+            &Slopes::of(lassos),
             parts::Method::Correlation { wanted: order.wanted.as_deref() },
             halt,
         )?;

@@ -132,9 +132,9 @@ fn choose_by_trials(
         let estimates: Vec<_> = estimates.collect::<Result<_, Halted>>()?;
         // The trials make none of the local start's later rounds, which bring it about as far as the pooled start's
         // thresholding. So it is credited with the better of the two.
-                let (as_heat, as_pooled) = (trials.loss_of(&estimates), &forms[0].1);
+        let (as_heat, as_pooled) = (trials.loss_of(&estimates), &forms[0].1);
         gain = mean_gain(&as_heat.each, &loss.each).min(mean_gain(&as_pooled.each, &loss.each));
-}
+    }
     Ok(Choice { tuning: polished.tuning, best: *best, gain })
 }
 

@@ -54,7 +54,7 @@ impl NoisedFit {
     pub(crate) fn debiased(&self, size: SampleSize, halt: Halt) -> Result<Debiased, Halted> {
         let observed = Observed::Covariance(&self.correlations);
         let debiased = debias::<f64>(observed, &self.regressions, Variances::None, halt)?;
-        let noise_products = self.noise_products(&debiased.scales);
+        let noise_products = self.noise_products(&self.regressions, &debiased.scales);
 
         let entries = Triangle { size: self.spreads.len() }.entries().zip(&debiased.values);
         let variance = |(entry, value): (Entry, &f64)| {
@@ -66,15 +66,20 @@ impl NoisedFit {
     }
 
     /// The inner products of the start's columns over their scales, through the noise's matrix.
-    fn noise_products(&self, scales: &[f64]) -> Array2<f64> {
-        let mut columns = dense(&self.regressions, &vec![1.0; scales.len()]);
+    fn noise_products(&self, start: &[Regression], scales: &[f64]) -> Array2<f64> {
+        let mut columns = dense(start, &vec![1.0; scales.len()]);
         columns /= &ndarray::aview1(scales);
         blas::call(|| columns.t().dot(&self.noise).dot(&columns))
     }
 
     /// How many plain rows would give the partial correlations as well.
     pub(crate) fn worth(&self) -> SampleSize {
-        let lengths = self.noise_products(&scales(&self.regressions)).into_diag();
+        self.worth_from(&self.regressions)
+    }
+
+    /// The same from another start. Larger slopes and smaller residuals let more of the noise through.
+    pub(crate) fn worth_from(&self, start: &[Regression]) -> SampleSize {
+        let lengths = self.noise_products(start, &scales(start)).into_diag();
         let noise = lengths.mean().unwrap_or(0.0).powi(2);
         SampleSize::effective((self.rows.recip() + noise).recip())
     }

@@ -169,3 +169,17 @@ fn a_refusal_names_its_site_and_columns_as_data() {
     let error = site.prepare_release(&fedheat::Settings::default()).unwrap_err();
     assert!(error.sites() == ["york"] && error.columns() == ["v1", "v3"]);
 }
+
+#[test]
+fn a_release_that_is_mostly_noise_still_finds_most_edges() {
+    let (mut found, mut edges) = (0, 0);
+    for seed in 0..4 {
+        let simulated = Design::new().variables(20).rows(2000).generate(seed).unwrap();
+        let fit = default_fit(simulated.sites.into_iter().map(|site| private(site, 1.0)).collect());
+        let is_true = |from, to| simulated.truth.iter().any(|truth| truth.get(from, to) != 0.0);
+        found += fit.edges().iter().filter(|it| it.is_present && is_true(it.from, it.to)).count();
+        edges += (0..20).map(|to| (0..to).filter(|from| is_true(*from, to)).count()).sum::<usize>();
+    }
+    // The noise is not seeded. About 94% are found, and 55% from a start that fits the noise.
+    assert!(4 * found > 3 * edges, "{found} of {edges}");
+}
