@@ -180,6 +180,9 @@ impl<'a> MeasuredPart<'a> {
             }
         };
         let mut correlations = pairs.at(listed, halt)?;
+        if let Some(table) = part.table() {
+            table.information.restore_tails(&mut correlations.variances, halt)?;
+        }
         let mut raised =
             if part.clusters.is_some() { correlations.variances.clone() } else { Vec::new() };
 

@@ -140,6 +140,20 @@ impl Gaps {
         Ok(shares.collect())
     }
 
+    /// Filled values are normal, so only the rows that have both of a pair's values show how heavy its tails are.
+    /// This raises each variance, which is 1 for normal rows, to what those rows alone would give.
+    pub(super) fn restore_tails(&self, variances: &mut [f64], halt: Halt) -> Result<(), Halted> {
+        let together = gram(self.seen().view(), halt)?;
+        let pairs = Triangle { size: self.variables }.entries().zip(variances);
+        for (entry, variance) in pairs.filter(|(entry, _)| !entry.is_diagonal()) {
+            let seen = together[[entry.row(), entry.column()]];
+            if seen > 0.0 && *variance > 1.0 {
+                *variance = 1.0 + (*variance - 1.0) / seen;
+            }
+        }
+        Ok(())
+    }
+
     /// What a variable's links to others that are seldom seen with it add to the variance of its pairs,
     /// in units of a complete table's.
     fn cost_of_links(
@@ -164,5 +178,24 @@ impl Gaps {
     /// How much the fitted terms raise the variance of what only this share of the rows tell.
     fn overfit(&self, share: f64) -> f64 {
         1.0 + ROWS_LOST_PER_TERM * self.variables as f64 / (share * self.rows.len() as f64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pairs_tails_are_those_of_the_rows_that_have_both_values() {
+        let row = |missing: &[usize]| RowGaps {
+            variables: missing.to_vec(),
+            doubt: Array2::eye(missing.len()),
+        };
+        let gaps = Gaps::new(vec![row(&[]), row(&[1]), row(&[1]), row(&[1])], 3, &Array2::eye(3));
+
+        // One seen row at 5 and three normal ones at 1 have a mean of 2. The outer variables have no gaps.
+        let mut variances = [2.0, 2.0, 2.0, 2.0, 0.9, 2.0];
+        gaps.restore_tails(&mut variances, Halt::NEVER).unwrap();
+        assert_eq!(variances, [2.0, 5.0, 2.0, 2.0, 0.9, 2.0]);
     }
 }

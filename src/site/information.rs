@@ -145,6 +145,11 @@ impl Information {
         Ok(Some(shares))
     }
 
+    /// Undoes what filled gaps have done to the variances of all pairs' correlations, if there are gaps.
+    pub(crate) fn restore_tails(&self, variances: &mut [f64], halt: Halt) -> Result<(), Halted> {
+        self.gaps.as_ref().map_or(Ok(()), |gaps| gaps.restore_tails(variances, halt))
+    }
+
     pub(super) fn gaps(&self) -> Option<&Gaps> {
         self.gaps.as_ref()
     }
