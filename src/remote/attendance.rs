@@ -1,6 +1,6 @@
 //! The aggregator's record of who joined, was refused and left.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
 use std::net::IpAddr;
 use std::path::Path;
@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use super::certificate::{fingerprint, key_fingerprint_in, names_in};
+use super::disk::open_records;
 use super::key_file::cannot_write;
 use super::liveness::Watch;
 use crate::runtime::panics::lock;
@@ -53,7 +54,7 @@ pub(super) struct Attendance {
 impl Attendance {
     pub(super) fn open(file: Option<&Path>, options: RunOptions) -> Result<Self, RunError> {
         let Some(path) = file else { return Ok(Self { file: None, options }) };
-        let file = open_for_appending(path).map_err(cannot_write(path))?;
+        let file = open_records(path).map_err(cannot_write(path))?;
         Ok(Self { file: Some(Mutex::new(file)), options })
     }
 
@@ -101,11 +102,6 @@ impl Drop for Presence {
     fn drop(&mut self) {
         self.attendance.append_or_warn("left", &self.visitor, None);
     }
-}
-
-fn open_for_appending(path: &Path) -> io::Result<File> {
-    path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    crate::paths::private_file().create(true).append(true).open(path)
 }
 
 /// The time in UTC, as RFC 3339 writes it.

@@ -13,6 +13,7 @@ use rustls_pki_types::ServerName;
 use tonic::transport::Uri;
 
 use super::certificate::{Certified, fingerprint, problem_in, read_pem};
+use super::disk;
 use super::key_file::{cannot_write, key_pair, read_pair, unusable};
 use super::request::SigningRequest;
 use super::revocation::RevokedKeys;
@@ -292,5 +293,5 @@ fn save_certificate(file: &Path, pem: &str) -> Result<(), RunError> {
         let shelf = shelves(file).find(|shelf| !shelf.exists()).unwrap_or_default();
         fs::copy(file, &shelf).map_err(cannot_write(&shelf))?;
     }
-    fs::write(file, pem).map_err(cannot_write(file))
+    disk::write(file, pem).map_err(cannot_write(file))
 }

@@ -18,6 +18,12 @@ const DAYS_OF_NOTICE: i64 = 30;
 const FEWEST_RSA_BITS: usize = 2040;
 /// The longest RSA key with which ring signs, as either end must.
 const MOST_RSA_BITS: usize = 4096;
+/// Ring signs only with keys whose size is a multiple of this.
+const RSA_STEP: usize = 1024;
+/// A key that is one bit short of its size is measured as a byte short.
+const RSA_SHORTFALL: usize = 8;
+pub(super) const USABLE_KEYS: &str =
+    "a P-256, P-384, Ed25519 or RSA key of 2048, 3072 or 4096 bits";
 /// The longest RSA key whose signatures ring checks, which is all that an authority's is used for.
 const MOST_RSA_BITS_OF_AUTHORITY: usize = 8192;
 const RENEWAL: &str = "`fedheat certs --renew`, or whoever issued it, can renew it";
@@ -85,9 +91,8 @@ impl Certified {
 
     pub(super) fn check_key(&self) -> Result<(), RunError> {
         let Some(kind) = self.unsupported_key else { return Ok(()) };
-        let problem = format!(
-            "it is for {kind}, which is not supported; have it issued for a P-256, P-384, Ed25519 or RSA key of 2048 to 4096 bits"
-        );
+        let problem =
+            format!("it is for {kind}, which is not supported; have it issued for {USABLE_KEYS}");
         Err(problem_in(&self.file, problem))
     }
 
@@ -135,7 +140,11 @@ fn rsa_bits(key: &SubjectPublicKeyInfo) -> Option<usize> {
 pub(super) fn unsupported_key(key: &SubjectPublicKeyInfo) -> Option<&'static str> {
     match rsa_bits(key) {
         Some(..FEWEST_RSA_BITS) => return Some("a short RSA key"),
-        Some(bits) => return (bits > MOST_RSA_BITS).then_some("an RSA key of over 4096 bits"),
+        Some(bits) if bits > MOST_RSA_BITS => return Some("an RSA key of over 4096 bits"),
+        Some(bits) => {
+            let is_usual = bits.next_multiple_of(RSA_STEP) - bits <= RSA_SHORTFALL;
+            return (!is_usual).then_some("an RSA key of an unusual size");
+        }
         None => {}
     }
     if key.algorithm.algorithm != OID_KEY_TYPE_EC_PUBLIC_KEY {
@@ -204,6 +213,8 @@ pub(super) fn read_key(file: &Path) -> Result<String, RunError> {
 pub(super) fn read_pem(file: &Path, label: &str) -> Result<String, RunError> {
     let fail = |problem| problem_in(file, format!("{problem}; `fedheat certs` makes such files"));
     let text = std::fs::read_to_string(file).map_err(|error| fail(error.to_string()))?;
+    // Windows editors put a byte-order mark first, which would hide the first block.
+    let text = text.replace('\u{feff}', "");
     if text.contains(&format!("{label}-----")) {
         Ok(text)
     } else {

@@ -1,11 +1,11 @@
 //! Private keys on disk.
 
-use std::io::Write;
 use std::path::Path;
 
 use rcgen::KeyPair;
 
-use super::certificate::read_key;
+use super::certificate::{USABLE_KEYS, read_key};
+use super::disk::create_secret;
 use crate::runtime::RunError;
 
 pub(super) fn unusable(error: rcgen::Error) -> RunError {
@@ -15,7 +15,7 @@ pub(super) fn unusable(error: rcgen::Error) -> RunError {
 pub(super) fn read_pair(file: &Path) -> Result<KeyPair, RunError> {
     KeyPair::from_pem(&read_key(file)?).map_err(|error| {
         RunError::Setup(format!(
-            "{}: {error}; it must be a P-256, P-384, Ed25519 or RSA key of 2048 to 4096 bits, in PKCS #8",
+            "{}: {error}; it must be {USABLE_KEYS}, in PKCS #8",
             file.display()
         ))
     })
@@ -28,9 +28,7 @@ pub(super) fn key_pair(file: &Path) -> Result<KeyPair, RunError> {
     }
 
     let pair = KeyPair::generate().map_err(unusable)?;
-    let created = crate::paths::private_file().create_new(true).open(file);
-    let written = created.and_then(|mut file| file.write_all(pair.serialize_pem().as_bytes()));
-    written.map(|()| pair).map_err(cannot_write(file))
+    create_secret(file, &pair.serialize_pem()).map(|()| pair).map_err(cannot_write(file))
 }
 
 pub(super) fn cannot_write(path: &Path) -> impl Fn(std::io::Error) -> RunError {

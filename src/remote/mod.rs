@@ -31,6 +31,7 @@ mod checkpoint;
 mod client;
 mod connect;
 mod dialler;
+mod disk;
 mod gate;
 mod grpc;
 mod hub;

@@ -5,12 +5,14 @@ use std::path::{Path, PathBuf};
 
 use rcgen::{CertificateParams, DnType, PublicKeyData};
 use x509_parser::pem::parse_x509_pem;
-use x509_parser::prelude::{FromDer, X509CertificationRequest};
+use x509_parser::prelude::{FromDer, X509CertificationRequest, X509Error};
 
-use super::certificate::{fingerprint, problem_in, read_pem, unsupported_key};
+use super::certificate::{USABLE_KEYS, fingerprint, problem_in, read_pem, unsupported_key};
 use super::key_file::{cannot_write, key_pair, unusable};
 use super::security::{AGGREGATOR, AGGREGATOR_NAME, files, site_holder};
 use crate::runtime::RunError;
+
+const UNCHECKED_SIGNATURE: &str = "it is signed with a hash that cannot be checked for its kind of key; make the request again with SHA-256, as by `openssl req -sha256`";
 
 /// A request in PKCS #10 for [`Authority`](super::Authority) to sign. It holds no secret.
 #[derive(Debug, Clone)]
@@ -43,9 +45,19 @@ impl SigningRequest {
 
         let content = &request.certification_request_info;
         if let Some(kind) = unsupported_key(&content.subject_pki) {
-            return Err(problem_in(file, format!("it is for {kind}, which is not supported")));
+            return Err(problem_in(
+                file,
+                format!(
+                    "it is for {kind}, which is not supported; make the request with {USABLE_KEYS}"
+                ),
+            ));
         }
-        request.verify_signature().map_err(|_| damaged())?;
+        request.verify_signature().map_err(|error| match error {
+            X509Error::SignatureUnsupportedAlgorithm => {
+                problem_in(file, UNCHECKED_SIGNATURE.into())
+            }
+            _ => damaged(),
+        })?;
 
         let name = content.subject.iter_common_name().find_map(|name| name.as_str().ok());
         let name = name.ok_or_else(|| problem_in(file, "it has no common name".into()))?;

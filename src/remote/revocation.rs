@@ -4,7 +4,10 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::disk;
 use super::key_file::cannot_write;
 use crate::runtime::RunError;
 
@@ -18,18 +21,19 @@ const FINGERPRINT_LENGTH: usize = 64;
 #[derive(Clone)]
 pub(super) struct RevokedKeys {
     file: PathBuf,
-    must_exist: bool,
+    /// A list that has once been read must not vanish, since that would admit its keys again.
+    must_exist: Arc<AtomicBool>,
 }
 
 impl RevokedKeys {
-    /// The list in a folder of certificates. One that was there at first must not vanish.
+    /// The list in a folder of certificates.  There need be none yet.
     pub(super) fn in_folder(folder: &Path) -> Self {
         let file = folder.join(FILE_NAME);
-        Self { must_exist: file.exists(), file }
+        Self { must_exist: Arc::new(file.exists().into()), file }
     }
 
     pub(super) fn in_file(file: &Path) -> Self {
-        Self { file: file.into(), must_exist: true }
+        Self { file: file.into(), must_exist: Arc::new(true.into()) }
     }
 
     pub(super) fn contains(&self, fingerprint: &str) -> Result<bool, RunError> {
@@ -40,16 +44,17 @@ impl RevokedKeys {
     pub(super) fn add(&self, fingerprint: &str, site: &str) -> Result<(), RunError> {
         let text = format!("{}\n{fingerprint} {}\n", self.read()?.trim_end(), site.escape_debug());
 
-        // An aggregator that reads meanwhile must see the old list or the new one, whole.
-        let draft = self.file.with_extension("new");
-        let written = fs::write(&draft, text).and_then(|()| fs::rename(&draft, &self.file));
-        written.map_err(cannot_write(&self.file))
+        disk::replace(&self.file, &text).map_err(cannot_write(&self.file))
     }
 
     pub(super) fn read(&self) -> Result<String, RunError> {
+        let must_exist = self.must_exist.load(Ordering::Relaxed);
         let text = match fs::read_to_string(&self.file) {
-            Ok(text) => text,
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound && !self.must_exist => {
+            Ok(text) => {
+                self.must_exist.store(true, Ordering::Relaxed);
+                text
+            }
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound && !must_exist => {
                 HEADER.into()
             }
             Err(error) => return Err(self.unusable(&error.to_string())),
@@ -78,4 +83,23 @@ fn entries(text: &str) -> impl Iterator<Item = &str> {
 
 fn is_fingerprint(text: &str) -> bool {
     text.len() == FINGERPRINT_LENGTH && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_list_that_came_during_a_run_cannot_be_moved_away() {
+        let folder = tempfile::tempdir().unwrap();
+        let key = "a".repeat(FINGERPRINT_LENGTH);
+        let of_aggregator = RevokedKeys::in_folder(folder.path());
+        assert!(!of_aggregator.contains(&key).unwrap());
+
+        RevokedKeys::in_folder(folder.path()).add(&key, "hull").unwrap();
+        assert!(of_aggregator.clone().contains(&key).unwrap());
+
+        fs::remove_file(folder.path().join(FILE_NAME)).unwrap();
+        assert!(of_aggregator.contains(&key).unwrap_err().to_string().contains(FILE_NAME));
+    }
 }

@@ -26,7 +26,7 @@ pub(super) struct Sender {
 impl Sender {
     pub(super) fn new<S: Site>(client: Client, run: &Run) -> Result<Self, RunError> {
         let open = |path: &PathBuf| {
-            sent_log::open(path)
+            super::disk::open_records(path)
                 .and_then(|file| durable::sync_names([path]).map(|()| file))
                 .map_err(|error| RunError::Setup(format!("{}: {error}", path.display())))
         };

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+
 use std::time::SystemTime;
 
 use super::Client;
@@ -30,11 +30,6 @@ impl Recipient {
     pub(super) fn of(client: &Client) -> Self {
         Self { address: client.address.clone(), decoder: client.log_decoder }
     }
-}
-
-pub(super) fn open(path: &Path) -> io::Result<File> {
-    path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-    crate::paths::private_file().create(true).append(true).open(path)
 }
 
 /// Appends a line of JSON with the whole message, whose type is `R` unless it is a failure or a receipt.

@@ -123,3 +123,41 @@ fn an_rsa_key_past_4096_bits_is_named() {
     let said = desk.fails(2, "serve --listen 0 --sites a --ca x --cert long.pem --key x --out x");
     assert!(said.contains("long.pem: it is for an RSA key of over 4096 bits"), "{said}");
 }
+
+#[test]
+fn a_request_that_cannot_be_used_is_refused_with_its_cause() {
+    let desk = Desk::new();
+    desk.succeeds("certs --sites york --hosts localhost --out ca");
+    let refused = [
+        (include_str!("../data/certificates/rsa-2560.csr"), "2048, 3072 or 4096 bits"),
+        (include_str!("../data/certificates/p-384-sha-512.csr"), "again with SHA-256"),
+    ];
+    for (request, remedy) in refused {
+        desk.write("leeds.csr", request);
+        let said = desk.fails(2, "certs --sign leeds.csr --sites leeds --out ca");
+        assert!(said.contains("leeds.csr") && said.contains(remedy), "{said}");
+    }
+
+    desk.write(
+        "leeds.csr",
+        format!("\u{feff}{}", include_str!("../data/certificates/rsa-3072.csr")),
+    );
+    desk.succeeds("certs --sign leeds.csr --sites leeds --out ca");
+    assert!(desk.read("ca/site-leeds.pem").contains("BEGIN CERTIFICATE"));
+}
+
+#[test]
+fn files_with_a_byte_order_mark_serve_as_well() {
+    let federation = Federation::new(2);
+    let desk = &federation.desk;
+    for file in ["ca.pem", "aggregator.pem", "aggregator.key", "site-site1.pem", "site-site1.key"] {
+        let file = format!("certs/{file}");
+        desk.write(&file, format!("\u{feff}{}", desk.read(&file)));
+    }
+
+    let (hub, address) = federation.serve("--listen 0 --certs certs");
+    let options = format!("--server {address} --certs certs");
+    let _other = federation.join("site2", &options);
+    federation.join("site1", &options).exits(0);
+    hub.exits(0);
+}

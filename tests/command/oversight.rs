@@ -44,6 +44,10 @@ fn the_status_shows_progress_and_counts_what_traffic_csv_does() {
     });
     assert!(pages.any(|page| page.contains("Round 0: 1 of 2 sites have answered")));
 
+    let idle: Vec<TcpStream> = (0..40).map(|_| connect()).collect();
+    assert!(get(connect(), "/metrics").starts_with("HTTP/1.1 200"));
+    drop(idle);
+
     // Connections are accepted in order, so the next answer shows that this one has its place.
     let last_reader = connect();
     assert!(get(connect(), "/other").starts_with("HTTP/1.1 404"));

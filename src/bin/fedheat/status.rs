@@ -1,5 +1,6 @@
 //! `serve --status`: a run's progress and counters over HTTP.
 
+use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -15,7 +16,8 @@ use crate::console;
 use crate::failure::Failure;
 use crate::series::Registry;
 
-/// Further connections are closed at once, so that readers cannot use up the sites' sockets.
+/// Readers must not use up the sites' sockets. A further one takes the place of the oldest, so that idle
+/// connections keep nobody out.
 const MOST_READERS: u32 = 32;
 /// A request is read up to this many bytes, which leaves room for a browser's cookies.
 const LONGEST_REQUEST: u64 = 16 << 10;
@@ -64,18 +66,27 @@ impl Status {
 }
 
 async fn accept(listener: TcpListener, registry: Registry, places: Arc<Semaphore>) {
+    let mut readers: VecDeque<JoinHandle<()>> = VecDeque::new();
     loop {
         let Ok((stream, _)) = listener.accept().await else {
             sleep(ACCEPT_PAUSE).await;
             continue;
         };
-        let Ok(place) = Arc::clone(&places).try_acquire_owned() else { continue };
+
+        readers.retain(|reader| !reader.is_finished());
+        if places.available_permits() == 0
+            && let Some(oldest) = readers.pop_front()
+        {
+            oldest.abort();
+        }
+        let Ok(place) = Arc::clone(&places).acquire_owned().await else { return };
+
         let registry = registry.clone();
-        tokio::spawn(async move {
+        readers.push_back(tokio::spawn(async move {
             // A reader's trouble does not concern the run.
             let _ = timeout(READER_PATIENCE, answer(stream, &registry)).await;
             drop(place);
-        });
+        }));
     }
 }
 
