@@ -185,7 +185,7 @@ impl Workbench {
 
     /// In halves if the owner lets out a covariance of so few rows, and otherwise whole.
     pub(super) fn covariance(&self, policy: Policy, halt: Halt) -> Result<Covariance, Halted> {
-        let halves = self.table.folds(2);
+        let halves = self.table.halves();
         let second_half = match &halves[..] {
             [first, second] if policy.permits_covariance_of(first.len().min(second.len())) => {
                 &second[..]

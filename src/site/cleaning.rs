@@ -4,6 +4,7 @@ use ndarray::{Array2, Axis};
 
 use super::adjustment::{Basis, terms_of};
 use super::checks::refuse_any;
+use super::folds::Folding;
 use super::gaps::Gaps;
 use super::imputation::{complete, standardize_observed};
 use super::information::Information;
@@ -38,7 +39,6 @@ impl Cleaned {
     pub(super) fn new(
         mut data: Array2<f64>,
         site: &SiteData,
-        seed: u64,
         halt: Halt,
     ) -> Result<Self, Unprepared> {
         let covariates = site.structure.covariate_values();
@@ -49,7 +49,7 @@ impl Cleaned {
 
         if has_gaps {
             let predictors = Basis::of(&covariates, vec![1.0; cleaned.data.ncols()])?.predictors();
-            let mut random = crate::random::stream(seed, "gaps", &site.name);
+            let mut random = crate::random::stream(Folding::SITES_OWN.seed, "gaps", &site.name);
             cleaned.gaps = Some(complete(&mut cleaned.data, &predictors, &mut random, halt)?);
         }
         if has_gaps || !covariates.is_empty() || site.structure.weights.is_some() {

@@ -28,6 +28,10 @@ pub(crate) struct Folding {
 }
 
 impl Folding {
+    /// For whatever shapes a covariance that leaves the site. Covariances of many different halves would give the
+    /// rows away, so the aggregator has no say in this one.
+    pub(super) const SITES_OWN: Self = Self { split: Split::Random, seed: 0 };
+
     /// The rows of each fold, in order: as many folds as asked for, or as have enough rows each.
     /// Dependent rows stay together.
     pub(super) fn deal(

@@ -80,7 +80,7 @@ impl PreparedTable {
         halt: Halt,
     ) -> Result<Self, Unprepared> {
         let Preparation { order, transform, folding, .. } = preparation;
-        let mut cleaned = Cleaned::new(data, site, folding.seed, halt)?;
+        let mut cleaned = Cleaned::new(data, site, halt)?;
         let mut names = site.variables.clone();
         if !order.is_empty() {
             cleaned = cleaned.reordered(order);
@@ -178,6 +178,11 @@ impl PreparedTable {
     /// The rows of each fold: as many folds as asked for, or as the rows allow.
     pub(crate) fn folds(&self, asked: usize) -> Vec<Vec<usize>> {
         self.folding.deal(&self.site, self.rows(), &self.information.dependence, asked)
+    }
+
+    /// The rows of each half, which are the same under any settings.
+    pub(crate) fn halves(&self) -> Vec<Vec<usize>> {
+        Folding::SITES_OWN.deal(&self.site, self.rows(), &self.information.dependence, 2)
     }
 }
 

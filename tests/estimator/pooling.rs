@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use fedheat::ndarray::{Array2, Axis, concatenate, s};
-use fedheat::runtime::{Moment, Network, RunOptions};
+use fedheat::runtime::{Moment, Network, Recording, RunOptions};
 use fedheat::study::{Design, Losses, Scenario, Simulated};
 use fedheat::{
     Concern, Fit, Polish, Route, Settings, Share, SiteData, Start, StopReason, fit_blocking,
@@ -302,4 +302,30 @@ fn most_sites_never_stand_apart() {
     let fit =
         fedheat::fit_blocking(sites.iter().enumerate().map(in_other_units), &settings).unwrap();
     assert!(fit.sites().iter().filter(|site| site.stands_apart()).count() <= 1);
+}
+
+#[test]
+fn a_site_sends_the_same_halves_under_any_seed_split_and_folds() {
+    let mut sites = dense(1).sites;
+    let with_gaps = edited(&sites[0], |rows| rows.slice_mut(s![..;7, 3]).fill(f64::NAN));
+    sites[0] = with_gaps.with_missing_values();
+
+    let covariances = |settings: fedheat::SettingsBuilder| {
+        let settings = settings.start(Start::Pooled).build().unwrap();
+        let options = RunOptions::new().record(Recording::Frames);
+        let fit = fit_blocking_with(sites.clone(), &settings, options).unwrap();
+        let frames = fit.trace().events().iter().filter_map(|event| event.frame.as_ref());
+        let mut sent: Vec<Vec<u8>> = frames
+            .filter(|it| it.kind() == "Covariance")
+            .map(|it| it.as_bytes().to_vec())
+            .collect();
+        sent.sort();
+        sent.dedup();
+        sent
+    };
+
+    let first = covariances(Settings::builder());
+    assert_eq!(first.len(), 3);
+    assert!(covariances(Settings::builder().seed(5)) == first);
+    assert!(covariances(Settings::builder().split(fedheat::Split::Blocks).folds(3)) == first);
 }
