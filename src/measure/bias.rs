@@ -56,11 +56,13 @@ impl Bias {
     }
 
     /// The bias must be measurable. `study_share` is the sample's share of all sites' rows. It is `None` if the
-    /// correlations are not positive definite, as rounded ones may not be.
+    /// correlations are not positive definite, as rounded ones may not be. `tails` is how many times more a term
+    /// explains by chance than in normal rows.
     pub(super) fn new(
         correlations: &ArrayRef2<f64>,
         start: &[Unexplained],
         size: SampleSize,
+        tails: f64,
         study_share: f64,
     ) -> Option<Self> {
         let rows = size.effective_rows();
@@ -74,7 +76,8 @@ impl Bias {
             // Each term that the start has not fitted would explain a row's worth by chance, or less if these very
             // rows were searched for terms and showed none.
             let unfitted = (start.len() as f64 - 1.0 - own.rows_spent).max(0.0);
-            let by_chance = 1.0 + unfitted * (1.0 - own.share * (1.0 - passed_over)) / rows_left;
+            let rows_worth = tails * unfitted * (1.0 - own.share * (1.0 - passed_over));
+            let by_chance = 1.0 + rows_worth / rows_left;
             (own.variance * inverse_least / by_chance).ln()
         });
         let added_variance = rows_left.recip() - rows.recip();
@@ -125,7 +128,7 @@ pub(crate) fn with_faded_penalties(
         rows_spent: fit.terms.len() as f64,
         share: 1.0,
     });
-    let Some(bias) = Bias::new(correlations, &Vec::from_iter(start), size, study_share) else {
+    let Some(bias) = Bias::new(correlations, &Vec::from_iter(start), size, 1.0, study_share) else {
         return Ok(lassos);
     };
     for_each_node(correlations, tolerance, halt, |lasso, node| {

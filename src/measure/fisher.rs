@@ -52,17 +52,19 @@ impl StartFit {
         Self { unexplained: unexplained.collect(), densities, size }
     }
 
-    /// The same pairs by least squares, if the `rows` are enough.
+    /// The same pairs by least squares, if the `rows` are enough. Heavy `tails` make chance fits larger.
     pub(super) fn least_squares(
         &self,
         rows: &ArrayRef2<f64>,
+        tails: f64,
         study_share: f64,
         halt: Halt,
     ) -> Result<Option<LeastSquares>, Halted> {
         if !Bias::is_measurable(self.size, self.densities.len()) {
             return Ok(None);
         }
-        let bias = Bias::new(&gram(rows.view(), halt)?, &self.unexplained, self.size, study_share);
+        let bias =
+            Bias::new(&gram(rows.view(), halt)?, &self.unexplained, self.size, tails, study_share);
         Ok(bias.map(|bias| {
             let slopes = bias.least_squares();
             LeastSquares { pairs: Pairs::new(Observed::Rows(rows), None, &slopes), slopes, bias }
@@ -111,13 +113,8 @@ impl StartFit {
     /// for that noise in power, so they keep only the spread beyond it.
     fn steady_variances(&self, pairs: &mut Correlations, listed: Option<&[Entry]>) {
         let triangle = Triangle { size: self.densities.len() };
-        let entries: Box<dyn Iterator<Item = Entry>> = match listed {
-            Some(entries) => Box::new(entries.iter().copied()),
-            None => Box::new(triangle.entries()),
-        };
-        let variances = entries.zip(&pairs.variances).filter(|(entry, _)| !entry.is_diagonal());
         let noise = |mean: f64| NORMAL_PRODUCT_NOISE * mean * mean / self.size.effective_rows();
-        let shrinking = Shrinking::of(variances.map(|(_, variance)| *variance), noise);
+        let shrinking = Shrinking::of(pairs.variances_of_pairs(listed, triangle), noise);
         pairs.change_each(listed, triangle, |_, _, r, variance| (r, shrinking.apply(variance)));
     }
 

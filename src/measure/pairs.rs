@@ -35,6 +35,27 @@ pub(super) struct Correlations {
 }
 
 impl Correlations {
+    /// Those off the diagonal.
+    pub(super) fn variances_of_pairs(
+        &self,
+        listed: Option<&[Entry]>,
+        triangle: Triangle,
+    ) -> impl Iterator<Item = f64> {
+        let entries: Box<dyn Iterator<Item = Entry>> = match listed {
+            Some(entries) => Box::new(entries.iter().copied()),
+            None => Box::new(triangle.entries()),
+        };
+        let pairs = entries.zip(&self.variances).filter(|(entry, _)| !entry.is_diagonal());
+        pairs.map(|(_, variance)| *variance)
+    }
+
+    /// The typical pair's variance over that in normal rows, and at least 1.
+    pub(super) fn tails(&self, listed: Option<&[Entry]>, triangle: Triangle) -> f64 {
+        let variances = self.variances_of_pairs(listed, triangle);
+        let (sum, count) = variances.fold((0.0, 0.0), |(sum, count), it| (sum + it, count + 1.0));
+        (sum / count).max(1.0)
+    }
+
     /// Replaces the numbers of each pair off the diagonal, given its entry, its place, its r and its variance.
     pub(super) fn change_each(
         &mut self,

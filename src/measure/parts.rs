@@ -195,7 +195,9 @@ impl<'a> MeasuredPart<'a> {
             (_, rows) => {
                 // Least squares would magnify a release's noise, so a private site fades its start instead.
                 if let Some((table, _)) = rows {
-                    least_squares = fit.least_squares(&table.data, part.study_share, halt)?;
+                    let tails = correlations.tails(listed, Triangle { size: pairs.spreads.len() });
+                    least_squares =
+                        fit.least_squares(&table.data, tails, part.study_share, halt)?;
                 }
                 fit.put_on_fishers_scale(
                     &mut correlations,

@@ -168,3 +168,16 @@ fn intervals_cover_where_variables_are_strongly_correlated() {
         assert!((0.92..0.985).contains(&coverage), "{variables}, {share:?}: {coverage}");
     }
 }
+
+#[test]
+fn heavy_tails_do_not_pass_for_a_biased_start() {
+    // Least squares would cost half of these rows, and find about 72% of the edges.
+    let design = Design::new().variables(200);
+    let simulated = design.scenario(fedheat::study::Scenario::HeavyTails).generate(0).unwrap();
+    let fit = crate::default_fit(simulated.sites);
+
+    let is_true = |from, to| simulated.truth.iter().any(|truth| truth.get(from, to) != 0.0);
+    let found = fit.edges().iter().filter(|it| it.is_present && is_true(it.from, it.to)).count();
+    let edges: usize = (0..200).map(|to| (0..to).filter(|from| is_true(*from, to)).count()).sum();
+    assert!(10 * found > 9 * edges, "{found} of {edges}");
+}
