@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
+use crate::durable::{sync_file, sync_names};
 use crate::paths::private_file;
 
 /// Opens a private file of one record per line for appending. A last line that a crash cut short is ended
@@ -29,13 +30,13 @@ fn last_byte(path: &Path) -> io::Result<u8> {
 /// Makes a private file that must not exist yet. It is on the disk when this returns.
 pub(super) fn create_secret(path: &Path, text: &str) -> io::Result<()> {
     write_through(private_file().create_new(true).open(path)?, text)?;
-    sync_folder_of(path)
+    sync_names([path])
 }
 
 /// Writes a file, which is on the disk when this returns.
 pub(super) fn write(path: &Path, text: &str) -> io::Result<()> {
     write_through(File::create(path)?, text)?;
-    sync_folder_of(path)
+    sync_names([path])
 }
 
 /// The same, where a reader must see the old text or the new one, whole.
@@ -43,18 +44,12 @@ pub(super) fn replace(path: &Path, text: &str) -> io::Result<()> {
     let draft = path.with_extension("new");
     write_through(File::create(&draft)?, text)?;
     fs::rename(&draft, path)?;
-    sync_folder_of(path)
+    sync_names([path])
 }
 
 fn write_through(mut file: File, text: &str) -> io::Result<()> {
     file.write_all(text.as_bytes())?;
-    file.sync_all()
-}
-
-/// A file's name lives in its folder, which only Unix lets a program sync.
-fn sync_folder_of(path: &Path) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    if cfg!(unix) { File::open(folder.unwrap_or(Path::new(".")))?.sync_all() } else { Ok(()) }
+    sync_file(&file)
 }
 
 #[cfg(test)]
